@@ -1,0 +1,1 @@
+"""The analysis core: plans, requests and exact verification. It holds no solver."""

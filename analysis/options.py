@@ -1,0 +1,213 @@
+"""Turn a request and its options, as people type them, into a `Request`."""
+
+import operator
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from typing import Any, TypedDict, Unpack
+
+from .errors import InputError
+from .notation import Classes, format_levels, parse_notation
+from .request import Combination, Request, Vector
+
+Factors = Mapping[str, Sequence[Any]]
+RequestLike = str | Sequence[int] | Request | None
+
+
+class RequestOptions(TypedDict, total=False):
+    """The options of a request. Each takes the command line's text, or the same as Python values."""
+
+    max_class: int | None
+    equal_replication: bool
+    replication: Mapping[str, Sequence[int]] | Iterable[str]
+    partial: Iterable[str | Sequence[str | int]]
+    through: Iterable[str]
+    blocks: int | None
+    forbid: Iterable[str | Mapping[str, Any]]
+    factors: Factors | None
+
+
+def make_request(spec: RequestLike, runs: int | None = None, **options: Unpack[RequestOptions]) -> Request:
+    """Build and validate a request.
+
+    >>> make_request("{3^2}.2", 6, partial=["A:B"]).partial
+    ((0, 1, 1),)
+    """
+    if unknown := options.keys() - RequestOptions.__annotations__.keys():
+        raise TypeError(f"unknown option {min(unknown)!r}")
+    base = spec if isinstance(spec, Request) else _factors_and_classes(spec, options.get("factors"))
+    given = options.get("replication") or ()
+    items = given.items() if isinstance(given, Mapping) else _many(given)
+    replication = {*base.replication, *(_replication(base, item) for item in items)}
+    runs = _whole(runs, "runs", base.runs)
+    if runs is None and replication:
+        runs = sum(min(replication)[1])
+    blocks = _whole(options.get("blocks"), "blocks", base.blocks)
+    return replace(
+        base,
+        runs=runs,
+        max_class=_whole(options.get("max_class"), "max-class", base.max_class),
+        equal_replication=bool(options.get("equal_replication") or base.equal_replication),
+        replication=tuple(sorted(replication)),
+        partial=tuple(sorted({*base.partial, *(_partial(base, x) for x in _many(options.get("partial")))})),
+        through=tuple(
+            sorted({*base.through, *(_factor(base, x, "--through") for x in _many(options.get("through")))})
+        ),
+        blocks=1 if blocks is None else blocks,
+        forbid=tuple(sorted({*base.forbid, *(_forbid(base, x) for x in _many(options.get("forbid")))})),
+    ).validated()
+
+
+def parse_flags(flags: Iterable[str]) -> RequestOptions:
+    """Read request options written as flags, such as ``--partial=A:B`` or ``--blocks 2``."""
+    options: dict[str, Any] = {}
+    words = iter(flags)
+    for word in words:
+        flag, _, value = word.partition("=")
+        key = flag.removeprefix("--").replace("-", "_")
+        if key == "equal_replication":
+            options[key] = True
+        elif key in ("max_class", "blocks"):
+            options[key] = _count(value or next(words, ""), flag)
+        elif key in ("replication", "partial", "through", "forbid"):
+            options.setdefault(key, []).append(value or next(words, ""))
+        else:
+            raise InputError(f"{word!r} is not an option of a request")
+    return RequestOptions(**options)  # type: ignore[typeddict-item]
+
+
+def _many(items: Any) -> list[Any]:
+    return [items] if isinstance(items, str | Mapping) else list(items or ())
+
+
+def _whole(value: Any, option: str, default: int | None) -> int | None:
+    try:
+        return default if value is None else operator.index(value)
+    except TypeError:
+        raise InputError(f"--{option} must be a whole number, not {value!r}") from None
+
+
+def _count(text: Any, option: str) -> int:
+    if not re.fullmatch(r"\s*[0-9]{1,9}\s*", str(text)):
+        raise InputError(f"{option}: {text!r} is not a whole number")
+    return int(text)
+
+
+def _factors_and_classes(spec: str | Sequence[int] | None, factors: Factors | None) -> Request:
+    text = spec if spec is None or isinstance(spec, str) else " ".join(map(str, spec))
+    if factors is None:
+        if text is None:
+            raise InputError("give a request such as 3^2.2^3, or name the factors with --factor")
+        levels, classes = parse_notation(text)
+        return Request(levels, classes=classes)
+    labels = tuple(tuple(map(str, values)) for values in factors.values())
+    for name, values in zip(factors, labels, strict=True):
+        if not str(name).strip() or not all(value.strip() for value in values):
+            raise InputError(f"factor {name!r} has an empty name or level")
+        if len(values) < 2:
+            raise InputError(f"factor {name} needs at least 2 levels")
+        if len(set(values)) < len(values):
+            raise InputError(f"factor {name} lists level {max(values, key=values.count)!r} twice")
+    named = Request(tuple(map(len, labels)), names=tuple(map(str, factors)), labels=labels)
+    if not text:
+        return named
+    if not re.fullmatch(r"[\d\s{}^.,;xX×*·⋅⁰¹²³⁴⁵⁶⁷⁸⁹]*\d[\W\dxX]*", text):
+        return replace(named, classes=_named_classes(named, text))
+    levels, classes = parse_notation(text)
+    if levels != named.levels:
+        raise InputError(
+            f"request {text!r} does not match the named factors, whose level counts are "
+            f"{format_levels(named.levels)} in that order"
+        )
+    return replace(named, classes=classes)
+
+
+def _named_classes(request: Request, text: str) -> Classes | None:
+    """Read classes such as ``{Temp,Time}``. A factor that is not named is a class of its own."""
+    names = "|".join(map(re.escape, sorted(request.names, key=len, reverse=True)))
+    token = re.compile(rf"({names})(?!\w)|[{{}}]|[\s.,;]+")
+    groups: list[list[int]] = []
+    at, inside = 0, False
+    while at < len(text):
+        match = token.match(text, at)
+        if match is None:
+            raise InputError(f"request {text!r}: no factor's name starts at {text[at:]!r}")
+        if match[1] is not None:
+            if not inside:
+                groups.append([])
+            groups[-1].append(request.names.index(match[1]))
+        elif match[0] in "{}":
+            if inside == (match[0] == "{"):
+                raise InputError(f"request {text!r}: its braces do not pair up")
+            inside = not inside
+            groups += [[]] if inside else []
+        at = match.end()
+    if inside:
+        raise InputError(f"request {text!r}: '{{' has no closing brace")
+    groups += [[f] for f in range(request.factors) if not any(f in group for group in groups)]
+    return tuple(sorted(tuple(sorted(group)) for group in groups if group)) if "{" in text else None
+
+
+def _factor(request: Request, name: Any, option: str) -> int:
+    names = [request.name(f) for f in range(request.factors)]
+    wanted = str(name).strip()
+    matches = [f for f, known in enumerate(names) if known == wanted]
+    matches = matches or [f for f, known in enumerate(names) if known.casefold() == wanted.casefold()]
+    if len(matches) != 1:
+        known = ", ".join(names if len(names) <= 12 else [*names[:3], "...", names[-1]])
+        raise InputError(f"{option}: there is no factor {wanted!r}; the factors are {known}")
+    return matches[0]
+
+
+def _split(request: Request, text: str, separator: str) -> list[str]:
+    """Split at the separator, except inside a factor's name or a level that holds it."""
+    whole = [x for x in (*request.names, *(x for v in request.labels for x in v)) if separator in x]
+    for word in sorted(whole, key=len, reverse=True):
+        text = text.replace(word, word.replace(separator, "\0"))
+    return [part.replace("\0", separator).strip() for part in text.split(separator)]
+
+
+def _replication(request: Request, item: str | tuple[str, Sequence[int]]) -> tuple[int, Vector]:
+    counts: Sequence[Any]
+    if isinstance(item, str):
+        name, equals, text = item.rpartition("=")
+        if not equals:
+            raise InputError(f"--replication {item!r}: write it as A=4,2,2")
+        counts = text.split(",")
+    else:
+        name, counts = item
+    return _factor(request, name, "--replication"), tuple(_count(x, "--replication") for x in counts)
+
+
+def _partial(request: Request, item: str | Sequence[str | int]) -> tuple[int, int, int]:
+    parts = _split(request, item, ":") if isinstance(item, str) else item
+    if len(parts) not in (2, 3):
+        raise InputError(f"--partial {item!r}: write it as A:B or A:B:K")
+    count = _count(parts[2], "--partial") if len(parts) == 3 else 1
+    return _factor(request, parts[0], "--partial"), _factor(request, parts[1], "--partial"), count
+
+
+def _forbid(request: Request, item: str | Mapping[str, Any]) -> Combination:
+    pairs: list[Sequence[Any]]
+    if isinstance(item, str):
+        pairs = [_setting(request, part) for part in _split(request, item, ",")]
+    else:
+        pairs = list(item.items())
+    combination = []
+    for name, value in pairs:
+        f = _factor(request, name, "--forbid")
+        labels = [request.label(f, level) for level in range(request.levels[f])]
+        if str(value) not in labels:
+            raise InputError(
+                f"--forbid: {request.name(f)} has no level {str(value)!r}; its levels are {', '.join(labels)}"
+            )
+        combination.append((f, labels.index(str(value))))
+    return tuple(sorted(combination))
+
+
+def _setting(request: Request, text: str) -> tuple[str, str]:
+    """Split NAME=LEVEL, where either may hold '=' itself."""
+    cuts = [(text[:i].strip(), text[i + 1 :].strip()) for i, char in enumerate(text) if char == "="]
+    if not cuts:
+        raise InputError(f"--forbid {text!r}: write it as A=2,B=0")
+    return next((cut for cut in cuts if cut[0] in request.names), cuts[0])

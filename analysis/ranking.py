@@ -1,0 +1,163 @@
+"""Which plan is best, and what remains to be ruled out before it may be called optimal."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from fractions import Fraction
+
+from .efficiency import d_efficiency, determinant_unit
+from .request import Request
+from .verify import Assessment
+
+# When structure is ranked, only plans with this share of the best D-efficiency compete.
+ELIGIBLE_SHARE = Fraction(9, 10)
+
+
+@dataclass(frozen=True)
+class Region:
+    """The plans with classes of at most `max_class`, at most `max_pairs` non-orthogonal pairs,
+    and a determinant above `floor`. With a floor of 0 that is all connected plans of the shape."""
+
+    max_class: int
+    max_pairs: int
+    floor: int
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.max_class, self.max_pairs
+
+    def contains(self, other: "Region") -> bool:
+        return (
+            self.max_class >= other.max_class
+            and self.max_pairs >= other.max_pairs
+            and self.floor <= other.floor
+        )
+
+
+@dataclass(frozen=True)
+class Proof:
+    """No plan that meets the request lies in the region."""
+
+    region: Region
+    source: str
+    reason: str
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """A verified plan and where it came from."""
+
+    assessment: Assessment
+    source: str
+    lineage: tuple[str, ...] = ()
+
+    @property
+    def score(self) -> tuple[int, int, int]:
+        """Largest class, non-orthogonal pairs and minus the determinant: lower is better in each."""
+        return self.assessment.largest_class, self.assessment.pairs, -self.assessment.determinant
+
+
+def most_pairs(factors: int, max_class: int) -> int:
+    """The most non-orthogonal pairs that classes of this size can hold."""
+    full, rest = divmod(factors, max_class)
+    return full * math.comb(max_class, 2) + math.comb(rest, 2)
+
+
+def is_no_worse(score: Iterable[int], other: Iterable[int]) -> bool:
+    return all(x <= y for x, y in zip(score, other, strict=True))
+
+
+@dataclass
+class Standings:
+    """The unbeaten plans for a request, and the proofs that limit all others."""
+
+    request: Request
+    front: list[Candidate] = field(default_factory=list)
+    proofs: list[Proof] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        request = self.request
+        self._share = ELIGIBLE_SHARE**request.parameters
+        perfect = math.floor(1 / determinant_unit(request.n, request.levels))
+        self._trivial = Proof(self.region(request.largest_class, perfect), "bound", "D-efficiency cannot pass 1")
+
+    def region(self, max_class: int, floor: int) -> Region:
+        """The region with no limit on pairs beyond what the class size implies."""
+        return Region(max_class, most_pairs(self.request.factors, max_class), floor)
+
+    def add(self, candidate: Candidate) -> bool:
+        """Keep a plan unless another is as good in both structure and efficiency."""
+        if any(is_no_worse(kept.score, candidate.score) for kept in self.front):
+            return False
+        self.front = [kept for kept in self.front if not is_no_worse(candidate.score, kept.score)]
+        self.front.append(candidate)
+        return True
+
+    def prove(self, proof: Proof) -> None:
+        if self.proof_of(proof.region) is None:
+            self.proofs = [*(p for p in self.proofs if not proof.region.contains(p.region)), proof]
+
+    def proof_of(self, region: Region) -> Proof | None:
+        return next((p for p in (*self.proofs, self._trivial) if p.region.contains(region)), None)
+
+    def contradiction(self) -> Proof | None:
+        """A proof that one of the plans refutes. There must never be one."""
+        regions = [Region(k, pairs, -minus - 1) for k, pairs, minus in (c.score for c in self.front)]
+        return next((p for p in self.proofs if any(p.region.contains(r) for r in regions)), None)
+
+    def top(self, max_class: int, max_pairs: int) -> int:
+        """The highest determinant found within a shape, or 0."""
+        scores = (c.score for c in self.front)
+        return max((-minus for k, pairs, minus in scores if k <= max_class and pairs <= max_pairs), default=0)
+
+    @property
+    def whole(self) -> Region:
+        return self.region(self.request.largest_class, 0)
+
+    @property
+    def eligible_floor(self) -> int:
+        """Plans compete on structure if their determinant is above this."""
+        return max(0, math.ceil(self.top(*self.whole.shape) * self._share) - 1)
+
+    @property
+    def best(self) -> Candidate | None:
+        if not self.request.ranks_structure:
+            return min(self.front, key=lambda c: (c.score[2], c.score), default=None)
+        floor = self.eligible_floor
+        return min((c for c in self.front if -c.score[2] > floor), key=lambda c: c.score, default=None)
+
+    def rivals(self) -> list[Region]:
+        """Regions that between them hold every plan that would outrank the best one."""
+        best, largest = self.best, self.request.largest_class
+        if best is None:
+            return [self.whole]
+        size, pairs, minus = best.score
+        if not self.request.ranks_structure:
+            return [self.region(largest, -minus)]
+        floor = self.eligible_floor
+        regions = [self.region(k, floor) for k in range(1, size)]
+        if pairs >= size:  # a class of this size has at least size - 1 pairs
+            regions.append(Region(size, pairs - 1, floor))
+        # The last holds plans so efficient that the best one would no longer be eligible.
+        return [*regions, Region(size, pairs, -minus), self.region(largest, math.floor(-minus / self._share))]
+
+    def open_regions(self) -> list[Region]:
+        return [region for region in self.rivals() if self.proof_of(region) is None]
+
+    @property
+    def optimal(self) -> bool:
+        return bool(self.front) and not self.open_regions()
+
+    @property
+    def refutation(self) -> Proof | None:
+        """The proof that no plan meets the request."""
+        return self.proof_of(self.whole)
+
+    def d_upper_bound(self) -> float:
+        """No plan that meets the request passes this D-efficiency. Where structure is ranked, it
+        holds for plans whose structure is as good as that of the best one."""
+        best = self.best
+        shape = best.score[:2] if best and self.request.ranks_structure else self.whole.shape
+        covering = (p.region for p in (*self.proofs, self._trivial))
+        floor = min(r.floor for r in covering if r.contains(Region(*shape, r.floor)))
+        return d_efficiency(self.request.n, self.request.levels, floor)

@@ -1,0 +1,1 @@
+"""The JSON catalogue of plans and proofs."""

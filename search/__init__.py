@@ -1,0 +1,1 @@
+"""Bounds, engines and the scheduler that combines them."""

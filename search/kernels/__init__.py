@@ -1,0 +1,1 @@
+"""Inner loops compiled with numba. Load them through `loader`."""
