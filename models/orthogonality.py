@@ -1,0 +1,66 @@
+"""Proportional frequencies, n N_AB = r_A r_B', and other conditions on one incidence matrix.
+
+Blocks need no family of their own: the block is a factor that is orthogonal to all others.
+"""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from ..analysis.plan import IntArray
+from ..analysis.problem import Case
+from .builder import PlanModel, Term
+
+
+def fix_table(plan: PlanModel, a: int, b: int, table: IntArray) -> None:
+    """N_AB equals a table that agrees with both replication vectors."""
+    if table.shape == (2, 2) and not any(isinstance(plan.cells[f][0][0], bool) for f in (a, b)):
+        # Given the margins, the number of disagreements settles a 2 by 2 table.
+        pairs = zip(plan.cells[a], plan.cells[b], strict=True)
+        plan.tick()
+        plan.model.add(plan.total(plan.differ(x[1], y[1]) for x, y in pairs) == int(table[0, 1] + table[1, 0]))
+        return
+    for (i, j), count in np.ndenumerate(table):
+        plan.tick()
+        plan.model.add(plan.count(a, i, b, j) == int(count))
+
+
+def deviations(plan: PlanModel, a: int, b: int) -> list[list[Term]]:
+    """n N_AB - r_A r_B'."""
+    runs = plan.problem.runs
+    return [
+        [
+            Term(runs * cell.value - rs.value, runs * cell.low - rs.high, runs * cell.high - rs.low)
+            for cell, rs in zip(row, (plan.product(r, s) for s in plan.replication[b]), strict=True)
+        ]
+        for row, r in zip(plan.table(a, b), plan.replication[a], strict=True)
+    ]
+
+
+def require_orthogonal(plan: PlanModel, a: int, b: int) -> None:
+    for row in deviations(plan, a, b):
+        for deviation in row:
+            plan.model.add(deviation.value == 0)
+
+
+def require_nearly_proportional(plan: PlanModel, case: Case, a: int, b: int, slack: int) -> None:
+    """Keep each count within `slack` of a rounding of its proportional value. This narrows the search."""
+    runs = plan.problem.runs
+    for row, r in zip(plan.table(a, b), case.replication[a], strict=True):
+        for cell, s in zip(row, case.replication[b], strict=True):
+            plan.model.add(cell.value >= r * s // runs - slack)
+            plan.model.add(cell.value <= -(-r * s // runs) + slack)
+
+
+def limit_non_orthogonal(plan: PlanModel, case: Case, pairs: Iterable[tuple[int, int]], most: int) -> None:
+    """At most this many of the pairs are not orthogonal."""
+    loose = []
+    for a, b in pairs:
+        if not case.can_be_orthogonal(a, b):
+            most -= 1
+            continue
+        loose.append(plan.model.new_bool_var(""))
+        for row in deviations(plan, a, b):
+            for deviation in row:
+                plan.model.add(deviation.value == 0).only_enforce_if(~loose[-1])
+    plan.model.add(sum(loose) <= most)

@@ -1,0 +1,52 @@
+"""Partial orthogonality: K contrasts of A are orthogonal to B when the deviation matrix
+n N_AB - r_A r_B' has rank at most a - 1 - K, that is, when its larger minors all vanish."""
+
+from functools import cache
+from itertools import combinations
+from math import comb, factorial
+
+from ..analysis.plan import IntArray
+from .builder import PlanModel, Term
+from .orthogonality import deviations
+
+_MOST_MINORS = 500
+
+
+def require_partial(plan: PlanModel, a: int, b: int, contrasts: int) -> None:
+    """Post the minors. Where they are too many or too large, post nothing: `exclude_tables` then
+    removes offending tables one by one, so the model stays complete."""
+    height, width = plan.problem.levels[a] - 1, plan.problem.levels[b] - 1
+    order = height - contrasts + 1
+    if order > width:
+        return
+    needed = sum(comb(height, k) * comb(width, k) for k in range(2, order + 1))
+    if needed > _MOST_MINORS or factorial(order) * plan.problem.runs ** (2 * order) > 2**50:
+        return
+    # Rows and columns sum to zero, so the last of each adds nothing to the rank.
+    matrix = deviations(plan, a, b)
+
+    @cache
+    def minor(rows: tuple[int, ...], columns: tuple[int, ...]) -> Term:
+        if len(rows) == 1:
+            return plan.variable(matrix[rows[0]][columns[0]])
+        parts = [
+            plan.product(minor(rows[:1], (j,)), minor(rows[1:], columns[:k] + columns[k + 1 :]))
+            for k, j in enumerate(columns)
+        ]
+        reach = sum(max(-part.low, part.high) for part in parts)
+        return plan.variable(Term(sum((-1) ** k * part.value for k, part in enumerate(parts)), -reach, reach))
+
+    for rows in combinations(range(height), order):
+        for columns in combinations(range(width), order):
+            plan.model.add(minor(rows, columns).value == 0)
+
+
+def exclude_tables(plan: PlanModel, tables: dict[tuple[int, int], IntArray]) -> None:
+    """At least one of these incidence matrices must change."""
+    changes = []
+    for (a, b), table in tables.items():
+        for row, counts in zip(plan.table(a, b), table.tolist(), strict=True):
+            for cell, count in zip(row, counts, strict=True):
+                changes.append(plan.model.new_bool_var(""))
+                plan.model.add(cell.value != count).only_enforce_if(changes[-1])
+    plan.require_any(changes)

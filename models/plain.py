@@ -1,0 +1,36 @@
+"""The textbook model, kept as the benchmarks' baseline: replications are variables, orthogonality
+needs products, and only the runs are sorted, on the first three factors."""
+
+from collections.abc import Callable
+from itertools import combinations
+
+from ..analysis.notation import Classes
+from ..analysis.problem import Problem
+from .builder import PlanModel
+from .connectedness import require_linked
+from .forbid import exclude_forbidden
+from .orthogonality import require_orthogonal
+from .partial import require_partial
+from .replication import fix_replication, free_replication
+from .symmetry import order_runs
+from .through import require_through
+
+
+def build_plain(problem: Problem, classes: Classes, tick: Callable[[], None]) -> PlanModel:
+    plan = PlanModel(problem, tick)
+    class_of = {f: members for members in classes for f in members}
+    for f in range(problem.factors):
+        plan.add_factor(f)
+        if f in problem.fixed:
+            fix_replication(plan, f, problem.fixed[f])
+        else:
+            free_replication(plan, f)
+    for a, b in combinations(range(problem.factors), 2):
+        (require_linked if b in class_of[a] else require_orthogonal)(plan, a, b)
+    for a, b, contrasts in problem.request.partial:
+        require_partial(plan, a, b, contrasts)
+    for pivot in problem.request.through:
+        require_through(plan, pivot, class_of[pivot])
+    exclude_forbidden(plan)
+    order_runs(plan, range(min(3, problem.factors)))
+    return plan

@@ -1,0 +1,111 @@
+"""The main model: one case, with its replication vectors fixed outside the solver."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from itertools import combinations
+
+import numpy as np
+
+from ..analysis.plan import IntArray
+from ..analysis.problem import Case, Problem
+from . import orthogonality, symmetry
+from .builder import PlanModel
+from .connectedness import require_linked
+from .forbid import exclude_forbidden
+from .partial import require_partial
+from .replication import fix_replication
+from .through import require_through
+
+Tables = dict[tuple[int, int], IntArray]
+
+
+@dataclass(frozen=True)
+class Variant:
+    """`tables` fixes N_AB (A < B) for every pair within a class, and `slack` keeps those counts
+    near proportional. Either narrows the case to a part of it."""
+
+    max_pairs: int | None = None
+    slack: int | None = None
+    tables: Tables = field(default_factory=dict)
+    break_symmetry: bool = True
+    hint: IntArray | None = None
+
+
+def product_count(problem: Problem) -> int:
+    """About how many product variables a model needs."""
+    levels = [a if a > 2 else 1.4 for a in problem.levels]
+    return int(problem.runs * (sum(levels) ** 2 - sum(a * a for a in levels)) / 2)
+
+
+def build_tuned(problem: Problem, case: Case, variant: Variant, tick: Callable[[], None]) -> PlanModel:
+    plan = PlanModel(problem, tick)
+
+    def known(a: int, b: int) -> IntArray | None:
+        if not case.together[a, b]:
+            return case.proportional(a, b)
+        if not variant.tables:
+            return None
+        return variant.tables[a, b] if a < b else variant.tables[b, a].T
+
+    # Variables. Sorted runs settle the first factor, and the second if their table is known.
+    order = sorted(range(problem.factors), key=lambda f: (-problem.levels[f], f))
+    columns: dict[int, list[int]] = {}
+    if variant.break_symmetry:
+        first = order[0]
+        columns[first] = np.repeat(range(problem.levels[first]), case.replication[first]).tolist()
+        for second in order[1:]:
+            if (table := known(first, second)) is not None:
+                order.remove(second)
+                order.insert(1, second)
+                columns[second] = np.repeat(np.indices(table.shape)[1].ravel(), table.ravel()).tolist()
+                break
+    for f in order:
+        plan.add_factor(f, columns.get(f))
+        fix_replication(plan, f, case.replication[f])
+
+    # Constraints.
+    for a, b in combinations(order, 2):
+        if (table := known(a, b)) is not None:
+            orthogonality.fix_table(plan, a, b, table)
+    exclude_forbidden(plan)
+    if not variant.tables:
+        add_class_conditions(plan, case, variant)
+
+    if variant.break_symmetry:
+        _break_symmetry(plan, case, order, rigid={f for pair in variant.tables for f in pair})
+    if variant.hint is not None:
+        plan.hint(variant.hint)
+    return plan
+
+
+def add_class_conditions(plan: PlanModel, case: Case, variant: Variant) -> None:
+    """What must hold within the classes."""
+    request, pairs = plan.problem.request, case.inner_pairs()
+    for a, b in pairs:
+        if variant.slack is not None:
+            orthogonality.require_nearly_proportional(plan, case, a, b, variant.slack)
+        require_linked(plan, a, b)
+    if variant.max_pairs is not None and variant.max_pairs < len(pairs):
+        orthogonality.limit_non_orthogonal(plan, case, pairs, variant.max_pairs)
+    for a, b, contrasts in request.partial:
+        if case.together[a, b]:
+            require_partial(plan, a, b, contrasts)
+    for pivot in request.through:
+        require_through(plan, pivot, case.class_of(pivot))
+
+
+def _break_symmetry(plan: PlanModel, case: Case, order: list[int], rigid: set[int]) -> None:
+    """Factors in `rigid` have prescribed tables, which a swap of levels or factors would change."""
+    problem = plan.problem
+    symmetry.order_runs(plan, order)
+    previous: dict[object, int] = {}
+    for f in order:
+        if f in rigid:
+            continue
+        for lower, higher in problem.twin_levels(f, case.replication[f]):
+            symmetry.order_levels(plan, f, lower, higher)
+        members = case.class_of(f)
+        key = (problem.kinds[f], case.replication[f], members if len(members) > 1 else None)
+        if key in previous:
+            symmetry.order_factors(plan, previous[key], f)
+        previous[key] = f
