@@ -108,7 +108,8 @@ def _factors_and_classes(spec: str | Sequence[int] | None, factors: Factors | No
             raise InputError(f"factor {name} needs at least 2 levels")
         if len(set(values)) < len(values):
             raise InputError(f"factor {name} lists level {max(values, key=values.count)!r} twice")
-    named = Request(tuple(map(len, labels)), names=tuple(map(str, factors)), labels=labels)
+    given = tuple(map(tuple, factors.values()))
+    named = Request(tuple(map(len, labels)), names=tuple(map(str, factors)), labels=labels, values=given)
     if not text:
         return named
     if not re.fullmatch(r"[\d\s{}^.,;xX×*·⋅⁰¹²³⁴⁵⁶⁷⁸⁹]*\d[\W\dxX]*", text):

@@ -16,7 +16,8 @@ class Request:
     """A level combination with the conditions on its plan. Factors and levels are indices.
 
     `replication` holds (factor, vector), `partial` holds (A, B, K), and each entry of `forbid` holds
-    (factor, level) pairs. `names` and `labels` are for display and take no part in comparisons.
+    (factor, level) pairs. `names`, `labels` and `values` (the levels as given, before they became
+    text) are for display and take no part in comparisons.
     """
 
     levels: tuple[int, ...]
@@ -31,6 +32,7 @@ class Request:
     forbid: tuple[Combination, ...] = ()
     names: tuple[str, ...] = field(default=(), compare=False)
     labels: tuple[tuple[str, ...], ...] = field(default=(), compare=False)
+    values: tuple[tuple[object, ...], ...] = field(default=(), compare=False, repr=False)
 
     @property
     def factors(self) -> int:
@@ -99,6 +101,7 @@ class Request:
             forbid=tuple(sorted(tuple(sorted((new[f], x) for f, x in c)) for c in forbid)),
             names=tuple(self.name(f) for f in factors),
             labels=tuple(self.labels[f] for f in factors) if self.labels else (),
+            values=tuple(self.values[f] for f in factors) if self.values else (),
         )
 
     def validated(self) -> "Request":

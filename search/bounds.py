@@ -1,0 +1,145 @@
+"""Cheap reasons why no plan exists, in an experimenter's words, and a first bound on efficiency."""
+
+import math
+from collections import Counter
+from collections.abc import Iterator
+from itertools import combinations, combinations_with_replacement
+
+from ..analysis.problem import MARGIN, Problem
+from ..analysis.request import Request
+from .cases import case_log_bound, cases_of, forced_pairs
+from .pool import Steps, Target
+from .replications import allowed_vectors, balanced, divisors
+
+_CASES_TRIED = 200
+
+
+def fewest_runs(request: Request) -> int:
+    """One run for each parameter, blocks included."""
+    return request.parameters + request.blocks - 1
+
+
+def obstacle(problem: Problem, max_class: int) -> str | None:
+    """Why no plan has classes this small, if counting shows it."""
+    return next(_obstacles(problem, max_class), None)
+
+
+def _obstacles(problem: Problem, max_class: int) -> Iterator[str]:
+    request, runs = problem.request, problem.runs
+    if runs < (needed := fewest_runs(request)):
+        blocks = f", {request.blocks - 1} for the blocks" if request.blocks > 1 else ""
+        yield (
+            f"too few degrees of freedom: the plan needs at least {needed} runs (1 for the mean{blocks} "
+            f"and {request.parameters - 1} for the main effects), and it has {runs}"
+        )
+
+    def apart(a: int, b: int) -> bool:
+        return max_class == 1 or b not in problem.territory[a]
+
+    for combination in request.forbid:
+        if len(combination) == 2 and apart(a := combination[0][0], b := combination[1][0]):
+            yield (
+                f"{request.name(a)} and {request.name(b)} must be orthogonal, which needs every "
+                f"combination of their levels, but {request.describe(combination)} is forbidden"
+            )
+    yield from _block_obstacles(problem)
+    # Three factors of each kind are enough to show a conflict among two or three.
+    seen: Counter[int] = Counter()
+    few = [f for f in range(request.factors) if seen.update([problem.kinds[f]]) or seen[problem.kinds[f]] <= 3][:30]
+    gcds = {f: _widest(list(allowed_vectors(problem, f))) for f in few}
+    for size in (2, 3):
+        for group in combinations(few, size):
+            if all(apart(a, b) for a, b in combinations(group, 2)) and not _divisible(runs, [gcds[f] for f in group]):
+                yield _divisibility(problem, group)
+    if max_class == 1:
+        yield from _bose_bush(problem)
+
+
+def _widest(gcds: list[int]) -> list[int]:
+    return [g for g in gcds if not any(h != g and h % g == 0 for h in gcds)]
+
+
+def _divisible(runs: int, choices: list[list[int]], need: int = 1) -> bool:
+    """Whether gcds can be picked so that the run count divides the product of every two."""
+    return not choices or any(
+        g % need == 0 and _divisible(runs, choices[1:], math.lcm(need, runs // g)) for g in choices[0]
+    )
+
+
+def _divisibility(problem: Problem, group: tuple[int, ...]) -> str:
+    request, runs = problem.request, problem.runs
+    names = [f"{request.name(f)} ({request.levels[f]} levels)" for f in group]
+    who = f"{', '.join(names[:-1])} and {names[-1]} cannot {'all ' * (len(group) > 2)}be orthogonal in {runs} runs"
+    cells = request.levels[group[0]] * request.levels[group[1]]
+    if len(group) == 2 and cells > runs:
+        return f"{who}: each of their {cells} level combinations would have to occur"
+    rule = "two levels that occur r and s times must meet in exactly r*s/n runs"
+    if request.equal_replication:
+        return f"{who}: {rule}, and with equal replication that is not a whole number"
+    allowed = " that the request allows" if any(f in problem.fixed for f in group) else ""
+    return f"{who}: {rule}, and no replication{allowed} makes all of those whole numbers"
+
+
+def _block_obstacles(problem: Problem) -> Iterator[str]:
+    request, blocks = problem.request, problem.request.blocks
+    size = problem.runs // blocks
+    for f, a in enumerate(request.levels if blocks > 1 else ()):
+        if a > size:
+            yield f"every block must hold all {a} levels of {request.name(f)}, but a block has only {size} runs"
+        vector = problem.fixed.get(f, balanced(problem.runs, a) if request.equal_replication else ())
+        if uneven := [r for r in vector if r % blocks]:
+            why = "" if f in problem.fixed else "with equal replication "
+            yield (
+                f"{why}a level of {request.name(f)} occurs {uneven[0]} times, which cannot be shared "
+                f"equally among {blocks} blocks of {size} runs"
+            )
+
+
+def _bose_bush(problem: Problem) -> Iterator[str]:
+    """Bose and Bush's bound on an orthogonal array of index lambda, where s - 1 does not divide lambda - 1."""
+    request, runs = problem.request, problem.runs
+    for s, factors in Counter(request.levels).items():
+        # Three orthogonal factors are equally replicated if no other vectors have suitable gcds.
+        gcds = [g for g in divisors(runs) if runs // g >= s]
+        others = any(
+            _divisible(runs, [[g] for g in triple]) and any(g * s != runs for g in triple)
+            for triple in combinations_with_replacement(gcds, 3)
+        )
+        if factors < 3 or runs % (s * s) or (others and not request.equal_replication):
+            continue
+        quotient, rest = divmod(runs // (s * s) - 1, s - 1)
+        if rest:
+            theta = (math.isqrt(1 + 4 * s * (s - 1 - rest)) - (2 * s - 2 * rest - 1)) // 2
+            most = (runs - 1) // (s - 1) - theta - 1
+            if factors > most:
+                yield (
+                    f"the {s}-level factors must be equally replicated, and by the Bose-Bush bound an "
+                    f"orthogonal array in {runs} runs holds at most {most} of them, not {factors}"
+                )
+
+
+def bound(target: Target) -> Steps:
+    """Close the shape by counting, or else limit its efficiency by the best replication possible."""
+    problem = target.problem
+    if reason := obstacle(problem, target.max_class):
+        target.prove("bound", reason)
+        return
+    cases = cases_of(target)
+    for index in range(_CASES_TRIED):
+        case = cases.get(index)
+        if case is None and cases.complete:
+            limit = f"classes of at most {target.max_class}" if index == 0 else "so few non-orthogonal pairs"
+            reason = (
+                f"in {problem.runs} runs no choice of replications allows {limit}: between orthogonal factors, "
+                "levels that occur r and s times must meet in a whole number r*s/n of runs"
+            )
+            if problem.clashes:
+                reason += ", and factors with a forbidden pair of levels must share a class"
+            target.prove("bound", reason)
+        if case is None or not cases.complete:
+            return
+        if index == _CASES_TRIED - 1 or len(forced_pairs(problem, case)) <= target.max_pairs:
+            if case_log_bound(case) < -MARGIN:
+                target.prove("bound", "no replication that divisibility allows is more even", cases.ceiling(index))
+            break
+    yield 0.001

@@ -1,0 +1,93 @@
+"""Share out a request's factors among the columns of a base array, and put the plan together.
+
+The factors given to one column need a replacing array with as many runs as it has levels. That is
+a small request of its own. Factors in different columns come out orthogonal.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...analysis.orthogonality import components
+from ...analysis.plan import IntArray
+from ...analysis.request import Request
+from .parents import Parent
+
+Group = tuple[int, ...]
+# An estimate of log det(X'X / n) for a replacing array, or None if there is thought to be none.
+Valuer = Callable[[Request], float | None]
+
+
+@dataclass(frozen=True)
+class Built:
+    array: IntArray
+    log_det: float
+    lineage: tuple[str, ...] = ()
+
+
+def bundles(request: Request, by_class: bool) -> list[Group]:
+    """The groups of factors that must share a column, those with most degrees of freedom first."""
+    linked = np.eye(request.factors, dtype=bool)
+    classes = [c for c in request.classes or () if by_class and len(c) <= request.largest_class]
+    for members in (*classes, *([f for f, _ in c] for c in request.forbid)):
+        linked[np.ix_(members, members)] = True
+    return sorted(components(linked), key=lambda group: -sum(request.levels[f] - 1 for f in group))
+
+
+def part_request(request: Request, group: Group, runs: int, blocks: int) -> Request | None:
+    """The request for a replacing array, or None if counting rules it out."""
+    levels = [request.levels[f] for f in group]
+    if sum(levels) - len(levels) + blocks > runs or (request.equal_replication and any(runs % a for a in levels)):
+        return None
+    part = request.select(group)
+    if any(r * runs % request.n for _, vector in part.replication for r in vector):
+        return None
+    replication = tuple((f, tuple(r * runs // request.n for r in vector)) for f, vector in part.replication)
+    max_class = min(part.largest_class, request.largest_class)
+    classes = None if max_class == 1 else part.classes
+    return replace(part, runs=runs, blocks=blocks, replication=replication, classes=classes, max_class=max_class, names=(), labels=(), values=())
+
+
+def pack(request: Request, items: list[Group], parent: Parent, value: Valuer, tight: bool) -> dict[int, Group] | None:
+    """Best fit: each item goes where it costs the least efficiency or, if `tight`, the least room."""
+    sizes = [levels * parent.blocks for levels in parent.levels]
+    contents: dict[int, Group] = {}
+    worth = dict.fromkeys(range(len(sizes)), 0.0)
+    room = [size - parent.blocks for size in sizes]
+    if sum(room) < request.parameters - 1:
+        return None
+    for item in items:
+        df = sum(request.levels[f] - 1 for f in item)
+        options, tried = [], set()
+        for column in [len(sizes) - 1] if parent.merges and not contents else range(len(sizes)):
+            group = (*contents.get(column, ()), *item)
+            if room[column] < df or (state := (sizes[column], *(request.levels[f] for f in group))) in tried:
+                continue
+            tried.add(state)
+            part = part_request(request, group, sizes[column], parent.blocks)
+            if part is not None and (estimate := value(part)) is not None:
+                loss = round(worth[column] - estimate, 9)
+                options.append(((room[column], loss) if tight else (loss, room[column]), column, group, estimate))
+        if not options:
+            return None
+        _, column, contents[column], worth[column] = min(options)
+        room[column] -= df
+    return contents
+
+
+def assemble(parent: Parent, contents: dict[int, Group], parts: dict[int, Built], runs: int, factors: int) -> IntArray:
+    """If the parent `merges`, the first factor of its last column has 2 levels and stands in for one of
+    4: sorted, it equals the scheme's column that was left out, so it can be paired with the run's parity."""
+    base = parent.build()
+    array = np.empty((runs, factors), dtype=np.int64)
+    for column, group in contents.items():
+        rows = parts[column].array
+        merging = parent.merges and column == len(parent.levels) - 1
+        if merging:
+            rows = rows[np.argsort(rows[:, 0], kind="stable")]
+        blocks = rows.reshape(parent.blocks, parent.levels[column], -1)
+        array[:, list(group)] = blocks[:, base[:, column]].reshape(runs, -1)
+        if merging:
+            array[:, group[0]] = 2 * array[:, group[0]] + np.arange(runs) % 2
+    return array

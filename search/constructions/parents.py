@@ -1,0 +1,81 @@
+"""Base arrays: the orthogonal arrays whose columns are then replaced.
+
+Replacing the last column of s^c.r by a smaller base array, again and again, gives the Rao-Hamming
+and Addelman-Kempthorne arrays, so these need no entry of their own.
+"""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from ...analysis.notation import format_levels
+from ...analysis.plan import IntArray
+from ..replications import divisors
+from .hadamard import hadamard, has_hadamard
+from .schemes import Scheme, develop, scheme
+
+_MOST_SCHEME_ROWS = 1300
+
+
+@dataclass(frozen=True)
+class Parent:
+    """With `blocks` above 1 the array is repeated in that many blocks, and each column is replaced
+    by an array of as many blocks. With `merges`, see `packing.assemble`."""
+
+    levels: tuple[int, ...]
+    origin: str
+    build: Callable[[], IntArray]
+    blocks: int = 1
+    merges: bool = False
+
+    def describe(self, runs: int) -> str:
+        repeated = f", in {self.blocks} blocks" if self.blocks > 1 else ""
+        return f"orthogonal array {format_levels(self.levels)} in {runs // self.blocks} runs ({self.origin}){repeated}"
+
+
+def full_factorial(levels: tuple[int, ...], replicates: int = 1) -> IntArray:
+    """Every combination of levels, this many times.
+
+    >>> full_factorial((2, 2)).tolist()
+    [[0, 0], [0, 1], [1, 0], [1, 1]]
+    """
+    return np.tile(np.indices(levels).reshape(len(levels), -1).T, (replicates, 1))
+
+
+def hadamard_array(runs: int) -> IntArray:
+    """2^(n-1) in n runs."""
+    return (1 - hadamard(runs)[:, 1:]) // 2
+
+
+def _developed(found: Scheme, s: int) -> IntArray:
+    return develop(found.build(), s)
+
+
+def _for_merging(rows: int) -> IntArray:
+    """2^(r-2).r from a Hadamard matrix whose second column, sorted, is left out with the first."""
+    signs = (1 - hadamard(rows)) // 2
+    return develop(signs[np.argsort(signs[:, 1], kind="stable"), 2:], 2)
+
+
+def parents(runs: int, solved: Mapping[tuple[int, int], IntArray]) -> list[Parent]:
+    """`solved` holds square difference schemes that CP-SAT has found, by rows and levels."""
+    found = []
+    if runs > 2 and has_hadamard(runs):
+        found.append(Parent((2,) * (runs - 1), "Hadamard matrix", partial(hadamard_array, runs)))
+    for s in divisors(runs)[1:-1]:
+        rows = runs // s
+        base = scheme(rows, s) if rows <= _MOST_SCHEME_ROWS else None
+        if (rows, s) in solved:
+            base = Scheme(rows, solved[rows, s].copy)
+        if base is not None:
+            origin = f"difference scheme D({rows},{base.columns},{s})"
+            found.append(Parent((*(s,) * base.columns, rows), origin, partial(_developed, base, s)))
+        if s == 2 and rows > 2 and has_hadamard(rows):
+            origin = f"Hadamard matrix of order {rows}, with three columns merged into one of 4 levels"
+            found.append(Parent((*(2,) * (rows - 2), rows), origin, partial(_for_merging, rows), merges=True))
+    for s in divisors(runs)[1:-1]:
+        if s * s <= runs:
+            found.append(Parent((s, runs // s), "full factorial", partial(full_factorial, (s, runs // s))))
+    return found

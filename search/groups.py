@@ -1,0 +1,106 @@
+"""Small groups (Z_t x Z_u) : Z_k, where Z_k multiplies Z_t by a unit, and their subgroups."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+
+import numpy as np
+
+from ..analysis.plan import BoolArray, IntArray
+
+MOST_ORDER = 400
+
+
+@dataclass(frozen=True, eq=False)
+class Subgroup:
+    """`cosets` labels each element g by its coset gH, and `action[g]` permutes those cosets."""
+
+    members: BoolArray
+    cosets: IntArray
+    action: IntArray
+
+    @cached_property
+    def index(self) -> int:
+        return int(self.action.shape[1])
+
+    @cached_property
+    def character(self) -> IntArray:
+        """How many cosets each element fixes."""
+        return np.asarray((self.action == np.arange(self.index)).sum(axis=1))
+
+
+class Group:
+    def __init__(self, t: int, u: int, multiplier: int) -> None:
+        powers = _powers(multiplier, t)
+        k = len(powers)
+        self.name = f"Z{t}" + (f" x Z{u}" if u > 1 else "") + (f" with multiplier {multiplier}" if k > 1 else "")
+        self.order = t * u * k
+        x, y, z = np.unravel_index(np.arange(self.order), (t, u, k))
+        product = (x[:, None] + np.array(powers)[z][:, None] * x, y[:, None] + y, z[:, None] + z)
+        self.table: IntArray = np.ravel_multi_index(product, (t, u, k), mode="wrap")
+        self.inverse: IntArray = (self.table == 0).argmax(axis=1)
+
+    def _closure(self, members: BoolArray) -> BoolArray:
+        while True:
+            inside = np.flatnonzero(members)
+            grown = np.zeros(self.order, dtype=bool)
+            grown[self.table[np.ix_(inside, inside)]] = True
+            if grown.sum() == len(inside):
+                return grown
+            members = grown
+
+    @cached_property
+    def subgroups(self) -> list[Subgroup]:
+        """The group and its subgroups with up to two generators, largest first, without conjugates."""
+        elements = np.arange(self.order)
+        found: dict[bytes, BoolArray] = {}
+        seen: set[bytes] = set()
+
+        def note(members: BoolArray) -> None:
+            if members.tobytes() not in seen:
+                found[members.tobytes()] = members
+                conjugates = np.zeros((self.order, self.order), dtype=bool)
+                conjugates[elements[:, None], self.table[self.table[:, members], self.inverse[:, None]]] = True
+                seen.update(row.tobytes() for row in conjugates)
+
+        for g in range(self.order):
+            note(self._closure((elements == 0) | (elements == g)))
+        cyclic = list(found.values())
+        for first in cyclic:
+            for second in cyclic:
+                note(self._closure(first | second))
+        note(elements >= 0)
+        return sorted(map(self._subgroup, found.values()), key=lambda subgroup: subgroup.index)
+
+    def _subgroup(self, members: BoolArray) -> Subgroup:
+        leaders, cosets = np.unique(self.table[:, members].min(axis=1), return_inverse=True)
+        return Subgroup(members, cosets, cosets[self.table[:, leaders]])
+
+    @lru_cache(maxsize=2000)  # noqa: B019 - groups are themselves cached
+    def inside(self, outer: Subgroup) -> list[Subgroup]:
+        return [inner for inner in self.subgroups if not (inner.members & ~outer.members).any()]
+
+
+def _powers(multiplier: int, t: int) -> list[int]:
+    powers = [1]
+    while (following := powers[-1] * multiplier % t) != 1:
+        powers.append(following)
+    return powers
+
+
+@lru_cache(maxsize=60)
+def group(t: int, u: int, multiplier: int) -> Group:
+    return Group(t, u, multiplier)
+
+
+def multipliers(t: int) -> dict[int, int]:
+    """A generator of each cyclic group of units modulo t, and its order.
+
+    >>> multipliers(7)
+    {1: 1, 2: 3, 3: 6, 6: 2}
+    """
+    generators: dict[frozenset[int], int] = {}
+    for unit in range(1, t):
+        if math.gcd(unit, t) == 1:
+            generators.setdefault(frozenset(_powers(unit, t)), unit)
+    return {unit: len(powers) for powers, unit in generators.items()}

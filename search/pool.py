@@ -1,0 +1,138 @@
+"""What the strategies of one search share: verified plans, proofs and the clock."""
+
+import threading
+import time
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from ..analysis.plan import IntArray, Plan
+from ..analysis.problem import Problem
+from ..analysis.ranking import Candidate, Proof, Region, Standings
+from ..analysis.request import Request
+from ..analysis.verify import assess, meets
+from .settings import Settings
+
+Shape = tuple[int, int]  # largest class, non-orthogonal pairs
+# A strategy works in short steps and yields what each cost, in seconds as estimated from operation
+# counts. One worker schedules by these, so that its result does not depend on the clock.
+Steps = Iterator[float]
+
+
+class Stopped(Exception):
+    """Raised inside a strategy when the search is over."""
+
+
+class Clock:
+    """The deadline of a search, and the solvers to interrupt when it ends."""
+
+    def __init__(self, deadline: float) -> None:
+        self.deadline = deadline
+        self.stopped = threading.Event()
+        self.solvers: set[Any] = set()
+
+    @property
+    def remaining(self) -> float:
+        return 0.0 if self.stopped.is_set() else max(0.0, self.deadline - time.monotonic())
+
+    def tick(self) -> None:
+        if not self.remaining:
+            raise Stopped
+
+    def stop(self) -> None:
+        self.stopped.set()
+        for solver in list(self.solvers):
+            solver.stop_search()
+
+
+class Pool:
+    def __init__(self, request: Request, settings: Settings, clock: Clock) -> None:
+        self.request, self.settings, self.clock = request, settings, clock
+        self.problem = Problem(request)
+        self.standings = Standings(request)
+        self.lock = threading.RLock()
+        self.open: dict[Shape, int] = {}  # the lowest floor still open in each shape
+        self.near_misses: dict[Shape, IntArray] = {}  # from local search, as hints for CP-SAT
+        self.shared: dict[object, Any] = {}
+        self.started = time.monotonic()
+        self.build_seconds = 0.0
+        self.first_seconds: float | None = None
+        self.best_seconds: float | None = None
+        self._refresh()
+
+    @property
+    def finished(self) -> bool:
+        return not self.open or (self.settings.first and bool(self.standings.front))
+
+    def memo(self, key: object, make: Callable[[], Any]) -> Any:
+        with self.lock:
+            if key not in self.shared:
+                self.shared[key] = make()
+            return self.shared[key]
+
+    def offer(self, array: IntArray, source: str, lineage: Sequence[str] = ()) -> Candidate | None:
+        """Verify an array of the problem's factors and keep it if it is unbeaten. None if invalid."""
+        self.clock.tick()
+        assessment = assess(Plan(self.problem.to_plan_array(array)))
+        if not meets(assessment, self.request):
+            return None
+        candidate = Candidate(assessment, source, tuple(lineage))
+        self.add(candidate)
+        return candidate
+
+    def add(self, candidate: Candidate) -> None:
+        """Keep a plan that has been verified against the request."""
+        with self.lock:
+            before = self.standings.best
+            if not self.clock.stopped.is_set() and self.standings.add(candidate):
+                if self.standings.best is not before:
+                    self.best_seconds = time.monotonic() - self.started
+                    self.first_seconds = self.first_seconds or self.best_seconds
+                self._refresh()
+
+    def prove(self, proof: Proof) -> None:
+        with self.lock:
+            if not self.clock.stopped.is_set():
+                self.standings.prove(proof)
+                self._refresh()
+
+    def _refresh(self) -> None:
+        if proof := self.standings.contradiction():
+            raise RuntimeError(f"a verified plan contradicts a proof, which is a bug: {proof}")
+        floors: dict[Shape, int] = {}
+        for region in self.standings.open_regions():
+            floors.setdefault(region.shape, region.floor)
+        self.open = floors
+
+
+class Target:
+    """One open shape, as a strategy sees it. Its floor rises as better plans turn up."""
+
+    def __init__(self, pool: Pool, shape: Shape, stream: Sequence[int]) -> None:
+        self.pool, self.problem, self.clock, self.shape = pool, pool.problem, pool.clock, shape
+        self.max_class, self.max_pairs = shape
+        self.rng = np.random.default_rng([pool.settings.seed, *shape, *stream])
+        self.seen_floor = 0
+
+    @property
+    def floor(self) -> int:
+        with self.pool.lock:
+            found = self.pool.standings.top(*self.shape)
+        self.seen_floor = max(self.seen_floor, found, self.pool.open.get(self.shape, 0))
+        return self.seen_floor
+
+    @property
+    def log_needed(self) -> float:
+        return self.problem.log_needed(self.floor)
+
+    @property
+    def incumbent(self) -> Candidate | None:
+        """The most efficient plan of this shape."""
+        front = self.pool.standings.front
+        fitting = (c for c in front if c.score[0] <= self.max_class and c.score[1] <= self.max_pairs)
+        return min(fitting, key=lambda c: c.score[2], default=None)
+
+    def prove(self, source: str, reason: str, floor: int = 0) -> None:
+        """No plan of this shape has a determinant above the floor."""
+        self.pool.prove(Proof(Region(*self.shape, floor), source, reason))

@@ -1,0 +1,143 @@
+"""The answer to a request."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Literal
+
+from ..analysis.notation import Classes
+from ..analysis.plan import IntArray
+from ..analysis.ranking import Candidate, Standings
+from ..analysis.report import CheckResult, describe
+from ..analysis.request import Request
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Status = Literal["found", "infeasible", "unknown"]
+
+
+@dataclass(frozen=True)
+class Timing:
+    """Seconds spent on building models, and from the start of the search to each event."""
+
+    build: float = 0.0
+    first_plan: float | None = None
+    best_plan: float | None = None
+    end: float = 0.0
+
+
+@dataclass(frozen=True)
+class FindResult:
+    """A verified plan, a proof that there is none, or neither.
+
+    `d_upper_bound` limits the D-efficiency of every plan that meets the request; where the engine
+    picks the classes, of every plan whose structure is as good. `fewest_runs` says, for a request
+    without a run count, whether every smaller count was ruled out.
+    """
+
+    request: Request
+    status: Status
+    source: str
+    winner: Candidate | None = field(default=None, repr=False)
+    optimal: bool = False
+    reason: str | None = None
+    d_upper_bound: float | None = None
+    seconds: float = 0.0
+    interrupted: bool = False
+    fewest_runs: bool | None = None
+    undecided_runs: tuple[int, ...] = ()
+    alternatives: tuple["FindResult", ...] = ()
+    warnings: tuple[str, ...] = ()
+    timing: Timing = field(default=Timing(), repr=False)
+
+    @classmethod
+    def of(cls, standings: Standings, engine: str = "auto") -> "FindResult":
+        request = standings.request
+        if best := standings.best:
+            bound = max(standings.d_upper_bound(), best.assessment.d_efficiency)
+            return cls(request, "found", best.source, best, standings.optimal, d_upper_bound=bound)
+        if proof := standings.refutation:
+            return cls(request, "infeasible", proof.source, reason=proof.reason)
+        reason = "no plan was found, and none was ruled out; a longer --time-limit may settle it"
+        return cls(request, "unknown", "local" if engine == "local" else "cpsat", reason=reason)
+
+    @property
+    def runs(self) -> int | None:
+        return self.request.runs
+
+    @property
+    def levels(self) -> tuple[int, ...]:
+        return self.request.levels
+
+    @property
+    def plan(self) -> IntArray | None:
+        """One run a row, with levels counted from 0, block after block."""
+        return self.winner.assessment.plan.array if self.winner else None
+
+    @property
+    def classes(self) -> Classes | None:
+        return self.winner.assessment.classes if self.winner else None
+
+    @property
+    def lineage(self) -> tuple[str, ...]:
+        return self.winner.lineage if self.winner else ()
+
+    @cached_property
+    def analysis(self) -> CheckResult | None:
+        request = self.request
+        return describe(self.winner.assessment, request, request.names, request.labels) if self.winner else None
+
+    @property
+    def d_efficiency(self) -> float | None:
+        return self.winner.assessment.d_efficiency if self.winner else None
+
+    @property
+    def a_efficiency(self) -> float | None:
+        return self.analysis.a_efficiency if self.analysis else None
+
+    @property
+    def gap(self) -> float | None:
+        """How much D-efficiency might still be gained."""
+        if self.d_upper_bound is None or self.d_efficiency is None:
+            return None
+        return self.d_upper_bound - self.d_efficiency
+
+    def to_frame(self) -> "pd.DataFrame":
+        """The plan as a pandas DataFrame, with the factors' names and levels as they were given."""
+        import pandas as pd
+
+        request = self.request
+        if self.plan is None:
+            raise ValueError(f"there is no plan: {self.reason}")
+        columns = {
+            request.name(f): [request.values[f][x] for x in column] if request.values else column
+            for f, column in enumerate(self.plan.T.tolist())
+        }
+        return pd.DataFrame(columns)
+
+    def to_dict(self) -> dict[str, Any]:
+        details = self.analysis.to_dict() if self.analysis else {}
+        return {
+            "status": self.status,
+            "request": self.request.notation,
+            "runs": self.runs,
+            "levels": list(self.levels),
+            "plan": None if self.plan is None else self.plan.tolist(),
+            "classes": None,
+            "d_efficiency": None,
+            "a_efficiency": None,
+            "optimal": self.optimal,
+            "source": self.source,
+            "reason": self.reason,
+            "seconds": round(self.seconds, 3),
+            "d_upper_bound": self.d_upper_bound,
+            "gap": self.gap,
+            "blocks": self.request.blocks,
+            "fewest_runs": self.fewest_runs,
+            "undecided_runs": list(self.undecided_runs),
+            "interrupted": self.interrupted,
+            "lineage": list(self.lineage),
+            **{key: value for key, value in details.items() if key != "violations"},
+            "alternatives": [other.to_dict() for other in self.alternatives],
+            "warnings": list(self.warnings),
+        }

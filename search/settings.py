@@ -1,0 +1,87 @@
+"""How to search, as opposed to what to search for."""
+
+import math
+import os
+from dataclasses import dataclass
+
+from ..analysis.errors import InputError
+
+DEFAULT_TIME_LIMIT = 10.0
+ENGINES = ("auto", "cpsat", "local")
+MODELS = ("tuned", "plain")
+STRATEGIES = ("construction", "extension", "anneal", "cases", "patterns", "orbits")
+MAX_WORKERS = 256
+
+
+def core_count() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@dataclass(frozen=True)
+class Settings:
+    """`time_limit` and `workers` are None for their defaults. `params` holds CP-SAT parameters.
+    `model`, `symmetry_breaking` and `without` (strategies to leave out) are for benchmarks."""
+
+    first: bool = False
+    engine: str = "auto"
+    time_limit: float | None = None
+    seed: int = 0
+    workers: int | None = None
+    params: tuple[tuple[str, str], ...] = ()
+    model: str = "tuned"
+    symmetry_breaking: bool = True
+    without: tuple[str, ...] = ()
+
+    @property
+    def seconds(self) -> float:
+        return DEFAULT_TIME_LIMIT if self.time_limit is None else self.time_limit
+
+    @property
+    def threads(self) -> int:
+        return self.workers or core_count()
+
+    @property
+    def is_unrestricted(self) -> bool:
+        """Whether every engine runs as it does by default."""
+        return self == Settings(time_limit=self.time_limit, seed=self.seed, workers=self.workers)
+
+    def validated(self) -> "Settings":
+        choices = [("engine", self.engine, ENGINES), ("model", self.model, MODELS)]
+        for option, value, known in (*choices, *(("without", name, STRATEGIES) for name in self.without)):
+            if value not in known:
+                raise InputError(f"{option} must be one of {', '.join(known)}, not {value!r}")
+        if not isinstance(self.seconds, int | float) or not 0 < self.seconds < math.inf:
+            raise InputError(f"--time-limit must be a positive number of seconds, not {self.time_limit!r}")
+        if not isinstance(self.seed, int) or not 0 <= self.seed < 2**31:
+            raise InputError(f"--seed must be a whole number from 0 to {2**31 - 1}, not {self.seed!r}")
+        if self.workers is not None and self.workers not in range(1, MAX_WORKERS + 1):
+            raise InputError(f"--workers must be from 1 to {MAX_WORKERS}, not {self.workers!r}")
+        if self.params:
+            from .solver import check_parameters
+
+            check_parameters(self.params)
+        return self
+
+
+def parse_duration(text: str) -> float:
+    """Seconds, from text such as 90, 30m or 8h.
+
+    >>> parse_duration("1.5h")
+    5400.0
+    """
+    units = {"s": 1, "m": 60, "h": 3600, "d": 86400}
+    clean = text.strip().lower()
+    try:
+        seconds = float(clean[:-1]) * units[clean[-1]] if clean[-1:] in units else float(clean)
+    except ValueError:
+        seconds = math.nan
+    if not 0 < seconds < math.inf:
+        raise InputError(f"--time-limit {text!r}: give a positive time such as 10, 90s, 30m or 8h")
+    return seconds
+
+
+def parse_parameter(text: str) -> tuple[str, str]:
+    name, _, value = text.partition("=")
+    if not name.strip() or not value.strip():
+        raise InputError(f"--param {text!r}: write it as NAME=VALUE")
+    return name.strip(), value.strip()

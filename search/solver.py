@@ -1,0 +1,111 @@
+"""Run CP-SAT on one model within a budget."""
+
+import re
+import sys
+from collections.abc import Generator, Iterable
+from itertools import combinations
+from typing import Literal
+
+from ortools.sat.python import cp_model
+
+from ..analysis import efficiency
+from ..analysis.errors import InputError
+from ..analysis.notation import Classes
+from ..analysis.plan import Plan
+from ..models.builder import PlanModel
+from ..models.connectedness import cut_disconnected
+from ..models.partial import exclude_tables
+from .pool import Pool
+
+Verdict = Literal["found", "infeasible", "unknown"]
+
+# One worker without a linear relaxation is far faster here, so cores go to separate models.
+TUNED = "num_workers:1 linearization_level:0 symmetry_level:0 cp_model_probing_level:0 max_presolve_iterations:1"
+# A model with more product variables than this, times the number of workers, is not built.
+MOST_PRODUCTS = 300_000
+_SECONDS_PER_VARIABLE = 3e-5
+# With these a solver could call a model infeasible or solved without its being so.
+_UNSOUND = re.compile(r"fix_variables_to_their_hinted_value|debug_.*|.*max_activity.*|catch_sigint_signal")
+
+
+def _apply(solver: cp_model.CpSolver, params: Iterable[tuple[str, str]]) -> None:
+    for name, value in params:
+        if not re.fullmatch(r"[a-z][a-z0-9_]*", name) or not hasattr(solver.parameters, name):
+            raise InputError(f"--param: CP-SAT has no parameter {name!r}")
+        if _UNSOUND.fullmatch(name):
+            raise InputError(f"--param {name} is not allowed, because proofs could not be trusted with it")
+        current = getattr(solver.parameters, name)
+        try:
+            if isinstance(current, bool):
+                setattr(solver.parameters, name, {"true": True, "1": True, "false": False, "0": False}[value.lower()])
+            elif type(current) in (int, float, str):
+                setattr(solver.parameters, name, type(current)(value))
+            elif hasattr(current, "append"):
+                current.append(value)
+            else:
+                setattr(solver.parameters, name, type(current).__members__[value.upper()])
+        except (AttributeError, KeyError, TypeError, ValueError):
+            raise InputError(f"--param: {value!r} is not a value that CP-SAT takes for {name}") from None
+
+
+def check_parameters(params: Iterable[tuple[str, str]]) -> None:
+    solver = cp_model.CpSolver()
+    _apply(solver, params)
+    solver.parameters.log_to_stdout = False
+    if solver.solve(cp_model.CpModel()) == cp_model.MODEL_INVALID:
+        raise InputError(f"--param: CP-SAT refuses these values: {solver.solution_info()}")
+
+
+def run_solver(pool: Pool, model: cp_model.CpModel, budget: float, seed: int) -> tuple[Verdict, cp_model.CpSolver]:
+    """`budget` is in CP-SAT's deterministic seconds."""
+    settings, clock = pool.settings, pool.clock
+    solver = cp_model.CpSolver()
+    solver.parameters.merge_text_format(TUNED if settings.model == "tuned" else f"num_workers:{settings.threads}")
+    solver.parameters.random_seed = seed
+    _apply(solver, settings.params)
+    solver.parameters.catch_sigint_signal = solver.parameters.log_to_stdout = False
+    solver.parameters.max_deterministic_time = min(budget, solver.parameters.max_deterministic_time)
+    solver.parameters.max_time_in_seconds = min(clock.remaining, solver.parameters.max_time_in_seconds)
+    if solver.parameters.log_search_progress:
+        solver.log_callback = lambda line: print(line, file=sys.stderr)
+    clock.solvers.add(solver)
+    try:
+        clock.tick()
+        status = solver.solve(model)
+    finally:
+        clock.solvers.discard(solver)
+    clock.tick()
+    if status in (cp_model.OPTIMAL, cp_model.FEASIBLE):
+        return "found", solver
+    return "infeasible" if status == cp_model.INFEASIBLE else "unknown", solver
+
+
+def realise(
+    pool: Pool, plan: PlanModel, classes: Classes, budget: float, seed: int, lineage: Iterable[str] = ()
+) -> Generator[float, None, Verdict]:
+    """Solve until the core accepts a plan, cutting off the incidence counts of those that it rejects."""
+    overhead = 0.002 + plan.size * _SECONDS_PER_VARIABLE
+    while budget > 0:
+        verdict, solver = run_solver(pool, plan.model, budget, seed)
+        if verdict == "found":
+            array = plan.read(solver)
+            if pool.offer(array, "cpsat", tuple(lineage)) is None:
+                _cut(plan, Plan(array), classes)
+                verdict = "unknown"
+                budget -= solver.deterministic_time + overhead / 8
+        elif verdict == "unknown":
+            budget = 0
+        yield overhead + 1.5 * solver.deterministic_time
+        if verdict != "unknown":
+            return verdict
+    return "unknown"
+
+
+def _cut(plan: PlanModel, found: Plan, classes: Classes) -> None:
+    broken = [members for members in classes if not efficiency.class_determinant(found, members)]
+    for members in broken:
+        cut_disconnected(plan, found, members)
+    if not broken:
+        # A condition that was too large to post has failed. All such depend on the counts alone.
+        pairs = [pair for members in classes for pair in combinations(members, 2)]
+        exclude_tables(plan, {pair: found.incidence(*pair) for pair in pairs})

@@ -1,0 +1,63 @@
+"""Which strategies each engine runs. Heavy modules are imported only when a strategy starts."""
+
+import math
+import time
+from collections.abc import Callable
+from importlib import import_module
+
+from .kernels import loader
+from .pool import Pool, Steps, Target
+from .scheduler import Strategy
+
+# With one worker, results must not depend on when the compiler finishes, so it is waited for.
+_WAIT_SHARE = 0.7
+
+
+def _lazy(path: str) -> Callable[[Target], Steps]:
+    def run(target: Target) -> Steps:
+        module, name = path.split(":")
+        yield from getattr(import_module(module, __package__), name)(target)
+
+    return run
+
+
+def strategies(pool: Pool, nested: bool = False) -> list[Strategy]:
+    """`nested` is for the search for a replacing array, inside another search."""
+    settings, problem = pool.settings, pool.problem
+    threads = settings.threads
+
+    def load_kernels(target: Target) -> Steps:
+        until = time.monotonic() + _WAIT_SHARE * pool.clock.remaining * (threads == 1 and not nested)
+        while not loader.prepare():
+            time.sleep(0.05 if time.monotonic() < until else 0.002)
+            yield 0.0 if time.monotonic() < until else 0.02
+
+    if settings.model == "plain":
+        return [Strategy("cases", _lazy(".casework:solve_plain"), 1)]
+    small = problem.runs <= 20
+    late = 0.0 if settings.engine == "cpsat" else 0.1
+    listed = [Strategy("bound", _lazy(".bounds:bound"), math.inf)]
+    if settings.engine == "auto":
+        listed += [
+            Strategy("formula", _lazy(".constructions.strategy:by_formula"), math.inf),
+            Strategy("construction", _lazy(".constructions.strategy:by_replacement"), 2 if problem.runs > 12 else 0.3),
+        ]
+    if settings.engine != "cpsat":
+        listed += [
+            Strategy("random", _lazy(".starts:random_plans"), math.inf),
+            Strategy("kernels", load_kernels, 4),
+            Strategy("anneal", _lazy(".local:local_search"), 4, copies=threads, ready=loader.is_loaded),
+        ]
+    if settings.engine == "auto":
+        listed += [Strategy("extension", _lazy(".extension:enumerate_plans"), 4 if small else 0.5, ready=loader.is_loaded)]
+    if settings.engine != "local":
+        share = 1 if settings.engine == "cpsat" else 0.5
+        listed += [
+            Strategy("cases", _lazy(".casework:solve_cases"), 2 * share, late, copies=threads),
+            Strategy("patterns", _lazy(".patterns:solve_patterns"), 0.1 if settings.first else 2 * share, late),
+            Strategy("orbits", _lazy(".orbits:solve_orbits"), share * (0.5 if small else 4), late + 0.2 * small, copies=threads),
+        ]
+    left_out = {*settings.without, *(["formula"] if "construction" in settings.without else [])}
+    if nested:
+        left_out |= {"construction", "kernels"}
+    return [strategy for strategy in listed if strategy.name not in left_out]
