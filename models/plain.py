@@ -1,11 +1,12 @@
 """The textbook model, kept as the benchmarks' baseline: replications are variables, orthogonality
 needs products, and only the runs are sorted, on the first three factors."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from itertools import combinations
 
 from ..analysis.notation import Classes
 from ..analysis.problem import Problem
+from ..analysis.request import Vector
 from .builder import PlanModel
 from .connectedness import require_linked
 from .forbid import exclude_forbidden
@@ -16,13 +17,16 @@ from .symmetry import order_runs
 from .through import require_through
 
 
-def build_plain(problem: Problem, classes: Classes, tick: Callable[[], None]) -> PlanModel:
-    plan = PlanModel(problem, tick)
+def build_plain(
+    problem: Problem, classes: Classes, tick: Callable[[], None], fixed: Mapping[int, Vector] | None = None
+) -> PlanModel:
+    """`fixed` prescribes replications besides those of the request."""
+    plan, vectors = PlanModel(problem, tick), {**problem.fixed, **(fixed or {})}
     class_of = {f: members for members in classes for f in members}
     for f in range(problem.factors):
         plan.add_factor(f)
-        if f in problem.fixed:
-            fix_replication(plan, f, problem.fixed[f])
+        if f in vectors:
+            fix_replication(plan, f, vectors[f])
         else:
             free_replication(plan, f)
     for a, b in combinations(range(problem.factors), 2):

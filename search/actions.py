@@ -5,14 +5,18 @@ another; a class's stabiliser acts on its like factors, and a factor's stabilise
 replicated levels.
 """
 
+import math
+import random
 from collections import defaultdict
-from collections.abc import Hashable, Iterable, Iterator
-from functools import cached_property
+from collections.abc import Hashable, Iterable, Sequence
+from functools import cache, cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..analysis.plan import IntArray
+from ..analysis.plan import BoolArray, FloatArray, IntArray
 from ..analysis.problem import Case, Problem
+from ..analysis.request import Vector
 from ..models.orbits import Action
 from .groups import MOST_ORDER, Group, Subgroup, group, multipliers
 
@@ -34,8 +38,20 @@ def group_families(problem: Problem) -> tuple[list[Family], list[float]]:
             for multiplier, k in multipliers(t).items():
                 if t * u * k <= min(MOST_ORDER, 6 * problem.runs) and k <= 7 and t * u <= problem.runs and fit > 1e-3:
                     families.append((t, u, multiplier))
-                    weights.append(fit * t**0.5 / (1 + (u > 1)) / (1 + 2 * (k > 1)))
+                    weights.append(fit / (1 + (u > 1)) / (1 + 2 * (k > 1)))
     return families, weights
+
+
+def constraint_bits(case: Case) -> FloatArray:
+    """For each pair that must be orthogonal, how unlikely that is by chance, in bits per degree of freedom."""
+
+    @cache
+    def bits(r: Vector, s: Vector) -> float:
+        cells = sum(math.lgamma(x * y / sum(r) + 1) for x in r for y in s)
+        odds = math.lgamma(sum(r) + 1) + cells - sum(math.lgamma(x + 1) for x in (*r, *s))
+        return odds / math.log(2) / ((len(r) - 1) * (len(s) - 1))
+
+    return np.asarray(np.array([[bits(r, s) for s in case.replication] for r in case.replication]) * ~case.together)
 
 
 def _grouped(items: Iterable[tuple[Hashable, int]]) -> list[list[int]]:
@@ -45,98 +61,151 @@ def _grouped(items: Iterable[tuple[Hashable, int]]) -> list[list[int]]:
     return list(groups.values())
 
 
+class Orbit(NamedTuple):
+    """An orbit of classes, factors or levels. `slots` are the positions, in the parent, of the items
+    that it shares with it; `parts` are the orbits within its first item."""
+
+    stabiliser: Subgroup
+    slots: list[int]
+    parts: list["Orbit"]
+
+
+def _has_subset_sum(weights: Iterable[int], total: int) -> bool:
+    reachable = 1
+    for weight in weights:
+        reachable |= reachable << weight
+    return bool(reachable >> total & 1)
+
+
 class Draw:
     """One random action of a group on a case."""
 
-    def __init__(self, problem: Problem, case: Case, family: Family, rng: np.random.Generator) -> None:
-        self.problem, self.case, self.rng = problem, case, rng
+    def __init__(self, problem: Problem, case: Case, family: Family, rng: random.Random) -> None:
+        self.problem, self.case, self._rng = problem, case, rng
         self.group: Group = group(*family)
-        self.greed = rng.choice([0.6, 0.85, 0.97])
+        self._greeds: dict[Hashable, float] = {0: rng.choice([0.7, 0.9, 1.0])}
         special = problem.request.singled_out
-        self.sorts = [(vector, f if f in special else -1) for f, vector in enumerate(case.replication)]
+        self._sorts = [(vector, f if f in special else -1) for f, vector in enumerate(case.replication)]
+        self._classes = [sorted(members, key=self._sorts.__getitem__) for members in case.classes]
         whole = self.group.subgroups[0]
-        self.run_orbits = list(self._orbits(whole, problem.runs))
-        # (factor's stabiliser, its levels' stabilisers, their replications) for each orbit of factors
-        self.factor_orbits: list[tuple[Subgroup, list[tuple[Subgroup, int]]]] = []
-        self.layout: list[tuple[Subgroup, IntArray]] = []  # each orbit of symbols, by group element
-        classes = [sorted(members, key=self.sorts.__getitem__) for members in case.classes]
-        for alike in _grouped((tuple(self.sorts[f] for f in c), i) for i, c in enumerate(classes)):
-            for stabiliser, images in self._spread(whole, np.tile(alike, (self.group.order, 1))):
-                self._place_class(stabiliser, np.array([classes[i] for i in images]))
+        self.run_orbits = [orbit.stabiliser for orbit in self._split(whole, [0] * problem.runs)]
+        self.class_orbits = self._split(whole, [tuple(self._sorts[f] for f in c) for c in self._classes])
+        for of_class in self.class_orbits:
+            members = self._classes[of_class.slots[0]]
+            of_class.parts.extend(self._split(of_class.stabiliser, [self._sorts[f] for f in members]))
+            for of_factor in of_class.parts:
+                f = members[of_factor.slots[0]]
+                roles = [(r, x if x in problem.pinned[f] else -1) for x, r in enumerate(case.replication[f])]
+                of_factor.parts.extend(self._split(of_factor.stabiliser, roles))
 
-    def _orbits(self, outer: Subgroup, size: int) -> Iterator[Subgroup]:
-        """Stabilisers of orbits that add up to the size, mostly the longest that fit."""
-        inner = self.group.inside(outer)
-        while size:
-            lengths = sorted({h.index // outer.index for h in inner if h.index <= size * outer.index}, reverse=True)
-            length = lengths[min(self.rng.geometric(self.greed), len(lengths)) - 1]
-            fitting = [h for h in inner if h.index == length * outer.index]
-            yield fitting[self.rng.integers(len(fitting))]
-            size -= length
+    def _split(self, outer: Subgroup, keys: Sequence[Hashable]) -> list[Orbit]:
+        """Split items with equal keys into orbits, mostly the longest that fit."""
+        inner, orbits = self.group.inside(outer), []
+        for slots in _grouped((key, slot) for slot, key in enumerate(keys)):
+            # Items of one sort are treated alike throughout, and at times not moved at all.
+            greed = self._greeds.setdefault(keys[slots[0]], self._rng.choice([0.0, 0.6, 0.8, 1.0, 1.0]))
+            while slots:
+                length = next(n for n in inner if n <= len(slots) and (n == 1 or self._rng.random() < greed))
+                orbits.append(Orbit(self._rng.choice(inner[length]), slots[:length], []))
+                slots = slots[length:]
+        return orbits
 
-    def _spread(self, outer: Subgroup, slots: IntArray) -> Iterator[tuple[Subgroup, IntArray]]:
-        """Split like items into orbits. Row g of `slots` lists the items of the parent's image under g;
-        yield each orbit's stabiliser with the image of its first item under every g."""
-        start = 0
-        for inner in self._orbits(outer, slots.shape[1]):
-            # Number the cosets of `inner` within each coset of `outer`.
-            parent = np.empty(inner.index, dtype=np.int64)
-            parent[inner.cosets] = outer.cosets
-            length = inner.index // outer.index
-            rank = np.argsort(np.argsort(parent, kind="stable")) % length
-            yield inner, slots[np.arange(len(slots)), start + rank[inner.cosets]]
-            start += length
-
-    def _place_class(self, outer: Subgroup, members: IntArray) -> None:
-        problem = self.problem
-        for alike in _grouped((self.sorts[f], i) for i, f in enumerate(members[0].tolist())):
-            for stabiliser, images in self._spread(outer, members[:, alike]):
-                f = int(images[0])
-                vector, levels = self.case.replication[f], []
-                for twins in _grouped(((r, x if x in problem.pinned[f] else -1), x) for x, r in enumerate(vector)):
-                    for inner, symbols in self._spread(stabiliser, problem.offsets[images, None] + twins):
-                        self.layout.append((inner, symbols))
-                        levels.append((inner, vector[twins[0]]))
-                self.factor_orbits.append((stabiliser, levels))
+    @staticmethod
+    def _images(outer: Subgroup, orbit: Orbit) -> IntArray:
+        """For each group element, the slot that it takes the orbit's first item to, in the parent's image."""
+        inner = orbit.stabiliser
+        parent = np.empty(inner.index, dtype=np.int64)
+        parent[inner.cosets] = outer.cosets
+        rank = np.argsort(np.argsort(parent, kind="stable")) % len(orbit.slots)
+        return np.asarray(np.array(orbit.slots)[rank[inner.cosets]])
 
     @cached_property
     def action(self) -> Action:
         starts = np.cumsum([0] + [h.index for h in self.run_orbits])
         runs = np.hstack([h.action + start for h, start in zip(self.run_orbits, starts, strict=False)])
         symbols = np.empty((self.group.order, self.problem.offsets[-1]), dtype=np.int64)
-        for inner, images in self.layout:
-            named = np.empty(inner.index, dtype=np.int64)
-            named[inner.cosets] = images
-            symbols[:, named] = named[inner.action]
+        for of_class in self.class_orbits:
+            members = np.array([self._classes[i] for i in self._images(self.group.subgroups[0], of_class)])
+            for of_factor in of_class.parts:
+                factors = members[np.arange(len(members)), self._images(of_class.stabiliser, of_factor)]
+                for of_level in of_factor.parts:
+                    inner = of_level.stabiliser
+                    named = np.empty(inner.index, dtype=np.int64)
+                    named[inner.cosets] = self.problem.offsets[factors] + self._images(of_factor.stabiliser, of_level)
+                    symbols[:, named] = named[inner.action]
         return Action(self.group.name, runs, symbols)
 
     @property
     def key(self) -> Hashable:
         """Equal for draws that differ only in the order of their orbits."""
         number = self.group.subgroups.index
-        factors = [(number(h), tuple(sorted((number(v), r) for v, r in levels))) for h, levels in self.factor_orbits]
-        return self.group.name, tuple(sorted(map(number, self.run_orbits))), tuple(sorted(factors))
+
+        def summary(orbits: list[Orbit]) -> tuple[Any, ...]:
+            return tuple(sorted((number(orbit.stabiliser), summary(orbit.parts)) for orbit in orbits))
+
+        return self.group.name, self.case, tuple(sorted(map(number, self.run_orbits))), summary(self.class_orbits)
+
+    @cached_property
+    def _characters(self) -> tuple[IntArray, IntArray]:
+        """The traces of the group's elements on the runs and on the contrasts."""
+        factors = [of_factor for of_class in self.class_orbits for of_factor in of_class.parts]
+        on_levels = sum(of_level.stabiliser.character for of_factor in factors for of_level in of_factor.parts)
+        on_factors = sum(of_factor.stabiliser.character for of_factor in factors)
+        return np.asarray(sum(h.character for h in self.run_orbits)), np.asarray(on_levels - on_factors)
+
+    def information(self, weights: FloatArray) -> tuple[float, float]:
+        """The bits of choice in the model, and roughly those that its constraints take, both by
+        Burnside's lemma. `weights` comes from `constraint_bits`."""
+        action, starts = self.action, self.problem.offsets[:-1]
+        images = self._owner[action.symbols[:, starts]]
+        stays = images == np.arange(self.problem.factors)
+        traces = np.add.reduceat(action.symbols == np.arange(len(self._owner)), starts, axis=1, dtype=int) - stays
+        options = np.log2(np.add.reduceat(self._usable, starts, axis=1, dtype=int))
+        choice = (((action.runs == np.arange(self.problem.runs)) @ options) * stays).sum(axis=1)
+        swapped = weights[np.arange(self.problem.factors), images] * traces[self.group.table.diagonal()]
+        taken = ((traces @ weights) * traces + swapped).sum(axis=1) / 2 + 2 * traces.sum(axis=1)
+        return float(choice.mean()), float(taken.mean())
+
+    @cached_property
+    def _owner(self) -> IntArray:
+        return np.repeat(range(self.problem.factors), self.problem.levels)
+
+    @cached_property
+    def _usable(self) -> BoolArray:
+        """By run and symbol. A run's level is fixed by whatever fixes both the run and the factor."""
+        action, owner = self.action, self._owner
+        moves_within = (owner[action.symbols] == owner) & (action.symbols != np.arange(len(owner)))
+        return np.asarray((action.runs == np.arange(self.problem.runs)).T.astype(np.float32) @ moves_within == 0)
 
     def is_possible(self) -> bool:
         """Necessary conditions that cost far less than a model."""
-        group_, on_runs = self.group, sum(h.character for h in self.run_orbits)
+        on_runs, on_contrasts = self._characters
         # The mean and the contrasts span an invariant subspace, so what remains must be a
         # representation too: its character is a positive semidefinite function on the group.
-        rest = on_runs - 1 - sum(sum(v.character for v, _ in levels) - h.character for h, levels in self.factor_orbits)
+        rest = on_runs - 1 - on_contrasts
         if np.abs(rest).max() > rest[0] or (on_runs == self.problem.runs).sum() > 1:
             return False
-        if np.linalg.eigvalsh(np.asarray(rest)[group_.table[group_.inverse]])[0] < -1e-6:
+        if (on_contrasts == on_contrasts[0]).sum() > 1:  # it would only repeat runs
             return False
-        # Each run takes a level that is fixed by whatever fixes both the run and the factor.
-        action = self.action
-        owner = np.repeat(range(self.problem.factors), self.problem.levels)
-        moved_within = (owner[action.symbols] == owner) & (action.symbols != np.arange(len(owner)))
-        blocked = (action.runs == np.arange(self.problem.runs)).T.astype(np.float32) @ moved_within > 0
-        return not np.logical_and.reduceat(blocked, self.problem.offsets[:-1], axis=1).any()
+        try:
+            np.linalg.cholesky(rest[self.group.table[self.group.inverse]] + 1e-6 * np.eye(len(rest)))
+        except np.linalg.LinAlgError:
+            return False
+        return self._counts_are_possible()
 
-    @property
-    def freedom(self) -> float:
-        """About how many free literals the model has, by Burnside's lemma."""
-        on_runs = sum(h.character for h in self.run_orbits)
-        on_contrasts = sum(sum(v.character for v, _ in levels) - h.character for h, levels in self.factor_orbits)
-        return float(np.mean(on_runs * on_contrasts))
+    def _counts_are_possible(self) -> bool:
+        """The runs that have one symbol, or two, are a union of orbits of what fixes those symbols."""
+        problem, action, owner, usable = self.problem, self.action, self._owner, self._usable
+        fixes = action.symbols == np.arange(len(owner))
+        if not np.logical_or.reduceat(usable, problem.offsets[:-1], axis=1).all():
+            return False
+        r, done = np.concatenate(self.case.replication), set()
+        for x in np.unique(action.symbols.min(axis=0)).tolist():
+            for y in (x, *np.flatnonzero(~self.case.together[owner[x], owner]).tolist()):
+                both, runs = fixes[:, x] & fixes[:, y], usable[:, x] & usable[:, y]
+                total = int(r[x] if x == y else r[x] * r[y] // problem.runs)
+                if (key := (both.tobytes(), runs.tobytes(), total)) not in done:
+                    done.add(key)
+                    if not _has_subset_sum(np.bincount(action.runs[both].min(axis=0)[runs]).tolist(), total):
+                        return False
+        return True

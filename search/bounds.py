@@ -125,7 +125,7 @@ def bound(target: Target) -> Steps:
         target.prove("bound", reason)
         return
     cases = cases_of(target)
-    for index in range(_CASES_TRIED):
+    for index in range(_CASES_TRIED if cases.complete else 0):
         case = cases.get(index)
         if case is None and cases.complete:
             limit = f"classes of at most {target.max_class}" if index == 0 else "so few non-orthogonal pairs"

@@ -36,6 +36,8 @@ class Cases:
     def __init__(self, problem: Problem, max_class: int, uniform: bool = False) -> None:
         self._problem, self._uniform = problem, uniform
         self._partitions, self.complete = class_partitions(problem, max_class)
+        if not self.complete:  # only heuristics can use the list, so keep it cheap
+            self._partitions = self._partitions[:: 1 + len(self._partitions) * problem.factors // 1000]
         self.complete &= not uniform
         special = problem.request.singled_out | problem.fixed.keys()
         # Swapping factors of one sort turns a case into an equivalent one.
@@ -103,8 +105,8 @@ class Cases:
             *_, value, part, gcds, ranks, needs = heapq.heappop(heap)
             order, _, twins = layouts[part]
             if len(gcds) < len(order):
-                work += 1 + len(order) // 8
-                if work > _MOST_NODES:
+                work += 2 + len(self._best[order[len(gcds)]]) * (8 + len(order) - len(gcds)) // 30
+                if work > (_MOST_NODES if self.complete else _MOST_NODES // 10):
                     self.complete = False
                     return
                 for estimate, longer, raised in self._gcd_choices(layouts[part], gcds, needs):

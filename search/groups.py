@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
+from itertools import combinations
 
 import numpy as np
 
@@ -39,6 +40,7 @@ class Group:
         product = (x[:, None] + np.array(powers)[z][:, None] * x, y[:, None] + y, z[:, None] + z)
         self.table: IntArray = np.ravel_multi_index(product, (t, u, k), mode="wrap")
         self.inverse: IntArray = (self.table == 0).argmax(axis=1)
+        self._inside: dict[Subgroup, dict[int, list[Subgroup]]] = {}
 
     def _closure(self, members: BoolArray) -> BoolArray:
         while True:
@@ -63,11 +65,14 @@ class Group:
                 conjugates[elements[:, None], self.table[self.table[:, members], self.inverse[:, None]]] = True
                 seen.update(row.tobytes() for row in conjugates)
 
-        for g in range(self.order):
-            note(self._closure((elements == 0) | (elements == g)))
-        cyclic = list(found.values())
-        for first in cyclic:
-            for second in cyclic:
+        generated, power = np.zeros((self.order, self.order), dtype=bool), elements
+        while not generated[elements, power].all():
+            generated[elements, power] = True
+            power = self.table[power, elements]
+        for members in generated:
+            note(members)
+        for first, second in combinations(list(found.values()), 2):
+            if (first | second).tobytes() not in seen:
                 note(self._closure(first | second))
         note(elements >= 0)
         return sorted(map(self._subgroup, found.values()), key=lambda subgroup: subgroup.index)
@@ -76,9 +81,15 @@ class Group:
         leaders, cosets = np.unique(self.table[:, members].min(axis=1), return_inverse=True)
         return Subgroup(members, cosets, cosets[self.table[:, leaders]])
 
-    @lru_cache(maxsize=2000)  # noqa: B019 - groups are themselves cached
-    def inside(self, outer: Subgroup) -> list[Subgroup]:
-        return [inner for inner in self.subgroups if not (inner.members & ~outer.members).any()]
+    def inside(self, outer: Subgroup) -> dict[int, list[Subgroup]]:
+        """The subgroups of a subgroup by their index in it, the highest index first."""
+        if outer not in self._inside:
+            found: dict[int, list[Subgroup]] = {}
+            for inner in reversed(self.subgroups):
+                if not (inner.members & ~outer.members).any():
+                    found.setdefault(inner.index // outer.index, []).append(inner)
+            self._inside[outer] = found
+        return self._inside[outer]
 
 
 def _powers(multiplier: int, t: int) -> list[int]:
@@ -88,7 +99,7 @@ def _powers(multiplier: int, t: int) -> list[int]:
     return powers
 
 
-@lru_cache(maxsize=60)
+@lru_cache(maxsize=150)
 def group(t: int, u: int, multiplier: int) -> Group:
     return Group(t, u, multiplier)
 

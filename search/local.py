@@ -16,6 +16,8 @@ from .starts import MOST_SYMBOLS, Start, pick_start
 
 _RIDGE = 1e-5
 _CHUNK_SECONDS = 0.02
+_SWEEPS = 40
+_HOT, _COLD = 0.08, 0.002  # the share of uphill moves accepted at the start and the end of a run
 
 
 def _rules(problem: Problem, start: Start) -> kernel.Rules:
@@ -56,7 +58,8 @@ def _refresh(problem: Problem, state: kernel.State) -> None:
     state.values[kernel.LOG_DET] = np.linalg.slogdet(gram)[1] + log_determinant(problem.runs, problem.levels, 1)
 
 
-def _cool(target: Target, start: Start, moves: int) -> Generator[float, None, None]:
+def _cool(target: Target, start: Start, length: float, pressure: float) -> Generator[float, None, bool]:
+    """One run. `pressure` weighs the penalties against the determinant. Say if it ended without any."""
     problem, pool, rng = target.problem, target.pool, target.rng
     rules, size = _rules(problem, start), int(problem.offsets[-1])
     symbols = np.ascontiguousarray(start.array + problem.offsets[:-1])
@@ -74,20 +77,22 @@ def _cool(target: Target, start: Start, moves: int) -> Generator[float, None, No
     offered = incumbent.assessment.determinant if incumbent else 0
     values[kernel.BEST] = reached = max(-1e300, log_determinant(problem.runs, problem.request.levels, offered) + 1e-7)
     values[kernel.TEMPERATURE] = 2 * np.mean(problem.levels) ** 2 / problem.runs**2 * (0.3 if start.warm else 1)
-    values[kernel.PRESSURE] = math.exp(rng.uniform(-1.0, 2.0))
-    hot, cold = HOT * (0.3 if start.warm else 1), COLD
+    values[kernel.PRESSURE] = pressure
     per_move, per_update = 3e-8 + 2e-9 * problem.factors, 4e-10 * size * (size + problem.runs) + 1e-9 * symbols.size
     per_move += 1e-7 * (len(rules.conditions) + len(rules.forbidden))
     per_refresh = 1e-4 + 1e-10 * size**2 * (size + problem.runs)
+    seconds = max(_CHUNK_SECONDS, 3 * per_refresh)
+    # Large plans cannot afford many accepted moves, so they are annealed colder and for fewer sweeps.
+    hot = min(_HOT, 4 * per_move / per_update) * (0.3 if start.warm else 1)
+    cooling = min(0.3, _COLD / hot)
+    moves = int(length * max(20_000, min(_SWEEPS * problem.runs * size, 0.15 / per_move)))
     done = 0
     while done < moves:
-        rate = hot * (cold / hot) ** (done / moves)
-        chunk = int(max(_CHUNK_SECONDS, 3 * per_refresh) / (per_move + 2 * rate * per_update))
-        chunk = min(max(100, min(chunk, moves // 4)), moves - done)
+        chunk = min(int(seconds / per_move), moves // 4, moves - done)
         _refresh(problem, state)
-        values[kernel.ACCEPTED] = 0
+        rates = (hot * cooling ** (at / moves) for at in (done, done + chunk))
+        chunk = kernel.anneal(rules, state, chunk, 1 + int(seconds / per_update), *rates)
         done += chunk
-        kernel.anneal(rules, state, chunk, rate, hot * (cold / hot) ** (done / moves))
         if values[kernel.PENALTY] > 1e-9:
             values[kernel.PRESSURE] *= 3 ** (chunk / moves)
         if values[kernel.BEST] > reached:
@@ -96,16 +101,14 @@ def _cool(target: Target, start: Start, moves: int) -> Generator[float, None, No
         yield per_refresh + chunk * per_move + values[kernel.ACCEPTED] * per_update
     if values[kernel.PENALTY] > 1e-9:
         pool.near_misses[target.shape] = state.symbols - problem.offsets[:-1]
-
-
-HOT, COLD = 0.08, 0.002
+    return bool(values[kernel.PENALTY] <= 1e-9)
 
 
 def local_search(target: Target) -> Steps:
     problem = target.problem
     if problem.offsets[-1] > MOST_SYMBOLS:
         return
-    cells = problem.runs * int(problem.offsets[-1])
+    log_pressure = 1.0
     for turn in count(1):
         # Short runs are frequent and long ones rare, and the scale grows slowly.
         length = (turn & -turn) ** 0.8 * turn**0.5
@@ -114,4 +117,6 @@ def local_search(target: Target) -> Steps:
                 return
             yield 0.001
         else:
-            yield from _cool(target, start, int(max(20_000, 40 * cells) * length))
+            pressure = math.exp(target.rng.uniform(log_pressure / 2 - 1, log_pressure + 1))
+            valid = yield from _cool(target, start, length, pressure)
+            log_pressure = min(6.0, max(0.0, log_pressure + (-0.3 if valid else 0.15)))

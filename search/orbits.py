@@ -3,25 +3,28 @@ Each covers only a part of the space, so this strategy never proves anything."""
 
 import heapq
 import math
+import random
 import time
-from collections.abc import Hashable
+from collections.abc import Iterator
 from dataclasses import dataclass, field
-
-import numpy as np
 
 from ..analysis.problem import Case
 from ..models.orbits import build_orbits
 from ..models.tuned import Variant, product_count
-from .actions import Draw, group_families
+from .actions import Draw, Family, constraint_bits, group_families
 from .cases import case_log_bound, cases_of, forced_pairs
+from .groups import group
 from .pool import Steps, Target
 from .solver import MOST_PRODUCTS, realise
 
-_DRAWS_PER_MODEL = 25
+_DRAWS = 12  # of one group at a time
+_DRAWING_SHARE = 0.3
+_TIGHTNESS = 2
+_PATIENCE = 1.35
 _MOST_QUEUED = 3000
 _MOST_SYMBOLS = 600
 _MOST_CELLS = 60_000
-_FIRST_BUDGET = 0.02
+_FIRST_BUDGET = 0.03
 
 
 @dataclass(order=True)
@@ -34,7 +37,7 @@ class _Trial:
 
 def _pick_case(target: Target, turn: int) -> Case | None:
     cases = cases_of(target, uniform=True)
-    index = int(target.rng.random() ** 2 * (3 + turn / 4))
+    index = int(target.rng.random() ** 2 * (3 + turn / 40))
     while (case := cases.get(index)) is None or case_log_bound(case) < target.log_needed:
         if index == 0:
             return None
@@ -42,45 +45,54 @@ def _pick_case(target: Target, turn: int) -> Case | None:
     return case
 
 
+def _draw_trials(target: Target, case: Case, family: Family, rng: random.Random) -> Iterator[_Trial]:
+    """New actions of one group that pass the cheap tests."""
+    problem, pool = target.problem, target.pool
+    seen: set[int] = pool.memo(("actions", target.shape), set)
+    # Counts between classes are shared along orbits; those within classes are not.
+    inner_share = (case.together.sum() - problem.factors) / problem.factors**2
+    size = product_count(problem) * (1 / group(*family).order + inner_share)
+    for _ in range(_DRAWS if size * max(2, pool.settings.threads) < MOST_PRODUCTS else 0):
+        draw = Draw(problem, case, family, rng)
+        if (key := hash(draw.key)) not in seen:
+            seen.add(key)
+            if draw.is_possible():
+                slack = rng.choice([0, 1, None]) if inner_share and not problem.request.through else None
+                # Small models are quickly settled, and loosely constrained ones likely to have a plan.
+                choice, taken = draw.information(pool.memo(("bits", case), lambda: constraint_bits(case)))
+                priority = math.sqrt(30 + choice) * math.exp(_TIGHTNESS * taken / (choice + 1))
+                yield _Trial(priority, _FIRST_BUDGET, draw, slack)
+
+
 def solve_orbits(target: Target) -> Steps:
-    problem, pool, rng = target.problem, target.pool, target.rng
+    problem, pool, rng = target.problem, target.pool, random.Random(int(target.rng.integers(2**31)))
     symbols = int(problem.offsets[-1])
     if symbols > _MOST_SYMBOLS or symbols * problem.runs > _MOST_CELLS:
         return
     families, weights = group_families(problem)
-    chances = np.cumsum(weights)
-    seen: set[Hashable] = pool.memo(("actions", target.shape), set)
     queue: list[_Trial] = []
-    turn = 0
+    drawing, solving, turn = -0.03, 0.0, 0
     while families:
-        for _ in range(_DRAWS_PER_MODEL * (8 if turn == 0 else 1)):
+        if not queue or (drawing < _DRAWING_SHARE * solving and len(queue) < _MOST_QUEUED):
+            turn += 1
             if (case := _pick_case(target, turn)) is None:
                 return
-            if len(queue) >= _MOST_QUEUED or len(forced_pairs(problem, case)) > target.max_pairs:
-                continue
-            draw = Draw(problem, case, families[np.searchsorted(chances, rng.random() * chances[-1])], rng)
-            shared = draw.group.order / (1 + (case.together.sum() - problem.factors) * draw.group.order / problem.factors**2)
-            fresh = (key := (case.classes, draw.key)) not in seen
-            if fresh and product_count(problem) * pool.settings.threads < shared * MOST_PRODUCTS:
-                seen.add(key)
-                if draw.is_possible():
-                    slack = [0, 1, None][rng.integers(3)] if case.inner_pairs() and not problem.request.through else None
-                    heapq.heappush(queue, _Trial(_priority(draw), _FIRST_BUDGET, draw, slack))
-            yield 3e-4
-        turn += 1
-        if not queue:
-            yield 0.002
+            [chosen] = rng.choices(range(len(families)), weights)
+            fresh = []
+            if len(forced_pairs(problem, case)) <= target.max_pairs:
+                fresh = list(_draw_trials(target, case, families[chosen], rng))
+            weights[chosen] *= 1.0 if fresh else 0.7 ** (weights[chosen] > 1e-9)
+            for trial in fresh:
+                heapq.heappush(queue, trial)
+            drawing += (cost := 0.002 + 0.0005 * len(fresh))
+            yield cost
             continue
         trial = heapq.heappop(queue)
         draw, started = trial.draw, time.monotonic()
         plan = build_orbits(problem, draw.case, draw.action, Variant(target.max_pairs, trial.slack), target.clock.tick)
         pool.build_seconds += time.monotonic() - started
         lineage = [f"prescribed symmetry {draw.action.name}"]
-        verdict = yield from realise(pool, plan, draw.case.classes, trial.budget, int(rng.integers(2**31)), lineage)
+        verdict = yield from realise(pool, plan, draw.case.classes, trial.budget, rng.randrange(2**31), lineage)
+        solving += 0.004 + 2e-5 * plan.size + 2 * trial.budget * (verdict == "unknown")
         if verdict == "unknown":
-            heapq.heappush(queue, _Trial(trial.priority * 2, trial.budget * 4, draw, trial.slack))
-
-
-def _priority(draw: Draw) -> float:
-    """Small models first: they are quickly solved or refuted."""
-    return math.sqrt(20 + draw.freedom)
+            heapq.heappush(queue, _Trial(trial.priority * _PATIENCE, trial.budget * 4, draw, trial.slack))

@@ -18,7 +18,7 @@ def class_partitions(problem: Problem, max_class: int) -> tuple[list[Classes], b
 
     def tired() -> bool:
         nonlocal steps
-        steps += 1
+        steps += 1 + problem.factors // 8
         return steps > _MOST_STEPS
 
     choices = []

@@ -9,7 +9,7 @@ from fractions import Fraction
 from itertools import count
 
 from ..analysis.problem import MARGIN, Case
-from ..models.tuned import Variant
+from ..models.tuned import Tables, Variant
 from .cases import case_log_bound, cases_of, forced_pairs
 from .casework import build, fits_in_memory
 from .pool import Steps, Target
@@ -24,10 +24,10 @@ _REASON = "no better pattern of incidence counts can be realised"
 
 
 @dataclass
-class _Combination:
+class Combination:
     determinant: int
     case: Case
-    patterns: tuple[Pattern, ...]
+    tables: Tables
     budget: float = 0.05
 
 
@@ -47,15 +47,15 @@ def solve_patterns(target: Target) -> Steps:
         floor = problem.to_determinant(Fraction(math.exp(lower + 2 * MARGIN)))
         floor = 0 if lower <= target.log_needed else floor
         band = [c for c in band if floor < c.determinant <= upper]
-        if not (yield from _realise_band(target, sorted(band, key=lambda c: -c.determinant), floor)):
+        if not (yield from realise_band(target, band, floor)):
             return
         top, width, upper = lower, min(width * 1.3, max(0.1, -lower / 8)), floor
 
 
-def _band(target: Target, lists: dict[object, ClassPatterns], lower: float) -> Generator[float, None, list[_Combination]]:
+def _band(target: Target, lists: dict[object, ClassPatterns], lower: float) -> Generator[float, None, list[Combination]]:
     """All combinations whose log det(X'X / n) is at least `lower`."""
     cases, problem = cases_of(target), target.problem
-    band: list[_Combination] = []
+    band: list[Combination] = []
     for index in count():
         case = cases.get(index)
         if not cases.complete or index > _MOST_CASES:
@@ -79,7 +79,8 @@ def _band(target: Target, lists: dict[object, ClassPatterns], lower: float) -> G
             scale = problem.runs ** (len(ranked) - 1 - (problem.request.blocks > 1))
             scale *= math.prod(case.replication[-1]) if problem.request.blocks > 1 else 1
             for patterns in _combine(ranked, room, target.max_pairs):
-                band.append(_Combination(math.prod(p.determinant for p in patterns) // scale, case, patterns))
+                tables = {pair: table for pattern in patterns for pair, table in pattern.tables.items()}
+                band.append(Combination(math.prod(p.determinant for p in patterns) // scale, case, tables))
                 if len(band) > _MOST_COMBINATIONS:
                     raise TooMany
     return band
@@ -98,12 +99,14 @@ def _combine(ranked: list[list[Pattern]], room: float, pairs: int) -> Iterator[t
                 yield pattern, *others
 
 
-def _realise_band(target: Target, band: list[_Combination], floor: int) -> Generator[float, None, bool]:
-    """Settle the combinations, best first, lowering the bound on the way. Say whether to go deeper."""
+def realise_band(target: Target, band: list[Combination], floor: int) -> Generator[float, None, bool]:
+    """Settle the combinations, best first, lowering the bound on the way. Say whether to go deeper.
+    Any other combination that is still unsettled has a determinant of at most `floor`."""
+    band = sorted(band, key=lambda c: -c.determinant)
     while True:
         reached = target.floor
         band = [c for c in band if c.determinant > reached]
-        target.prove("cpsat", _REASON, band[0].determinant if band else max(floor, reached))
+        target.prove("cpsat", _REASON, max(floor, band[0].determinant if band else reached))
         if not band:
             return floor > target.floor
         if not fits_in_memory(target):
@@ -111,8 +114,7 @@ def _realise_band(target: Target, band: list[_Combination], floor: int) -> Gener
         # A hard combination must not hold up the next few, which may raise the floor.
         turn = min(range(min(len(band), _MOST_PENDING)), key=lambda i: band[i].budget * (1 + i))
         chosen = band[turn]
-        tables = {pair: table for pattern in chosen.patterns for pair, table in pattern.tables.items()}
-        plan = build(target, chosen.case, Variant(tables=tables))
+        plan = build(target, chosen.case, Variant(tables=chosen.tables))
         seed = int(target.rng.integers(2**31))
         if (yield from realise(target.pool, plan, chosen.case.classes, chosen.budget, seed)) == "unknown":
             chosen.budget *= 3

@@ -24,6 +24,7 @@ class Timing:
     first_plan: float | None = None
     best_plan: float | None = None
     end: float = 0.0
+    had_all_engines: bool = False
 
 
 @dataclass(frozen=True)

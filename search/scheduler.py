@@ -14,7 +14,8 @@ _SLICE = 0.02
 class Strategy:
     """`weight` is its share of the time; infinity means that it runs first, to its end. It waits
     until the search has cost `delay`, which spares easy requests its imports. Up to `copies`
-    workers may run it on one shape."""
+    workers may run it on one shape. One that `sets_standard` also keeps improving the highest
+    efficiency of any shape, which decides what plans are eligible."""
 
     name: str
     run: Callable[[Target], Steps]
@@ -22,6 +23,7 @@ class Strategy:
     delay: float = 0.0
     copies: int = 1
     ready: Callable[[], bool] = lambda: True
+    sets_standard: bool = False
 
 
 @dataclass
@@ -40,6 +42,9 @@ class Scheduler:
         self.spent = {strategy.name: 0.0 for strategy in strategies}
         self._tasks: dict[tuple[str, Shape, int], _Task] = {}
         self._waiting = False
+        self._whole = pool.standings.whole.shape
+        # The larger the plan, the longer it takes to learn how efficient it can be.
+        self._whole_price = 2 / (1 + pool.problem.runs / 12)
 
     def _shapes(self) -> list[Shape]:
         """The open shapes; of a long ladder of class sizes, only a few rungs."""
@@ -48,10 +53,16 @@ class Scheduler:
             return shapes
         return list(dict.fromkeys([shapes[0], shapes[1], shapes[len(shapes) // 4], shapes[len(shapes) // 2], *shapes[-4:]]))
 
+    def _floor(self, task: _Task) -> int | None:
+        """The lowest open floor of the task's shape, or None if the task is no longer needed."""
+        if task.strategy.sets_standard and task.target.shape == self._whole:
+            return task.target.seen_floor
+        return self.pool.open.get(task.target.shape)
+
     def _next_task(self) -> _Task | None:
         pool, shapes = self.pool, self._shapes()
         for key, task in list(self._tasks.items()):
-            floor = pool.open.get(key[1])
+            floor = self._floor(task)
             # A task that worked above a floor which has since dropped must start again.
             if not task.running and (floor is None or (task.done and floor < task.target.seen_floor)):
                 del self._tasks[key]
@@ -59,7 +70,8 @@ class Scheduler:
         self._waiting = any(task.running for task in self._tasks.values())
         for number, strategy in enumerate(self.strategies):
             urgent = strategy.weight == float("inf")
-            keys = [(strategy.name, shape, copy) for copy in range(strategy.copies) for shape in shapes]
+            own = list(dict.fromkeys([self._whole, *shapes])) if strategy.sets_standard else shapes
+            keys = [(strategy.name, shape, copy) for copy in range(strategy.copies) for shape in own]
             tasks = [self._tasks.get(key) for key in keys]
             busy = [task for task in tasks if task and task.running]
             free = [(task.spent if task else 0.0, i) for i, task in enumerate(tasks) if not (task and (task.running or task.done))]
@@ -98,13 +110,13 @@ class Scheduler:
                 yield 0.005
                 continue
             started, cost = time.monotonic(), 0.0
-            while cost < _SLICE and not task.done and task.target.shape in pool.open and not pool.finished:
+            while cost < _SLICE and not task.done and self._floor(task) is not None and not pool.finished:
                 pool.clock.tick()
                 step = next(task.steps, None)
                 task.done = step is None
                 cost = time.monotonic() - started if timed else cost + (step or 0.0)
             with pool.lock:
-                task.spent += cost
+                task.spent += cost * (self._whole_price if task.target.shape == self._whole else 1)
                 self.spent[task.strategy.name] += cost
                 task.running = False
             yield cost

@@ -9,7 +9,7 @@ from ..analysis.errors import InputError
 DEFAULT_TIME_LIMIT = 10.0
 ENGINES = ("auto", "cpsat", "local")
 MODELS = ("tuned", "plain")
-STRATEGIES = ("construction", "extension", "anneal", "cases", "patterns", "orbits")
+STRATEGIES = ("construction", "extension", "anneal", "cases", "patterns", "orbits", "through")
 MAX_WORKERS = 256
 
 

@@ -1,5 +1,6 @@
 """Starting points for local search: replications, and the pairs that may be non-orthogonal."""
 
+import math
 from dataclasses import dataclass
 from itertools import count
 
@@ -34,6 +35,11 @@ def pick_start(target: Target, turn: int) -> Start | None:
     rng = target.rng
     if turn > 1 and rng.random() < 0.35 and (start := _from_known_plan(target)):
         return start
+    problem, request = target.problem, target.problem.request
+    if target.max_pairs == math.comb(problem.factors, 2) and not (request.equal_replication or request.through):
+        # No pair need be orthogonal, so the moves themselves settle the replications.
+        vectors = [problem.fixed.get(f) or balanced(problem.runs, a) for f, a in enumerate(problem.levels)]
+        return Start(_shuffled(target, Case((), tuple(vectors))), ~np.eye(problem.factors, dtype=bool))
     cases = cases_of(target)
     index = int(rng.random() ** 3 * min(2 * turn, 300)) if turn > 1 else 0
     while (case := cases.get(index)) is None or case_log_bound(case) < target.log_needed:

@@ -11,6 +11,7 @@ from .scheduler import Strategy
 
 # With one worker, results must not depend on when the compiler finishes, so it is waited for.
 _WAIT_SHARE = 0.7
+_HELPERS = {"construction": "formula", "through": "pivots", "anneal": "random"}
 
 
 def _lazy(path: str) -> Callable[[Target], Steps]:
@@ -46,7 +47,7 @@ def strategies(pool: Pool, nested: bool = False) -> list[Strategy]:
         listed += [
             Strategy("random", _lazy(".starts:random_plans"), math.inf),
             Strategy("kernels", load_kernels, 4),
-            Strategy("anneal", _lazy(".local:local_search"), 4, copies=threads, ready=loader.is_loaded),
+            Strategy("anneal", _lazy(".local:local_search"), 4, copies=threads, ready=loader.is_loaded, sets_standard=True),
         ]
     if settings.engine == "auto":
         listed += [Strategy("extension", _lazy(".extension:enumerate_plans"), 4 if small else 0.5, ready=loader.is_loaded)]
@@ -57,7 +58,10 @@ def strategies(pool: Pool, nested: bool = False) -> list[Strategy]:
             Strategy("patterns", _lazy(".patterns:solve_patterns"), 0.1 if settings.first else 2 * share, late),
             Strategy("orbits", _lazy(".orbits:solve_orbits"), share * (0.5 if small else 4), late + 0.2 * small, copies=threads),
         ]
-    left_out = {*settings.without, *(["formula"] if "construction" in settings.without else [])}
+        if problem.request.through:
+            listed += [Strategy("through", _lazy(".through_exact:optimise_through"), 40, late)]
+            listed += [Strategy("pivots", _lazy(".through_free:solve_pivots"), 4 * share, late)]
+    left_out = {*settings.without, *(_HELPERS.get(name) for name in settings.without)}
     if nested:
         left_out |= {"construction", "kernels"}
     return [strategy for strategy in listed if strategy.name not in left_out]

@@ -100,13 +100,13 @@ class Builder:
         for parent in bases:
             shaped, items = request, bundles(request, by_class=solver)
             if parent.merges:
-                four = next((i for i in items if len(i) == 1 and request.levels[i[0]] == 4 and i[0] not in request.singled_out), None)
-                if four is None or request.largest_class > 1:
+                merged = next((i for i in items if len(i) == 1 and request.levels[i[0]] == 2 * parent.merges and i[0] not in request.singled_out), None)
+                if merged is None or request.largest_class > 1:
                     continue
                 # Its stand-in is an equally replicated 2-level factor.
-                levels = tuple(2 if f == four[0] else a for f, a in enumerate(request.levels))
-                halves = (*request.replication, (four[0], (runs // 2, runs // 2)))
-                shaped, items = replace(request, levels=levels, replication=halves), [four, *(i for i in items if i != four)]
+                levels = tuple(2 if f == merged[0] else a for f, a in enumerate(request.levels))
+                halves = (*request.replication, (merged[0], (runs // 2, runs // 2)))
+                shaped, items = replace(request, levels=levels, replication=halves), [merged, *(i for i in items if i != merged)]
             seen = []
             for tight in (False, True):
                 self.clock.tick()

@@ -77,8 +77,8 @@ def pack(request: Request, items: list[Group], parent: Parent, value: Valuer, ti
 
 
 def assemble(parent: Parent, contents: dict[int, Group], parts: dict[int, Built], runs: int, factors: int) -> IntArray:
-    """If the parent `merges`, the first factor of its last column has 2 levels and stands in for one of
-    4: sorted, it equals the scheme's column that was left out, so it can be paired with the run's parity."""
+    """If the parent `merges` s levels, the first factor of its last column has 2 levels and stands in for
+    one of 2s. Sorted, it halves the scheme's rows, and is paired with the scheme's column of zeros."""
     base = parent.build()
     array = np.empty((runs, factors), dtype=np.int64)
     for column, group in contents.items():
@@ -89,5 +89,5 @@ def assemble(parent: Parent, contents: dict[int, Group], parts: dict[int, Built]
         blocks = rows.reshape(parent.blocks, parent.levels[column], -1)
         array[:, list(group)] = blocks[:, base[:, column]].reshape(runs, -1)
         if merging:
-            array[:, group[0]] = 2 * array[:, group[0]] + np.arange(runs) % 2
+            array[:, group[0]] = parent.merges * array[:, group[0]] + np.arange(runs) % parent.merges
     return array

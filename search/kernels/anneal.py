@@ -5,8 +5,7 @@ matrix X into X + w d', with w and d differences of unit vectors. Given A = (X'X
 the ratio of determinants is (1 + w'Bd)^2 + d'Ad (w'w - w'BX'w), so a move is priced in time linear
 in the number of factors, and only an accepted move costs a rank-2 update.
 
-X has a column for each symbol. A factor's level 0 is left out by zeros in A, and its column in the
-first factor's place would be the intercept's, so the intercept comes last.
+X has a column for each symbol, then the intercept. Zeros in A leave out each factor's level 0.
 """
 
 import math
@@ -98,7 +97,7 @@ def _condition_cost(rules: Rules, counts: IntArray, runs: int, factor: int, scra
                 for j in range(width):
                     scratch[i, j] -= dot / longest * scratch[pivot, j]
         if residual > 1e-10:
-            cost += (1 + residual) * height * width / runs**2
+            cost += (0.01 + residual) * height * width / runs**2
     return cost
 
 
@@ -143,8 +142,8 @@ def _update(state: State, i: int, j: int, u: int, v: int, daa: float, cross: flo
 
 
 @kernel(nogil=True)
-def anneal(rules: Rules, state: State, moves: int, start_rate: float, end_rate: float) -> None:
-    """Make this many moves. The temperature is steered so that the share of uphill moves accepted
+def anneal(rules: Rules, state: State, moves: int, updates: int, start_rate: float, end_rate: float) -> int:
+    """Try this many moves, or fewer once `updates` are accepted, and return how many. The temperature is steered so that the share of uphill moves accepted
     falls from one rate to the other, which suits plans of any size."""
     symbols, counts, inverse, fitted, values = state.symbols, state.counts, state.inverse, state.fitted, state.values
     offsets, weights, targets, random = rules.offsets, rules.weights, rules.targets, state.random
@@ -161,13 +160,17 @@ def anneal(rules: Rules, state: State, moves: int, start_rate: float, end_rate: 
                 for y in range(offsets[b], offsets[b + 1]):
                     penalty += weights[a, b] * (counts[x, y] - targets[x, y]) ** 2
     log_det, temperature, pressure = values[LOG_DET], values[TEMPERATURE], values[PRESSURE]
-    uphill = climbed = 0
-    for move in range(moves):
+    uphill = climbed = move = 0
+    values[ACCEPTED] = 0
+    while True:
         if penalty < 1e-9 and log_det > values[BEST] + 1e-9:
             values[BEST] = log_det
             for run in range(runs):
                 for f in range(factors):
                     state.best[run, f] = symbols[run, f]
+        if move == moves or values[ACCEPTED] == updates:
+            break
+        move += 1
         if uphill == _TUNE_EVERY:
             wanted = _TUNE_EVERY * start_rate * (end_rate / start_rate) ** (move / moves)
             temperature *= math.exp(max(-0.2, 0.02 * (wanted - climbed) / (wanted + 0.2)))
@@ -218,3 +221,4 @@ def anneal(rules: Rules, state: State, moves: int, start_rate: float, end_rate: 
             log_det, penalty = log_det + gain, penalty + change
             values[ACCEPTED] += 1
     values[LOG_DET], values[PENALTY], values[TEMPERATURE] = log_det, penalty, temperature
+    return move

@@ -1,0 +1,114 @@
+"""The two layers, shipped and the user's own, as `find` sees them."""
+
+import os
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from ..analysis.errors import InputError
+from ..analysis.plan import Plan
+from ..analysis.ranking import Candidate, Standings
+from ..analysis.request import Request
+from ..analysis.verify import assess, meets
+from .entry import Damaged, Entry, Result, StoredPlan
+from .folder import Folder
+from .keys import Json, canonical
+
+SHIPPED = Path(__file__).parent / "data"
+
+
+def user_folder(given: str | os.PathLike[str] | None = None) -> Path:
+    if chosen := given or os.environ.get("MEPSAT_CATALOG"):
+        path = Path(chosen).expanduser()
+        if os.path.isfile(path):
+            raise InputError(f"the catalogue {path} is a file; it must be a folder")
+        return path
+    from platformdirs import user_data_path
+
+    return user_data_path("mepsat", appauthor=False) / "catalog"
+
+
+@dataclass(frozen=True)
+class Memory:
+    """What the catalogue knows of a request, in the request's own factor order."""
+
+    standings: Standings
+    effort: float = 0.0
+    settled: bool = False
+
+
+def _reordered(candidate: Candidate, order: list[int], blocks: int) -> Candidate:
+    """The plan with its factors in this order and the runs of each block sorted."""
+    array = candidate.assessment.plan.array[:, order]
+    block = np.repeat(np.arange(blocks), len(array) // blocks)
+    return replace(candidate, assessment=assess(Plan(array[np.lexsort([*array.T[::-1], block])])))
+
+
+class Catalog:
+    """`warnings` collects, once each, what was damaged or could not be written."""
+
+    def __init__(self, folder: str | os.PathLike[str] | None = None, shipped: bool = True) -> None:
+        self.warnings: list[str] = []
+        self.user = Folder(user_folder(folder), self.warn)
+        self.layers = [self.user]
+        if shipped and os.path.realpath(self.user.root) != os.path.realpath(SHIPPED):
+            self.layers.insert(0, Folder(SHIPPED, self.warn))
+
+    def warn(self, message: str) -> None:
+        if message not in self.warnings:
+            self.warnings.append(message)
+
+    def entry(self, runs: int, levels: tuple[int, ...]) -> Entry:
+        """Both layers' knowledge of a level combination, given in descending order."""
+        found = [entry for layer in self.layers for entry in layer.entries(runs, levels)]
+        if len(found) == 1:
+            return found[0]
+        merged = Entry(runs, levels)
+        for entry in found:
+            merged.absorb(entry)
+        return merged
+
+    def records(self) -> Iterator[Json]:
+        """Every intact record in order of size, with those that both layers hold merged."""
+        by_key: dict[tuple[int, int, tuple[int, ...]], Json | None] = {}
+        for layer in self.layers:
+            for record in layer.intact_records():
+                key = (record["runs"], len(record["levels"]), tuple(record["levels"]))
+                by_key[key] = None if key in by_key else record
+        for (runs, _, levels), single in sorted(by_key.items(), key=lambda item: item[0]):
+            yield single or self.entry(runs, levels).encode()
+
+    def recall(self, request: Request) -> Memory:
+        key, order = canonical(request)
+        entry = self.entry(key.n, key.levels)
+        try:
+            stored = entry.standings(key)
+        except Damaged as error:
+            self.warn(f"the catalogue in {self.user.root} was passed over for {request.notation}: {error}")
+            return Memory(Standings(request))
+        standings = Standings(request, proofs=[replace(proof, source="catalog") for proof in stored.proofs])
+        for candidate in stored.front:
+            candidate = _reordered(candidate, np.argsort(order).tolist(), request.blocks)
+            if meets(candidate.assessment, request):
+                standings.add(replace(candidate, source="catalog"))
+        result = entry.result_for(key)
+        return Memory(standings, result.effort, result.settled) if result else Memory(standings)
+
+    def remember(self, standings: Standings, effort: float, settled: bool, provenance: Json, patience: float = 30.0) -> bool:
+        """Store what a search has added, after verifying it once more. May raise OSError."""
+        key, order = canonical(standings.request)
+        entry = Entry(key.n, key.levels)
+        for candidate in standings.front:
+            if candidate.source != "catalog":
+                candidate = _reordered(candidate, order, key.blocks)
+                if meets(candidate.assessment, key):
+                    entry.plans.append(StoredPlan(candidate, provenance))
+        # The user's folder is complete by itself, so it also gets the shipped plans and proofs used.
+        known = self.entry(key.n, key.levels)
+        proofs = tuple(proof for proof in standings.proofs if proof.source != "catalog")
+        entry.results.append(Result(key, proofs, round(effort, 2), settled, provenance))
+        known.absorb(entry)
+        known.standings(key)
+        return self.user.store(known, patience)

@@ -1,0 +1,190 @@
+"""An entry: all that is known about one run count and level combination, and its JSON form."""
+
+import hashlib
+import json
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+
+from ..analysis import efficiency
+from ..analysis.notation import format_levels
+from ..analysis.plan import Plan
+from ..analysis.ranking import Candidate, Proof, Region, Standings, is_no_worse
+from ..analysis.request import Request
+from ..analysis.verify import assess, meets
+from .keys import Json, covers, decode_request, encode_request, fit_classes
+
+
+class Damaged(Exception):
+    """Stored data that is not what the product wrote, or that the analysis core contradicts."""
+
+
+@dataclass(frozen=True)
+class StoredPlan:
+    candidate: Candidate
+    provenance: Json
+
+
+@dataclass(frozen=True)
+class Result:
+    """What searches have established for one request. `effort` is the longest complete search, in
+    worker-seconds, and `settled` says that a search with the default limit is not expected to do better."""
+
+    request: Request
+    proofs: tuple[Proof, ...]
+    effort: float
+    settled: bool
+    provenance: Json
+
+
+def checksum(record: Json) -> str:
+    content = {key: value for key, value in record.items() if key != "checksum"}
+    return hashlib.sha256(json.dumps(content, sort_keys=True, separators=(",", ":")).encode()).hexdigest()[:16]
+
+
+def record_name(record: Json) -> str:
+    return f"{format_levels(record['levels'])} in {record['runs']} runs"
+
+
+@dataclass
+class Entry:
+    runs: int
+    levels: tuple[int, ...]
+    plans: list[StoredPlan] = field(default_factory=list)
+    results: list[Result] = field(default_factory=list)
+
+    def result_for(self, request: Request) -> Result | None:
+        return next((result for result in self.results if result.request == request), None)
+
+    def _fitting(self, request: Request) -> Iterator[tuple[StoredPlan, Candidate]]:
+        """The plans that meet the request, as they are or with like factors in another order."""
+        for stored in self.plans:
+            candidate = stored.candidate
+            if not meets(candidate.assessment, request):
+                order = fit_classes(candidate.assessment.classes, request) if request.classes else None
+                if order is None:
+                    continue
+                candidate = replace(candidate, assessment=assess(candidate.assessment.plan.select(order)))
+                if not meets(candidate.assessment, request):
+                    continue
+            yield stored, candidate
+
+    def standings(self, request: Request) -> Standings:
+        """The verified plans and the proofs that apply to a request in the catalogue's factor order."""
+        standings = Standings(request)
+        for _, candidate in self._fitting(request):
+            standings.add(candidate)
+        for result in self.results:
+            for proof in result.proofs if covers(result.request, request) else ():
+                standings.prove(proof)
+        if proof := standings.contradiction():
+            raise Damaged(f"a stored plan contradicts the stored proof for {proof.region}")
+        return standings
+
+    def absorb(self, other: "Entry") -> None:
+        """Take in what another entry knows, and keep only the plans that something needs."""
+        for new in other.results:
+            if old := self.result_for(new.request):
+                proofs = Standings(new.request, proofs=list(old.proofs))
+                for proof in new.proofs:
+                    proofs.prove(proof)
+                latest = new if new.effort > old.effort or tuple(proofs.proofs) != old.proofs else old
+                effort, settled = max(old.effort, new.effort), old.settled or new.settled
+                self.results.remove(old)
+                new = Result(new.request, tuple(proofs.proofs), effort, settled, latest.provenance)
+            self.results.append(new)
+        self.results.sort(key=lambda result: json.dumps(encode_request(result.request))[1:-1])
+        self.plans += other.plans
+        needed = set()
+        for request in (Request(self.levels, self.runs), *(result.request for result in self.results)):
+            front: list[StoredPlan] = []
+            for stored, _ in self._fitting(request):
+                score = stored.candidate.score
+                if not any(is_no_worse(kept.candidate.score, score) for kept in front):
+                    front = [*(kept for kept in front if not is_no_worse(score, kept.candidate.score)), stored]
+            if not request.ranks_structure:
+                front = sorted(front, key=lambda kept: (kept.candidate.score[2], kept.candidate.score))[:1]
+            needed |= set(map(id, front))
+        self.plans = sorted({id(p): p for p in self.plans if id(p) in needed}.values(), key=lambda p: p.candidate.score)
+
+    def encode(self) -> Json:
+        searches: list[Json] = []
+
+        def search_number(provenance: Json) -> int:
+            if provenance not in searches:
+                searches.append(provenance)
+            return searches.index(provenance)
+
+        plans = [_encode_plan(stored.candidate) | {"search": search_number(stored.provenance)} for stored in self.plans]
+        results = [self._encode_result(result) | {"search": search_number(result.provenance)} for result in self.results]
+        record = {"runs": self.runs, "levels": list(self.levels), "plans": plans, "results": results, "searches": searches}
+        return record | {"checksum": checksum(record)}
+
+    def _encode_result(self, result: Result) -> Json:
+        standings = self.standings(result.request)
+        proofs = [
+            {"max_class": p.region.max_class, "max_pairs": p.region.max_pairs, "floor": f"{p.region.floor:x}", "source": p.source}
+            | ({} if p.region.floor else {"reason": p.reason})
+            for p in sorted(result.proofs, key=lambda p: p.region.shape)
+        ]
+        return {
+            "request": encode_request(result.request),
+            "status": "found" if standings.front else "infeasible" if standings.refutation else "unknown",
+            "optimal": standings.optimal,
+            "proofs": proofs,
+            "effort": result.effort,
+            "settled": result.settled,
+        }
+
+    @classmethod
+    def decode(cls, record: Json) -> "Entry":
+        """Read a record, putting every plan through the analysis core."""
+        if record.get("checksum") != checksum(record):
+            raise Damaged("its checksum does not match its content")
+        try:
+            entry = cls(record["runs"], tuple(record["levels"]))
+            anything = Request(entry.levels, entry.runs).validated()
+            for plan in record["plans"]:
+                candidate = Candidate(assess(Plan.from_factors(plan["factors"])), plan["source"], tuple(plan.get("lineage", ())))
+                if not meets(candidate.assessment, anything):
+                    raise Damaged("a plan is not a connected plan of this size")
+                entry.plans.append(StoredPlan(candidate, record["searches"][plan["search"]]))
+            for result in record["results"]:
+                request = decode_request(entry.runs, entry.levels, result["request"])
+                proofs = tuple(
+                    Proof(Region(p["max_class"], p["max_pairs"], int(p["floor"], 16)), p["source"], p.get("reason", ""))
+                    for p in result["proofs"]
+                )
+                provenance = record["searches"][result["search"]]
+                entry.results.append(Result(request, proofs, float(result["effort"]), bool(result["settled"]), provenance))
+        except (AttributeError, LookupError, TypeError, ValueError) as error:
+            raise Damaged(f"it is malformed ({error!r})") from None
+        return entry
+
+
+def _encode_plan(candidate: Candidate) -> Json:
+    assessment = candidate.assessment
+    return {
+        "factors": assessment.plan.to_factors(),
+        "classes": [list(members) for members in assessment.classes],
+        "pairs": assessment.pairs,
+        "d_efficiency": round(assessment.d_efficiency, 6),
+        "a_efficiency": round(efficiency.precision(assessment.plan, assessment.classes).a_efficiency, 6),
+        "source": candidate.source,
+    } | ({"lineage": list(candidate.lineage)} if candidate.lineage else {})
+
+
+def mismatches(record: Json) -> Iterator[str]:
+    """Recompute every stored property of a record, and say which differ."""
+    try:
+        fresh = Entry.decode(record | {"checksum": checksum(record)}).encode()
+    except Damaged as error:
+        yield str(error)
+        return
+    for part in ("plans", "results"):
+        for number, (stored, computed) in enumerate(zip(record[part], fresh[part], strict=True), 1):
+            for key, value in computed.items():
+                close = isinstance(value, float) and isinstance(stored.get(key), int | float) and abs(stored[key] - value) < 2e-6
+                if key != "search" and stored.get(key) != value and not close:
+                    yield f"{part[:-1]} {number} has {key} {stored.get(key)}, but it is {value}"
+    if record.get("checksum") != checksum(record):
+        yield "its checksum does not match its content"

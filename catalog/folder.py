@@ -1,0 +1,133 @@
+"""One catalogue folder. Files are replaced whole and atomically, under a lock, so a reader or a
+crash sees either the old content or the new. A damaged file is left as it is."""
+
+import json
+import os
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from itertools import count
+from pathlib import Path
+
+from ..analysis.errors import InputError
+from .entry import Damaged, Entry, checksum, record_name
+from .keys import Json
+
+FORMAT = 1
+_LOCK_SECONDS = 30.0
+
+
+class NewerFormat(InputError):
+    """A catalogue file from a later release."""
+
+
+def read_records(path: Path) -> list[Json]:
+    """The records of a file, of which only the outline has been checked."""
+    try:
+        content = json.loads(path.read_bytes())
+    except (OSError, ValueError, RecursionError) as error:
+        raise Damaged(f"it cannot be read as JSON ({error})") from None
+    version = content.get("format") if isinstance(content, dict) else None
+    if type(version) is int and version > FORMAT:
+        raise NewerFormat(f"{path} has catalogue format {version}, and this release reads up to {FORMAT}: upgrade mepsat")
+    records = content.get("entries") if version == FORMAT and len(content) == 2 else None
+    if not isinstance(records, list) or not all(map(_has_outline, records)):
+        raise Damaged("it is not a catalogue file")
+    return records
+
+
+def _has_outline(record: object) -> bool:
+    return (
+        isinstance(record, dict)
+        and type(record.get("runs")) is int
+        and all(isinstance(record.get(key), list) for key in ("levels", "plans", "results", "searches"))
+        and all(type(a) is int for a in record["levels"])
+    )
+
+
+def _write_records(path: Path, records: list[Json]) -> None:
+    """One record a line, in a fixed order, so that a change shows as one line in a diff."""
+    lines = (json.dumps(record, separators=(",", ":")) for record in sorted(records, key=lambda r: r["levels"]))
+    draft = path.with_suffix(".draft")
+    try:
+        with draft.open("w", encoding="utf-8", newline="\n") as file:
+            file.write(f'{{"format":{FORMAT},"entries":[\n' + ",\n".join(lines) + "\n]}\n")
+            file.flush()
+            os.fsync(file.fileno())
+        draft.replace(path)
+    finally:
+        with suppress(OSError):
+            draft.unlink()
+
+
+class Folder:
+    """`warn` is told of each damaged file or record that is passed over."""
+
+    def __init__(self, root: Path, warn: Callable[[str], None]) -> None:
+        self.root, self.warn = root, warn
+
+    def _path(self, runs: int, factors: int, sibling: int = 1) -> Path:
+        """Siblings take new records when the file before them is damaged."""
+        return self.root / f"runs-{runs:03}" / f"factors-{factors:02}{f'-{sibling}' * (sibling > 1)}.json"
+
+    def files(self, runs: int | None = None) -> list[Path]:
+        return sorted(self.root.glob("runs-*/*.json" if runs is None else f"runs-{runs:03}/*.json"))
+
+    def _damaged(self, path: Path, problem: object) -> None:
+        self.warn(f"catalogue file {path} is damaged and was passed over: {problem}")
+
+    def records(self, paths: list[Path] | None = None) -> Iterator[tuple[Path, Json]]:
+        for path in self.files() if paths is None else paths:
+            try:
+                yield from ((path, record) for record in read_records(path))
+            except Damaged as error:
+                self._damaged(path, error)
+
+    def intact_records(self, runs: int | None = None) -> Iterator[Json]:
+        for path, record in self.records(self.files(runs)):
+            if record.get("checksum") == checksum(record):
+                yield record
+            else:
+                self._damaged(path, f"{record_name(record)}: its checksum does not match its content")
+
+    def entries(self, runs: int, levels: tuple[int, ...]) -> Iterator[Entry]:
+        first = self._path(runs, len(levels))
+        try:
+            paths = sorted(p for p in first.parent.glob(f"{first.stem}*.json") if p.stem.split("-")[1] == first.stem.split("-")[1])
+        except OSError:
+            return
+        for path, record in self.records(paths):
+            if (record["runs"], tuple(record["levels"])) == (runs, levels):
+                try:
+                    entry = Entry.decode(record)
+                    for result in entry.results:
+                        entry.standings(result.request)
+                    yield entry
+                except Damaged as error:
+                    self._damaged(path, f"{record_name(record)}: {error}")
+
+    def store(self, entry: Entry, patience: float = _LOCK_SECONDS) -> bool:
+        """Merge an entry into the folder. Return whether that changed anything. May raise OSError."""
+        from filelock import FileLock
+
+        self._path(entry.runs, len(entry.levels)).parent.mkdir(parents=True, exist_ok=True)
+        with FileLock(self.root / "write.lock", timeout=patience):
+            for sibling in count(1):
+                path = self._path(entry.runs, len(entry.levels), sibling)
+                try:
+                    records = read_records(path) if path.exists() else []
+                    if any(record.get("checksum") != checksum(record) for record in records):
+                        raise Damaged("a checksum does not match its record")
+                    old = [r for r in records if (r["runs"], tuple(r["levels"])) == (entry.runs, entry.levels)]
+                    merged = Entry(entry.runs, entry.levels)
+                    for known in (*map(Entry.decode, old), entry):
+                        merged.absorb(known)
+                    new = merged.encode()
+                except Damaged as error:
+                    if not path.exists():
+                        raise
+                    self._damaged(path, error)
+                    continue
+                if old != [new]:
+                    _write_records(path, [*(r for r in records if r not in old), new])
+                return old != [new]
+        raise AssertionError("unreachable")

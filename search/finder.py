@@ -1,0 +1,82 @@
+"""One command's searches: they share a deadline, a catalogue and Ctrl-C."""
+
+import time
+from collections.abc import Callable
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+from ..analysis.ranking import Standings
+from ..analysis.request import Request
+from .provenance import effort, provenance
+from .result import FindResult
+from .settings import Settings
+
+if TYPE_CHECKING:
+    from ..catalog.catalog import Catalog
+
+Watcher = Callable[[Standings], None]
+
+
+class Finder:
+    """`started` is the `time.monotonic()` from which the time limit counts."""
+
+    def __init__(
+        self, settings: Settings, catalog: "Catalog | None", watch: Watcher | None = None, started: float | None = None
+    ) -> None:
+        self.settings, self.catalog, self.watch = settings.validated(), catalog, watch
+        self.started = time.monotonic() if started is None else started
+        self.deadline = self.started + settings.seconds
+        self.interrupted = False
+        self._known: dict[Request, Standings] = {}
+        self._settled: set[Request] = set()
+
+    @property
+    def remaining(self) -> float:
+        return 0.0 if self.interrupted else max(0.0, self.deadline - time.monotonic())
+
+    def known(self, request: Request) -> Standings:
+        """What this command or the catalogue has established. Single engines work unaided."""
+        if request not in self._known:
+            memory = self.catalog.recall(request) if self.catalog and self.settings.engine == "auto" else None
+            self._known[request] = memory.standings if memory else Standings(request)
+            if memory and memory.settled and self.settings.time_limit is None:
+                self._settled.add(request)
+        return self._known[request]
+
+    def recall(self, request: Request) -> FindResult:
+        """The answer so far, without any search."""
+        return replace(FindResult.of(self.known(request), self.settings.engine), request=request)
+
+    def is_answered(self, request: Request, first: bool = False) -> bool:
+        known = self.known(request)
+        enough = first or self.settings.first or request in self._settled
+        return known.optimal or known.refutation is not None or (enough and bool(known.front))
+
+    def solve(self, request: Request, seconds: float | None = None, first: bool = False, quick: bool = False) -> FindResult:
+        """Search for at most this long, and store what is new. `quick` uses only bounds and formulas."""
+        if self.is_answered(request, first) or self.interrupted:
+            return self.recall(request)
+        from .run import search
+
+        settings = replace(self.settings, first=first or self.settings.first)
+        known = self.known(request)
+        # A limit that start-up has used up still leaves a moment for bounds and formulas.
+        deadline = time.monotonic() + max(0.05, min(self.remaining, self.remaining if seconds is None else seconds))
+        result, self._known[request] = search(request, settings, deadline, known.front, known.proofs, self.watch, quick)
+        self.interrupted |= result.interrupted
+        if not quick or result.status == "found":
+            self._store(result, settings)
+        return result
+
+    def _store(self, result: FindResult, settings: Settings) -> None:
+        if self.catalog is None:
+            return
+        try:
+            standings = self._known[result.request]
+            self.catalog.remember(standings, *effort(result, settings), provenance(result, settings), patience=1.0)
+        except OSError as error:
+            self.catalog.warn(f"the result was not stored in {self.catalog.user.root}: {error.strerror or error}")
+
+    def finish(self, result: FindResult) -> FindResult:
+        warnings = tuple(self.catalog.warnings) if self.catalog else ()
+        return replace(result, seconds=time.monotonic() - self.started, interrupted=self.interrupted, warnings=warnings)

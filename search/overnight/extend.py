@@ -1,0 +1,198 @@
+"""The coordinator of `catalog extend`. It alone writes, one verified result at a time, so it can be
+stopped at any moment and a restart goes on from what the catalogue records."""
+
+import datetime
+import time
+from collections import Counter
+from collections.abc import Callable, Iterator
+from concurrent.futures import FIRST_COMPLETED, Future, wait
+from dataclasses import asdict, dataclass, field
+from itertools import count
+from typing import Any
+
+from ...analysis.errors import InputError, check_limits
+from ...analysis.notation import format_structure
+from ...analysis.ranking import Standings
+from ...analysis.request import Request
+from ...catalog.catalog import Catalog
+from ...catalog.entry import Damaged
+from .task import Findings, Report, Task
+from .workers import Workers, open_workers
+from .worklist import add_neighbours, level_combinations
+
+FIRST_BUDGET = 2.0
+GROWTH = 2
+_MOST_FAILURES = 10  # in a row
+_GRACE_SECONDS = 1.0
+
+
+@dataclass
+class Summary:
+    """`new` cases had no plan before, `improved` ones got a better plan, and `proved` ones are now optimal."""
+
+    searched: int = 0
+    new: int = 0
+    improved: int = 0
+    proved: int = 0
+    failed: int = 0
+    cases: int = 0
+    open: int = 0
+    seconds: float = 0.0
+    interrupted: bool = False
+    last: str = ""
+    warnings: list[str] = field(default_factory=list)
+
+    def to_dict(self) -> dict[str, Any]:
+        return {key: value for key, value in asdict(self).items() if key != "last"}
+
+
+@dataclass(frozen=True)
+class Scope:
+    max_runs: int
+    max_levels: int = 5
+    min_runs: int = 3
+
+    def requests(self, runs: int) -> Iterator[Request]:
+        return (Request(levels, runs) for levels in level_combinations(runs, self.max_levels))
+
+    def size(self) -> int:
+        """The number of cases, counted as partitions of the degrees of freedom."""
+        ways = [1] + [0] * self.max_runs
+        for part in range(1, self.max_levels):
+            for df in range(part, len(ways)):
+                ways[df] += ways[df - part]
+        sizes = range(self.min_runs, self.max_runs + 1)
+        return sum(ways[df] - (df < self.max_levels) for runs in sizes for df in range(2, runs))
+
+
+class Extension:
+    def __init__(self, catalog: Catalog, scope: Scope, seconds: float, watch: Callable[[Summary], None]) -> None:
+        check_limits(runs=scope.max_runs, levels=scope.max_levels)
+        if scope.max_runs < max(3, scope.min_runs) or scope.max_levels < 2:
+            raise InputError("--max-runs must be at least 3 and at least --min-runs, and --max-levels at least 2")
+        self.catalog, self.scope, self.watch = catalog, scope, watch
+        self.started = time.monotonic()
+        self.deadline = self.started + seconds
+        self.summary = Summary(cases=scope.size(), warnings=catalog.warnings)
+        self._running: dict[Future[Report], tuple[Task, Standings]] = {}
+        self._failures = 0
+
+    def _progress(self, runs: int) -> dict[tuple[int, ...], float]:
+        """The effort spent on each case of one size; infinity where it is proved."""
+        efforts: dict[tuple[int, ...], float] = {}
+        for layer in self.catalog.layers:
+            for record in layer.intact_records(runs):
+                for result in (result for result in record["results"] if not result["request"]):
+                    levels = tuple(record["levels"])
+                    efforts[levels] = max(efforts.get(levels, 0.0), float("inf") if result["optimal"] else result["effort"])
+        return efforts
+
+    def _count_open(self) -> int:
+        scope, proved = self.scope, 0
+        for runs in range(scope.min_runs, scope.max_runs + 1):
+            efforts = self._progress(runs).items()
+            proved += sum(e == float("inf") and len(levels) > 1 and levels[0] <= scope.max_levels for levels, e in efforts)
+        return self.summary.cases - proved
+
+    def _tasks(self) -> Iterator[tuple[Task, Standings] | None]:
+        """Round after round, each case that has not yet had the round's budget. None asks to wait."""
+        for turn in count():
+            budget, any_open = FIRST_BUDGET * GROWTH**turn, False
+            for runs in range(self.scope.min_runs, self.scope.max_runs + 1):
+                efforts = self._progress(runs)
+                for request in self.scope.requests(runs):
+                    spent = efforts.get(request.levels, 0.0)
+                    any_open |= spent < float("inf")
+                    while spent < 0.9 * budget and any(task.known.request == request for task, _ in self._running.values()):
+                        yield None
+                        spent = self._progress(runs).get(request.levels, 0.0)
+                    if spent < 0.9 * budget:
+                        before = self.catalog.recall(request).standings
+                        known = Standings(request, list(before.front), list(before.proofs))
+                        add_neighbours(self.catalog, known)
+                        seconds = min(budget, max(0.1, self.deadline - time.monotonic()))
+                        yield Task(Findings.of(known), seconds, turn), before
+            if not any_open:
+                return
+
+    def _log(self, message: str) -> None:
+        self.summary.last = message
+        with (self.catalog.user.root / "extend.log").open("a", encoding="utf-8") as log:
+            log.write(f"{datetime.datetime.now().isoformat(timespec='seconds')} {message}\n")
+
+    def _collect(self, future: Future[Report]) -> None:
+        (task, before), summary = self._running.pop(future), self.summary
+        request = task.known.request
+        name = f"{request.notation} in {request.n} runs"
+        try:
+            report = future.result()
+            if report.findings.request != request:
+                raise ValueError("the report is about another request")
+            after = report.findings.verified()
+        except Exception as error:  # whatever ended one worker's task must not end the night
+            self._fail(name, error)
+            return
+        try:
+            self.catalog.remember(after, report.effort, report.settled, report.provenance)
+        except Damaged as error:
+            self._fail(name, error)
+            return
+        self._failures = 0
+        old, best = before.best, after.best
+        changes = Counter(
+            new=old is None and best is not None,
+            improved=old is not None and best is not None and best.score != old.score,
+            proved=after.optimal,
+        )
+        summary.searched += 1
+        summary.new += changes["new"]
+        summary.improved += changes["improved"]
+        summary.proved += changes["proved"]
+        summary.open -= changes["proved"]
+        plan = f"{format_structure(request.levels, best.assessment.classes)}, D {best.assessment.d_efficiency:.4f}" if best else "no plan"
+        self._log(f"{name}: {plan}; {', '.join(+changes) or 'unchanged'} ({report.effort:.1f} s)")
+
+    def _fail(self, name: str, error: Exception) -> None:
+        self.summary.failed += 1
+        self._failures += 1
+        self._log(f"{name}: failed and left open: {error!r}")
+        if self._failures >= _MOST_FAILURES:
+            raise InputError(f"{_MOST_FAILURES} searches in a row failed, the last with {error!r}")
+
+    def _work(self, workers: Workers) -> None:
+        tasks, exhausted = self._tasks(), False
+        upcoming: tuple[Task, Standings] | None = None
+        while (left := self.deadline - time.monotonic()) > -_GRACE_SECONDS:
+            # One task is prepared ahead, so that a worker never waits for the catalogue.
+            finished = [future for future in self._running if future.done()]
+            if upcoming and left > 0 and len(self._running) - len(finished) < workers.capacity:
+                self._running[workers.submit(upcoming[0])], upcoming = upcoming, None
+            elif finished:
+                self._collect(finished[0])
+            elif (exhausted or left <= 0) and not self._running:
+                return
+            if upcoming is None and not exhausted and left > 0:
+                try:
+                    upcoming = next(tasks)
+                except StopIteration:
+                    exhausted = True
+            if self._running and (upcoming is None or left <= 0 or len(self._running) >= workers.capacity):
+                wait(self._running, 0.2, FIRST_COMPLETED)
+            self.watch(self.summary)
+
+    def run(self, workers: int, scheduler: str | None = None) -> Summary:
+        """Work until every case is proved, the time is up or KeyboardInterrupt is raised."""
+        summary = self.summary
+        try:
+            self.catalog.user.root.mkdir(parents=True, exist_ok=True)
+            summary.open = self._count_open()
+            self._log(f"start: {summary.open} of {summary.cases} cases are open in {self.scope}")
+            with open_workers(workers, scheduler) as pool:
+                self._work(pool)
+        except KeyboardInterrupt:
+            summary.interrupted = True
+        except OSError as error:
+            raise InputError(f"cannot write to the catalogue in {self.catalog.user.root}: {error.strerror or error}; what was stored before is intact") from None
+        summary.seconds = round(time.monotonic() - self.started, 1)
+        self._log(f"end: {summary.new} new, {summary.improved} improved, {summary.proved} proved, {summary.open} open")
+        return summary

@@ -1,0 +1,69 @@
+"""The unit of work, the same on a local process and on a Dask worker. It touches no catalogue."""
+
+import time
+from dataclasses import dataclass
+
+from ...analysis.plan import IntArray, Plan
+from ...analysis.ranking import Candidate, Proof, Standings
+from ...analysis.request import Request
+from ...analysis.verify import assess, meets
+from ...catalog.keys import Json
+from ..kernels import loader
+from ..provenance import effort, provenance
+from ..run import search
+from ..settings import Settings
+
+
+@dataclass(frozen=True)
+class Findings:
+    """Standings as plain data. Whoever receives them verifies the plans again."""
+
+    request: Request
+    plans: list[tuple[IntArray, str, tuple[str, ...]]]
+    proofs: list[Proof]
+
+    @classmethod
+    def of(cls, standings: Standings) -> "Findings":
+        plans = [(c.assessment.plan.array, c.source, c.lineage) for c in standings.front]
+        return cls(standings.request, plans, standings.proofs)
+
+    def verified(self) -> Standings:
+        """Raises ValueError if a plan is invalid or contradicts a proof."""
+        standings = Standings(self.request)
+        for array, source, lineage in self.plans:
+            candidate = Candidate(assess(Plan(array)), source, lineage)
+            if not meets(candidate.assessment, self.request):
+                raise ValueError("a plan does not meet its request")
+            standings.add(candidate)
+        for proof in self.proofs:
+            standings.prove(proof)
+        if standings.contradiction():
+            raise ValueError("a plan contradicts a proof")
+        return standings
+
+
+@dataclass(frozen=True)
+class Task:
+    known: Findings
+    seconds: float
+    seed: int
+
+
+@dataclass(frozen=True)
+class Report:
+    findings: Findings
+    effort: float
+    settled: bool
+    provenance: Json
+
+
+def run_task(task: Task) -> Report:
+    from .. import casework  # noqa: F401 - imports must not count against the budget
+
+    loader.load()
+    known = task.known.verified()
+    settings = Settings(time_limit=task.seconds, seed=task.seed, workers=1)
+    result, standings = search(known.request, settings, time.monotonic() + task.seconds, known.front, known.proofs)
+    _, settled = effort(result, settings)
+    spent = result.timing.end if result.optimal else task.seconds
+    return Report(Findings.of(standings), spent, settled, provenance(result, settings))

@@ -1,0 +1,69 @@
+"""`sizes`: what each run count buys, from the saturated plan up to the first orthogonal one."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+from ..analysis.ranking import is_no_worse
+from ..analysis.request import Request
+from .find import first_that_works, run_counts, with_default_structure
+from .finder import Finder
+from .replications import divisors
+from .result import FindResult
+
+_MOST_SIZES = 24
+
+
+@dataclass(frozen=True)
+class SizesResult:
+    """`rows` holds the run counts at which structure or efficiency is better than at every smaller one.
+    `orthogonal_runs` is the first count with an orthogonal plan, if one was found. `skipped` lists the
+    counts for which there was no time, or no plan in the time."""
+
+    request: Request
+    rows: list[FindResult]
+    orthogonal_runs: int | None
+    orthogonal_is_fewest: bool
+    skipped: list[int]
+    warnings: tuple[str, ...]
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "request": self.request.notation,
+            "levels": list(self.request.levels),
+            "sizes": [row.to_dict() for row in self.rows],
+            "orthogonal_runs": self.orthogonal_runs,
+            "orthogonal_is_fewest": self.orthogonal_is_fewest,
+            "skipped": self.skipped,
+            "warnings": list(self.warnings),
+        }
+
+
+def sizes(finder: Finder, request: Request) -> SizesResult:
+    strictest = with_default_structure(replace(request, classes=None, max_class=None, partial=(), through=()))
+    last, undecided = first_that_works(finder, strictest, run_counts(request), finder.remaining / 4)
+    counts = list(run_counts(request, stop=last.request.n - 1 if last else min(5000, 3 * request.parameters)))
+    # Run counts with many divisors, and with the level counts among them, have the better plans.
+    promise = {n: sum(n % a == 0 for a in set(request.levels)) * 4 + len(divisors(n)) - 12 * n / counts[-1] for n in counts}
+    chosen = sorted({*counts[:1], *sorted(counts, key=lambda n: -promise[n])[: _MOST_SIZES - 1]})
+    wanted = [replace(request, runs=n) for n in chosen]
+    if last is not None:
+        wanted.append(last.request)
+    for _ in range(2):  # the time that easy sizes leave goes to the others
+        waiting = [sized for sized in wanted if not finder.is_answered(sized)]
+        for done, sized in enumerate(waiting):
+            if finder.remaining:
+                finder.solve(sized, finder.remaining / (len(waiting) - done))
+    rows: list[FindResult] = []
+    answers = [finder.recall(sized) for sized in wanted]
+    for result in answers:
+        if result.winner and not any(_is_as_good(row, result) for row in rows):
+            rows.append(result)
+    skipped = sorted({*counts} - {result.runs or 0 for result in answers if result.status != "unknown"})
+    warnings = tuple(finder.catalog.warnings) if finder.catalog else ()
+    return SizesResult(request, rows, last and last.runs, bool(last) and not undecided, skipped, warnings)
+
+
+def _is_as_good(row: FindResult, other: FindResult) -> bool:
+    assert row.winner and other.winner
+    efficient = row.winner.assessment.d_efficiency >= other.winner.assessment.d_efficiency
+    return efficient and is_no_worse(row.winner.score[:2], other.winner.score[:2])
