@@ -1,0 +1,71 @@
+"""Every plan of a small request, by plain enumeration. It shares no code with the product."""
+
+from itertools import combinations
+
+import numpy as np
+
+
+def _columns(request, f):
+    a, n = request.levels[f], request.runs
+    columns = np.indices((a,) * n, dtype=np.int8).reshape(n, -1).T
+    labelled = f in dict(request.replication) or any(g == f for c in request.forbid for g, _ in c)
+    if f == 0:  # runs may be reordered within a block
+        columns = columns[(np.diff(columns.reshape(len(columns), request.blocks, -1)) >= 0).all(axis=(1, 2))]
+    elif not labelled:  # levels in order of first appearance
+        columns = columns[(np.diff(np.maximum.accumulate(columns, axis=1), prepend=-1) <= 1).all(axis=1)]
+    counts = np.stack([(columns == x).sum(axis=1) for x in range(a)], axis=1)
+    keep = counts.min(axis=1) > 0
+    if request.equal_replication:
+        keep &= np.ptp(counts, axis=1) <= 1
+    if f in dict(request.replication):
+        keep &= (counts == dict(request.replication)[f]).all(axis=1)
+    blocks = np.sort(columns.reshape(len(columns), request.blocks, -1), axis=2)
+    return np.eye(a)[columns[keep & (blocks == blocks[:, :1]).all(axis=(1, 2))]]
+
+
+def _deviation(x, y):
+    return x.shape[1] * x.transpose(0, 2, 1) @ y - x.sum(axis=1)[:, :, None] * y.sum(axis=1)[:, None, :]
+
+
+def scores(request, most):
+    """The (largest class, non-orthogonal pairs, determinant) of all valid plans; None if too many to list."""
+    m, n = len(request.levels), request.runs
+    if max(request.levels) ** n > 400_000:
+        return None
+    columns = [_columns(request, f) for f in range(m)]
+    group = {f: i for i, members in enumerate(request.classes or [range(m)]) for f in members}
+    sort = [(a, group[f], f if f in request.singled_out else -1) for f, a in enumerate(request.levels)]
+    picks = np.zeros((1, 0), dtype=int)
+    for f in range(m):
+        if len(picks) * len(columns[f]) > most:
+            return None
+        old, new = np.divmod(np.arange(len(picks) * len(columns[f])), max(1, len(columns[f])))
+        picks = np.column_stack([picks[old], new])
+        if f > 1 and sort[f] == sort[f - 1]:
+            picks = picks[picks[:, f] > picks[:, f - 1]]
+        for g in (g for g in range(f) if group[g] != group[f]):
+            picks = picks[~_deviation(columns[g][picks[:, g]], columns[f][picks[:, f]]).any(axis=(1, 2))]
+        parts = [columns[g][picks[:, g], :, 1:] for g in range(f + 1)]
+        model = np.concatenate([np.ones((len(picks), n, 1)), *parts], axis=2)
+        determinants = np.rint(np.linalg.det(model.transpose(0, 2, 1) @ model)).astype(int)
+        picks, determinants = picks[determinants > 0], determinants[determinants > 0]
+    if not len(picks):
+        return set()
+    z = [columns[f][picks[:, f]] for f in range(m)]
+    linked = np.zeros((len(picks), m, m), dtype=int) + np.eye(m, dtype=int)
+    for a, b in combinations(range(m), 2):
+        linked[:, a, b] = linked[:, b, a] = _deviation(z[a], z[b]).any(axis=(1, 2))
+    pairs = (linked.sum(axis=(1, 2)) - m) // 2
+    same_class = np.linalg.matrix_power(linked, m) > 0
+    largest = same_class.sum(axis=2).max(axis=1)
+    valid = largest <= (request.max_class or m)
+    for combination in request.forbid:
+        valid &= ~np.prod([z[f][:, :, level] for f, level in combination], axis=0).any(axis=1)
+    for a, b, k in request.partial:
+        valid &= request.levels[a] - 1 - np.linalg.matrix_rank(_deviation(z[a], z[b]), tol=1e-6) >= k
+    for c in request.through:
+        projection = z[c] / z[c].sum(axis=1, keepdims=True) @ z[c].transpose(0, 2, 1)
+        for a, b in combinations([f for f in range(m) if f != c and group[f] == group[c]], 2):
+            holds = np.abs(z[a].transpose(0, 2, 1) @ (projection - np.eye(n)) @ z[b]).max(axis=(1, 2)) < 1e-9
+            valid &= holds if request.classes else holds | ~(same_class[:, c, a] & same_class[:, c, b])
+    return set(zip(largest[valid].tolist(), pairs[valid].tolist(), determinants[valid].tolist()))

@@ -1,0 +1,64 @@
+import json
+import os
+import shlex
+import subprocess
+import sys
+from dataclasses import dataclass
+
+import pytest
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def compiled_kernels():
+    from mepsat.search.kernels import loader
+
+    loader.load()
+
+
+@pytest.fixture(autouse=True)
+def user_catalog(tmp_path, monkeypatch):
+    """Each test runs in an empty folder, with a catalogue of its own."""
+    monkeypatch.setenv("MEPSAT_CATALOG", str(tmp_path / "catalog"))
+    monkeypatch.chdir(tmp_path)
+    return tmp_path / "catalog"
+
+
+@dataclass
+class Outcome:
+    code: int
+    out: str
+    err: str
+
+    @property
+    def json(self):
+        return json.loads(self.out)
+
+
+@pytest.fixture
+def cli(capsys):
+    """Run a command line in this process."""
+    from mepsat.cli.main import execute
+
+    def run(line):
+        code = execute(shlex.split(line))
+        return Outcome(code, *capsys.readouterr())
+
+    return run
+
+
+@pytest.fixture
+def start():
+    """Start a command line as a process, which is killed when the test ends."""
+    processes = []
+
+    def run(line, **options):
+        command = [sys.executable, "-P", "-m", "mepsat", *shlex.split(line)]
+        processes.append(subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True, **options))
+        return processes[-1]
+
+    yield run
+    for process in processes:
+        process.kill()
+        process.communicate()

@@ -1,0 +1,131 @@
+"""Each exact strategy, alone, against plain enumeration: verdicts, optimal plans and every proof."""
+
+import os
+import random
+import time
+from dataclasses import replace
+from itertools import pairwise
+
+import pytest
+from brute_force import scores
+
+from mepsat.analysis.errors import InputError
+from mepsat.analysis.request import Request
+from mepsat.search.overnight.worklist import level_combinations
+from mepsat.search.run import search
+from mepsat.search.settings import STRATEGIES, Settings
+
+# Set BRUTE_FORCE_SCALE to try that many times the random requests, from another seed.
+SCALE = int(os.environ.get("BRUTE_FORCE_SCALE", "1"))
+CPSAT = Settings(engine="cpsat", workers=1, time_limit=60, without=("orbits",))
+EXTENSION = Settings(workers=1, time_limit=60, without=tuple(set(STRATEGIES) - {"extension"}))
+AUTO = Settings(workers=2, time_limit=60)
+
+
+def set_partitions(items):
+    if not items:
+        yield ()
+        return
+    for rest in set_partitions(items[1:]):
+        yield ((items[0],), *rest)
+        for i in range(len(rest)):
+            yield ((items[0], *rest[i]), *rest[:i], *rest[i + 1 :])
+
+
+def structures(runs, max_levels=8):
+    for levels in (x for x in level_combinations(runs, max_levels) if len(x) < 8):
+        everyone = tuple(range(len(levels)))
+        shapes = {tuple(sorted(tuple(levels[f] for f in c) for c in p)): p for p in set_partitions(everyone)}
+        yield from (Request(levels, runs, classes=tuple(sorted(p))) for p in shapes.values())
+        yield from (Request(levels, runs, max_class=k) for k in (None, *range(1, len(levels))))
+
+
+def with_options(request, rng):
+    levels, n, options = request.levels, request.runs, {}
+    names = ["equal", "replication", "partial", "through", "blocks", "forbid", "forbid"]
+    for option in rng.sample(names, rng.randint(1, 3)):
+        a, b = rng.sample(range(len(levels)), 2)
+        if option == "equal":
+            options["equal_replication"] = True
+        elif option == "replication":
+            cuts = [0, *sorted(rng.sample(range(1, n), levels[a] - 1)), n]
+            options["replication"] = ((a, tuple(y - x for x, y in pairwise(cuts))),)
+        elif option == "partial":
+            options["partial"] = ((a, b, rng.randint(1, levels[a] - 1)),)
+        elif option == "through":
+            options["through"] = tuple(sorted({a, rng.choice([a, a, b])}))
+        elif option == "blocks":
+            options["blocks"] = rng.choice([j for j in (2, 3, 4) if n % j == 0] or [1])
+        else:
+            factors = sorted(rng.sample(range(len(levels)), min(len(levels), rng.choice([2, 2, 3]))))
+            options["forbid"] = (*options.get("forbid", ()), tuple((f, rng.randrange(levels[f])) for f in factors))
+    if request.classes and rng.random() < 0.2:
+        options["max_class"] = 2
+    order = rng.sample(range(len(levels)), len(levels))
+    return replace(replace(request, **options).select(order), names=()).validated()
+
+
+def sample(run_counts, size):
+    rng = random.Random(SCALE)
+    pool = [request for runs in run_counts for request in structures(runs)]
+    # Most structures have no plan, so those with large classes are drawn more often.
+    weights = [(request.largest_class / request.factors) ** 2 * (2 - request.runs % 2) for request in pool]
+    while size:
+        [request] = rng.choices(pool, weights)
+        try:
+            request = with_options(request, rng) if rng.random() < 0.85 else request
+        except InputError:
+            continue
+        if (truth := scores(request, most=100_000)) is not None:
+            size -= 1
+            yield request, truth
+
+
+def compare(request, truth, settings):
+    result, standings = search(request, settings, time.monotonic() + settings.seconds)
+    assert result.status == ("found" if truth else "infeasible"), request
+    for proof in standings.proofs:
+        size, pairs, floor = proof.region.max_class, proof.region.max_pairs, proof.region.floor
+        assert not [s for s in truth if s[0] <= size and s[1] <= pairs and s[2] > floor], (request, proof)
+    if truth:
+        assert result.optimal, request
+        top, p = max(g for _, _, g in truth), request.parameters
+        if request.ranks_structure:
+            eligible = [(size, pairs, -g) for size, pairs, g in truth if g * 10**p >= top * 9**p]
+            assert result.winner.score == min(eligible), request
+        else:
+            assert result.winner.assessment.determinant == top, request
+        assert result.d_upper_bound == pytest.approx(result.d_efficiency)
+
+
+@pytest.mark.parametrize("runs", [3, 4, 5, 6])
+def test_every_structure(runs):
+    for request in structures(runs):
+        truth = scores(request, most=2_000_000)
+        for settings in (CPSAT, EXTENSION):
+            compare(request, truth, settings)
+
+
+@pytest.mark.parametrize(("run_counts", "size"), [((4, 5, 6), 150), ((7, 8), 50)])
+def test_options_mixed_in(run_counts, size):
+    verdicts = set()
+    for request, truth in sample(run_counts, size * SCALE):
+        verdicts.add(bool(truth))
+        for settings in (CPSAT, EXTENSION, AUTO):
+            compare(request, truth, settings)
+    assert verdicts == {True, False}
+
+
+def test_exact_strategies_agree_beyond_enumeration(monkeypatch):
+    """Small batches make the extension kernel stop and resume all the time."""
+    monkeypatch.setattr("mepsat.search.extension._STEPS", 1000)
+    monkeypatch.setattr("mepsat.search.extension._BATCH", 3)
+    rng = random.Random(SCALE)
+    pool = [r for runs in (9, 10, 12) for r in structures(runs, 4) if 1 < r.largest_class <= 3 and r.factors <= 5]
+    compared = 0
+    for request in rng.sample(pool, 25 * SCALE):
+        first, second = (search(request, s, time.monotonic() + 2)[0] for s in (CPSAT, EXTENSION))
+        if all(result.optimal or result.status == "infeasible" for result in (first, second)):
+            assert first.d_efficiency == second.d_efficiency, request
+            compared += 1
+    assert compared >= 5
