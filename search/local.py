@@ -16,8 +16,9 @@ from .starts import MOST_SYMBOLS, Start, pick_start
 
 _RIDGE = 1e-5
 _CHUNK_SECONDS = 0.02
-_SWEEPS = 40
-_HOT, _COLD = 0.08, 0.002  # the share of uphill moves accepted at the start and the end of a run
+# Where pairs must be orthogonal, many short runs over different classes beat a few long ones.
+_SWEEPS, _SWEEPS_WITH_PENALTY = 300, 50
+_HOT, _COLD = 0.02, 0.002  # the share of uphill moves accepted at the start and the end of a run
 
 
 def _rules(problem: Problem, start: Start) -> kernel.Rules:
@@ -83,9 +84,10 @@ def _cool(target: Target, start: Start, length: float, pressure: float) -> Gener
     per_refresh = 1e-4 + 1e-10 * size**2 * (size + problem.runs)
     seconds = max(_CHUNK_SECONDS, 3 * per_refresh)
     # Large plans cannot afford many accepted moves, so they are annealed colder and for fewer sweeps.
-    hot = min(_HOT, 4 * per_move / per_update) * (0.3 if start.warm else 1)
+    hot = min(_HOT * 4 ** rng.random() ** 3, 4 * per_move / per_update) * (0.3 if start.warm else 1)
     cooling = min(0.3, _COLD / hot)
-    moves = int(length * max(20_000, min(_SWEEPS * problem.runs * size, 0.15 / per_move)))
+    sweeps = _SWEEPS_WITH_PENALTY if rules.weights.any() else _SWEEPS
+    moves = int(length * max(20_000, min(sweeps * problem.runs * size, 0.15 / per_move)))
     done = 0
     while done < moves:
         chunk = min(int(seconds / per_move), moves // 4, moves - done)
@@ -111,7 +113,7 @@ def local_search(target: Target) -> Steps:
     log_pressure = 1.0
     for turn in count(1):
         # Short runs are frequent and long ones rare, and the scale grows slowly.
-        length = (turn & -turn) ** 0.8 * turn**0.5
+        length = (turn & -turn) ** 0.8 * turn**0.4 * min(1, turn / 6)
         if (start := pick_start(target, turn)) is None:
             if turn > 200 and target.max_class == 1:
                 return

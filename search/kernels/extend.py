@@ -158,9 +158,8 @@ def extensions(parent: Parent, wanted: Wanted, cursor: IntArray, out: IntArray, 
                     if steps > budget:
                         cursor[1] = depth
                         return found, steps
-                replay *= depth + 1 < replay
             else:  # undo the choice, and go to the next
-                choice = choices[depth]
+                choice, replay = choices[depth], 0  # a higher floor can cut a replay short
                 free[level, choice] += 1
                 for f in range(factors):
                     room[2 * level + choice, symbols[run, f]] += 1
