@@ -44,6 +44,12 @@ def null_space(rows: list[list[int]]) -> list[tuple[int, ...]]:
     return [primitive(int(basis[i, j]) for i in range(basis.nrows())) for j in range(nullity)]
 
 
+def pivot_columns(matrix: IntArray) -> list[int]:
+    """The columns that do not depend on earlier ones."""
+    echelon, _, rank_ = _matrix(matrix).rref()
+    return [next(j for j, x in enumerate(row) if x) for row in echelon.tolist()[:rank_]]
+
+
 def scaled_inverse(matrix: IntArray) -> tuple[list[list[int]], int]:
     """The inverse, as an integer matrix and a common denominator."""
     numerators, denominator = flint.fmpq_mat(_matrix(matrix)).inv().numer_denom()
@@ -52,8 +58,7 @@ def scaled_inverse(matrix: IntArray) -> tuple[list[list[int]], int]:
 
 def schur_complement(matrix: IntArray, size: int) -> list[list[Fraction]]:
     """Eliminate all but the first `size` rows and columns of a positive semidefinite matrix."""
-    echelon, _, rank_ = _matrix(matrix[size:, size:]).rref()
-    pivots = [size + next(j for j, x in enumerate(row) if x) for row in echelon.tolist()[:rank_]]
+    pivots = [size + j for j in pivot_columns(matrix[size:, size:])]
     cross = flint.fmpq_mat(_matrix(matrix[pivots, :size]))
     solved = flint.fmpq_mat(_matrix(matrix[pivots][:, pivots])).solve(cross)
     result = flint.fmpq_mat(_matrix(matrix[:size, :size])) - cross.transpose() * solved

@@ -51,7 +51,7 @@ def make_request(spec: RequestLike, runs: int | None = None, **options: Unpack[R
         replication=tuple(sorted(replication)),
         partial=tuple(sorted({*base.partial, *(_partial(base, x) for x in _many(options.get("partial")))})),
         through=tuple(
-            sorted({*base.through, *(_factor(base, x, "--through") for x in _many(options.get("through")))})
+            sorted({*base.through, *(factor_index(base, x, "--through") for x in _many(options.get("through")))})
         ),
         blocks=1 if blocks is None else blocks,
         forbid=tuple(sorted({*base.forbid, *(_forbid(base, x) for x in _many(options.get("forbid")))})),
@@ -74,6 +74,20 @@ def parse_flags(flags: Iterable[str]) -> RequestOptions:
         else:
             raise InputError(f"{word!r} is not an option of a request")
     return RequestOptions(**options)  # type: ignore[typeddict-item]
+
+
+def format_flags(request: Request) -> list[str]:
+    """The request's options as the command line takes them."""
+    name = request.name
+    return [
+        *([f"--max-class={request.max_class}"] if request.max_class else []),
+        *(["--equal-replication"] if request.equal_replication else []),
+        *(f"--replication={name(f)}={','.join(map(str, vector))}" for f, vector in request.replication),
+        *(f"--partial={name(a)}:{name(b)}:{count}" for a, b, count in request.partial),
+        *(f"--through={name(c)}" for c in request.through),
+        *([f"--blocks={request.blocks}"] if request.blocks > 1 else []),
+        *(f"--forbid={request.describe(combination)}" for combination in request.forbid),
+    ]
 
 
 def _many(items: Any) -> list[Any]:
@@ -104,6 +118,8 @@ def _factors_and_classes(spec: str | Sequence[int] | None, factors: Factors | No
     for name, values in zip(factors, labels, strict=True):
         if not str(name).strip() or not all(value.strip() for value in values):
             raise InputError(f"factor {name!r} has an empty name or level")
+        if any(re.search(r"[\x00-\x1f\x7f\ud800-\udfff]", word) for word in (str(name), *values)):
+            raise InputError(f"factor {name!r} has a control character or an undecodable byte in its name or a level")
         if len(values) < 2:
             raise InputError(f"factor {name} needs at least 2 levels")
         if len(set(values)) < len(values):
@@ -149,7 +165,7 @@ def _named_classes(request: Request, text: str) -> Classes | None:
     return tuple(sorted(tuple(sorted(group)) for group in groups if group)) if "{" in text else None
 
 
-def _factor(request: Request, name: Any, option: str) -> int:
+def factor_index(request: Request, name: Any, option: str) -> int:
     names = [request.name(f) for f in range(request.factors)]
     wanted = str(name).strip()
     matches = [f for f, known in enumerate(names) if known == wanted]
@@ -160,7 +176,7 @@ def _factor(request: Request, name: Any, option: str) -> int:
     return matches[0]
 
 
-def _split(request: Request, text: str, separator: str) -> list[str]:
+def split_names(request: Request, text: str, separator: str) -> list[str]:
     """Split at the separator, except inside a factor's name or a level that holds it."""
     whole = [x for x in (*request.names, *(x for v in request.labels for x in v)) if separator in x]
     for word in sorted(whole, key=len, reverse=True):
@@ -177,26 +193,26 @@ def _replication(request: Request, item: str | tuple[str, Sequence[int]]) -> tup
         counts = text.split(",")
     else:
         name, counts = item
-    return _factor(request, name, "--replication"), tuple(_count(x, "--replication") for x in counts)
+    return factor_index(request, name, "--replication"), tuple(_count(x, "--replication") for x in counts)
 
 
 def _partial(request: Request, item: str | Sequence[str | int]) -> tuple[int, int, int]:
-    parts = _split(request, item, ":") if isinstance(item, str) else item
+    parts = split_names(request, item, ":") if isinstance(item, str) else item
     if len(parts) not in (2, 3):
         raise InputError(f"--partial {item!r}: write it as A:B or A:B:K")
     count = _count(parts[2], "--partial") if len(parts) == 3 else 1
-    return _factor(request, parts[0], "--partial"), _factor(request, parts[1], "--partial"), count
+    return factor_index(request, parts[0], "--partial"), factor_index(request, parts[1], "--partial"), count
 
 
 def _forbid(request: Request, item: str | Mapping[str, Any]) -> Combination:
     pairs: list[Sequence[Any]]
     if isinstance(item, str):
-        pairs = [_setting(request, part) for part in _split(request, item, ",")]
+        pairs = [_setting(request, part) for part in split_names(request, item, ",")]
     else:
         pairs = list(item.items())
     combination = []
     for name, value in pairs:
-        f = _factor(request, name, "--forbid")
+        f = factor_index(request, name, "--forbid")
         labels = [request.label(f, level) for level in range(request.levels[f])]
         if str(value) not in labels:
             raise InputError(

@@ -59,6 +59,7 @@ class CheckResult:
     a2: float
     error_df: int | None
     violations: list[str]
+    notes: tuple[str, ...] = ()  # on how a file was read
 
     @property
     def runs(self) -> int:
@@ -100,6 +101,7 @@ class CheckResult:
             "a2": self.a2,
             "error_df": self.error_df,
             "violations": self.violations,
+            "notes": list(self.notes),
         }
 
 

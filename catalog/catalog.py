@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from ..analysis.errors import InputError
+from ..analysis.notation import format_levels
 from ..analysis.plan import Plan
 from ..analysis.ranking import Candidate, Standings
 from ..analysis.request import Request
@@ -66,19 +67,23 @@ class Catalog:
         if len(found) == 1:
             return found[0]
         merged = Entry(runs, levels)
-        for entry in found:
-            merged.absorb(entry)
+        try:
+            for entry in found:
+                merged.absorb(entry)
+        except Damaged as error:
+            self.warn(f"the catalogue in {self.user.root} was passed over for {format_levels(levels)} in {runs} runs: {error}")
+            return Entry(runs, levels)
         return merged
 
-    def records(self) -> Iterator[Json]:
+    def records(self, runs: int | None = None) -> Iterator[Json]:
         """Every intact record in order of size, with those that both layers hold merged."""
         by_key: dict[tuple[int, int, tuple[int, ...]], Json | None] = {}
         for layer in self.layers:
-            for record in layer.intact_records():
+            for record in layer.intact_records(runs):
                 key = (record["runs"], len(record["levels"]), tuple(record["levels"]))
                 by_key[key] = None if key in by_key else record
-        for (runs, _, levels), single in sorted(by_key.items(), key=lambda item: item[0]):
-            yield single or self.entry(runs, levels).encode()
+        for (n, _, levels), single in sorted(by_key.items(), key=lambda item: item[0]):
+            yield single or self.entry(n, levels).encode()
 
     def recall(self, request: Request) -> Memory:
         key, order = canonical(request)
@@ -110,5 +115,4 @@ class Catalog:
         proofs = tuple(proof for proof in standings.proofs if proof.source != "catalog")
         entry.results.append(Result(key, proofs, round(effort, 2), settled, provenance))
         known.absorb(entry)
-        known.standings(key)
         return self.user.store(known, patience)

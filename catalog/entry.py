@@ -105,6 +105,12 @@ class Entry:
                 front = sorted(front, key=lambda kept: (kept.candidate.score[2], kept.candidate.score))[:1]
             needed |= set(map(id, front))
         self.plans = sorted({id(p): p for p in self.plans if id(p) in needed}.values(), key=lambda p: p.candidate.score)
+        self.check_proofs()
+
+    def check_proofs(self) -> None:
+        """Raise Damaged if a plan contradicts a proof."""
+        for result in self.results:
+            self.standings(result.request)
 
     def encode(self) -> Json:
         searches: list[Json] = []

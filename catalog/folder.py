@@ -70,7 +70,15 @@ class Folder:
         return self.root / f"runs-{runs:03}" / f"factors-{factors:02}{f'-{sibling}' * (sibling > 1)}.json"
 
     def files(self, runs: int | None = None) -> list[Path]:
-        return sorted(self.root.glob("runs-*/*.json" if runs is None else f"runs-{runs:03}/*.json"))
+        try:
+            return sorted(self.root.glob("runs-*/*.json" if runs is None else f"runs-{runs:03}/*.json"))
+        except OSError as error:
+            self.warn(f"the catalogue in {self.root} cannot be read: {error.strerror}")
+            return []
+
+    def belongs(self, path: Path, record: Json) -> bool:
+        first = self._path(record["runs"], len(record["levels"]))
+        return path.parent == first.parent and path.stem.split("-")[:2] == first.stem.split("-")
 
     def _damaged(self, path: Path, problem: object) -> None:
         self.warn(f"catalogue file {path} is damaged and was passed over: {problem}")
@@ -90,17 +98,12 @@ class Folder:
                 self._damaged(path, f"{record_name(record)}: its checksum does not match its content")
 
     def entries(self, runs: int, levels: tuple[int, ...]) -> Iterator[Entry]:
-        first = self._path(runs, len(levels))
-        try:
-            paths = sorted(p for p in first.parent.glob(f"{first.stem}*.json") if p.stem.split("-")[1] == first.stem.split("-")[1])
-        except OSError:
-            return
+        paths = [path for path in self.files(runs) if self.belongs(path, {"runs": runs, "levels": levels})]
         for path, record in self.records(paths):
             if (record["runs"], tuple(record["levels"])) == (runs, levels):
                 try:
                     entry = Entry.decode(record)
-                    for result in entry.results:
-                        entry.standings(result.request)
+                    entry.check_proofs()
                     yield entry
                 except Damaged as error:
                     self._damaged(path, f"{record_name(record)}: {error}")

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 from ..analysis.ranking import Standings
 from ..analysis.request import Request
+from ..catalog.entry import Damaged
 from .provenance import effort, provenance
 from .result import FindResult
 from .settings import Settings
@@ -76,6 +77,8 @@ class Finder:
             self.catalog.remember(standings, *effort(result, settings), provenance(result, settings), patience=1.0)
         except OSError as error:
             self.catalog.warn(f"the result was not stored in {self.catalog.user.root}: {error.strerror or error}")
+        except Damaged as error:
+            self.catalog.warn(f"the result was not stored, as the catalogue disagrees with it ({error}); run catalog verify --reprove")
 
     def finish(self, result: FindResult) -> FindResult:
         warnings = tuple(self.catalog.warnings) if self.catalog else ()

@@ -47,8 +47,10 @@ class Clock:
 
 
 class Pool:
-    def __init__(self, request: Request, settings: Settings, clock: Clock) -> None:
-        self.request, self.settings, self.clock = request, settings, clock
+    """With `claims`, the aim is not the best plan but to prove that those regions are empty."""
+
+    def __init__(self, request: Request, settings: Settings, clock: Clock, claims: list[Region] | None = None) -> None:
+        self.request, self.settings, self.clock, self._claims = request, settings, clock, claims
         self.problem = Problem(request)
         self.standings = Standings(request)
         self.lock = threading.RLock()
@@ -57,8 +59,7 @@ class Pool:
         self.shared: dict[object, Any] = {}
         self.started = time.monotonic()
         self.build_seconds = 0.0
-        self.first_seconds: float | None = None
-        self.best_seconds: float | None = None
+        self.trace: list[tuple[float, float]] = []  # seconds and D-efficiency of each new best plan
         self._refresh()
 
     @property
@@ -87,8 +88,8 @@ class Pool:
             before = self.standings.best
             if not self.clock.stopped.is_set() and self.standings.add(candidate):
                 if self.standings.best is not before:
-                    self.best_seconds = time.monotonic() - self.started
-                    self.first_seconds = self.first_seconds or self.best_seconds
+                    best = self.standings.best or candidate
+                    self.trace.append((time.monotonic() - self.started, best.assessment.d_efficiency))
                 self._refresh()
 
     def prove(self, proof: Proof) -> None:
@@ -101,8 +102,11 @@ class Pool:
         if proof := self.standings.contradiction():
             raise RuntimeError(f"a verified plan contradicts a proof, which is a bug: {proof}")
         floors: dict[Shape, int] = {}
-        for region in self.standings.open_regions():
-            floors.setdefault(region.shape, region.floor)
+        for region in self.standings.rivals() if self._claims is None else self._claims:
+            if self.standings.proof_of(region) is None:
+                floors.setdefault(region.shape, region.floor)
+        if any(self.standings.top(*claim.shape) > claim.floor for claim in self._claims or ()):
+            floors.clear()
         self.open = floors
 
 

@@ -21,10 +21,13 @@ class Timing:
     """Seconds spent on building models, and from the start of the search to each event."""
 
     build: float = 0.0
-    first_plan: float | None = None
-    best_plan: float | None = None
+    trace: tuple[tuple[float, float], ...] = ()  # with the D-efficiency of each new best plan
     end: float = 0.0
     had_all_engines: bool = False
+
+    @property
+    def best_plan(self) -> float | None:
+        return self.trace[-1][0] if self.trace else None
 
 
 @dataclass(frozen=True)
@@ -138,7 +141,7 @@ class FindResult:
             "undecided_runs": list(self.undecided_runs),
             "interrupted": self.interrupted,
             "lineage": list(self.lineage),
-            **{key: value for key, value in details.items() if key != "violations"},
+            **{key: value for key, value in details.items() if key not in ("violations", "notes")},
             "alternatives": [other.to_dict() for other in self.alternatives],
             "warnings": list(self.warnings),
         }

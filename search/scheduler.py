@@ -1,5 +1,6 @@
 """Share the workers' time among strategies, and each strategy's time among the open shapes."""
 
+import atexit
 import threading
 import time
 from collections.abc import Callable, Sequence
@@ -8,6 +9,15 @@ from dataclasses import dataclass
 from .pool import Pool, Shape, Steps, Stopped, Target
 
 _SLICE = 0.02
+_THREAD_NAME = "mepsat-search"
+
+
+@atexit.register
+def _join_workers() -> None:
+    """A search returns without waiting for its workers' last steps, but the interpreter must wait."""
+    for thread in threading.enumerate():
+        if thread.name == _THREAD_NAME:
+            thread.join(5)
 
 
 @dataclass(frozen=True)
@@ -137,7 +147,7 @@ class Scheduler:
                 errors.append(error)
             over.set()
 
-        threads = [threading.Thread(target=work, daemon=True, name="mepsat-search") for _ in range(workers)]
+        threads = [threading.Thread(target=work, daemon=True, name=_THREAD_NAME) for _ in range(workers)]
         interrupted = False
         try:
             for thread in threads:

@@ -38,13 +38,8 @@ class Parent:
         return f"orthogonal array {format_levels(self.levels)} in {runs // self.blocks} runs ({self.origin}){repeated}"
 
 
-def full_factorial(levels: tuple[int, ...], replicates: int = 1) -> IntArray:
-    """Every combination of levels, this many times.
-
-    >>> full_factorial((2, 2)).tolist()
-    [[0, 0], [0, 1], [1, 0], [1, 1]]
-    """
-    return np.tile(np.indices(levels).reshape(len(levels), -1).T, (replicates, 1))
+def all_combinations(levels: tuple[int, ...]) -> IntArray:
+    return np.indices(levels).reshape(len(levels), -1).T
 
 
 def hadamard_array(runs: int) -> IntArray:
@@ -95,5 +90,5 @@ def parents(runs: int, solved: Mapping[tuple[int, int], IntArray]) -> list[Paren
             found.append(Parent((*(s,) * half.shape[1], rows), origin, partial(develop, half, s), merges=s))
     for s in divisors(runs)[1:-1]:
         if s * s <= runs:
-            found.append(Parent((s, runs // s), "full factorial", partial(full_factorial, (s, runs // s))))
+            found.append(Parent((s, runs // s), "full factorial", partial(all_combinations, (s, runs // s))))
     return found

@@ -1,0 +1,43 @@
+"""`mepsat check`."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import click
+
+from ..analysis.report import CheckResult
+from ..checking import check
+from ..formats.pictures import draw_graph
+from ..formats.text import analysis_lines
+from . import options
+from .main import CHECK_FAILED
+
+
+@click.command("check")
+@click.argument("file")
+@click.option("--expect", metavar="REQUEST", help="The levels and classes that the plan should have.")
+@click.option("--runs", type=int, metavar="N", help="The number of runs that it should have.")
+@options.conditions
+@options.reading
+@options.graph
+@options.force
+@options.as_json
+def command(file: str, expect: str | None, runs: int | None, **values: Any) -> int:
+    """Analyse a plan exactly. Exit 1 if it is disconnected or does not meet what is expected."""
+    result = check(file, expect, runs=runs, **options.reading_values(values), **options.condition_values(values))
+    options.warn(result.notes)
+    options.report(values["as_json"], result.to_dict, lambda: _lines(result, expect))
+    if values["graph"]:
+        draw_graph(result, values["graph"], values["force"])
+    return 0 if result.ok else CHECK_FAILED
+
+
+def _lines(result: CheckResult, expect: str | None) -> Iterator[str]:
+    yield from (f"{result.structure} in {result.runs} runs", "", *analysis_lines(result, details=True))
+    if result.violations:
+        yield "\nThe plan fails the check:"
+        yield from (f"  {violation}" for violation in result.violations[:50])
+        if len(result.violations) > 50:
+            yield f"  and {len(result.violations) - 50} more"
+    elif expect:
+        yield f"\nThe plan meets {expect}."

@@ -1,0 +1,106 @@
+"""`mepsat find`."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import click
+
+from ..formats.text import analysis_lines, plan_lines
+from ..search.find import find
+from ..search.result import FindResult
+from . import options
+from .main import INFEASIBLE, UNKNOWN
+from .searching import open_finder
+
+_SOURCES = {"catalog": "the catalogue", "construction": "a construction", "cpsat": "CP-SAT", "local": "local search"}
+
+
+@click.command("find")
+@click.option("--runs", type=int, metavar="N", help="The number of runs; the fewest possible by default.")
+@options.request
+@options.first
+@options.engine
+@click.option("--param", multiple=True, metavar="NAME=VALUE", help="A CP-SAT parameter.")
+@options.search
+@options.as_json
+@options.writing
+@options.graph
+def command(**values: Any) -> int:
+    """Find the best plan, or prove that none exists.
+
+    REQUEST lists the factors' numbers of levels, as in 3^2.2^3. Braces, as in {3^2}.{2^2}.2, say
+    which factors may be non-orthogonal to each other; without them the classes are chosen for you.
+    """
+    request = options.read_request(values, values["runs"])
+    check_outputs(values)
+    with open_finder(values) as finder:
+        result = find(finder, request)
+    options.warn(result.warnings)
+    options.report(values["as_json"], result.to_dict, lambda: result_lines(result))
+    write_outputs(result, values)
+    return {"found": 0, "infeasible": INFEASIBLE, "unknown": UNKNOWN}[result.status]
+
+
+def check_outputs(values: options.Values) -> None:
+    if values["randomize"] and not values["out"]:
+        raise click.UsageError("--randomize shuffles the run sheet, so it needs --out")
+    if values["out"] or values["graph"]:
+        from ..formats import output, pictures, runsheet
+
+        for path, suffixes in ((values["out"], runsheet.SUFFIXES), (values["graph"], pictures.SUFFIXES)):
+            if path:
+                output.check_target(path, suffixes, values["force"])
+
+
+def write_outputs(result: FindResult, values: options.Values) -> None:
+    if result.analysis and values["out"]:
+        from ..finding import write
+
+        write(result, values["out"], seed=values["seed"] if values["randomize"] else None, force=values["force"])
+    if result.analysis and values["graph"]:
+        from ..formats.pictures import draw_graph
+
+        draw_graph(result.analysis, values["graph"], values["force"])
+
+
+def result_lines(result: FindResult) -> Iterator[str]:
+    request = result.request
+    title = request.notation + (f" in {result.runs} runs" if result.runs else "")
+    if result.analysis is None:
+        yield f"{title}: {result.status}"
+        yield f"{'Reason':<12}{result.reason}"
+        for index, other in enumerate(result.alternatives):
+            yield f"{'' if index else 'Nearest':<12}{_alternative(result, other)}"
+        return
+    yield from (title, "", *plan_lines(result.analysis, request.blocks), "", *analysis_lines(result.analysis))
+    for index, claim in enumerate(_claims(result)):
+        yield f"{'' if index else 'Proved':<12}{claim}"
+    yield f"{'Source':<12}{_SOURCES[result.source]}, {result.seconds:.1f} s" + " (interrupted)" * result.interrupted
+    yield from (f"{'':<12}{step}" for step in result.lineage)
+
+
+def _claims(result: FindResult) -> Iterator[str]:
+    ranked = result.request.ranks_structure
+    if result.optimal:
+        yield "optimal: no plan " + ("ranks higher in classes and efficiency" if ranked else "that meets the request is more D-efficient")
+    else:
+        scope = " with classes as good" if ranked else ""
+        yield f"not proved optimal; no plan{scope} passes D {result.d_upper_bound:.4f} (gap {result.gap:.4f})"
+        if result.source == "catalog":
+            yield "give --time-limit to search for a better one"
+    if result.fewest_runs:
+        yield "fewest runs: every smaller size was ruled out"
+    elif result.undecided_runs:
+        counts = ", ".join(map(str, result.undecided_runs[:8])) + ", ..." * (len(result.undecided_runs) > 8)
+        yield f"not proved the fewest runs; not ruled out: {counts}"
+
+
+def _alternative(result: FindResult, other: FindResult) -> str:
+    assert other.analysis
+    asked, request = result.request, other.request
+    flags = {"equal_replication": "--equal-replication", "replication": "--replication", "partial": "--partial", "through": "--through"}
+    dropped = [flag for key, flag in flags.items() if getattr(asked, key) and not getattr(request, key)]
+    change = f"{other.runs} runs" + (f" without {', '.join(dropped)}" if dropped else "")
+    if request.ranks_structure and not asked.ranks_structure:
+        change += " with other classes"
+    return f"{change}: {other.analysis.structure}, D {other.d_efficiency:.4f}"

@@ -1,0 +1,50 @@
+"""Progress on standard error: a live line on a terminal, and otherwise a line now and then."""
+
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from typing import TYPE_CHECKING
+
+import click
+
+from ..analysis.ranking import Standings
+
+if TYPE_CHECKING:
+    from rich.status import Status
+
+_QUIET_SECONDS = 1.0
+
+
+@contextmanager
+def progress() -> Iterator[Callable[[Callable[[], str]], None]]:
+    """Yield a function to call often, with a function that words the present state."""
+    started, due = time.monotonic(), _QUIET_SECONDS
+    status: Status | None = None
+
+    def update(state: Callable[[], str]) -> None:
+        nonlocal due, status
+        if (elapsed := time.monotonic() - started) < due:
+            return
+        line = f"{elapsed:.0f} s: {state()}"
+        if not sys.stderr.isatty():
+            click.echo(line, err=True)
+            due = elapsed + min(60.0, max(2.0, elapsed / 2))
+            return
+        from rich.console import Console
+        from rich.text import Text
+
+        status = status or stack.enter_context(Console(stderr=True).status(""))
+        status.update(Text(line))
+        due = elapsed + 0.3
+
+    with ExitStack() as stack:
+        yield update
+
+
+def search_state(standings: Standings) -> str:
+    size = f"{standings.request.n} runs"
+    if (best := standings.best) is None:
+        return f"{size}, no plan yet"
+    found = best.assessment
+    return f"{size}, largest class {found.largest_class}, D {found.d_efficiency:.4f} of at most {standings.d_upper_bound():.4f}"

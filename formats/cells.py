@@ -1,0 +1,189 @@
+"""From a file to rows of text cells, whatever its encoding, separator or type."""
+
+import codecs
+import csv
+import io
+import json
+import re
+import unicodedata
+from collections import Counter
+from dataclasses import dataclass, field
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+from ..analysis.errors import MAX_FACTORS, MAX_FILE_BYTES, MAX_RUNS, InputError
+from .escaping import from_markdown, from_spreadsheet
+
+Row = tuple[int, list[str]]  # line number and cells
+
+_SLACK = 200  # rows or columns besides the plan: titles, notes, responses
+_SEPARATORS = ("\t", ";", ",", "|", " ")
+_MARKS = [
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+]
+_CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1255", "cp1256", "cp932", "gb18030", "cp949", "cp950"]
+
+
+@dataclass
+class Cells:
+    """The rows that are not empty. `notes` says what was guessed or left out."""
+
+    source: str
+    rows: list[Row]
+    separator: str = ""
+    notes: list[str] = field(default_factory=list)
+
+
+def read_cells(path: str | Path, encoding: str | None = None) -> Cells:
+    cells = Cells(str(path), [])
+    try:
+        with open(path, "rb") as file:
+            data = file.read(MAX_FILE_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}") from None
+    try:
+        if len(data) > MAX_FILE_BYTES:
+            raise InputError(f"it is past the limit of {MAX_FILE_BYTES // 10**6} MB for an input file")
+        if data.startswith(b"\xd0\xcf\x11\xe0"):
+            raise InputError("it is an old or encrypted Excel workbook; save it as .xlsx or CSV")
+        raw = _workbook(data, cells) if data.startswith(b"PK\x03\x04") else _text_rows(_decode(data, encoding, cells), cells)
+        for line, row in raw:
+            _check_size(len(cells.rows), len(row))
+            if any(row := [_clean(cell) for cell in row]):
+                cells.rows.append((line, row))
+        if not cells.rows:
+            raise InputError("it is empty")
+    except (InputError, csv.Error) as error:
+        raise InputError(f"{path}: {error}") from None
+    return cells
+
+
+def _check_size(rows: int, columns: int) -> None:
+    if max(rows, columns) > MAX_RUNS + _SLACK or min(rows, columns) > MAX_FACTORS + _SLACK:
+        raise InputError(f"it is past the limit of {MAX_RUNS:,} runs and {MAX_FACTORS} factors")
+
+
+def _clean(cell: str) -> str:
+    if not cell.isascii():
+        cell = unicodedata.normalize("NFC", re.sub("[\ufeff\u200b]", "", cell).replace("\xa0", " "))
+    return cell.strip(" \t\r\n\x1a\u202f\u3000")
+
+
+def _decode(data: bytes, encoding: str | None, cells: Cells) -> str:
+    encoding = encoding or next((name for mark, name in _MARKS if data.startswith(mark)), None)
+    if encoding is None and data[:2000].count(0) > len(data[:2000]) // 4:
+        encoding = "utf-16-le" if data[1:2000:2].count(0) > data[0:2000:2].count(0) else "utf-16-be"
+    try:
+        text = data.decode(encoding or "utf-8")
+    except LookupError:
+        raise InputError(f"--encoding {encoding!r} is not a known text encoding") from None
+    except UnicodeError as error:
+        if encoding:
+            raise InputError(f"it is not valid {encoding} ({error})") from None
+        encoding = _code_page(data)
+        cells.notes.append(f"the file is not UTF-8 and was read as {encoding}; if names look wrong, give --encoding")
+        text = data.decode(encoding, errors="replace")
+    if re.search("[\x00-\x08]", text[:100_000].rstrip("\0")):
+        raise InputError("it is not a text file or an .xlsx workbook")
+    return text.rstrip("\0").lstrip("\ufeff")
+
+
+def _code_page(data: bytes) -> str:
+    """Detection is poor on a few accented letters, so it is kept for other scripts."""
+    if re.search(rb"[\x80-\xff]{3}|[\x81\x8d\x8f\x90\x9d]", data):
+        from charset_normalizer import from_bytes
+
+        if best := from_bytes(data[:200_000], cp_isolation=_CODE_PAGES).best():
+            return best.encoding
+    return "cp1252"
+
+
+def _parse(text: str, separator: str) -> Any:
+    if separator == " ":
+        text = re.sub(r"(?m)^[ \t]+|[ \t]+(?=\r|$)", "", text).replace("\t", " ")
+    return csv.reader(io.StringIO(text, newline=""), delimiter=separator, skipinitialspace=True)
+
+
+def _separator(text: str) -> str:
+    """The first separator that splits most lines into the same number of cells, or nearly the best."""
+    shares = {}
+    for separator in _SEPARATORS:
+        rows = islice((row for row in _parse(text[:300_000], separator) if any(row) and not row[0].startswith("#")), 200)
+        try:
+            widths = [len(row) for row in rows]
+        except csv.Error:
+            continue
+        most = max((count for width, count in Counter(widths).items() if width > 1), default=0)
+        shares[separator] = (most + sum(width > 1 for width in widths)) / max(1, 2 * len(widths))
+    best = max(shares.values(), default=0)
+    return next((s for s, share in shares.items() if share > 0.3 and share >= best * 0.6), ",")
+
+
+def _text_rows(text: str, cells: Cells) -> Any:
+    if re.match(r'\s*(\{\s*"|\[\s*[\[{])', text):
+        return enumerate(_json_rows(text), 1)
+    if "\\begin{tabular}" in text:
+        raise InputError("LaTeX is for print and cannot be read back; use the CSV or xlsx run sheet")
+    if re.search(r"(?m)^\s*\|\s*:?-{2,}", text):
+        lines = [(number, line.strip()) for number, line in enumerate(text.splitlines(), 1)]
+        table = [(number, line) for number, line in lines if line.startswith("|") and not re.fullmatch(r"[|:\s]*--[-|:\s]*", line)]
+        return [(number, [from_markdown(c) for c in re.findall(r"((?:\\.|[^|\\])*)\|", line[1:])]) for number, line in table]
+    if declared := re.match(r'"?sep=(.)"?[ \t]*(?=[\r\n])', text):
+        text = text[declared.end() :]
+    cells.separator = declared[1] if declared else _separator(text)
+    reader = _parse(text, cells.separator)
+    return ((reader.line_num, [from_spreadsheet(cell) for cell in row]) for row in reader)
+
+
+def _json_rows(text: str) -> list[list[str]]:
+    try:
+        content = json.loads(text)
+        if isinstance(content, dict):
+            named = [content["names"]] if "names" in content else []
+            content = content["sheet"] if "sheet" in content else named + content["plan"]
+        if isinstance(content[0], dict):
+            content = [list(content[0]), *([record.get(key) for key in content[0]] for record in content)]
+        return [[cell_text(value) for value in row] for row in content]
+    except (AttributeError, LookupError, RecursionError, TypeError, ValueError) as error:
+        raise InputError(f"it is not JSON with a plan, one run a row ({error!r})") from None
+
+
+def cell_text(value: object) -> str:
+    """A value as a spreadsheet would show it."""
+    if value is None or value != value:
+        return ""
+    if isinstance(value, float) and value.is_integer() and abs(value) < 1e15:
+        return str(int(value))
+    return str(value).removesuffix(" 00:00:00")
+
+
+def _workbook(data: bytes, cells: Cells) -> list[Row]:
+    try:
+        import openpyxl
+    except ImportError:
+        raise InputError("reading .xlsx needs openpyxl: install mepsat[xlsx]") from None
+    try:
+        book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
+        sheets = {}
+        for sheet in (sheet for sheet in book.worksheets if sheet.sheet_state == "visible"):
+            sheet.reset_dimensions()
+            rows: list[Row] = []
+            for line, values in enumerate(sheet.iter_rows(values_only=True), 1):
+                if used := [index for index, value in enumerate(values) if value is not None]:
+                    _check_size(len(rows), used[-1])
+                    rows.append((line, [cell_text(value) for value in values[: used[-1] + 1]]))
+            if rows:
+                sheets[sheet.title] = rows
+    except InputError:
+        raise
+    except Exception as error:  # openpyxl raises many kinds for a broken archive
+        raise InputError(f"it is not a readable .xlsx workbook ({error})") from None
+    tables = [title for title, rows in sheets.items() if sum(len(row) > 1 for _, row in rows) > 1] or list(sheets)
+    if len(sheets) > 1:
+        cells.notes.append(f"the workbook has several sheets; {tables[0]!r} was read")
+    return sheets[tables[0]] if tables else []

@@ -1,0 +1,83 @@
+"""Named factors, from the command line or from a file."""
+
+import re
+from collections.abc import Iterable
+from itertools import zip_longest
+from pathlib import Path
+
+from ..analysis.errors import InputError
+from .cells import read_cells
+from .numbers import as_number
+from .table import simplified
+
+Factors = dict[str, list[str]]
+_NAME_HEADINGS = {"factor", "factors", "name", "factorname", "variable", "parameter"}
+
+
+def _add(factors: Factors, name: str, levels: list[str], where: str) -> None:
+    if name in factors:
+        raise InputError(f"{where}: factor {name!r} is given twice")
+    factors[name] = levels
+
+
+def _split_levels(text: str) -> list[str]:
+    """With semicolons between them, levels may hold commas."""
+    return [level.strip() for level in text.split(";" if ";" in text else ",")]
+
+
+def parse_factors(items: Iterable[str]) -> Factors:
+    """Read items such as Temp=150,175,200. The name ends at the first '=' after its first character.
+
+    >>> parse_factors(["Dose=0,2;0,4", "=1+1=a,b"])
+    {'Dose': ['0,2', '0,4'], '=1+1': ['a', 'b']}
+    """
+    factors: Factors = {}
+    for item in items:
+        if (at := item.find("=", 1)) < 0:
+            raise InputError(f"--factor {item!r}: write it as NAME=LEVEL,LEVEL,...")
+        _add(factors, item[:at].strip(), _split_levels(item[at + 1 :]), "--factor")
+    return factors
+
+
+def _trimmed(cells: Iterable[str]) -> list[str]:
+    items = list(cells)
+    while items and not items[-1]:
+        items.pop()
+    return items
+
+
+def _could_be_factors(lines: list[list[str]]) -> bool:
+    """Whether each line is a name followed by two or more distinct levels, without gaps."""
+    return all(len(x) > 2 and all(x) and as_number(x[0]) is None and len(set(x[1:])) == len(x) - 1 for x in lines)
+
+
+def read_factors(path: str | Path, transpose: bool = False, encoding: str | None = None) -> tuple[Factors, list[str]]:
+    """A file's factors, and notes on how it was read. It may have a column for each factor, a row for
+    each (`transpose`, unless only that can be meant), NAME=LEVEL,... lines, or a row for each level."""
+    cells = read_cells(path, encoding)
+    rows = [_trimmed(row) for _, row in cells.rows if not row[0].startswith("#")]
+    lines = [cells.separator.join(row) for row in rows]
+    assigned = [line for line in lines if re.fullmatch(r"[^,;\t]+?[=:][^=]*[,;].*", line)]
+    if assigned and len(assigned) >= len(lines) - 1 and assigned == lines[-len(assigned) :]:
+        return parse_factors(line if "=" in line[1:] else line.replace(":", "=", 1) for line in assigned), cells.notes
+    while len(rows) > 1 and sum(map(bool, rows[0])) == 1 and any(sum(map(bool, row)) > 1 for row in rows):
+        cells.notes.append(f"{next(filter(None, rows.pop(0)))!r} was taken for a title and left out")
+    while rows and not any(row[0] for row in rows):
+        rows = [row[1:] for row in rows]
+    if not rows:
+        raise InputError(f"{path} names no factor")
+    factors: Factors = {}
+    if simplified(rows[0][0]) in _NAME_HEADINGS and re.match("level|value|setting|low|[0-9]", simplified("".join(rows[0][1:2]))):
+        for name, *levels in rows[1:]:
+            listed = len(levels) == 1 and sum(row[0] == name for row in rows[1:]) == 1
+            factors.setdefault(name, []).extend(_split_levels(levels[0]) if listed else filter(None, levels))
+        return factors, cells.notes
+    columns = [_trimmed(column) for column in zip_longest(*rows, fillvalue="") if any(column)]
+    by_row, by_column = _could_be_factors(rows), _could_be_factors(columns)
+    if by_row and by_column and not transpose:
+        cells.notes.append("each column was read as a factor; give --transpose if each row is one")
+    if not (by_row or by_column) and any(as_number(line[0]) is not None for line in (rows if transpose else columns) if line[0]):
+        raise InputError(f"{path}: each factor needs a name, above its levels or before them")
+    for name, *levels in rows if transpose or (by_row and not by_column) else columns:
+        _add(factors, name, [level for level in levels if level], str(path))
+    return factors, cells.notes

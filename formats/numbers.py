@@ -1,0 +1,51 @@
+"""Numbers as people write them."""
+
+import math
+import re
+from collections.abc import Sequence
+
+from ..analysis.errors import InputError
+
+PLAIN_NUMBER = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?")
+MISSING = {"", "na", "n/a", "n.a.", "nan", "null", "none", "missing", "#n/a", "#div/0!", ".", "-", "--", "–", "—", "?", "*"}
+
+
+def _normal(text: str) -> str:
+    return re.sub(r"(?<=[0-9])[ '’\u202f\u2009](?=[0-9]{3}(?![0-9]))", "", re.sub("^[−–]", "-", text))
+
+
+def as_number(text: str) -> float | None:
+    """The value of a level, with a decimal point or comma, or None if it is a word."""
+    plain = _normal(text).replace(",", ".")
+    return float(plain) if PLAIN_NUMBER.fullmatch(plain) else None
+
+
+def _read(text: str, decimal: str) -> float | None:
+    group = "," if decimal == "." else "."
+    if re.fullmatch(rf"[+-]?[1-9][0-9]{{0,2}}([{group}][0-9]{{3}})+([{decimal}][0-9]*)?", text):
+        text = text.replace(group, "")
+    plain = text.replace(decimal, ".")
+    return float(plain) if group not in text and PLAIN_NUMBER.fullmatch(plain) and math.isfinite(float(plain)) else None
+
+
+def read_responses(cells: Sequence[str], places: Sequence[str], separator: str, decimal: str | None) -> list[float]:
+    """A column of measurements, with NaN for a missing one. One decimal mark must fit them all.
+
+    >>> read_responses(["1.234,5", "NA", "2,5"], ["", "", ""], ";", None)
+    [1234.5, nan, 2.5]
+    """
+    texts = [_normal(cell) for cell in cells]
+    readings = {
+        mark: [math.nan if text.casefold() in MISSING else _read(text, mark) for text in texts] for mark in decimal or ".,"
+    }
+    whole = {mark: values for mark, values in readings.items() if None not in values}
+    if not whole:
+        at = min(readings.values(), key=lambda values: values.count(None)).index(None)
+        raise InputError(f"{places[at]}: the response {cells[at]!r} is not a number like the others; leave it empty if it is missing")
+    if len(whole) == 2:
+        # Every mark is followed by three digits, so it may separate thousands.
+        doubtful = next((at for at, text in enumerate(texts) if "," in text), None)
+        if doubtful is not None and separator != ";":
+            raise InputError(f"{places[doubtful]}: {cells[doubtful]!r} may have a decimal comma or separate thousands; give --decimal")
+        whole = {mark: whole[mark] for mark in ("." if doubtful is None else ",")}
+    return [value for values in whole.values() for value in values if value is not None]

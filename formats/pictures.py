@@ -1,0 +1,109 @@
+"""The orthogonality graph and the main-effects plot, as SVG or PNG."""
+
+import io
+import math
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from itertools import groupby
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..analysis.anova import AnovaResult
+from ..analysis.errors import InputError
+from ..analysis.orthogonality import orthogonality_graph
+from ..analysis.plan import Plan
+from ..analysis.report import CheckResult
+from .output import check_target, write_file
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+SUFFIXES = (".svg", ".png")
+_MOST_FACTORS = 120
+_INK, _ACCENT, _SHADE = "#33414e", "#c8501e", "#cfe0ee"
+
+
+@contextmanager
+def figure(path: str | Path, size: tuple[float, float], force: bool) -> Iterator["Figure"]:
+    """A figure that is saved on leaving. Names are set as plain text, never as formulas."""
+    suffix = check_target(path, SUFFIXES, force)
+    import matplotlib
+    from matplotlib.figure import Figure
+
+    style = {"text.parse_math": False, "svg.fonttype": "none", "svg.hashsalt": "mepsat"}
+    with matplotlib.rc_context(style), warnings.catch_warnings():  # type: ignore[arg-type]
+        warnings.filterwarnings("ignore", "Glyph")
+        canvas = Figure(figsize=size, layout="constrained")
+        yield canvas
+        content = io.BytesIO()
+        metadata = {"Date": None, "Creator": None} if suffix == ".svg" else None
+        canvas.savefig(content, format=suffix[1:], dpi=130, bbox_inches="tight", metadata=metadata)
+    write_file(path, content.getvalue())
+
+
+def _check_size(factors: int) -> None:
+    if factors > _MOST_FACTORS:
+        raise InputError(f"a picture of {factors} factors could not be read; the limit is {_MOST_FACTORS}")
+
+
+def draw_graph(analysis: CheckResult, path: str | Path, force: bool = False) -> None:
+    """Factors on a circle, class by class. A solid line joins an orthogonal pair, and a dotted line
+    a partially orthogonal one."""
+    count = len(analysis.levels)
+    _check_size(count)
+    graph = orthogonality_graph(Plan(analysis.plan))
+    places = {f: at + 0.6 * number for number, c in enumerate(analysis.classes) for at, f in enumerate(c, sum(map(len, analysis.classes[:number])))}
+    angles = {f: math.pi / 2 - 2 * math.pi * place / (count + 0.6 * len(analysis.classes)) for f, place in places.items()}
+    points = {f: (math.cos(angle), math.sin(angle)) for f, angle in angles.items()}
+    side = 5.5 + count / 9
+    with figure(path, (side, side), force) as canvas:
+        from matplotlib.collections import LineCollection
+        from matplotlib.lines import Line2D
+
+        axes = canvas.add_subplot(aspect="equal", xlim=(-1.3, 1.3), ylim=(-1.3, 1.3))
+        axes.set_axis_off()
+        for members in analysis.classes:
+            arc = np.linspace(angles[members[0]] + 1e-3, angles[members[-1]], 60)
+            axes.plot(np.cos(arc), np.sin(arc), color=_SHADE, linewidth=min(26, 12 + 200 / count), solid_capstyle="round", zorder=0)
+        faint = min(0.8, 7 / count)
+        for kind, colour, style, width, alpha in (("orthogonal", _INK, "solid", 0.8, faint), ("partial", _ACCENT, "dotted", 2.0, 1.0)):
+            lines = [(points[a], points[b]) for a, b, own in graph.edges(data="kind") if own == kind]
+            axes.add_collection(LineCollection(lines, colors=colour, linestyles=style, linewidths=width, alpha=alpha))
+        for f, (x, y) in points.items():
+            axes.plot(x, y, "o", color=_INK, markersize=7)
+            turn = math.degrees(angles[f]) + 180 * (x < 0) if count > 12 else 0
+            side_of = "center" if abs(x) < 0.2 and not turn else "left" if x >= 0 else "right"
+            label = f"{analysis.names[f]} ({analysis.levels[f]})"
+            axes.text(1.12 * x, 1.12 * y, label, ha=side_of, va="center", rotation=turn, rotation_mode="anchor")
+        keys = [
+            Line2D([], [], color=_INK, label="orthogonal"),
+            Line2D([], [], color=_ACCENT, linestyle="dotted", linewidth=2, label="partially orthogonal"),
+            Line2D([], [], color=_SHADE, linewidth=10, label="class"),
+        ]
+        canvas.legend(handles=keys, loc="outside lower center", ncols=3, frameon=False)
+
+
+def draw_effects(result: AnovaResult, path: str | Path, force: bool = False) -> None:
+    """Each level's adjusted mean, with a bar of one standard error of its effect each way."""
+    if result.mean is None:
+        raise InputError("there is no main-effects plot, because the effects cannot be estimated")
+    panels = [(name, list(effects)) for name, effects in groupby(result.effects, key=lambda effect: effect.factor)]
+    _check_size(len(panels))
+    rows = math.ceil(len(panels) / 6)
+    columns = math.ceil(len(panels) / rows)
+    with figure(path, (1 + 2.1 * columns, 0.4 + 2.4 * rows), force) as canvas:
+        grid = canvas.subplots(rows, columns, sharey=True, squeeze=False).ravel()
+        for axes, (name, effects) in zip(grid, panels, strict=False):
+            means = [result.mean + effect.estimate for effect in effects]
+            errors = [effect.standard_error or 0 for effect in effects]
+            axes.axhline(result.mean, color=_SHADE)
+            axes.errorbar(range(len(means)), means, errors, color=_INK, marker="o", capsize=3 * any(errors))
+            crowded = sum(len(effect.level) + 1 for effect in effects) > 20
+            axes.set_xticks(range(len(means)), [effect.level for effect in effects], rotation=60 * crowded)
+            axes.set(title=name, xlim=(-0.5, len(means) - 0.5))
+        for axes in grid[len(panels) :]:
+            axes.set_visible(False)
+        canvas.supylabel(f"adjusted mean of {result.response}")
