@@ -25,7 +25,7 @@ TUNED = "num_workers:1 linearization_level:0 symmetry_level:0 cp_model_probing_l
 MOST_PRODUCTS = 300_000
 _SECONDS_PER_VARIABLE = 3e-5
 # With these a solver could call a model infeasible or solved without its being so.
-_UNSOUND = re.compile(r"fix_variables_to_their_hinted_value|debug_.*|.*max_activity.*|catch_sigint_signal")
+_UNSOUND = re.compile(r"fix_variables_to_their_hinted_value|instantiate_all_variables|debug_.*|.*max_activity.*|catch_sigint_signal")
 
 
 def _apply(solver: cp_model.CpSolver, params: Iterable[tuple[str, str]]) -> None:

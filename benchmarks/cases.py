@@ -1,0 +1,69 @@
+"""Benchmark cases: the named suites, or a user's own table."""
+
+import shlex
+from dataclasses import dataclass
+from pathlib import Path
+
+from ..analysis.errors import InputError
+from ..analysis.options import format_flags, make_request, parse_flags
+from ..analysis.paper import paper_plans
+from ..analysis.request import Request
+from ..formats.numbers import as_number
+from ..formats.table import Table, read_table, simplified
+
+SUITES = ("paper", "non-existence", "arrays", "efficiency", "scaling")
+_ALIASES = {"orthogonal-arrays": "arrays", "oa": "arrays", "nonexistence": "non-existence"}
+
+
+@dataclass(frozen=True)
+class BenchCase:
+    """`half` is "tuning" or "held-out"; cases alternate. `expect` is a status, or empty."""
+
+    suite: str
+    name: str
+    request: Request
+    half: str
+    expect: str = ""
+
+    @property
+    def text(self) -> str:
+        return " ".join([self.request.notation, *format_flags(self.request)])
+
+
+def _half(index: int) -> str:
+    return "held-out" if index % 2 else "tuning"
+
+
+def load_cases(source: str, options: str = "", encoding: str | None = None) -> list[BenchCase]:
+    """`options` are flags added to every case of a table."""
+    suite = _ALIASES.get(source, source)
+    if suite == "paper":
+        return [BenchCase(suite, plan.name, plan.request, _half(i), "found") for i, plan in enumerate(paper_plans())]
+    path = Path(__file__).parent / "suites" / f"{suite}.csv" if suite in SUITES else Path(source)
+    if not path.exists():
+        raise InputError(f"{source!r} is neither a file nor a suite; the suites are {', '.join(SUITES)}")
+    table = _with_header(read_table(path, encoding=encoding))
+    columns = {simplified(name): column for name, column in zip(table.names, table.columns, strict=True)}
+    requests = columns.get("request") or columns.get("levels")
+    if requests is None or "runs" not in columns:
+        raise InputError(f"{path} needs the columns request (or levels) and runs; name, options and expect are optional")
+    cases = []
+    for i, place in enumerate(table.places):
+        name, flags, expect = (columns[key][i] if key in columns else "" for key in ("name", "options", "expect"))
+        runs = as_number(columns["runs"][i])
+        try:
+            if runs is None or not runs.is_integer() or expect.lower() not in ("", "found", "infeasible"):
+                raise InputError("runs must be a whole number, and expect must be found, infeasible or empty")
+            request = make_request(requests[i], int(runs), **parse_flags(shlex.split(f"{flags} {options}")))
+        except ValueError as error:
+            raise InputError(f"{place}: {error}") from None
+        cases.append(BenchCase(path.stem, name or f"{request.notation}/{request.n}", request, _half(i), expect.lower()))
+    return cases
+
+
+def _with_header(table: Table) -> Table:
+    """A table without a header holds request, runs and options, or runs first."""
+    if table.names[:2] == ["A", "B"]:
+        runs_first = any(not cell.isdigit() for cell in table.columns[1])
+        table.names[:3] = (["runs", "request", "options"] if runs_first else ["request", "runs", "options"])[: len(table.names)]
+    return table

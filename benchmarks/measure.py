@@ -1,0 +1,121 @@
+"""One run in a process of its own. The parent verifies every plan that comes back."""
+
+import multiprocessing
+import os
+import signal
+import sys
+import threading
+import time
+from dataclasses import dataclass, field, replace
+from importlib import import_module
+from multiprocessing.connection import Connection
+from typing import Any
+
+from ..analysis.plan import Plan
+from ..analysis.request import Request
+from ..analysis.verify import Assessment, assess, meets
+from ..search.run import search
+from . import peers
+from .settings import BenchSetting
+
+_SET_UP_SECONDS = 300
+_GRACE_SECONDS = 5
+
+
+@dataclass
+class Measurement:
+    """`trace` holds the time and D-efficiency of each new best plan."""
+
+    status: str = "unknown"
+    best: Assessment | None = None
+    optimal: bool = False
+    d_upper_bound: float | None = None
+    build: float | None = None
+    seconds: float = 0.0
+    peak_mb: float | None = None
+    trace: list[tuple[float, float]] = field(default_factory=list)
+
+
+def _peak_mb() -> float | None:
+    if sys.platform == "win32":
+        return None
+    import resource
+
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
+
+
+def _end_with_parent() -> None:
+    if parent := multiprocessing.parent_process():
+        parent.join()
+        os._exit(1)
+
+
+def _child(pipe: Connection, request: Request, setting: BenchSetting) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=_end_with_parent, daemon=True).start()
+    os.dup2(2, 1)  # what a peer prints is not a result
+    if setting.peer is None:
+        import_module(".warm", __package__)
+        pipe.send(("start", {}))
+        result, _ = search(request, setting.settings, time.monotonic() + setting.settings.seconds)
+        if result.plan is not None:
+            pipe.send(("plan", {"array": result.plan, "at": 0.0}))
+        timing = result.timing
+        figures = {"optimal": result.optimal, "d_upper_bound": result.d_upper_bound, "trace": list(timing.trace)}
+        pipe.send(("end", {"status": result.status, "build": timing.build, "seconds": timing.end, "peak_mb": _peak_mb(), **figures}))
+        return
+    run = peers.prepare(setting.peer, request, setting.settings.seed)
+    pipe.send(("start", {"peak_mb": _peak_mb()}))
+    started, status = time.monotonic(), "infeasible"
+    for array in run():
+        status = "found"
+        pipe.send(("plan", {"array": array, "at": time.monotonic() - started, "peak_mb": _peak_mb()}))
+        if setting.settings.first:
+            break
+    pipe.send(("end", {"status": status, "seconds": time.monotonic() - started, "peak_mb": _peak_mb()}))
+
+
+def _context() -> Any:
+    """A fork server lets every run start with the imports done."""
+    if "forkserver" not in multiprocessing.get_all_start_methods():
+        return multiprocessing.get_context("spawn")
+    context = multiprocessing.get_context("forkserver")
+    context.set_forkserver_preload([__name__, f"{__package__}.warm"])
+    return context
+
+
+def measure(request: Request, setting: BenchSetting) -> Measurement:
+    """The status is "invalid" if the core rejects a plan, and "crashed" if the process dies."""
+    context = _context()
+    pipe, other_end = context.Pipe(duplex=False)
+    process = context.Process(target=_child, args=(other_end, request, setting), daemon=True)
+    process.start()
+    other_end.close()
+    limit, found = setting.settings.seconds, Measurement()
+    deadline, plans = time.monotonic() + _SET_UP_SECONDS, []
+    try:
+        while pipe.poll(max(0.0, deadline - time.monotonic())):
+            event, values = pipe.recv()
+            if event == "start":
+                deadline = time.monotonic() + limit + (0 if setting.peer else _GRACE_SECONDS)
+            if event == "plan":
+                plans.append((values.pop("at"), values.pop("array")))
+            found = replace(found, **values)
+            if event == "end":
+                break
+        else:
+            found = replace(found, seconds=limit, status="found" if plans else "unknown")
+    except EOFError:
+        found.status = "crashed"
+    finally:
+        process.kill()
+        process.join()
+        pipe.close()
+    for at, array in plans:  # only now, so that the run had the machine to itself
+        assessment = assess(Plan(array))
+        if not meets(assessment, request):
+            found.status = "invalid"
+        elif found.best is None or assessment.determinant > found.best.determinant:
+            found.best = assessment
+            found.trace += [(at, assessment.d_efficiency)] * bool(setting.peer)
+    return found

@@ -1,0 +1,73 @@
+"""Other tools, driven as their manuals show. Each reports its plans as it finds them, on one core."""
+
+import contextlib
+import io
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+
+from ..analysis.plan import IntArray
+from ..analysis.request import Request
+
+# A prepared peer yields each plan that it finds. If it ends without one, it has shown that there is none.
+Search = Callable[[], Iterator[IntArray]]
+
+
+def applies(peer: str, request: Request) -> bool:
+    if request.singled_out or request.blocks > 1:
+        return False
+    if peer == "oapackage":
+        cells = [a * b for i, a in enumerate(request.levels) for b in request.levels[:i]]
+        return request.largest_class == 1 and request.equal_replication and bool(cells) and not any(request.n % c for c in cells)
+    return request.largest_class == request.factors and not request.equal_replication
+
+
+def prepare(peer: str, request: Request, seed: int) -> Search:
+    """Import, compile and set up. None of this is timed."""
+    return _oapackage(request) if peer == "oapackage" else _pyoptex(request, seed)
+
+
+def _oapackage(request: Request) -> Search:
+    """Depth-first `extend_array`."""
+    import oapackage
+
+    order = np.argsort(-np.array(request.levels), kind="stable")
+    kind = oapackage.arraydata_t([request.levels[f] for f in order], request.n, 2, request.factors)
+    options = oapackage.OAextend()
+    options.setAlgorithmAuto(kind)
+
+    def descend(array: Any) -> Iterator[IntArray]:
+        if array.n_columns == request.factors:
+            yield np.array(array, dtype=np.int64)[:, np.argsort(order)]
+            return
+        for extended in oapackage.extend_array(array, kind, options):
+            yield from descend(extended)
+
+    def search() -> Iterator[IntArray]:
+        if (first := next(descend(kind.create_root()), None)) is not None:
+            yield first
+
+    return search
+
+
+def _pyoptex(request: Request, seed: int) -> Search:
+    """Coordinate exchange for D-optimality, from one random start after another."""
+    from pyoptex._seed import set_seed
+    from pyoptex.doe import fixed_structure as design
+    from pyoptex.doe.fixed_structure.metric import Dopt
+    from pyoptex.utils.model import model2Y2X, partial_rsm_names
+
+    factors = [design.Factor(f"f{f}", type="categorical", levels=list(map(str, range(a)))) for f, a in enumerate(request.levels)]
+    model = model2Y2X(partial_rsm_names({factor.name: "lin" for factor in factors}), factors)
+    parameters = design.create_parameters(factors, design.default_fn(factors, Dopt(), model), request.n)
+
+    def search() -> Iterator[IntArray]:
+        while True:
+            with contextlib.redirect_stderr(io.StringIO()):
+                frame, _ = design.create_fixed_structure_design(parameters, n_tries=1)
+            yield frame.to_numpy().astype(np.int64)
+
+    next(search())
+    set_seed(seed)
+    return search
