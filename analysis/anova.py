@@ -72,7 +72,9 @@ class _Model:
         def crossed(x: FloatArray, z: FloatArray) -> FloatArray:
             return (x[:, :, None] * z[:, None, :]).reshape(plan.runs, -1)
 
-        blocks = [reduce(crossed, (_coding(plan.levels[f])[plan.array[:, f]] for f in term)) for term in terms]
+        blocks = [
+            reduce(crossed, (_coding(plan.levels[f])[plan.array[:, f]] for f in term)) for term in terms
+        ]
         ends = np.cumsum([1] + [block.shape[1] for block in blocks]).tolist()
         self.columns = [list(range(ends[i], ends[i + 1])) for i in range(len(terms))]
         self.x, self.y = np.hstack([np.ones((plan.runs, 1)), *blocks]), y - y.mean()
@@ -89,7 +91,10 @@ class _Model:
     def sequential(self, terms: Sequence[int]) -> dict[int, tuple[int, float]]:
         """The degrees of freedom and sum of squares of each term, adjusted for those before it."""
         columns = self.independent(terms)
-        parts = np.linalg.solve(np.linalg.cholesky(self.gram[np.ix_(columns, columns)]), self.totals[columns]) ** 2
+        parts = (
+            np.linalg.solve(np.linalg.cholesky(self.gram[np.ix_(columns, columns)]), self.totals[columns])
+            ** 2
+        )
         owned = {term: np.isin(columns, self.columns[term]) for term in terms}
         return {term: (int(own.sum()), float(parts[own].sum())) for term, own in owned.items()}
 
@@ -128,10 +133,14 @@ def analyse(
     assessment = assess(plan)
     width = 1 + sum(int(np.prod([plan.levels[f] - 1.0 for f in term])) for term in terms)
     if width > _MOST_DEPENDENT_COLUMNS and not assessment.connected:
-        raise InputError(f"the plan is not connected; confounded: {', '.join(names[f] for f in confounded(assessment))}")
+        raise InputError(
+            f"the plan is not connected; confounded: {', '.join(names[f] for f in confounded(assessment))}"
+        )
     model = _Model(plan, y, terms) if width <= max(plan.runs, _MOST_DEPENDENT_COLUMNS) else None
     if model is None or (width > _MOST_DEPENDENT_COLUMNS and not model.full_rank):
-        raise InputError(f"with these interactions the model has {width} parameters, which this plan cannot estimate")
+        raise InputError(
+            f"with these interactions the model has {width} parameters, which this plan cannot estimate"
+        )
 
     columns = model.independent(range(len(terms)))
     covariance = np.linalg.inv(model.gram[np.ix_(columns, columns)])
@@ -164,11 +173,20 @@ def analyse(
         own, coding = model.columns[f], _coding(plan.levels[f])
         spreads = np.diag(coding @ covariance[np.ix_(own, own)] @ coding.T)
         for label, estimate, spread in zip(labels[f], coding @ beta[own], spreads, strict=True):
-            effects.append(Effect(names[f], label, float(estimate), None if variance is None else float(np.sqrt(spread * variance))))
+            effects.append(
+                Effect(
+                    names[f],
+                    label,
+                    float(estimate),
+                    None if variance is None else float(np.sqrt(spread * variance)),
+                )
+            )
     lacking = [names[f] for f in confounded(assessment)] if not assessment.connected else []
     notes = _notes(error_df, variance, lacking, model.full_rank)
     mean = float(y.mean() + beta[0]) if model.full_rank else None
-    return AnovaResult(response, plan.runs, rows, error_df, error_ss, total_ss, mean, effects, lacking, notes=notes)
+    return AnovaResult(
+        response, plan.runs, rows, error_df, error_ss, total_ss, mean, effects, lacking, notes=notes
+    )
 
 
 def _notes(error_df: int, variance: float | None, lacking: list[str], full_rank: bool) -> list[str]:
@@ -179,9 +197,13 @@ def _notes(error_df: int, variance: float | None, lacking: list[str], full_rank:
             "can be told apart, and effects cannot be estimated."
         )
     elif not full_rank:
-        notes.append("The plan cannot estimate these interactions in full, so they have fewer df and effects are not given.")
+        notes.append(
+            "The plan cannot estimate these interactions in full, so they have fewer df and effects are not given."
+        )
     if not error_df:
-        notes.append("The plan is saturated: no degrees of freedom are left for error, so no test is possible.")
+        notes.append(
+            "The plan is saturated: no degrees of freedom are left for error, so no test is possible."
+        )
     elif not variance:
         notes.append("The model fits the responses exactly, so no test is possible.")
     return notes

@@ -63,6 +63,12 @@ class Problem:
         return {(c[0][0], c[1][0]) for c in self.request.forbid if len(c) == 2}
 
     @cached_property
+    def product_count(self) -> int:
+        """About how many products of two indicators it takes to count all incidences."""
+        levels = [a if a > 2 else 1.4 for a in self.levels]
+        return int(self.runs * (sum(levels) ** 2 - sum(a * a for a in levels)) / 2)
+
+    @cached_property
     def unit(self) -> Fraction:
         return determinant_unit(self.runs, self.request.levels)
 

@@ -79,7 +79,9 @@ class Standings:
         request = self.request
         self._share = ELIGIBLE_SHARE**request.parameters
         perfect = math.floor(1 / determinant_unit(request.n, request.levels))
-        self._trivial = Proof(self.region(request.largest_class, perfect), "bound", "D-efficiency cannot pass 1")
+        self._trivial = Proof(
+            self.region(request.largest_class, perfect), "bound", "D-efficiency cannot pass 1"
+        )
 
     def region(self, max_class: int, floor: int) -> Region:
         """The region with no limit on pairs beyond what the class size implies."""

@@ -177,7 +177,11 @@ def _pair_contrasts(assessment: Assessment) -> list[PairContrasts] | None:
             full |= contrasts.full_model_contrasts(plan, members)
     return [
         PairContrasts(
-            a, b, not assessment.non_orthogonal[a, b], contrasts.orthogonal_contrasts(plan, a, b), full.get((a, b))
+            a,
+            b,
+            not assessment.non_orthogonal[a, b],
+            contrasts.orthogonal_contrasts(plan, a, b),
+            full.get((a, b)),
         )
         for pair in pairs
         for a, b in (pair, pair[::-1])

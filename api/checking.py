@@ -97,14 +97,24 @@ def anova(
     if max(abs(y[row]) for row in rows) > 1e140:
         raise InputError(f"the response {name} has values too large to square; rescale it")
     found = design(table, roles.factors + ([] if roles.block is None else [roles.block]), rows)
-    result = analyse(found.plan, np.array(y)[rows], found.names, found.labels, name, _interactions(found, interactions))
+    result = analyse(
+        found.plan, np.array(y)[rows], found.names, found.labels, name, _interactions(found, interactions)
+    )
     missing = [row for row, value in enumerate(y) if math.isnan(value)]
-    return replace(result, missing=[row + 1 for row in missing], notes=[*_missing(table, missing), *result.notes, *table.notes])
+    return replace(
+        result,
+        missing=[row + 1 for row in missing],
+        notes=[*_missing(table, missing), *result.notes, *table.notes],
+    )
 
 
 def _missing(table: Table, rows: list[int]) -> list[str]:
-    places = ", ".join(table.places[row].removeprefix(f"{table.source}, ") for row in rows[:20]) + ", ..." * (len(rows) > 20)
-    return [f"The response is missing in {len(rows)} of {len(table.places)} runs ({places}); the rest were analysed."] * bool(rows)
+    places = ", ".join(table.places[row].removeprefix(f"{table.source}, ") for row in rows[:20]) + ", ..." * (
+        len(rows) > 20
+    )
+    return [
+        f"The response is missing in {len(rows)} of {len(table.places)} runs ({places}); the rest were analysed."
+    ] * bool(rows)
 
 
 def _interactions(found: Design, wanted: Iterable[str]) -> list[tuple[int, ...]]:

@@ -61,17 +61,36 @@ def _child(pipe: Connection, request: Request, setting: BenchSetting) -> None:
         if result.plan is not None:
             pipe.send(("plan", {"array": result.plan, "at": 0.0}))
         timing = result.timing
-        figures = {"optimal": result.optimal, "d_upper_bound": result.d_upper_bound, "trace": list(timing.trace)}
-        pipe.send(("end", {"status": result.status, "build": timing.build, "seconds": timing.end, "peak_mb": _peak_mb(), **figures}))
+        figures = {
+            "optimal": result.optimal,
+            "d_upper_bound": result.d_upper_bound,
+            "trace": list(timing.trace),
+        }
+        pipe.send(
+            (
+                "end",
+                {
+                    "status": result.status,
+                    "build": timing.build,
+                    "seconds": timing.end,
+                    "peak_mb": _peak_mb(),
+                    **figures,
+                },
+            )
+        )
         return
     run = peers.prepare(setting.peer, request, setting.settings.seed)
     pipe.send(("start", {"peak_mb": _peak_mb()}))
     started, status = time.monotonic(), "infeasible"
-    for array in run():
-        status = "found"
-        pipe.send(("plan", {"array": array, "at": time.monotonic() - started, "peak_mb": _peak_mb()}))
-        if setting.settings.first:
-            break
+    try:
+        for array in run():
+            status = "found"
+            pipe.send(("plan", {"array": array, "at": time.monotonic() - started, "peak_mb": _peak_mb()}))
+            if setting.settings.first:
+                break
+    except (RuntimeError, ValueError) as error:
+        print(f"{setting.peer} gave up: {error}", file=sys.stderr)
+        status = "found" if status == "found" else "unknown"
     pipe.send(("end", {"status": status, "seconds": time.monotonic() - started, "peak_mb": _peak_mb()}))
 
 

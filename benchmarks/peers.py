@@ -19,7 +19,12 @@ def applies(peer: str, request: Request) -> bool:
         return False
     if peer == "oapackage":
         cells = [a * b for i, a in enumerate(request.levels) for b in request.levels[:i]]
-        return request.largest_class == 1 and request.equal_replication and bool(cells) and not any(request.n % c for c in cells)
+        return (
+            request.largest_class == 1
+            and request.equal_replication
+            and bool(cells)
+            and not any(request.n % c for c in cells)
+        )
     return request.largest_class == request.factors and not request.equal_replication
 
 
@@ -58,7 +63,10 @@ def _pyoptex(request: Request, seed: int) -> Search:
     from pyoptex.doe.fixed_structure.metric import Dopt
     from pyoptex.utils.model import model2Y2X, partial_rsm_names
 
-    factors = [design.Factor(f"f{f}", type="categorical", levels=list(map(str, range(a)))) for f, a in enumerate(request.levels)]
+    factors = [
+        design.Factor(f"f{f}", type="categorical", levels=list(map(str, range(a))))
+        for f, a in enumerate(request.levels)
+    ]
     model = model2Y2X(partial_rsm_names({factor.name: "lin" for factor in factors}), factors)
     parameters = design.create_parameters(factors, design.default_fn(factors, Dopt(), model), request.n)
 

@@ -77,7 +77,10 @@ def read_rows(path: Path) -> list[Row]:
         reader = csv.DictReader(io.StringIO(text, newline=""))
         if reader.fieldnames not in (None, _NAMES):
             raise ValueError("its columns are not those that bench writes")
-        records = ({k: from_spreadsheet(v) if k in _TEXT else json.loads(v.lower() or "null") for k, v in r.items()} for r in reader)
+        records = (
+            {k: from_spreadsheet(v) if k in _TEXT else json.loads(v.lower() or "null") for k, v in r.items()}
+            for r in reader
+        )
         return [Row(**record) for record in records]
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}") from None
@@ -90,7 +93,9 @@ def append_rows(path: Path, rows: list[Row]) -> None:
         kept = len(_whole_lines(path)) if path.exists() else 0
         text = io.StringIO()
         if _is_csv(path):
-            cells = ([to_spreadsheet(v) if isinstance(v, str) else v for v in asdict(row).values()] for row in rows)
+            cells = (
+                [to_spreadsheet(v) if isinstance(v, str) else v for v in asdict(row).values()] for row in rows
+            )
             csv.writer(text, lineterminator="\n").writerows([*([] if kept else [_NAMES]), *cells])
         else:
             text.writelines(json.dumps(asdict(row)) + "\n" for row in rows)

@@ -81,22 +81,32 @@ def contradictions(rows: Sequence[Row]) -> Iterator[str]:
     for row in rows:
         by_problem.setdefault(row.problem, []).append(row)
         if row.status in ("invalid", "crashed") or (row.expect and row.status not in (row.expect, "unknown")):
-            yield f"{row.case}: {row.setting} ended as {row.status}" + f", but {row.expect} was expected" * bool(row.expect)
+            yield (
+                f"{row.case}: {row.setting} ended as {row.status}"
+                + f", but {row.expect} was expected" * bool(row.expect)
+            )
     for claim, other in (pair for same in by_problem.values() for pair in permutations(same, 2)):
         if other.status != "found" or other.d_efficiency is None:
             continue
         ranked = "{" not in claim.request and "--max-class" not in claim.request
         comparable = not ranked or (
-            (other.largest_class or 0) <= (claim.largest_class or 0) and (other.pairs or 0) <= (claim.pairs or 0)
+            (other.largest_class or 0) <= (claim.largest_class or 0)
+            and (other.pairs or 0) <= (claim.pairs or 0)
         )
         if claim.status == "infeasible":
             yield f"{claim.case}: {claim.setting} says infeasible, but {other.setting} found a plan"
-        elif claim.d_upper_bound is not None and comparable and other.d_efficiency > claim.d_upper_bound + 1e-8:
+        elif (
+            claim.d_upper_bound is not None and comparable and other.d_efficiency > claim.d_upper_bound + 1e-8
+        ):
             yield f"{claim.case}: {claim.setting} says D <= {claim.d_upper_bound}, but {other.setting} reached {other.d_efficiency}"
 
 
 def run_benchmark(
-    cases: Sequence[BenchCase], settings: Sequence[BenchSetting], seeds: int, out: Path | None, watch: Callable[[Row], None]
+    cases: Sequence[BenchCase],
+    settings: Sequence[BenchSetting],
+    seeds: int,
+    out: Path | None,
+    watch: Callable[[Row], None],
 ) -> list[Row]:
     """The rows of these runs, old and new. It stops at the first contradiction."""
     if len({setting.name for setting in settings}) < len(settings):
@@ -104,8 +114,15 @@ def run_benchmark(
     earlier = read_rows(out) if out and out.exists() else []
     for row, setting in product(earlier, settings):
         now = setting.settings
-        if row.setting == setting.name and (row.spec, row.time_limit, row.first, row.workers) != (setting.spec, now.seconds, now.first, 1 if setting.peer else now.threads):
-            raise InputError(f"{out} holds runs of {setting.name!r} with other values, limit or workers; give another --out or name")
+        if row.setting == setting.name and (row.spec, row.time_limit, row.first, row.workers) != (
+            setting.spec,
+            now.seconds,
+            now.first,
+            1 if setting.peer else now.threads,
+        ):
+            raise InputError(
+                f"{out} holds runs of {setting.name!r} with other values, limit or workers; give another --out or name"
+            )
     if out:
         append_rows(out, [])
     done = {(row.problem, row.setting, row.seed): row for row in earlier}

@@ -71,7 +71,9 @@ class Catalog:
             for entry in found:
                 merged.absorb(entry)
         except Damaged as error:
-            self.warn(f"the catalogue in {self.user.root} was passed over for {format_levels(levels)} in {runs} runs: {error}")
+            self.warn(
+                f"the catalogue in {self.user.root} was passed over for {format_levels(levels)} in {runs} runs: {error}"
+            )
             return Entry(runs, levels)
         return merged
 
@@ -101,7 +103,9 @@ class Catalog:
         result = entry.result_for(key)
         return Memory(standings, result.effort, result.settled) if result else Memory(standings)
 
-    def remember(self, standings: Standings, effort: float, settled: bool, provenance: Json, patience: float = 30.0) -> bool:
+    def remember(
+        self, standings: Standings, effort: float, settled: bool, provenance: Json, patience: float = 30.0
+    ) -> bool:
         """Store what a search has added, after verifying it once more. May raise OSError."""
         key, order = canonical(standings.request)
         entry = Entry(key.n, key.levels)

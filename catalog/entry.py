@@ -38,7 +38,9 @@ class Result:
 
 def checksum(record: Json) -> str:
     content = {key: value for key, value in record.items() if key != "checksum"}
-    return hashlib.sha256(json.dumps(content, sort_keys=True, separators=(",", ":")).encode()).hexdigest()[:16]
+    return hashlib.sha256(json.dumps(content, sort_keys=True, separators=(",", ":")).encode()).hexdigest()[
+        :16
+    ]
 
 
 def record_name(record: Json) -> str:
@@ -100,11 +102,16 @@ class Entry:
             for stored, _ in self._fitting(request):
                 score = stored.candidate.score
                 if not any(is_no_worse(kept.candidate.score, score) for kept in front):
-                    front = [*(kept for kept in front if not is_no_worse(score, kept.candidate.score)), stored]
+                    front = [
+                        *(kept for kept in front if not is_no_worse(score, kept.candidate.score)),
+                        stored,
+                    ]
             if not request.ranks_structure:
                 front = sorted(front, key=lambda kept: (kept.candidate.score[2], kept.candidate.score))[:1]
             needed |= set(map(id, front))
-        self.plans = sorted({id(p): p for p in self.plans if id(p) in needed}.values(), key=lambda p: p.candidate.score)
+        self.plans = sorted(
+            {id(p): p for p in self.plans if id(p) in needed}.values(), key=lambda p: p.candidate.score
+        )
         self.check_proofs()
 
     def check_proofs(self) -> None:
@@ -120,15 +127,32 @@ class Entry:
                 searches.append(provenance)
             return searches.index(provenance)
 
-        plans = [_encode_plan(stored.candidate) | {"search": search_number(stored.provenance)} for stored in self.plans]
-        results = [self._encode_result(result) | {"search": search_number(result.provenance)} for result in self.results]
-        record = {"runs": self.runs, "levels": list(self.levels), "plans": plans, "results": results, "searches": searches}
+        plans = [
+            _encode_plan(stored.candidate) | {"search": search_number(stored.provenance)}
+            for stored in self.plans
+        ]
+        results = [
+            self._encode_result(result) | {"search": search_number(result.provenance)}
+            for result in self.results
+        ]
+        record = {
+            "runs": self.runs,
+            "levels": list(self.levels),
+            "plans": plans,
+            "results": results,
+            "searches": searches,
+        }
         return record | {"checksum": checksum(record)}
 
     def _encode_result(self, result: Result) -> Json:
         standings = self.standings(result.request)
         proofs = [
-            {"max_class": p.region.max_class, "max_pairs": p.region.max_pairs, "floor": f"{p.region.floor:x}", "source": p.source}
+            {
+                "max_class": p.region.max_class,
+                "max_pairs": p.region.max_pairs,
+                "floor": f"{p.region.floor:x}",
+                "source": p.source,
+            }
             | ({} if p.region.floor else {"reason": p.reason})
             for p in sorted(result.proofs, key=lambda p: p.region.shape)
         ]
@@ -150,18 +174,26 @@ class Entry:
             entry = cls(record["runs"], tuple(record["levels"]))
             anything = Request(entry.levels, entry.runs).validated()
             for plan in record["plans"]:
-                candidate = Candidate(assess(Plan.from_factors(plan["factors"])), plan["source"], tuple(plan.get("lineage", ())))
+                candidate = Candidate(
+                    assess(Plan.from_factors(plan["factors"])), plan["source"], tuple(plan.get("lineage", ()))
+                )
                 if not meets(candidate.assessment, anything):
                     raise Damaged("a plan is not a connected plan of this size")
                 entry.plans.append(StoredPlan(candidate, record["searches"][plan["search"]]))
             for result in record["results"]:
                 request = decode_request(entry.runs, entry.levels, result["request"])
                 proofs = tuple(
-                    Proof(Region(p["max_class"], p["max_pairs"], int(p["floor"], 16)), p["source"], p.get("reason", ""))
+                    Proof(
+                        Region(p["max_class"], p["max_pairs"], int(p["floor"], 16)),
+                        p["source"],
+                        p.get("reason", ""),
+                    )
                     for p in result["proofs"]
                 )
                 provenance = record["searches"][result["search"]]
-                entry.results.append(Result(request, proofs, float(result["effort"]), bool(result["settled"]), provenance))
+                entry.results.append(
+                    Result(request, proofs, float(result["effort"]), bool(result["settled"]), provenance)
+                )
         except (AttributeError, LookupError, TypeError, ValueError) as error:
             raise Damaged(f"it is malformed ({error!r})") from None
         return entry
@@ -189,7 +221,11 @@ def mismatches(record: Json) -> Iterator[str]:
     for part in ("plans", "results"):
         for number, (stored, computed) in enumerate(zip(record[part], fresh[part], strict=True), 1):
             for key, value in computed.items():
-                close = isinstance(value, float) and isinstance(stored.get(key), int | float) and abs(stored[key] - value) < 2e-6
+                close = (
+                    isinstance(value, float)
+                    and isinstance(stored.get(key), int | float)
+                    and abs(stored[key] - value) < 2e-6
+                )
                 if key != "search" and stored.get(key) != value and not close:
                     yield f"{part[:-1]} {number} has {key} {stored.get(key)}, but it is {value}"
     if record.get("checksum") != checksum(record):

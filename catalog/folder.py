@@ -28,7 +28,9 @@ def read_records(path: Path) -> list[Json]:
         raise Damaged(f"it cannot be read as JSON ({error})") from None
     version = content.get("format") if isinstance(content, dict) else None
     if type(version) is int and version > FORMAT:
-        raise NewerFormat(f"{path} has catalogue format {version}, and this release reads up to {FORMAT}: upgrade mepsat")
+        raise NewerFormat(
+            f"{path} has catalogue format {version}, and this release reads up to {FORMAT}: upgrade mepsat"
+        )
     records = content.get("entries") if version == FORMAT and len(content) == 2 else None
     if not isinstance(records, list) or not all(map(_has_outline, records)):
         raise Damaged("it is not a catalogue file")
@@ -46,7 +48,9 @@ def _has_outline(record: object) -> bool:
 
 def _write_records(path: Path, records: list[Json]) -> None:
     """One record a line, in a fixed order, so that a change shows as one line in a diff."""
-    lines = (json.dumps(record, separators=(",", ":")) for record in sorted(records, key=lambda r: r["levels"]))
+    lines = (
+        json.dumps(record, separators=(",", ":")) for record in sorted(records, key=lambda r: r["levels"])
+    )
     draft = path.with_suffix(".draft")
     try:
         with draft.open("w", encoding="utf-8", newline="\n") as file:
@@ -120,7 +124,9 @@ class Folder:
                     records = read_records(path) if path.exists() else []
                     if any(record.get("checksum") != checksum(record) for record in records):
                         raise Damaged("a checksum does not match its record")
-                    old = [r for r in records if (r["runs"], tuple(r["levels"])) == (entry.runs, entry.levels)]
+                    old = [
+                        r for r in records if (r["runs"], tuple(r["levels"])) == (entry.runs, entry.levels)
+                    ]
                     merged = Entry(entry.runs, entry.levels)
                     for known in (*map(Entry.decode, old), entry):
                         merged.absorb(known)

@@ -21,7 +21,11 @@ def canonical(request: Request) -> tuple[Request, list[int]]:
             -a,
             vectors.get(f, ()),
             f in request.through,
-            sorted((f == x, request.levels[x], request.levels[y], k) for x, y, k in request.partial if f in (x, y)),
+            sorted(
+                (f == x, request.levels[x], request.levels[y], k)
+                for x, y, k in request.partial
+                if f in (x, y)
+            ),
             sorted((level, len(c)) for c in request.forbid for g, level in c if g == f),
         )
         for f, a in enumerate(request.levels)

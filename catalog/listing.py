@@ -28,12 +28,21 @@ def _rows(record: Json, max_class: int | None) -> Iterator[Listed]:
     runs, levels = record["runs"], record["levels"]
     for result in record["results"]:
         request = decode_request(runs, levels, result["request"])
-        row = Listed(runs, levels, " ".join([request.notation, *format_flags(request)]), result["status"], result["optimal"])
+        row = Listed(
+            runs,
+            levels,
+            " ".join([request.notation, *format_flags(request)]),
+            result["status"],
+            result["optimal"],
+        )
         if result["request"]:
             standings = Entry.decode(record).standings(request)
             row.reason = standings.refutation.reason if standings.refutation else None
             if best := standings.best:
-                row.classes, row.d_efficiency = list(map(list, best.assessment.classes)), round(best.assessment.d_efficiency, 6)
+                row.classes, row.d_efficiency = (
+                    list(map(list, best.assessment.classes)),
+                    round(best.assessment.d_efficiency, 6),
+                )
         elif plans := record["plans"]:  # the common case, read from the stored figures
             least = max(plan["d_efficiency"] for plan in plans) * ELIGIBLE_SHARE
             plan = next(plan for plan in plans if plan["d_efficiency"] >= least - 1e-6)
@@ -54,9 +63,15 @@ def listing(
 ) -> Iterator[Listed]:
     """A status may also be "optimal", or "open" for a plan that is not proved so."""
     for record in catalog.records(runs):
-        if record["runs"] > (max_runs or record["runs"]) or record["levels"][0] > (max_levels or record["levels"][0]):
+        if record["runs"] > (max_runs or record["runs"]) or record["levels"][0] > (
+            max_levels or record["levels"][0]
+        ):
             continue
         if levels in (None, tuple(record["levels"])):
             for row in _rows(record, max_class):
-                if status in (None, row.status, "optimal" if row.optimal else "open" if row.classes else None):
+                if status in (
+                    None,
+                    row.status,
+                    "optimal" if row.optimal else "open" if row.classes else None,
+                ):
                     yield row

@@ -20,7 +20,9 @@ class Verification:
     unconfirmed: list[str] = field(default_factory=list)
 
 
-def verify(catalog: Catalog, max_runs: int | None, reprove: Reprover | None, watch: Callable[[int], None]) -> Verification:
+def verify(
+    catalog: Catalog, max_runs: int | None, reprove: Reprover | None, watch: Callable[[int], None]
+) -> Verification:
     found = Verification()
     for layer in catalog.layers:
         for path, record in layer.records():

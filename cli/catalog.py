@@ -33,11 +33,17 @@ def command() -> None:
 @click.option("--levels", metavar="REQUEST", help="Only this level combination, in any order.")
 @click.option("--max-levels", type=int, help="Only factors of at most this many levels.")
 @click.option("--max-class", type=int, help="Only plans with no larger class.")
-@click.option("--status", type=click.Choice(["found", "optimal", "open", "infeasible", "unknown"]), help="'open' is found but not proved optimal.")
+@click.option(
+    "--status",
+    type=click.Choice(["found", "optimal", "open", "infeasible", "unknown"]),
+    help="'open' is found but not proved optimal.",
+)
 @click.option("--summary", is_flag=True, help="Print only the coverage.")
 @options.catalog_folder
 @options.as_json
-def list_records(levels: str | None, summary: bool, catalog: str | None, as_json: bool, **filters: Any) -> None:
+def list_records(
+    levels: str | None, summary: bool, catalog: str | None, as_json: bool, **filters: Any
+) -> None:
     """List the stored answers, and the coverage by run count."""
     store = Catalog(catalog)
     wanted = levels and tuple(sorted(parse_notation(levels)[0], reverse=True))
@@ -52,16 +58,27 @@ def list_records(levels: str | None, summary: bool, catalog: str | None, as_json
     def lines() -> Iterator[str]:
         if not summary:
             yield from (*_listed_lines(rows), "")
-        table = [("Runs", *map(str.capitalize, keys)), *(list(row.values()) for row in coverage), ("All", *total.values())]
+        table = [
+            ("Runs", *map(str.capitalize, keys)),
+            *(list(row.values()) for row in coverage),
+            ("All", *total.values()),
+        ]
         yield from aligned(table, left=())  # type: ignore[arg-type]
 
     options.warn(store.warnings)
-    options.report(as_json, lambda: {"records": [] if summary else list(map(vars, rows)), "coverage": coverage, "total": total}, lines)
+    options.report(
+        as_json,
+        lambda: {"records": [] if summary else list(map(vars, rows)), "coverage": coverage, "total": total},
+        lines,
+    )
 
 
 def _listed_lines(rows: list[Listed]) -> list[str]:
     table: list[Sequence[object]] = [("Runs", "Request", "Status", "Classes", "D")]
-    table += [(r.runs, r.request, "optimal" if r.optimal else r.status, r.structure or "-", number(r.d_efficiency)) for r in rows]
+    table += [
+        (r.runs, r.request, "optimal" if r.optimal else r.status, r.structure or "-", number(r.d_efficiency))
+        for r in rows
+    ]
     return aligned(table, left=(1, 2, 3))
 
 
@@ -87,29 +104,51 @@ def _record_lines(record: Json, rows: list[Listed]) -> Iterator[str]:
     for plan in record["plans"]:
         search = record["searches"][plan["search"]]
         yield f"\nClasses {plan['classes']}, {plan['pairs']} non-orthogonal pairs, D {plan['d_efficiency']:.4f}, A {plan['a_efficiency']:.4f}"
-        yield "; ".join([f"From {plan['source']} on {search['date']}, seed {search['seed']}", *plan.get("lineage", ())])
+        yield "; ".join(
+            [f"From {plan['source']} on {search['date']}, seed {search['seed']}", *plan.get("lineage", ())]
+        )
         yield from (f"  {factor}" for factor in plan["factors"])
 
 
 @command.command("verify")
 @click.option("--reprove", is_flag=True, help="Run the proofs again too.")
-@click.option("--time-limit", default="10", metavar="S", help="For each result that is proved again. Default 10 s.")
+@click.option(
+    "--time-limit", default="10", metavar="S", help="For each result that is proved again. Default 10 s."
+)
 @click.option("--max-runs", type=int, help="Only up to this run count.")
-@click.option("--shipped/--no-shipped", default=None, help="Include the shipped catalogue. The default unless --catalog is given.")
+@click.option(
+    "--shipped/--no-shipped",
+    default=None,
+    help="Include the shipped catalogue. The default unless --catalog is given.",
+)
 @options.catalog_folder
 @options.as_json
-def verify_records(reprove: bool, time_limit: str, max_runs: int | None, shipped: bool | None, catalog: str | None, as_json: bool) -> int:
+def verify_records(
+    reprove: bool,
+    time_limit: str,
+    max_runs: int | None,
+    shipped: bool | None,
+    catalog: str | None,
+    as_json: bool,
+) -> int:
     """Recompute every stored property. Name each record that differs, and exit 1."""
     from ..search.reprove import reprove as prove_again
 
     if catalog and not Path(catalog).exists():
         raise InputError(f"there is no catalogue folder {catalog}")
-    store, seconds = Catalog(catalog, shipped=not catalog if shipped is None else shipped), parse_duration(time_limit)
+    store, seconds = (
+        Catalog(catalog, shipped=not catalog if shipped is None else shipped),
+        parse_duration(time_limit),
+    )
     with progress() as update:
         again = (lambda entry: prove_again(entry, seconds)) if reprove else None
         found = verify(store, max_runs, again, lambda count: update(lambda: f"{count} records checked"))
     lines = [*found.problems, *(f"not proved again in the time: {name}" for name in found.unconfirmed)]
-    options.report(as_json, lambda: vars(found), lambda: [*lines, f"{found.records} records checked, {len(found.problems)} problems"])
+    options.report(
+        as_json,
+        lambda: vars(found),
+        lambda: [*lines, f"{found.records} records checked, {len(found.problems)} problems"],
+    )
     return CHECK_FAILED if found.problems else UNKNOWN if found.unconfirmed else 0
 
 
@@ -123,7 +162,11 @@ def merge_folders(sources: tuple[str, ...], catalog: str | None, as_json: bool) 
     read, changed = merge(store, [Path(source) for source in sources])
     options.warn(store.warnings)
     content = {"records": read, "changed": changed, "warnings": store.warnings}
-    options.report(as_json, lambda: content, lambda: [f"{read} records read; {changed} added to {store.user.root} or improved there"])
+    options.report(
+        as_json,
+        lambda: content,
+        lambda: [f"{read} records read; {changed} added to {store.user.root} or improved there"],
+    )
     return CHECK_FAILED if store.warnings else 0
 
 
@@ -137,7 +180,15 @@ def merge_folders(sources: tuple[str, ...], catalog: str | None, as_json: bool) 
 @click.option("--shipped/--no-shipped", default=True, help="Whether to build on the shipped catalogue.")
 @options.catalog_folder
 @options.as_json
-def extend(time_limit: str, workers: int | None, scheduler: str | None, shipped: bool, catalog: str | None, as_json: bool, **scope: int) -> None:
+def extend(
+    time_limit: str,
+    workers: int | None,
+    scheduler: str | None,
+    shipped: bool,
+    catalog: str | None,
+    as_json: bool,
+    **scope: int,
+) -> None:
     """Work through the open cases, cheapest first, with growing budgets. Stop it at any time."""
     from ..search.overnight.extend import Extension, Scope, Summary
 
@@ -148,11 +199,19 @@ def extend(time_limit: str, workers: int | None, scheduler: str | None, shipped:
     previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         with progress() as update:
-            extension = Extension(store, Scope(**scope), parse_duration(time_limit), lambda now: update(lambda: state(now)))
+            extension = Extension(
+                store, Scope(**scope), parse_duration(time_limit), lambda now: update(lambda: state(now))
+            )
             done = extension.run(count, scheduler)
     finally:
         signal.signal(signal.SIGTERM, previous)
     options.warn(store.warnings)
-    rows = [("New", done.new), ("Improved", done.improved), ("Proved optimal", done.proved), ("Failed", done.failed), ("Still open", f"{done.open} of {done.cases}")]
+    rows = [
+        ("New", done.new),
+        ("Improved", done.improved),
+        ("Proved optimal", done.proved),
+        ("Failed", done.failed),
+        ("Still open", f"{done.open} of {done.cases}"),
+    ]
     title = f"{done.searched} searches in {done.seconds:.0f} s{' (interrupted)' * done.interrupted}; the log is {store.user.root / 'extend.log'}"
     options.report(as_json, done.to_dict, lambda: [title, *aligned(rows, left=(0, 1))])

@@ -12,7 +12,12 @@ from . import options
 from .main import INFEASIBLE, UNKNOWN
 from .searching import open_finder
 
-_SOURCES = {"catalog": "the catalogue", "construction": "a construction", "cpsat": "CP-SAT", "local": "local search"}
+_SOURCES = {
+    "catalog": "the catalogue",
+    "construction": "a construction",
+    "cpsat": "CP-SAT",
+    "local": "local search",
+}
 
 
 @click.command("find")
@@ -56,7 +61,9 @@ def write_outputs(result: FindResult, values: options.Values) -> None:
     if result.analysis and values["out"]:
         from ..finding import write
 
-        write(result, values["out"], seed=values["seed"] if values["randomize"] else None, force=values["force"])
+        write(
+            result, values["out"], seed=values["seed"] if values["randomize"] else None, force=values["force"]
+        )
     if result.analysis and values["graph"]:
         from ..formats.pictures import draw_graph
 
@@ -75,17 +82,25 @@ def result_lines(result: FindResult) -> Iterator[str]:
     yield from (title, "", *plan_lines(result.analysis, request.blocks), "", *analysis_lines(result.analysis))
     for index, claim in enumerate(_claims(result)):
         yield f"{'' if index else 'Proved':<12}{claim}"
-    yield f"{'Source':<12}{_SOURCES[result.source]}, {result.seconds:.1f} s" + " (interrupted)" * result.interrupted
+    yield (
+        f"{'Source':<12}{_SOURCES[result.source]}, {result.seconds:.1f} s"
+        + " (interrupted)" * result.interrupted
+    )
     yield from (f"{'':<12}{step}" for step in result.lineage)
 
 
 def _claims(result: FindResult) -> Iterator[str]:
     ranked = result.request.ranks_structure
     if result.optimal:
-        yield "optimal: no plan " + ("ranks higher in classes and efficiency" if ranked else "that meets the request is more D-efficient")
+        yield "optimal: no plan " + (
+            "ranks higher in classes and efficiency"
+            if ranked
+            else "that meets the request is more D-efficient"
+        )
     else:
         scope = " with classes as good" if ranked else ""
-        yield f"not proved optimal; no plan{scope} passes D {result.d_upper_bound:.4f} (gap {result.gap:.4f})"
+        gap = f"gap {result.gap:.4f}" if result.gap else "but better classes were not ruled out"
+        yield f"not proved optimal; no plan{scope} passes D {result.d_upper_bound:.4f} ({gap})"
         if result.source == "catalog":
             yield "give --time-limit to search for a better one"
     if result.fewest_runs:
@@ -98,7 +113,12 @@ def _claims(result: FindResult) -> Iterator[str]:
 def _alternative(result: FindResult, other: FindResult) -> str:
     assert other.analysis
     asked, request = result.request, other.request
-    flags = {"equal_replication": "--equal-replication", "replication": "--replication", "partial": "--partial", "through": "--through"}
+    flags = {
+        "equal_replication": "--equal-replication",
+        "replication": "--replication",
+        "partial": "--partial",
+        "through": "--through",
+    }
     dropped = [flag for key, flag in flags.items() if getattr(asked, key) and not getattr(request, key)]
     change = f"{other.runs} runs" + (f" without {', '.join(dropped)}" if dropped else "")
     if request.ranks_structure and not asked.ranks_structure:

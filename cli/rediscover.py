@@ -20,7 +20,12 @@ from .searching import proof_summary, read_settings
 
 @click.command("rediscover")
 @click.argument("names", nargs=-1)
-@click.option("--plans", "show", is_flag=True, help="Print each plan beside the published one (always, for named plans).")
+@click.option(
+    "--plans",
+    "show",
+    is_flag=True,
+    help="Print each plan beside the published one (always, for named plans).",
+)
 @options.first
 @options.engine
 @click.option("--time-limit", metavar="S", help="For each plan. Default 10 s.")
@@ -35,16 +40,22 @@ def command(names: tuple[str, ...], show: bool, **values: Any) -> int:
     """
     known = {plan.name.casefold(): plan for plan in paper_plans()}
     if unknown := [name for name in names if name.casefold() not in known]:
-        raise InputError(f"the paper has no plan {unknown[0]!r}; it has {', '.join(plan.name for plan in known.values())}")
+        raise InputError(
+            f"the paper has no plan {unknown[0]!r}; it has {', '.join(plan.name for plan in known.values())}"
+        )
     pairs: list[tuple[PaperPlan, FindResult]] = []
     with progress() as update:
         for plan in [known[name.casefold()] for name in names] or known.values():
-            finder = Finder(read_settings(values), None, lambda _, name=plan.name: update(lambda: f"searching for {name}"))  # type: ignore[misc]
+            finder = Finder(
+                read_settings(values), None, lambda _, name=plan.name: update(lambda: f"searching for {name}")
+            )  # type: ignore[misc]
             pairs.append((plan, finder.finish(finder.solve(plan.request))))
             if finder.interrupted:
                 break
     records = [_record(*pair) for pair in pairs]
-    options.report(values["as_json"], lambda: {"plans": records}, lambda: _lines(pairs, records, show or bool(names)))
+    options.report(
+        values["as_json"], lambda: {"plans": records}, lambda: _lines(pairs, records, show or bool(names))
+    )
     met = all(r["status"] == "found" and (values["first"] or r["reaches_target"]) for r in records)
     return 0 if met else CHECK_FAILED
 
@@ -62,17 +73,27 @@ def _record(plan: PaperPlan, result: FindResult) -> dict[str, Any]:
     }
 
 
-def _lines(pairs: list[tuple[PaperPlan, FindResult]], records: list[dict[str, Any]], show: bool) -> Iterator[str]:
-    rows: list[Sequence[object]] = [("Plan", "Request", "Runs", "Published D", "Target D", "Our D", "Proved", "Seconds")]
+def _lines(
+    pairs: list[tuple[PaperPlan, FindResult]], records: list[dict[str, Any]], show: bool
+) -> Iterator[str]:
+    rows: list[Sequence[object]] = [
+        ("Plan", "Request", "Runs", "Published D", "Target D", "Our D", "Proved", "Seconds")
+    ]
     for (plan, result), record in zip(pairs, records, strict=True):
         if show:
             ours = result.winner.assessment.plan.to_factors() if result.winner else []
             sides = zip_longest(ours, plan.printed.to_factors() if plan.printed else [], fillvalue="-")
             named = [(plan.request.name(f), *side) for f, side in enumerate(sides)]
             yield from (*aligned([(plan.name, "ours", "published"), *named], left=(0, 1, 2)), "")
-        figures = number(record["published_d_efficiency"]), number(plan.target_d_efficiency), number(result.d_efficiency)
+        figures = (
+            number(record["published_d_efficiency"]),
+            number(plan.target_d_efficiency),
+            number(result.d_efficiency),
+        )
         proved = proof_summary(result) if result.winner else result.status
-        rows.append((plan.name, plan.request.notation, result.runs, *figures, proved, f"{result.seconds:.2f}"))
+        rows.append(
+            (plan.name, plan.request.notation, result.runs, *figures, proved, f"{result.seconds:.2f}")
+        )
     yield from aligned(rows, left=(0, 1, 6))
     for record in records:
         if record["published_violations"]:

@@ -30,8 +30,20 @@ from .searching import open_finder
 @click.command("replace")
 @click.argument("base")
 @click.option("--runs", type=int, metavar="N", help="The runs of a base that is given as a request.")
-@click.option("--with", "replacements", multiple=True, metavar="A=ARRAY", help="Replace factor A, or several (A,B=...), or all (all=...).")
-@click.option("--blocks", type=click.IntRange(1), default=1, metavar="J", help="Cut and paste, with replacing arrays of J blocks.")
+@click.option(
+    "--with",
+    "replacements",
+    multiple=True,
+    metavar="A=ARRAY",
+    help="Replace factor A, or several (A,B=...), or all (all=...).",
+)
+@click.option(
+    "--blocks",
+    type=click.IntRange(1),
+    default=1,
+    metavar="J",
+    help="Cut and paste, with replacing arrays of J blocks.",
+)
 @click.option("--collapse", multiple=True, metavar="A=0,1,2,0", help="The new level for each level of A.")
 @click.option("--drop", multiple=True, metavar="A", help="Leave a factor of the base out.")
 @options.search
@@ -58,23 +70,43 @@ def command(base: str, runs: int | None, blocks: int, **values: Any) -> int:
     for item in values["collapse"]:
         chosen, text = _assignment(named, item, "--collapse")
         if not re.fullmatch(r"\s*[0-9]{1,3}(\s*,\s*[0-9]{1,3})+\s*", text) or set(chosen) & arrays.keys():
-            raise InputError(f"--collapse {item!r}: give a factor that is not replaced, and its new levels, as in A=0,1,2,0")
+            raise InputError(
+                f"--collapse {item!r}: give a factor that is not replaced, and its new levels, as in A=0,1,2,0"
+            )
         arrays |= dict.fromkeys(chosen, Plan([[int(level)] for level in text.split(",")] * blocks))
-    plan = operations.cut_and_paste(plan, arrays, blocks) if blocks > 1 else operations.replace_factors(plan, arrays)
+    plan = (
+        operations.cut_and_paste(plan, arrays, blocks)
+        if blocks > 1
+        else operations.replace_factors(plan, arrays)
+    )
     dropped = {factor_index(named, name, "--drop") for name in values["drop"]}
     owners = [f for f in range(named.factors) for _ in range(arrays[f].factors if f in arrays else 1)]
-    new_names = [named.name(f) + (str(owners[: i + 1].count(f)) if owners.count(f) > 1 else "") for i, f in enumerate(owners)]
+    new_names = [
+        named.name(f) + (str(owners[: i + 1].count(f)) if owners.count(f) > 1 else "")
+        for i, f in enumerate(owners)
+    ]
     plan = operations.drop_factors(plan, [i for i, f in enumerate(owners) if f in dropped])
     kept = tuple(name for name, f in zip(new_names, owners, strict=True) if f not in dropped)
-    result = describe(assess(plan), Request(plan.levels).validated(), kept if len(set(kept)) == len(kept) else ())
+    result = describe(
+        assess(plan), Request(plan.levels).validated(), kept if len(set(kept)) == len(kept) else ()
+    )
 
     def content() -> dict[str, Any]:
         return {"plan": plan.array.tolist(), **result.to_dict()}
 
     title = f"{result.structure} in {result.runs} runs"
-    options.report(values["as_json"], content, lambda: [title, "", *plan_lines(result), "", *analysis_lines(result)])
+    options.report(
+        values["as_json"], content, lambda: [title, "", *plan_lines(result), "", *analysis_lines(result)]
+    )
     if values["out"] and result.ok:
-        write_run_sheet(values["out"], result, content(), 1, values["seed"] if values["randomize"] else None, values["force"])
+        write_run_sheet(
+            values["out"],
+            result,
+            content(),
+            1,
+            values["seed"] if values["randomize"] else None,
+            values["force"],
+        )
     if values["graph"]:
         draw_graph(result, values["graph"], values["force"])
     return 0 if result.ok else CHECK_FAILED
@@ -91,17 +123,23 @@ def _assignment(named: Request, item: str, option: str) -> tuple[list[int], str]
     if not equals:
         raise InputError(f"{option} {item!r}: write the factor, '=' and what it becomes")
     everyone = names == "all" and names not in named.names
-    return list(range(named.factors)) if everyone else [factor_index(named, name, option) for name in names.split(",")], text
+    return list(range(named.factors)) if everyone else [
+        factor_index(named, name, option) for name in names.split(",")
+    ], text
 
 
-def _load(finder: Finder, text: str, request: Callable[[], Request], shares: int) -> tuple[Plan, tuple[str, ...]]:
+def _load(
+    finder: Finder, text: str, request: Callable[[], Request], shares: int
+) -> tuple[Plan, tuple[str, ...]]:
     """An array, and its factors' names if it has any."""
     if os.path.exists(text) or re.search(r"\.[a-z]{2,4}$", text):
         read = check(text)
         options.warn(read.notes)
         return Plan(read.plan), read.names
     if family := re.fullmatch(r"(?i)As:([0-9]{1,4}),([0-9]{1,4})|A2p:([0-9]{1,4})", text):
-        return operations.family_2p(int(family[3])) if family[3] else operations.family_s(int(family[1]), int(family[2])), ()
+        return operations.family_2p(int(family[3])) if family[3] else operations.family_s(
+            int(family[1]), int(family[2])
+        ), ()
     if text.startswith("paper:"):
         printed = {f"paper:{plan.name}": plan.printed for plan in paper_plans() if plan.printed}
         if text not in printed:
@@ -110,5 +148,7 @@ def _load(finder: Finder, text: str, request: Callable[[], Request], shares: int
     wanted = request()
     result = finder.solve(wanted, finder.settings.seconds / shares)
     if result.winner is None:
-        raise InputError(f"there is no array {text} in {wanted.n} runs to use ({result.status}): {result.reason}")
+        raise InputError(
+            f"there is no array {text} in {wanted.n} runs to use ({result.status}): {result.reason}"
+        )
     return result.winner.assessment.plan, ()

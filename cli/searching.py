@@ -30,8 +30,12 @@ def open_finder(values: Values) -> Iterator[Finder]:
     catalog = None if values["no_catalog"] else Catalog(values["catalog"])
     with progress() as update:
         started = click.get_current_context().obj
-        yield Finder(read_settings(values), catalog, lambda standings: update(lambda: search_state(standings)), started)
+        yield Finder(
+            read_settings(values), catalog, lambda standings: update(lambda: search_state(standings)), started
+        )
 
 
 def proof_summary(result: FindResult) -> str:
-    return "optimal" if result.optimal else f"D <= {result.d_upper_bound:.4f}"
+    if result.optimal:
+        return "optimal"
+    return "best with such classes" if result.gap == 0 else f"D <= {result.d_upper_bound:.4f}"

@@ -30,7 +30,16 @@ def _lines(result: SizesResult) -> Iterator[str]:
     rows: list[Sequence[object]] = [("Runs", "Classes", "Non-orthogonal pairs", "D", "Error df", "Proved")]
     for row in result.rows:
         if found := row.analysis:
-            rows.append((row.runs, found.structure, found.non_orthogonal_pairs, number(row.d_efficiency), found.error_df, proof_summary(row)))
+            rows.append(
+                (
+                    row.runs,
+                    found.structure,
+                    found.non_orthogonal_pairs,
+                    number(row.d_efficiency),
+                    found.error_df,
+                    proof_summary(row),
+                )
+            )
     yield from aligned(rows, left=(1, 5))
     if result.orthogonal_runs is None:
         yield "\nNo orthogonal plan was found in the time."

@@ -26,7 +26,18 @@ _MARKS = [
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 ]
-_CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1255", "cp1256", "cp932", "gb18030", "cp949", "cp950"]
+_CODE_PAGES = [
+    "cp1252",
+    "cp1250",
+    "cp1251",
+    "cp1253",
+    "cp1255",
+    "cp1256",
+    "cp932",
+    "gb18030",
+    "cp949",
+    "cp950",
+]
 
 
 @dataclass
@@ -51,7 +62,11 @@ def read_cells(path: str | Path, encoding: str | None = None) -> Cells:
             raise InputError(f"it is past the limit of {MAX_FILE_BYTES // 10**6} MB for an input file")
         if data.startswith(b"\xd0\xcf\x11\xe0"):
             raise InputError("it is an old or encrypted Excel workbook; save it as .xlsx or CSV")
-        raw = _workbook(data, cells) if data.startswith(b"PK\x03\x04") else _text_rows(_decode(data, encoding, cells), cells)
+        raw = (
+            _workbook(data, cells)
+            if data.startswith(b"PK\x03\x04")
+            else _text_rows(_decode(data, encoding, cells), cells)
+        )
         for line, row in raw:
             _check_size(len(cells.rows), len(row))
             if any(row := [_clean(cell) for cell in row]):
@@ -86,7 +101,9 @@ def _decode(data: bytes, encoding: str | None, cells: Cells) -> str:
         if encoding:
             raise InputError(f"it is not valid {encoding} ({error})") from None
         encoding = _code_page(data)
-        cells.notes.append(f"the file is not UTF-8 and was read as {encoding}; if names look wrong, give --encoding")
+        cells.notes.append(
+            f"the file is not UTF-8 and was read as {encoding}; if names look wrong, give --encoding"
+        )
         text = data.decode(encoding, errors="replace")
     if re.search("[\x00-\x08]", text[:100_000].rstrip("\0")):
         raise InputError("it is not a text file or an .xlsx workbook")
@@ -113,7 +130,9 @@ def _separator(text: str) -> str:
     """The first separator that splits most lines into the same number of cells, or nearly the best."""
     shares = {}
     for separator in _SEPARATORS:
-        rows = islice((row for row in _parse(text[:300_000], separator) if any(row) and not row[0].startswith("#")), 200)
+        rows = islice(
+            (row for row in _parse(text[:300_000], separator) if any(row) and not row[0].startswith("#")), 200
+        )
         try:
             widths = [len(row) for row in rows]
         except csv.Error:
@@ -131,8 +150,15 @@ def _text_rows(text: str, cells: Cells) -> Any:
         raise InputError("LaTeX is for print and cannot be read back; use the CSV or xlsx run sheet")
     if re.search(r"(?m)^\s*\|\s*:?-{2,}", text):
         lines = [(number, line.strip()) for number, line in enumerate(text.splitlines(), 1)]
-        table = [(number, line) for number, line in lines if line.startswith("|") and not re.fullmatch(r"[|:\s]*--[-|:\s]*", line)]
-        return [(number, [from_markdown(c) for c in re.findall(r"((?:\\.|[^|\\])*)\|", line[1:])]) for number, line in table]
+        table = [
+            (number, line)
+            for number, line in lines
+            if line.startswith("|") and not re.fullmatch(r"[|:\s]*--[-|:\s]*", line)
+        ]
+        return [
+            (number, [from_markdown(c) for c in re.findall(r"((?:\\.|[^|\\])*)\|", line[1:])])
+            for number, line in table
+        ]
     if declared := re.match(r'"?sep=(.)"?[ \t]*(?=[\r\n])', text):
         text = text[declared.end() :]
     cells.separator = declared[1] if declared else _separator(text)
@@ -183,7 +209,9 @@ def _workbook(data: bytes, cells: Cells) -> list[Row]:
         raise
     except Exception as error:  # openpyxl raises many kinds for a broken archive
         raise InputError(f"it is not a readable .xlsx workbook ({error})") from None
-    tables = [title for title, rows in sheets.items() if sum(len(row) > 1 for _, row in rows) > 1] or list(sheets)
+    tables = [title for title, rows in sheets.items() if sum(len(row) > 1 for _, row in rows) > 1] or list(
+        sheets
+    )
     if len(sheets) > 1:
         cells.notes.append(f"the workbook has several sheets; {tables[0]!r} was read")
     return sheets[tables[0]] if tables else []

@@ -12,7 +12,24 @@ from ..analysis.plan import Plan
 from .numbers import as_number
 from .table import Table, simplified
 
-_COUNTERS = {"", "run", "runs", "runorder", "runno", "stdorder", "standardorder", "order", "id", "no", "nr", "index", "obs", "row", "trial", "unnamed0"}
+_COUNTERS = {
+    "",
+    "run",
+    "runs",
+    "runorder",
+    "runno",
+    "stdorder",
+    "standardorder",
+    "order",
+    "id",
+    "no",
+    "nr",
+    "index",
+    "obs",
+    "row",
+    "trial",
+    "unnamed0",
+}
 _SHEET = ["run", "stdorder", "block"]
 _NOT_A_LEVEL = {"", "#n/a", "nan"}
 
@@ -48,18 +65,30 @@ def layout(table: Table, chosen: Sequence[str] | None = None, response: int | No
         if len(set(factors)) < len(factors) or response in factors:
             raise InputError("--factors names a column twice, or names the response")
         return Layout(factors, None if block in factors else block, order)
-    factors = [i for i, column in enumerate(table.columns) if i != response and any(column) and not (is_sheet and i < 3)]
+    factors = [
+        i
+        for i, column in enumerate(table.columns)
+        if i != response and any(column) and not (is_sheet and i < 3)
+    ]
     if is_sheet and "response" in keys:  # it and whatever was added to its right are results
         last = max(i for i, key in enumerate(keys) if key == "response")
         factors = [i for i in factors if i < last]
     distinct = {i: set(table.columns[i]) for i in factors}
-    left_out = [i for i in factors if len(distinct[i]) == runs > 2 and keys[i] in _COUNTERS and len(factors) > 1]
-    left_out += [i for i in factors if keys[i] in ("notes", "note", "comment", "comments", "remarks") and "" in distinct[i]]
+    left_out = [
+        i for i in factors if len(distinct[i]) == runs > 2 and keys[i] in _COUNTERS and len(factors) > 1
+    ]
+    left_out += [
+        i
+        for i in factors
+        if keys[i] in ("notes", "note", "comment", "comments", "remarks") and "" in distinct[i]
+    ]
     if not is_sheet and 1 + sum(len(distinct[i]) - 1 for i in factors if i not in left_out) > runs:
         left_out += [i for i in factors if i not in left_out and _is_measured(distinct[i], runs)]
     if left_out:
         names = ", ".join(table.names[i] or "the unnamed first" for i in left_out)
-        table.notes.append(f"not taken as factors, as they hold run numbers, notes or measurements: {names} (see --factors)")
+        table.notes.append(
+            f"not taken as factors, as they hold run numbers, notes or measurements: {names} (see --factors)"
+        )
     factors = [i for i in factors if i not in left_out]
     check_limits(factors=len(factors))
     if not factors:
@@ -70,7 +99,9 @@ def layout(table: Table, chosen: Sequence[str] | None = None, response: int | No
 def _is_measured(cells: set[str], runs: int) -> bool:
     """Many different numbers, other than levels counted from 0 or 1."""
     values = sorted(value for cell in cells if (value := as_number(cell)) is not None)
-    counted = len(values) < runs and any(values == list(range(start, start + len(values))) for start in (0, 1))
+    counted = len(values) < runs and any(
+        values == list(range(start, start + len(values))) for start in (0, 1)
+    )
     return len(values) > max(runs / 2, 3) and not counted
 
 
@@ -93,17 +124,25 @@ def _code(table: Table, index: int, name: str, rows: Sequence[int]) -> tuple[lis
     if len(words) == 1 and counts[words[0]] == 1 and len(counts) > 2:
         place = table.places[rows[cells.index(words[0])]]
         if simplified(words[0]) in ("na", "total", "sum", "mean", "average", ""):
-            raise InputError(f"{place}: {words[0]!r} is not a level of {name}, whose other levels are numbers")
-        table.notes.append(f"{place}: {words[0]!r} was taken as a level of {name}, whose other levels are numbers")
+            raise InputError(
+                f"{place}: {words[0]!r} is not a level of {name}, whose other levels are numbers"
+            )
+        table.notes.append(
+            f"{place}: {words[0]!r} was taken as a level of {name}, whose other levels are numbers"
+        )
     spellings: dict[object, list[str]] = {}
     for cell in counts if words else sorted(counts, key=lambda cell: values[cell] or 0):
         spellings.setdefault(_spelling(cell), []).append(cell)
     for same in (same for same in spellings.values() if len(same) > 1):
         table.notes.append(f"{' and '.join(map(repr, same))} were taken as one level of {name}")
     if len(spellings) > MAX_LEVELS:
-        raise InputError(f"column {name} has {len(spellings)} different values, past the limit of {MAX_LEVELS} levels a factor (see --factors)")
+        raise InputError(
+            f"column {name} has {len(spellings)} different values, past the limit of {MAX_LEVELS} levels a factor (see --factors)"
+        )
     level = {cell: number for number, same in enumerate(spellings.values()) for cell in same}
-    return [level[cell] for cell in cells], tuple(max(same, key=counts.__getitem__) for same in spellings.values())
+    return [level[cell] for cell in cells], tuple(
+        max(same, key=counts.__getitem__) for same in spellings.values()
+    )
 
 
 def design(table: Table, factors: Sequence[int], rows: Sequence[int]) -> Design:
@@ -119,4 +158,6 @@ def design(table: Table, factors: Sequence[int], rows: Sequence[int]) -> Design:
             raise InputError(f"no factor in {table.source} has two levels")
         table.notes.append(f"left out, as they have only one level: {', '.join(constant)}")
     names = tuple(name for name in coded if name not in constant)
-    return Design(Plan(np.transpose([coded[name][0] for name in names])), names, tuple(coded[name][1] for name in names))
+    return Design(
+        Plan(np.transpose([coded[name][0] for name in names])), names, tuple(coded[name][1] for name in names)
+    )

@@ -48,10 +48,14 @@ def _trimmed(cells: Iterable[str]) -> list[str]:
 
 def _could_be_factors(lines: list[list[str]]) -> bool:
     """Whether each line is a name followed by two or more distinct levels, without gaps."""
-    return all(len(x) > 2 and all(x) and as_number(x[0]) is None and len(set(x[1:])) == len(x) - 1 for x in lines)
+    return all(
+        len(x) > 2 and all(x) and as_number(x[0]) is None and len(set(x[1:])) == len(x) - 1 for x in lines
+    )
 
 
-def read_factors(path: str | Path, transpose: bool = False, encoding: str | None = None) -> tuple[Factors, list[str]]:
+def read_factors(
+    path: str | Path, transpose: bool = False, encoding: str | None = None
+) -> tuple[Factors, list[str]]:
     """A file's factors, and notes on how it was read. It may have a column for each factor, a row for
     each (`transpose`, unless only that can be meant), NAME=LEVEL,... lines, or a row for each level."""
     cells = read_cells(path, encoding)
@@ -59,7 +63,9 @@ def read_factors(path: str | Path, transpose: bool = False, encoding: str | None
     lines = [cells.separator.join(row) for row in rows]
     assigned = [line for line in lines if re.fullmatch(r"[^,;\t]+?[=:][^=]*[,;].*", line)]
     if assigned and len(assigned) >= len(lines) - 1 and assigned == lines[-len(assigned) :]:
-        return parse_factors(line if "=" in line[1:] else line.replace(":", "=", 1) for line in assigned), cells.notes
+        return parse_factors(
+            line if "=" in line[1:] else line.replace(":", "=", 1) for line in assigned
+        ), cells.notes
     while len(rows) > 1 and sum(map(bool, rows[0])) == 1 and any(sum(map(bool, row)) > 1 for row in rows):
         cells.notes.append(f"{next(filter(None, rows.pop(0)))!r} was taken for a title and left out")
     while rows and not any(row[0] for row in rows):
@@ -67,7 +73,9 @@ def read_factors(path: str | Path, transpose: bool = False, encoding: str | None
     if not rows:
         raise InputError(f"{path} names no factor")
     factors: Factors = {}
-    if simplified(rows[0][0]) in _NAME_HEADINGS and re.match("level|value|setting|low|[0-9]", simplified("".join(rows[0][1:2]))):
+    if simplified(rows[0][0]) in _NAME_HEADINGS and re.match(
+        "level|value|setting|low|[0-9]", simplified("".join(rows[0][1:2]))
+    ):
         for name, *levels in rows[1:]:
             listed = len(levels) == 1 and sum(row[0] == name for row in rows[1:]) == 1
             factors.setdefault(name, []).extend(_split_levels(levels[0]) if listed else filter(None, levels))
@@ -76,7 +84,9 @@ def read_factors(path: str | Path, transpose: bool = False, encoding: str | None
     by_row, by_column = _could_be_factors(rows), _could_be_factors(columns)
     if by_row and by_column and not transpose:
         cells.notes.append("each column was read as a factor; give --transpose if each row is one")
-    if not (by_row or by_column) and any(as_number(line[0]) is not None for line in (rows if transpose else columns) if line[0]):
+    if not (by_row or by_column) and any(
+        as_number(line[0]) is not None for line in (rows if transpose else columns) if line[0]
+    ):
         raise InputError(f"{path}: each factor needs a name, above its levels or before them")
     for name, *levels in rows if transpose or (by_row and not by_column) else columns:
         _add(factors, name, [level for level in levels if level], str(path))

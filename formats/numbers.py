@@ -7,7 +7,25 @@ from collections.abc import Sequence
 from ..analysis.errors import InputError
 
 PLAIN_NUMBER = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?")
-MISSING = {"", "na", "n/a", "n.a.", "nan", "null", "none", "missing", "#n/a", "#div/0!", ".", "-", "--", "–", "—", "?", "*"}
+MISSING = {
+    "",
+    "na",
+    "n/a",
+    "n.a.",
+    "nan",
+    "null",
+    "none",
+    "missing",
+    "#n/a",
+    "#div/0!",
+    ".",
+    "-",
+    "--",
+    "–",
+    "—",
+    "?",
+    "*",
+}
 
 
 def _normal(text: str) -> str:
@@ -25,10 +43,16 @@ def _read(text: str, decimal: str) -> float | None:
     if re.fullmatch(rf"[+-]?[1-9][0-9]{{0,2}}([{group}][0-9]{{3}})+([{decimal}][0-9]*)?", text):
         text = text.replace(group, "")
     plain = text.replace(decimal, ".")
-    return float(plain) if group not in text and PLAIN_NUMBER.fullmatch(plain) and math.isfinite(float(plain)) else None
+    return (
+        float(plain)
+        if group not in text and PLAIN_NUMBER.fullmatch(plain) and math.isfinite(float(plain))
+        else None
+    )
 
 
-def read_responses(cells: Sequence[str], places: Sequence[str], separator: str, decimal: str | None) -> list[float]:
+def read_responses(
+    cells: Sequence[str], places: Sequence[str], separator: str, decimal: str | None
+) -> list[float]:
     """A column of measurements, with NaN for a missing one. One decimal mark must fit them all.
 
     >>> read_responses(["1.234,5", "NA", "2,5"], ["", "", ""], ";", None)
@@ -36,16 +60,21 @@ def read_responses(cells: Sequence[str], places: Sequence[str], separator: str, 
     """
     texts = [_normal(cell) for cell in cells]
     readings = {
-        mark: [math.nan if text.casefold() in MISSING else _read(text, mark) for text in texts] for mark in decimal or ".,"
+        mark: [math.nan if text.casefold() in MISSING else _read(text, mark) for text in texts]
+        for mark in decimal or ".,"
     }
     whole = {mark: values for mark, values in readings.items() if None not in values}
     if not whole:
         at = min(readings.values(), key=lambda values: values.count(None)).index(None)
-        raise InputError(f"{places[at]}: the response {cells[at]!r} is not a number like the others; leave it empty if it is missing")
+        raise InputError(
+            f"{places[at]}: the response {cells[at]!r} is not a number like the others; leave it empty if it is missing"
+        )
     if len(whole) == 2:
         # Every mark is followed by three digits, so it may separate thousands.
         doubtful = next((at for at, text in enumerate(texts) if "," in text), None)
         if doubtful is not None and separator != ";":
-            raise InputError(f"{places[doubtful]}: {cells[doubtful]!r} may have a decimal comma or separate thousands; give --decimal")
+            raise InputError(
+                f"{places[doubtful]}: {cells[doubtful]!r} may have a decimal comma or separate thousands; give --decimal"
+            )
         whole = {mark: whole[mark] for mark in ("." if doubtful is None else ",")}
     return [value for values in whole.values() for value in values if value is not None]

@@ -40,7 +40,9 @@ def _csv(sheet: Sheet) -> bytes:
     # Some spreadsheets split at semicolons, so a cell with one could start a formula unless quoted.
     quoting = csv.QUOTE_ALL if any(";" in cell for row in sheet for cell in row) else csv.QUOTE_MINIMAL
     csv.writer(text, quoting=quoting).writerows([to_spreadsheet(cell) for cell in row] for row in sheet)  # type: ignore[arg-type]
-    return text.getvalue().encode("ascii" if text.getvalue().isascii() else "utf-8-sig")  # Excel needs the mark
+    return text.getvalue().encode(
+        "ascii" if text.getvalue().isascii() else "utf-8-sig"
+    )  # Excel needs the mark
 
 
 def _xlsx(sheet: Sheet) -> bytes:
@@ -68,20 +70,32 @@ def _xlsx(sheet: Sheet) -> bytes:
 
 def _markdown(sheet: Sheet) -> bytes:
     rows = [[to_markdown(cell) for cell in row] for row in sheet]
-    return "".join(f"| {' | '.join(row)} |\n" for row in (rows[0], ["---"] * len(rows[0]), *rows[1:])).encode()
+    return "".join(
+        f"| {' | '.join(row)} |\n" for row in (rows[0], ["---"] * len(rows[0]), *rows[1:])
+    ).encode()
 
 
 def _latex(sheet: Sheet, analysis: CheckResult, blocks: int) -> bytes:
     """The paper's layout: a row for each factor, with rules between classes and between blocks."""
     columns = [" & ".join(map(to_latex, column)) + r" \\" for column in zip(*sheet, strict=True)]
-    lines = [r"\begin{tabular}{l" + ("|" + "c" * (analysis.runs // blocks)) * blocks + "}", r"\hline", columns[0], r"\hline"]
+    lines = [
+        r"\begin{tabular}{l" + ("|" + "c" * (analysis.runs // blocks)) * blocks + "}",
+        r"\hline",
+        columns[0],
+        r"\hline",
+    ]
     for members in analysis.classes:
         lines += [*(columns[3 + f] for f in members), r"\hline"]
     return "\n".join([*lines, r"\end{tabular}", ""]).encode()
 
 
 def write_run_sheet(
-    path: str | Path, analysis: CheckResult, summary: Mapping[str, Any], blocks: int, seed: int | None, force: bool
+    path: str | Path,
+    analysis: CheckResult,
+    summary: Mapping[str, Any],
+    blocks: int,
+    seed: int | None,
+    force: bool,
 ) -> None:
     """`summary` is what a JSON file holds besides the sheet."""
     suffix = check_target(path, SUFFIXES, force)

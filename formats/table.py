@@ -52,14 +52,26 @@ def body(cells: Cells) -> list[Row]:
     def is_text(row: list[str]) -> bool:
         return usual > 1 and (_filled(row) == 1 or (row[0].startswith("#") and _filled(row) < usual))
 
-    start = next(i for i, (_, row) in enumerate(rows) if _filled(row) >= usual - (not row[0]) and not is_text(row))
+    start = next(
+        i for i, (_, row) in enumerate(rows) if _filled(row) >= usual - (not row[0]) and not is_text(row)
+    )
     if cells.separator == " " or rows[start][1][0].startswith("#"):  # the words of a title look like cells
-        start = next(i for i, (_, row) in enumerate(rows) if _filled(row) == usual or _is_header_of(row, rows[i + 1 :], usual))
+        start = next(
+            i
+            for i, (_, row) in enumerate(rows)
+            if _filled(row) == usual or _is_header_of(row, rows[i + 1 :], usual)
+        )
     end = len(rows)
-    while end > start + 1 and is_text(rows[end - 1][1]) and as_number(next(filter(None, rows[end - 1][1]))) is None:
+    while (
+        end > start + 1
+        and is_text(rows[end - 1][1])
+        and as_number(next(filter(None, rows[end - 1][1]))) is None
+    ):
         end -= 1
     if left_out := [str(line) for line, _ in rows[:start] + rows[end:]]:
-        cells.notes.append(f"line{'s' * (len(left_out) > 1)} {', '.join(left_out)}: taken for a title or note and left out")
+        cells.notes.append(
+            f"line{'s' * (len(left_out) > 1)} {', '.join(left_out)}: taken for a title or note and left out"
+        )
     rows = [(line, row) for line, row in rows[start:end] if not (row[0].startswith("#") and is_text(row))]
     used = sorted({i for _, row in rows for i, cell in enumerate(row) if cell})
     return [(line, [row[i] if i < len(row) else "" for i in used]) for line, row in rows]
@@ -67,7 +79,9 @@ def body(cells: Cells) -> list[Row]:
 
 def _is_header_of(row: list[str], later: list[Row], usual: int) -> bool:
     """Whether it names one column more than the rows fill, as a run sheet without responses does."""
-    return _filled(row) == usual + 1 and bool(later) and any(as_number(cell) is not None for cell in later[0][1])
+    return (
+        _filled(row) == usual + 1 and bool(later) and any(as_number(cell) is not None for cell in later[0][1])
+    )
 
 
 def _has_header(rows: list[list[str]]) -> bool | None:
@@ -88,7 +102,9 @@ def _has_header(rows: list[list[str]]) -> bool | None:
     return True if first == [default_name(i) for i in range(len(first))] else None
 
 
-def read_table(path: str | Path, transpose: bool = False, header: bool | None = None, encoding: str | None = None) -> Table:
+def read_table(
+    path: str | Path, transpose: bool = False, header: bool | None = None, encoding: str | None = None
+) -> Table:
     cells = read_cells(path, encoding)
     rows = body(cells)
     grid, places = [row for _, row in rows], [f"{path}, line {line}" for line, _ in rows]
@@ -100,38 +116,67 @@ def read_table(path: str | Path, transpose: bool = False, header: bool | None = 
     repeats = [i for i, row in enumerate(grid) if i and row == grid[0]]
     if header is None and repeats and _has_header([row for i, row in enumerate(grid) if i not in repeats]):
         # Either a header that was pasted in again or a replicated run; only names stand above numbers.
-        header = any(as_number(a) is None and as_number(b) is not None for a, b in zip(*grid[:2], strict=True))
+        header = any(
+            as_number(a) is None and as_number(b) is not None for a, b in zip(*grid[:2], strict=True)
+        )
     if header is None and (header := _has_header(grid)) is None:
-        raise InputError(f"{places[0]}: cannot tell whether this names the columns or is a run; give --header or --no-header")
+        raise InputError(
+            f"{places[0]}: cannot tell whether this names the columns or is a run; give --header or --no-header"
+        )
     if not header:
-        return Table(str(path), [default_name(i) for i in range(len(grid[0]))], _columns(grid), places, cells.separator, cells.notes)
+        return Table(
+            str(path),
+            [default_name(i) for i in range(len(grid[0]))],
+            _columns(grid),
+            places,
+            cells.separator,
+            cells.notes,
+        )
     kept = [i for i in range(1, len(grid)) if i not in repeats]
     if not kept:
         raise InputError(f"{path} has a header but no rows")
     names = [" ".join(name.split()) for name in grid[0]]
-    for i in (i for i in kept if any(cell and not name for name, cell in zip(names[1:], grid[i][1:], strict=True))):
+    for i in (
+        i for i in kept if any(cell and not name for name, cell in zip(names[1:], grid[i][1:], strict=True))
+    ):
         if cells.separator == " " or (cells.separator == "," and not names[-1]):
-            raise InputError(f"{places[i]} has more cells than the header; a value that holds {cells.separator!r} must be in quotes")
-    return Table(str(path), names, _columns([grid[i] for i in kept]), [places[i] for i in kept], cells.separator, cells.notes)
+            raise InputError(
+                f"{places[i]} has more cells than the header; a value that holds {cells.separator!r} must be in quotes"
+            )
+    return Table(
+        str(path),
+        names,
+        _columns([grid[i] for i in kept]),
+        [places[i] for i in kept],
+        cells.separator,
+        cells.notes,
+    )
 
 
 def _columns(rows: list[list[str]]) -> list[list[str]]:
     return [list(column) for column in zip(*rows, strict=True)]
 
 
-def as_table(data: Any, transpose: bool = False, header: bool | None = None, encoding: str | None = None) -> Table:
+def as_table(
+    data: Any, transpose: bool = False, header: bool | None = None, encoding: str | None = None
+) -> Table:
     """A path, a pandas DataFrame, a result with a plan, or anything that is a table of levels."""
     if isinstance(data, str | Path):
         return read_table(data, transpose, header, encoding)
     names = None
     if hasattr(data, "columns") and hasattr(data, "to_numpy"):
         frame = data.T if transpose else data
-        names = None if all(isinstance(name, int) for name in frame.columns) else list(map(str, frame.columns))
+        names = (
+            None if all(isinstance(name, int) for name in frame.columns) else list(map(str, frame.columns))
+        )
         array = frame.astype(object).where(frame.notna(), None).to_numpy()
     else:
         if hasattr(data, "request") and hasattr(data, "plan"):
             names = [data.request.name(f) for f in range(data.request.factors)]
-            data = [[data.request.label(f, x) for f, x in enumerate(run)] for run in ([] if data.plan is None else data.plan)]
+            data = [
+                [data.request.label(f, x) for f, x in enumerate(run)]
+                for run in ([] if data.plan is None else data.plan)
+            ]
         array = np.array(data.array if isinstance(data, Plan) else data, dtype=object)
         array = array.T if transpose else array
     if array.ndim != 2 or not array.size:

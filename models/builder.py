@@ -129,7 +129,10 @@ class PlanModel:
                     ]
                 )
             # Redundant margins, which propagate well.
-            for margins, lines in ((self.replication[a], rows), (self.replication[b], zip(*rows, strict=True))):
+            for margins, lines in (
+                (self.replication[a], rows),
+                (self.replication[b], zip(*rows, strict=True)),
+            ):
                 for margin, line in zip(margins, lines, strict=True):
                     self.model.add(sum(cell.value for cell in line) == margin.value)
             self._tables[a, b] = rows
@@ -166,7 +169,11 @@ class PlanModel:
         values = list(solver.response_proto.solution)
 
         def holds(x: Literal) -> bool:
-            return x if isinstance(x, bool) else bool(values[x.index] if x.index >= 0 else 1 - values[~x.index])
+            return (
+                x if isinstance(x, bool) else bool(values[x.index] if x.index >= 0 else 1 - values[~x.index])
+            )
 
-        columns = [[[holds(x) for x in cell].index(True) for cell in self.cells[f]] for f in sorted(self.cells)]
+        columns = [
+            [[holds(x) for x in cell].index(True) for cell in self.cells[f]] for f in sorted(self.cells)
+        ]
         return np.array(columns, dtype=np.int64).T

@@ -8,7 +8,9 @@ from ortools.sat.python import cp_model
 from ..analysis.plan import IntArray
 
 
-def build_scheme(shape: tuple[int, int], add: IntArray) -> tuple[cp_model.CpModel, list[list[cp_model.IntVar]], IntArray]:
+def build_scheme(
+    shape: tuple[int, int], add: IntArray
+) -> tuple[cp_model.CpModel, list[list[cp_model.IntVar]], IntArray]:
     """The model for the group Z_a x Z_b and the symbols' addition table, the literals of f by
     element and symbol, and the table of g - h."""
     order, symbols = shape[0] * shape[1], len(add)

@@ -31,12 +31,6 @@ class Variant:
     hint: IntArray | None = None
 
 
-def product_count(problem: Problem) -> int:
-    """About how many product variables a model needs."""
-    levels = [a if a > 2 else 1.4 for a in problem.levels]
-    return int(problem.runs * (sum(levels) ** 2 - sum(a * a for a in levels)) / 2)
-
-
 def build_tuned(problem: Problem, case: Case, variant: Variant, tick: Callable[[], None]) -> PlanModel:
     plan = PlanModel(problem, tick)
 

@@ -45,11 +45,15 @@ def _obstacles(problem: Problem, max_class: int) -> Iterator[str]:
     yield from _block_obstacles(problem)
     # Three factors of each kind are enough to show a conflict among two or three.
     seen: Counter[int] = Counter()
-    few = [f for f in range(request.factors) if seen.update([problem.kinds[f]]) or seen[problem.kinds[f]] <= 3][:30]
+    few = [
+        f for f in range(request.factors) if seen.update([problem.kinds[f]]) or seen[problem.kinds[f]] <= 3
+    ][:30]
     gcds = {f: _widest(list(allowed_vectors(problem, f))) for f in few}
     for size in (2, 3):
         for group in combinations(few, size):
-            if all(apart(a, b) for a, b in combinations(group, 2)) and not _divisible(runs, [gcds[f] for f in group]):
+            if all(apart(a, b) for a, b in combinations(group, 2)) and not _divisible(
+                runs, [gcds[f] for f in group]
+            ):
                 yield _divisibility(problem, group)
     if max_class == 1:
         yield from _bose_bush(problem)
@@ -140,6 +144,8 @@ def bound(target: Target) -> Steps:
             return
         if index == _CASES_TRIED - 1 or len(forced_pairs(problem, case)) <= target.max_pairs:
             if case_log_bound(case) < -MARGIN:
-                target.prove("bound", "no replication that divisibility allows is more even", cases.ceiling(index))
+                target.prove(
+                    "bound", "no replication that divisibility allows is more even", cases.ceiling(index)
+                )
             break
     yield 0.001

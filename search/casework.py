@@ -9,7 +9,7 @@ from dataclasses import dataclass, field, replace
 from ..analysis.problem import Case
 from ..models.builder import PlanModel
 from ..models.plain import build_plain
-from ..models.tuned import Variant, build_tuned, product_count
+from ..models.tuned import Variant, build_tuned
 from .cases import case_log_bound, cases_of, forced_pairs
 from .partitions import class_partitions
 from .pool import Steps, Target
@@ -43,7 +43,7 @@ class _Board:
 
 
 def fits_in_memory(target: Target) -> bool:
-    return product_count(target.problem) * max(2, target.pool.settings.threads) <= MOST_PRODUCTS
+    return target.problem.product_count * max(2, target.pool.settings.threads) <= MOST_PRODUCTS
 
 
 def build(target: Target, case: Case, variant: Variant) -> PlanModel:
@@ -86,7 +86,9 @@ def solve_cases(target: Target) -> Steps:
 def _open_case(target: Target, board: _Board) -> None:
     """Queue the next case when its turn has come. Later cases wait longer."""
     cases = cases_of(target)
-    while not board.queue or board.queue[0].priority >= _priority(_FIRST_BUDGET, board.opened - board.frontier):
+    while not board.queue or board.queue[0].priority >= _priority(
+        _FIRST_BUDGET, board.opened - board.frontier
+    ):
         case, index = cases.get(board.opened), board.opened
         if case is None or case_log_bound(case) < target.log_needed:
             return
@@ -133,7 +135,9 @@ def solve_plain(target: Target) -> Steps:
         started = time.monotonic()
         plan = build_plain(target.problem, classes, target.clock.tick)
         target.pool.build_seconds += time.monotonic() - started
-        if (yield from realise(target.pool, plan, classes, math.inf, target.pool.settings.seed)) != "infeasible":
+        if (
+            yield from realise(target.pool, plan, classes, math.inf, target.pool.settings.seed)
+        ) != "infeasible":
             return
     if complete:
         target.prove("cpsat", "CP-SAT ruled out every plan")

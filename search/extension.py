@@ -75,9 +75,13 @@ class _Tree:
         self.place = {f: position for position, f in enumerate(self.order)}
         self.offsets = symbol_offsets([problem.levels[f] for f in self.order])
         kinds = [problem.kinds[f] for f in self.order]
-        self.kinds = np.array([-1 if problem.pinned[f] else kinds.index(problem.kinds[f]) for f in self.order])
+        self.kinds = np.array(
+            [-1 if problem.pinned[f] else kinds.index(problem.kinds[f]) for f in self.order]
+        )
         roles = [
-            hash((problem.kinds[f], x + 1 if problem.pinned[f] else 0)) for f in self.order for x in range(problem.levels[f])
+            hash((problem.kinds[f], x + 1 if problem.pinned[f] else 0))
+            for f in self.order
+            for x in range(problem.levels[f])
         ]
         self.roles = np.array(roles, dtype=np.int64)
         vectors = {kind: _vectors(target, kind) for kind in set(kinds)}
@@ -126,7 +130,9 @@ class _Tree:
                 alike = column[:, None] == column
                 scale = int(np.lcm.reduce(alike.sum(axis=1)))
                 for k in (self.place[f] for f in members if f != pivot and self.place[f] < position):
-                    indicators = (symbols[:, k, None] == np.arange(self.offsets[k] + 1, self.offsets[k + 1])).astype(np.int64)
+                    indicators = (
+                        symbols[:, k, None] == np.arange(self.offsets[k] + 1, self.offsets[k + 1])
+                    ).astype(np.int64)
                     balances.append((alike * (scale // alike.sum(axis=1))) @ indicators - scale * indicators)
         return Parent(symbols, self.offsets, np.array(classes, dtype=np.int64), allowed, np.hstack(balances))
 
@@ -137,7 +143,9 @@ class _Tree:
         plan = Plan(symbols - self.offsets[: last + 1]) if due else None
         return plan is None or all(orthogonal_contrast_count(plan, a, b) >= k for a, b, k in due)
 
-    def grow(self, symbols: IntArray, classes: list[int], pairs: int, value: float, most: float) -> Generator[float, None, None]:
+    def grow(
+        self, symbols: IntArray, classes: list[int], pairs: int, value: float, most: float
+    ) -> Generator[float, None, None]:
         """Visit every completion of a partial plan whose det(X'X / n) is `value`."""
         target, (runs, position) = self.target, symbols.shape
         stage, parent = self.stages[position], self._parent(symbols, classes)
@@ -146,7 +154,14 @@ class _Tree:
             out, gains = np.empty((_BATCH, runs + 1), dtype=np.int64), np.empty(_BATCH)
             least = max(self._least(position, value), 1e-300)
             limits = (stage.apart, target.max_class, target.max_pairs - pairs, least, most + 10 * SINGULAR)
-            found, steps = extensions(parent, Wanted(stage.vectors, stage.shares, stage.twins, stage.tails, *limits), cursor, out, gains, _STEPS)
+            found, steps = extensions(
+                parent,
+                Wanted(stage.vectors, stage.shares, stage.twins, stage.tails, *limits),
+                cursor,
+                out,
+                gains,
+                _STEPS,
+            )
             forms = np.empty((found, position + 1, runs), dtype=np.uint8)
             normal_forms(symbols, out[:found], self.offsets, self.kinds, self.roles, forms)
             yield 4e-5 + steps * 2e-8 + found * 8e-6
@@ -162,7 +177,11 @@ class _Tree:
                 if not self._partial_holds(child):
                     continue
                 if position + 1 == len(self.order):
-                    target.pool.offer((child - self.offsets[:-1])[:, np.argsort(self.order)], "local", ("exhaustive search",))
+                    target.pool.offer(
+                        (child - self.offsets[:-1])[:, np.argsort(self.order)],
+                        "local",
+                        ("exhaustive search",),
+                    )
                     self.needed = math.exp(target.log_needed)
                     yield 3e-4
                     continue

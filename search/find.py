@@ -9,7 +9,7 @@ from ..analysis.request import Request
 from .finder import Finder
 from .result import FindResult
 
-_NEAREST_SECONDS = 1.2  # for each alternative
+_NEAREST_SECONDS = 1.8  # for each alternative
 
 
 def find(finder: Finder, request: Request) -> FindResult:
@@ -42,7 +42,9 @@ def run_counts(request: Request, start: int = 0, stop: int = MAX_RUNS) -> range:
     return range(least + -least % request.blocks, stop + 1, request.blocks)
 
 
-def _possible(finder: Finder, request: Request, counts: Iterable[int], undecided: list[int]) -> Iterator[Request]:
+def _possible(
+    finder: Finder, request: Request, counts: Iterable[int], undecided: list[int]
+) -> Iterator[Request]:
     """The requests that counting does not rule out. If time ends first, note where."""
     from .bounds import obstacle
 
@@ -55,7 +57,9 @@ def _possible(finder: Finder, request: Request, counts: Iterable[int], undecided
             yield sized
 
 
-def first_that_works(finder: Finder, request: Request, counts: range, seconds: float) -> tuple[FindResult | None, list[int]]:
+def first_that_works(
+    finder: Finder, request: Request, counts: range, seconds: float
+) -> tuple[FindResult | None, list[int]]:
     """A plan for the earliest run count that has one, and the earlier counts that were not ruled out."""
     until = finder.remaining - seconds
     undecided: list[int] = []
@@ -69,14 +73,20 @@ def first_that_works(finder: Finder, request: Request, counts: range, seconds: f
             break
         if result.status == "unknown":
             waiting.append(sized)
-        if len(waiting) >= (6 if request.largest_class > 1 or not seconds else 200) or (seconds and finder.remaining < until + seconds / 2):
+        if len(waiting) >= (6 if request.largest_class > 1 or not seconds else 200) or (
+            seconds and finder.remaining < until + seconds / 2
+        ):
             undecided.append(sized.n + counts.step)
             break
     for share in (0.25, 1.0):
         for sized in list(waiting):
             if (left := finder.remaining - until) <= 0.02:
                 break
-            result = finder.solve(sized, max(left * share / (1 + (share == 1 and sized != waiting[-1])), min(left, 0.1)), first=True)
+            result = finder.solve(
+                sized,
+                max(left * share / (1 + (share == 1 and sized != waiting[-1])), min(left, 0.1)),
+                first=True,
+            )
             if result.status == "found":
                 found, undecided, waiting = result, [], waiting[: waiting.index(sized)]
                 break
@@ -84,7 +94,9 @@ def first_that_works(finder: Finder, request: Request, counts: range, seconds: f
                 waiting.remove(sized)
         if found is None and undecided and finder.remaining - until > 0.1 and share < 1:
             later = range(undecided[0], counts.stop, counts.step)
-            found, undecided = first_that_works(finder, request, later, (finder.remaining - until) * (0.8 if waiting else 1))
+            found, undecided = first_that_works(
+                finder, request, later, (finder.remaining - until) * (0.8 if waiting else 1)
+            )
     return found, [sized.n for sized in waiting] + undecided
 
 
@@ -113,7 +125,15 @@ def _alternatives(finder: Finder, request: Request, seconds: float) -> Iterator[
         replace(request, equal_replication=False, replication=()),
         replace(request, partial=(), through=()),
         replace(request, classes=None, max_class=None),
-        replace(request, classes=None, max_class=None, equal_replication=False, replication=(), partial=(), through=()),
+        replace(
+            request,
+            classes=None,
+            max_class=None,
+            equal_replication=False,
+            replication=(),
+            partial=(),
+            through=(),
+        ),
     )
     for other in dict.fromkeys(relaxed) if run_counts(request, request.n, request.n) else ():
         if other != request:

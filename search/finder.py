@@ -22,7 +22,11 @@ class Finder:
     """`started` is the `time.monotonic()` from which the time limit counts."""
 
     def __init__(
-        self, settings: Settings, catalog: "Catalog | None", watch: Watcher | None = None, started: float | None = None
+        self,
+        settings: Settings,
+        catalog: "Catalog | None",
+        watch: Watcher | None = None,
+        started: float | None = None,
     ) -> None:
         self.settings, self.catalog, self.watch = settings.validated(), catalog, watch
         self.started = time.monotonic() if started is None else started
@@ -53,7 +57,9 @@ class Finder:
         enough = first or self.settings.first or request in self._settled
         return known.optimal or known.refutation is not None or (enough and bool(known.front))
 
-    def solve(self, request: Request, seconds: float | None = None, first: bool = False, quick: bool = False) -> FindResult:
+    def solve(
+        self, request: Request, seconds: float | None = None, first: bool = False, quick: bool = False
+    ) -> FindResult:
         """Search for at most this long, and store what is new. `quick` uses only bounds and formulas."""
         if self.is_answered(request, first) or self.interrupted:
             return self.recall(request)
@@ -62,8 +68,12 @@ class Finder:
         settings = replace(self.settings, first=first or self.settings.first)
         known = self.known(request)
         # A limit that start-up has used up still leaves a moment for bounds and formulas.
-        deadline = time.monotonic() + max(0.05, min(self.remaining, self.remaining if seconds is None else seconds))
-        result, self._known[request] = search(request, settings, deadline, known.front, known.proofs, self.watch, quick)
+        deadline = time.monotonic() + max(
+            0.05, min(self.remaining, self.remaining if seconds is None else seconds)
+        )
+        result, self._known[request] = search(
+            request, settings, deadline, known.front, known.proofs, self.watch, quick
+        )
         self.interrupted |= result.interrupted
         if not quick or result.status == "found":
             self._store(result, settings)
@@ -74,12 +84,20 @@ class Finder:
             return
         try:
             standings = self._known[result.request]
-            self.catalog.remember(standings, *effort(result, settings), provenance(result, settings), patience=1.0)
+            self.catalog.remember(
+                standings, *effort(result, settings), provenance(result, settings), patience=1.0
+            )
         except OSError as error:
-            self.catalog.warn(f"the result was not stored in {self.catalog.user.root}: {error.strerror or error}")
+            self.catalog.warn(
+                f"the result was not stored in {self.catalog.user.root}: {error.strerror or error}"
+            )
         except Damaged as error:
-            self.catalog.warn(f"the result was not stored, as the catalogue disagrees with it ({error}); run catalog verify --reprove")
+            self.catalog.warn(
+                f"the result was not stored, as the catalogue disagrees with it ({error}); run catalog verify --reprove"
+            )
 
     def finish(self, result: FindResult) -> FindResult:
         warnings = tuple(self.catalog.warnings) if self.catalog else ()
-        return replace(result, seconds=time.monotonic() - self.started, interrupted=self.interrupted, warnings=warnings)
+        return replace(
+            result, seconds=time.monotonic() - self.started, interrupted=self.interrupted, warnings=warnings
+        )

@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 
 from ..analysis.problem import Case
 from ..models.orbits import build_orbits
-from ..models.tuned import Variant, product_count
+from ..models.tuned import Variant
 from .actions import Draw, Family, constraint_bits, group_families
 from .cases import case_log_bound, cases_of, forced_pairs
 from .groups import group
@@ -51,7 +51,7 @@ def _draw_trials(target: Target, case: Case, family: Family, rng: random.Random)
     seen: set[int] = pool.memo(("actions", target.shape), set)
     # Counts between classes are shared along orbits; those within classes are not.
     inner_share = (case.together.sum() - problem.factors) / problem.factors**2
-    size = product_count(problem) * (1 / group(*family).order + inner_share)
+    size = problem.product_count * (1 / group(*family).order + inner_share)
     for _ in range(_DRAWS if size * max(2, pool.settings.threads) < MOST_PRODUCTS else 0):
         draw = Draw(problem, case, family, rng)
         if (key := hash(draw.key)) not in seen:
@@ -89,10 +89,14 @@ def solve_orbits(target: Target) -> Steps:
             continue
         trial = heapq.heappop(queue)
         draw, started = trial.draw, time.monotonic()
-        plan = build_orbits(problem, draw.case, draw.action, Variant(target.max_pairs, trial.slack), target.clock.tick)
+        plan = build_orbits(
+            problem, draw.case, draw.action, Variant(target.max_pairs, trial.slack), target.clock.tick
+        )
         pool.build_seconds += time.monotonic() - started
         lineage = [f"prescribed symmetry {draw.action.name}"]
-        verdict = yield from realise(pool, plan, draw.case.classes, trial.budget, rng.randrange(2**31), lineage)
+        verdict = yield from realise(
+            pool, plan, draw.case.classes, trial.budget, rng.randrange(2**31), lineage
+        )
         solving += 0.004 + 2e-5 * plan.size + 2 * trial.budget * (verdict == "unknown")
         if verdict == "unknown":
             heapq.heappush(queue, _Trial(trial.priority * _PATIENCE, trial.budget * 4, draw, trial.slack))

@@ -29,7 +29,10 @@ def class_partitions(problem: Problem, max_class: int) -> tuple[list[Classes], b
             continue
         splits = _splits(problem, territory, max_class, not has_pivot, tired)
         choices.append(list(islice(splits, MOST_PARTITIONS + 1)))
-    found = [tuple(c for split in choice for c in split) for choice in islice(product(*choices), MOST_PARTITIONS + 1)]
+    found = [
+        tuple(c for split in choice for c in split)
+        for choice in islice(product(*choices), MOST_PARTITIONS + 1)
+    ]
     return found, len(found) <= MOST_PARTITIONS and steps <= _MOST_STEPS
 
 

@@ -52,7 +52,9 @@ def solve_patterns(target: Target) -> Steps:
         top, width, upper = lower, min(width * 1.3, max(0.1, -lower / 8)), floor
 
 
-def _band(target: Target, lists: dict[object, ClassPatterns], lower: float) -> Generator[float, None, list[Combination]]:
+def _band(
+    target: Target, lists: dict[object, ClassPatterns], lower: float
+) -> Generator[float, None, list[Combination]]:
     """All combinations whose log det(X'X / n) is at least `lower`."""
     cases, problem = cases_of(target), target.problem
     band: list[Combination] = []

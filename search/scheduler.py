@@ -61,7 +61,11 @@ class Scheduler:
         shapes = list(self.pool.open)
         if len(shapes) <= 6:
             return shapes
-        return list(dict.fromkeys([shapes[0], shapes[1], shapes[len(shapes) // 4], shapes[len(shapes) // 2], *shapes[-4:]]))
+        return list(
+            dict.fromkeys(
+                [shapes[0], shapes[1], shapes[len(shapes) // 4], shapes[len(shapes) // 2], *shapes[-4:]]
+            )
+        )
 
     def _floor(self, task: _Task) -> int | None:
         """The lowest open floor of the task's shape, or None if the task is no longer needed."""
@@ -84,7 +88,11 @@ class Scheduler:
             keys = [(strategy.name, shape, copy) for copy in range(strategy.copies) for shape in own]
             tasks = [self._tasks.get(key) for key in keys]
             busy = [task for task in tasks if task and task.running]
-            free = [(task.spent if task else 0.0, i) for i, task in enumerate(tasks) if not (task and (task.running or task.done))]
+            free = [
+                (task.spent if task else 0.0, i)
+                for i, task in enumerate(tasks)
+                if not (task and (task.running or task.done))
+            ]
             if free:
                 load = (self.spent[strategy.name] + sum(task.spent for task in busy) / 2) / strategy.weight
                 # Further copies are for workers that would otherwise idle.
@@ -120,7 +128,10 @@ class Scheduler:
                 yield 0.005
                 continue
             started, cost = time.monotonic(), 0.0
-            while cost < _SLICE and not task.done and self._floor(task) is not None and not pool.finished:
+            length = min(
+                _SLICE, 0.002 + sum(self.spent.values()) / 2
+            )  # easy requests end within a few short turns
+            while cost < length and not task.done and self._floor(task) is not None and not pool.finished:
                 pool.clock.tick()
                 step = next(task.steps, None)
                 task.done = step is None

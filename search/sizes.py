@@ -43,7 +43,10 @@ def sizes(finder: Finder, request: Request) -> SizesResult:
     last, undecided = first_that_works(finder, strictest, run_counts(request), finder.remaining / 4)
     counts = list(run_counts(request, stop=last.request.n - 1 if last else min(5000, 3 * request.parameters)))
     # Run counts with many divisors, and with the level counts among them, have the better plans.
-    promise = {n: sum(n % a == 0 for a in set(request.levels)) * 4 + len(divisors(n)) - 12 * n / counts[-1] for n in counts}
+    promise = {
+        n: sum(n % a == 0 for a in set(request.levels)) * 4 + len(divisors(n)) - 12 * n / counts[-1]
+        for n in counts
+    }
     chosen = sorted({*counts[:1], *sorted(counts, key=lambda n: -promise[n])[: _MOST_SIZES - 1]})
     wanted = [replace(request, runs=n) for n in chosen]
     if last is not None:

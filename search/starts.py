@@ -36,7 +36,9 @@ def pick_start(target: Target, turn: int) -> Start | None:
     if turn > 1 and rng.random() < 0.35 and (start := _from_known_plan(target)):
         return start
     problem, request = target.problem, target.problem.request
-    if target.max_pairs == math.comb(problem.factors, 2) and not (request.equal_replication or request.through):
+    if target.max_pairs == math.comb(problem.factors, 2) and not (
+        request.equal_replication or request.through
+    ):
         # No pair need be orthogonal, so the moves themselves settle the replications.
         vectors = [problem.fixed.get(f) or balanced(problem.runs, a) for f, a in enumerate(problem.levels)]
         return Start(_shuffled(target, Case((), tuple(vectors))), ~np.eye(problem.factors, dtype=bool))
@@ -82,7 +84,9 @@ def _from_known_plan(target: Target) -> Start | None:
     # Join the forced pairs, then the plan's other pairs, then any, as far as class sizes allow.
     label = np.arange(problem.factors)
     everyone = Case(problem.territories, vectors).together
-    for rank, pairs in enumerate((np.array(forced), np.argwhere(np.triu(adjacency)), np.argwhere(np.triu(everyone, 1)))):
+    for rank, pairs in enumerate(
+        (np.array(forced), np.argwhere(np.triu(adjacency)), np.argwhere(np.triu(everyone, 1)))
+    ):
         for a, b in rng.permutation(pairs)[:2000].tolist():
             joined = (label == label[a]) | (label == label[b])
             if joined.sum() <= target.max_class:
@@ -101,7 +105,9 @@ def _from_known_plan(target: Target) -> Start | None:
 def random_plans(target: Target) -> Steps:
     """Shuffled balanced columns. They need no compiler, and are all there is for the largest sizes."""
     problem = target.problem
-    if target.shape != target.pool.standings.whole.shape or len(problem.territories) > 1 + (problem.request.blocks > 1):
+    if target.shape != target.pool.standings.whole.shape or len(problem.territories) > 1 + (
+        problem.request.blocks > 1
+    ):
         return
     if target.max_class < problem.request.factors:
         return

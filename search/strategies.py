@@ -11,6 +11,7 @@ from .scheduler import Strategy
 
 # With one worker, results must not depend on when the compiler finishes, so it is waited for.
 _WAIT_SHARE = 0.7
+_SECONDS_PER_PRODUCT = 4e-5
 _HELPERS = {"construction": "formula", "through": "pivots", "anneal": "random"}
 
 
@@ -35,32 +36,50 @@ def strategies(pool: Pool, nested: bool = False) -> list[Strategy]:
 
     if settings.model == "plain":
         return [Strategy("cases", _lazy(".casework:solve_plain"), 1)]
-    small = problem.runs <= 20
-    late = 0.0 if settings.engine == "cpsat" else 0.1
+    request, small, alone = problem.request, problem.runs <= 20, settings.engine == "cpsat"
     listed = [Strategy("bound", _lazy(".bounds:bound"), math.inf)]
     if settings.engine == "auto":
         listed += [
             Strategy("formula", _lazy(".constructions.strategy:by_formula"), math.inf),
-            Strategy("construction", _lazy(".constructions.strategy:by_replacement"), 2 if problem.runs > 12 else 0.3),
+            Strategy(
+                "construction",
+                _lazy(".constructions.strategy:by_replacement"),
+                2 if problem.runs > 12 else 0.3,
+            ),
+            Strategy(
+                "extension", _lazy(".extension:enumerate_plans"), 4 if small else 0.5, ready=loader.is_loaded
+            ),
         ]
-    if settings.engine != "cpsat":
+    if not alone:
+        # Orthogonal plans are quicker to enumerate than to anneal.
+        wait = 0.03 if request.largest_class == 1 else 0.0
         listed += [
             Strategy("random", _lazy(".starts:random_plans"), math.inf),
             Strategy("kernels", load_kernels, 4),
-            Strategy("anneal", _lazy(".local:local_search"), 4, copies=threads, ready=loader.is_loaded, sets_standard=True),
+            Strategy(
+                "anneal", _lazy(".local:local_search"), 4, wait, threads, loader.is_loaded, sets_standard=True
+            ),
         ]
-    if settings.engine == "auto":
-        listed += [Strategy("extension", _lazy(".extension:enumerate_plans"), 4 if small else 0.5, ready=loader.is_loaded)]
     if settings.engine != "local":
-        share = 1 if settings.engine == "cpsat" else 0.5
+        share, late = (1.0, 0.0) if alone else (0.5, 0.1)
+        # Building a whole model is one long step, so cheaper strategies get as long first.
+        building = _SECONDS_PER_PRODUCT * problem.product_count * (not (alone and small))
+        symmetric = share * (0.5 if small else 4 if request.largest_class < request.factors else 1)
         listed += [
-            Strategy("cases", _lazy(".casework:solve_cases"), 2 * share, late, copies=threads),
-            Strategy("patterns", _lazy(".patterns:solve_patterns"), 0.1 if settings.first else 2 * share, late),
-            Strategy("orbits", _lazy(".orbits:solve_orbits"), share * (0.5 if small else 4), late + 0.2 * small, copies=threads),
+            Strategy("cases", _lazy(".casework:solve_cases"), 2 * share, late + building, threads),
+            Strategy(
+                "patterns",
+                _lazy(".patterns:solve_patterns"),
+                0.1 if settings.first else 2 * share,
+                late + 0.3 * (alone and settings.first),
+            ),
+            Strategy("orbits", _lazy(".orbits:solve_orbits"), symmetric, late + 0.2 * small, threads),
         ]
-        if problem.request.through:
-            listed += [Strategy("through", _lazy(".through_exact:optimise_through"), 40, late)]
-            listed += [Strategy("pivots", _lazy(".through_free:solve_pivots"), 4 * share, late)]
+        if request.through:
+            listed += [
+                Strategy("through", _lazy(".through_exact:optimise_through"), 40, late),
+                Strategy("pivots", _lazy(".through_free:solve_pivots"), 4 * share, late + 0.1),
+            ]
     left_out = {*settings.without, *(_HELPERS.get(name) for name in settings.without)}
     if nested:
         left_out |= {"construction", "kernels"}

@@ -63,7 +63,11 @@ def _rows(count: int, s: Vector, limit: float) -> tuple[IntArray, FloatArray]:
 
 
 def pair_tables(
-    r: Vector, s: Vector, threshold: float, row_twins: Sequence[tuple[int, int]], column_twins: Sequence[tuple[int, int]]
+    r: Vector,
+    s: Vector,
+    threshold: float,
+    row_twins: Sequence[tuple[int, int]],
+    column_twins: Sequence[tuple[int, int]],
 ) -> IntArray:
     """The tables with these margins and |Q|^2 <= -threshold, with twin rows and columns in descending order.
 
@@ -159,7 +163,9 @@ class ClassPatterns:
     def _shares(self, counts: IntArray, symbols: IntArray) -> FloatArray:
         r, owner = self.r[symbols], self.owner[symbols]
         centre = np.outer(r, r) / self.runs * (owner[:, None] != owner)
-        return np.asarray(np.linalg.det((counts[:, symbols[:, None], symbols] - centre) / np.sqrt(np.outer(r, r))))
+        return np.asarray(
+            np.linalg.det((counts[:, symbols[:, None], symbols] - centre) / np.sqrt(np.outer(r, r)))
+        )
 
     def _key(self, matrix: IntArray, k: int) -> bytes:
         """The counts among the first k + 1 factors, with interchangeable factors and levels in an
@@ -171,7 +177,9 @@ class ClassPatterns:
         for _ in range(size):
             for _ in range(2):
                 mixed = (block + colour) * np.uint64(0x9E3779B97F4A7C15)
-                colour = colour * np.uint64(31) + ((mixed ^ (mixed >> np.uint64(29))) ** np.uint64(3)).sum(axis=1)
+                colour = colour * np.uint64(31) + ((mixed ^ (mixed >> np.uint64(29))) ** np.uint64(3)).sum(
+                    axis=1
+                )
             of_factor = np.add.reduceat(colour, self.offsets[: k + 1])[owner]
             order = np.lexsort((colour, role, owner, of_factor, kind))
             ranked = np.argsort(colour, kind="stable")
@@ -182,11 +190,15 @@ class ClassPatterns:
         return block[np.ix_(order, order)].astype(np.int16).tobytes()
 
     def _deviation(self, matrix: IntArray, j: int, k: int) -> IntArray:
-        return self.runs * matrix[self.spans[j], self.spans[k]].astype(np.int64) - np.outer(self.vectors[j], self.vectors[k])
+        return self.runs * matrix[self.spans[j], self.spans[k]].astype(np.int64) - np.outer(
+            self.vectors[j], self.vectors[k]
+        )
 
     def _gram(self, matrix: IntArray, k: int) -> IntArray:
         kept = np.setdiff1d(np.arange(self.offsets[k + 1]), self.offsets)
-        return np.block([[np.array([[self.runs]]), self.r[kept]], [self.r[kept, None], matrix[np.ix_(kept, kept)]]])
+        return np.block(
+            [[np.array([[self.runs]]), self.r[kept]], [self.r[kept, None], matrix[np.ix_(kept, kept)]]]
+        )
 
     def _admissible(self, matrix: IntArray, k: int) -> bool:
         """Whether the first k + 1 factors are connected and meet the conditions among them."""
@@ -209,5 +221,8 @@ class ClassPatterns:
         loss = math.log(Fraction(determinant * self.runs ** (count - 1), math.prod(self.r.tolist())))
         pairs = sum(bool(self._deviation(matrix, j, k).any()) for j, k in combinations(range(count), 2))
         places = sorted(range(count), key=self.members.__getitem__)
-        tables = {(self.members[j], self.members[k]): matrix[self.spans[j], self.spans[k]] for j, k in combinations(places, 2)}
+        tables = {
+            (self.members[j], self.members[k]): matrix[self.spans[j], self.spans[k]]
+            for j, k in combinations(places, 2)
+        }
         return Pattern(determinant, loss, pairs, tables)

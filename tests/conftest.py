@@ -55,7 +55,9 @@ def start():
 
     def run(line, **options):
         command = [sys.executable, "-P", "-m", "mepsat", *shlex.split(line)]
-        processes.append(subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True, **options))
+        processes.append(
+            subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True, **options)
+        )
         return processes[-1]
 
     yield run

@@ -8,7 +8,6 @@ from itertools import pairwise
 
 import pytest
 from brute_force import scores
-
 from mepsat.analysis.errors import InputError
 from mepsat.analysis.request import Request
 from mepsat.search.overnight.worklist import level_combinations
@@ -58,7 +57,10 @@ def with_options(request, rng):
             options["blocks"] = rng.choice([j for j in (2, 3, 4) if n % j == 0] or [1])
         else:
             factors = sorted(rng.sample(range(len(levels)), min(len(levels), rng.choice([2, 2, 3]))))
-            options["forbid"] = (*options.get("forbid", ()), tuple((f, rng.randrange(levels[f])) for f in factors))
+            options["forbid"] = (
+                *options.get("forbid", ()),
+                tuple((f, rng.randrange(levels[f])) for f in factors),
+            )
     if request.classes and rng.random() < 0.2:
         options["max_class"] = 2
     order = rng.sample(range(len(levels)), len(levels))
@@ -121,7 +123,9 @@ def test_exact_strategies_agree_beyond_enumeration(monkeypatch):
     monkeypatch.setattr("mepsat.search.extension._STEPS", 1000)
     monkeypatch.setattr("mepsat.search.extension._BATCH", 3)
     rng = random.Random(SCALE)
-    pool = [r for runs in (9, 10, 12) for r in structures(runs, 4) if 1 < r.largest_class <= 3 and r.factors <= 5]
+    pool = [
+        r for runs in (9, 10, 12) for r in structures(runs, 4) if 1 < r.largest_class <= 3 and r.factors <= 5
+    ]
     compared = 0
     for request in rng.sample(pool, 25 * SCALE):
         first, second = (search(request, s, time.monotonic() + 2)[0] for s in (CPSAT, EXTENSION))

@@ -48,7 +48,11 @@ class Builder:
     def _derive(self, request: Request) -> Built | None:
         runs, blocks = request.n, request.blocks
         if request.factors == 1:
-            vector = request.replication[0][1] if request.replication else balanced(runs // blocks, request.levels[0])
+            vector = (
+                request.replication[0][1]
+                if request.replication
+                else balanced(runs // blocks, request.levels[0])
+            )
             if request.replication:
                 vector = tuple(r // blocks for r in vector)
             if min(vector) < 1 or sum(vector) * blocks != runs:
@@ -85,7 +89,9 @@ class Builder:
             return self._known_value(request)
         if request not in self._guesses:
             shares = sum(log_share(balanced(request.n, a)) for a in request.levels)
-            crowding = (request.parameters / request.n) ** 2 * (request.factors - 1) * (request.largest_class > 1)
+            crowding = (
+                (request.parameters / request.n) ** 2 * (request.factors - 1) * (request.largest_class > 1)
+            )
             blocked = obstacle(Problem(request), request.largest_class)
             self._guesses[request] = None if blocked else shares - 0.3 * crowding - 1e-6 * request.factors
         return self._guesses[request]
@@ -95,18 +101,36 @@ class Builder:
         runs = request.n
         bases = list(self.parents(runs))
         if solver and request.largest_class > 1:
-            bases += [replace(p, blocks=j) for j in (2, 3, 4) if runs % j == 0 for p in self.parents(runs // j) if not p.merges]
+            bases += [
+                replace(p, blocks=j)
+                for j in (2, 3, 4)
+                if runs % j == 0
+                for p in self.parents(runs // j)
+                if not p.merges
+            ]
         value = self._hoped_value if solver else self._known_value
         for parent in bases:
             shaped, items = request, bundles(request, by_class=solver)
             if parent.merges:
-                merged = next((i for i in items if len(i) == 1 and request.levels[i[0]] == 2 * parent.merges and i[0] not in request.singled_out), None)
+                merged = next(
+                    (
+                        i
+                        for i in items
+                        if len(i) == 1
+                        and request.levels[i[0]] == 2 * parent.merges
+                        and i[0] not in request.singled_out
+                    ),
+                    None,
+                )
                 if merged is None or request.largest_class > 1:
                     continue
                 # Its stand-in is an equally replicated 2-level factor.
                 levels = tuple(2 if f == merged[0] else a for f, a in enumerate(request.levels))
                 halves = (*request.replication, (merged[0], (runs // 2, runs // 2)))
-                shaped, items = replace(request, levels=levels, replication=halves), [merged, *(i for i in items if i != merged)]
+                shaped, items = (
+                    replace(request, levels=levels, replication=halves),
+                    [merged, *(i for i in items if i != merged)],
+                )
             seen = []
             for tight in (False, True):
                 self.clock.tick()
@@ -115,7 +139,10 @@ class Builder:
                     yield parent, shaped, contents
 
     def requests(self, parent: Parent, request: Request, contents: dict[int, Group]) -> dict[int, Request]:
-        parts = {c: part_request(request, g, parent.levels[c] * parent.blocks, parent.blocks) for c, g in contents.items()}
+        parts = {
+            c: part_request(request, g, parent.levels[c] * parent.blocks, parent.blocks)
+            for c, g in contents.items()
+        }
         return {column: part for column, part in parts.items() if part is not None}
 
     def combine(self, parent: Parent, request: Request, contents: dict[int, Group]) -> Built | None:
@@ -127,6 +154,8 @@ class Builder:
         for column, part in wanted.items():
             if part.factors > 1 or part.levels[0] != parent.levels[column]:
                 origin = "; ".join(parts[column].lineage) or "collapsed levels"
-                lineage.append(f"{parent.levels[column]}-level column replaced by {part.notation} in {part.n} runs: {origin}")
+                lineage.append(
+                    f"{parent.levels[column]}-level column replaced by {part.notation} in {part.n} runs: {origin}"
+                )
         array = assemble(parent, contents, parts, request.n, request.factors)
         return Built(array, sum(built.log_det for built in parts.values()), tuple(dict.fromkeys(lineage)))

@@ -38,18 +38,35 @@ def bundles(request: Request, by_class: bool) -> list[Group]:
 def part_request(request: Request, group: Group, runs: int, blocks: int) -> Request | None:
     """The request for a replacing array, or None if counting rules it out."""
     levels = [request.levels[f] for f in group]
-    if sum(levels) - len(levels) + blocks > runs or (request.equal_replication and any(runs % a for a in levels)):
+    if sum(levels) - len(levels) + blocks > runs or (
+        request.equal_replication and any(runs % a for a in levels)
+    ):
         return None
+    if request.classes is None and not request.singled_out.intersection(group):  # the common case, quickly
+        max_class = min(len(group), request.largest_class)
+        return Request(tuple(levels), runs, None, max_class, request.equal_replication, blocks=blocks)
     part = request.select(group)
     if any(r * runs % request.n for _, vector in part.replication for r in vector):
         return None
     replication = tuple((f, tuple(r * runs // request.n for r in vector)) for f, vector in part.replication)
     max_class = min(part.largest_class, request.largest_class)
     classes = None if max_class == 1 else part.classes
-    return replace(part, runs=runs, blocks=blocks, replication=replication, classes=classes, max_class=max_class, names=(), labels=(), values=())
+    return replace(
+        part,
+        runs=runs,
+        blocks=blocks,
+        replication=replication,
+        classes=classes,
+        max_class=max_class,
+        names=(),
+        labels=(),
+        values=(),
+    )
 
 
-def pack(request: Request, items: list[Group], parent: Parent, value: Valuer, tight: bool) -> dict[int, Group] | None:
+def pack(
+    request: Request, items: list[Group], parent: Parent, value: Valuer, tight: bool
+) -> dict[int, Group] | None:
     """Best fit: each item goes where it costs the least efficiency or, if `tight`, the least room."""
     sizes = [levels * parent.blocks for levels in parent.levels]
     contents: dict[int, Group] = {}
@@ -57,10 +74,14 @@ def pack(request: Request, items: list[Group], parent: Parent, value: Valuer, ti
     room = [size - parent.blocks for size in sizes]
     if sum(room) < request.parameters - 1:
         return None
+    empty: dict[int, list[int]] = {}
+    for column in reversed(range(len(sizes))):
+        empty.setdefault(sizes[column], []).append(column)
     for item in items:
         df = sum(request.levels[f] - 1 for f in item)
         options, tried = [], set()
-        for column in [len(sizes) - 1] if parent.merges and not contents else range(len(sizes)):
+        columns = [*(c for c in contents if room[c] >= df), *(same[-1] for same in empty.values() if same)]
+        for column in [len(sizes) - 1] if parent.merges and not contents else columns:
             group = (*contents.get(column, ()), *item)
             if room[column] < df or (state := (sizes[column], *(request.levels[f] for f in group))) in tried:
                 continue
@@ -68,15 +89,20 @@ def pack(request: Request, items: list[Group], parent: Parent, value: Valuer, ti
             part = part_request(request, group, sizes[column], parent.blocks)
             if part is not None and (estimate := value(part)) is not None:
                 loss = round(worth[column] - estimate, 9)
-                options.append(((room[column], loss) if tight else (loss, room[column]), column, group, estimate))
+                options.append(
+                    ((room[column], loss) if tight else (loss, room[column]), column, group, estimate)
+                )
         if not options:
             return None
         _, column, contents[column], worth[column] = min(options)
         room[column] -= df
+        empty[sizes[column]] = [c for c in empty[sizes[column]] if c != column]
     return contents
 
 
-def assemble(parent: Parent, contents: dict[int, Group], parts: dict[int, Built], runs: int, factors: int) -> IntArray:
+def assemble(
+    parent: Parent, contents: dict[int, Group], parts: dict[int, Built], runs: int, factors: int
+) -> IntArray:
     """If the parent `merges` s levels, the first factor of its last column has 2 levels and stands in for
     one of 2s. Sorted, it halves the scheme's rows, and is paired with the scheme's column of zeros."""
     base = parent.build()

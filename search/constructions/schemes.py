@@ -35,7 +35,10 @@ def _doubled(q: int) -> IntArray:
     return np.block(
         [
             [linear, add[linear, square[x]]],
-            [add[linear, times[quarter, times[inverse[m], square[y]]]], add[times[m, add[linear, square[x]]], times[quarter, square[y]]]],
+            [
+                add[linear, times[quarter, times[inverse[m], square[y]]]],
+                add[times[m, add[linear, square[x]]], times[quarter, square[y]]],
+            ],
         ]
     )
 
@@ -72,4 +75,6 @@ def _stack(first: Scheme, second: Scheme) -> Scheme:
 
 def develop(array: IntArray, s: int) -> IntArray:
     """The orthogonal array s^c.r in r s runs: each row of the scheme plus every element, and the row's number."""
-    return np.column_stack([kronecker_sum(array, np.arange(s)[:, None], s), np.repeat(np.arange(len(array)), s)])
+    return np.column_stack(
+        [kronecker_sum(array, np.arange(s)[:, None], s), np.repeat(np.arange(len(array)), s)]
+    )

@@ -66,7 +66,12 @@ def _condition_cost(rules: Rules, counts: IntArray, runs: int, factor: int, scra
     """How far the through and partial conditions that involve the factor (any, if -1) are from holding."""
     cost, offsets = 0.0, rules.offsets
     for row in range(len(rules.conditions)):
-        a, b, c, rank = rules.conditions[row, 0], rules.conditions[row, 1], rules.conditions[row, 2], rules.conditions[row, 3]
+        a, b, c, rank = (
+            rules.conditions[row, 0],
+            rules.conditions[row, 1],
+            rules.conditions[row, 2],
+            rules.conditions[row, 3],
+        )
         if factor >= 0 and factor != a and factor != b and factor != c:
             continue
         height, width = offsets[a + 1] - offsets[a], offsets[b + 1] - offsets[b]
@@ -117,7 +122,9 @@ def _set_level(symbols: IntArray, counts: IntArray, run: int, factor: int, new: 
 
 
 @kernel()
-def _update(state: State, i: int, j: int, u: int, v: int, daa: float, cross: float, slack: float, work: FloatArray) -> None:
+def _update(
+    state: State, i: int, j: int, u: int, v: int, daa: float, cross: float, slack: float, work: FloatArray
+) -> None:
     """The rank-2 update of A and B when run i goes from symbol u to v and run j, if any, back."""
     inverse, fitted = state.inverse, state.fitted
     ratio = cross * cross + daa * slack
@@ -145,7 +152,13 @@ def _update(state: State, i: int, j: int, u: int, v: int, daa: float, cross: flo
 def anneal(rules: Rules, state: State, moves: int, updates: int, start_rate: float, end_rate: float) -> int:
     """Try this many moves, or fewer once `updates` are accepted, and return how many. The temperature is steered so that the share of uphill moves accepted
     falls from one rate to the other, which suits plans of any size."""
-    symbols, counts, inverse, fitted, values = state.symbols, state.counts, state.inverse, state.fitted, state.values
+    symbols, counts, inverse, fitted, values = (
+        state.symbols,
+        state.counts,
+        state.inverse,
+        state.fitted,
+        state.values,
+    )
     offsets, weights, targets, random = rules.offsets, rules.weights, rules.targets, state.random
     runs, factors = symbols.shape
     work, scratch = np.empty((4, len(inverse))), np.empty((100, 100))

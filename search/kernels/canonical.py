@@ -63,7 +63,9 @@ def _run_order(symbols: IntArray, size: int, roles: IntArray) -> IntArray:
                 colour[i] = fresh[i]
         _rank(colour, order)
         tie = 1
-        while tie < runs and not (colour[order[tie]] == colour[order[tie - 1]] and differ[order[tie], order[tie - 1]]):
+        while tie < runs and not (
+            colour[order[tie]] == colour[order[tie - 1]] and differ[order[tie], order[tie - 1]]
+        ):
             tie += 1
         if tie == runs:
             break
@@ -73,7 +75,12 @@ def _run_order(symbols: IntArray, size: int, roles: IntArray) -> IntArray:
 
 @kernel()
 def normal_forms(
-    parent: IntArray, columns: IntArray, offsets: IntArray, kinds: IntArray, roles: IntArray, forms: NDArray[np.uint8]
+    parent: IntArray,
+    columns: IntArray,
+    offsets: IntArray,
+    kinds: IntArray,
+    roles: IntArray,
+    forms: NDArray[np.uint8],
 ) -> None:
     """Write the form of the parent with each column added, one factor a row. `kinds` holds for each
     factor the first one that it may trade places with, or -1 if even its levels are fixed."""

@@ -75,12 +75,16 @@ def _basis(parent: Parent) -> FloatArray:
                     for run in range(runs):
                         dot += basis[run, j] * basis[run, k]
                     for run in range(runs):
-                        basis[run, k] -= basis[run, k] * (1 - 1 / math.sqrt(dot)) if j == k else dot * basis[run, j]
+                        basis[run, k] -= (
+                            basis[run, k] * (1 - 1 / math.sqrt(dot)) if j == k else dot * basis[run, j]
+                        )
     return basis
 
 
 @kernel()
-def _level_ratio(basis: FloatArray, column: IntArray, level: int, size: int, q: FloatArray, lower: FloatArray) -> float:
+def _level_ratio(
+    basis: FloatArray, column: IntArray, level: int, size: int, q: FloatArray, lower: FloatArray
+) -> float:
     """The next pivot in the Cholesky factorisation of I - Q'Q."""
     width = basis.shape[1]
     for k in range(width):
@@ -115,7 +119,9 @@ def _balanced(balances: IntArray, column: IntArray, level: int) -> bool:
 
 
 @kernel()
-def extensions(parent: Parent, wanted: Wanted, cursor: IntArray, out: IntArray, gains: FloatArray, budget: int) -> tuple[int, int]:
+def extensions(
+    parent: Parent, wanted: Wanted, cursor: IntArray, out: IntArray, gains: FloatArray, budget: int
+) -> tuple[int, int]:
     """Write new columns to `out`, each followed by its mask of non-orthogonal factors. Return how
     many, and the steps taken. The work stops when `out` is full or the budget is spent; `cursor`
     (vector, depth, choices) then says where to go on. Its vector is past the last one at the end."""
@@ -133,7 +139,11 @@ def extensions(parent: Parent, wanted: Wanted, cursor: IntArray, out: IntArray, 
     free, room = np.zeros((levels, 2), np.int64), np.zeros((levels * 2, size), np.int64)
     q, lower, bounds = np.zeros((levels, basis.shape[1])), np.zeros((levels, levels)), np.zeros(levels + 1)
     choices = cursor[2:]  # by depth: 0 takes the run, 1 passes it over
-    at_run, at_level, masks = np.zeros(len(choices), np.int64), np.zeros(len(choices), np.int64), np.zeros(len(choices), np.int64)
+    at_run, at_level, masks = (
+        np.zeros(len(choices), np.int64),
+        np.zeros(len(choices), np.int64),
+        np.zeros(len(choices), np.int64),
+    )
     found = steps = 0
     while cursor[0] < len(wanted.vectors) and wanted.shares[cursor[0]] >= wanted.least:
         vector, twins = wanted.vectors[cursor[0]], wanted.twins[cursor[0]]
@@ -143,7 +153,10 @@ def extensions(parent: Parent, wanted: Wanted, cursor: IntArray, out: IntArray, 
             free[level, 0], free[level, 1] = vector[level], left
             for f in range(factors):
                 for s in range(offsets[f], offsets[f + 1]):
-                    room[2 * level, s], room[2 * level + 1, s] = replication[s] * vector[level] // runs, replication[s] * left // runs
+                    room[2 * level, s], room[2 * level + 1, s] = (
+                        replication[s] * vector[level] // runs,
+                        replication[s] * left // runs,
+                    )
                     if replication[s] * vector[level] % runs:
                         broken |= 1 << f
         steps += size
@@ -194,7 +207,9 @@ def extensions(parent: Parent, wanted: Wanted, cursor: IntArray, out: IntArray, 
                 run += 1
             if run == runs:
                 steps += 8
-                bounds[level + 1] = bounds[level] * _level_ratio(basis, column, level, vector[level], q, lower)
+                bounds[level + 1] = bounds[level] * _level_ratio(
+                    basis, column, level, vector[level], q, lower
+                )
                 if bounds[level + 1] < wanted.least or not _balanced(parent.balances, column, level):
                     continue
                 level, run = level + 1, 0
@@ -205,7 +220,9 @@ def extensions(parent: Parent, wanted: Wanted, cursor: IntArray, out: IntArray, 
                         out[found, other] = level if column[other] < 0 else column[other]
                         valid &= column[other] >= 0 or parent.allowed[other, level] > 0
                     if valid and (twins[level] < 0 or run > first[twins[level]]):
-                        gain = bounds[level] * _level_ratio(basis, out[found, :runs], level, vector[level], q, lower)
+                        gain = bounds[level] * _level_ratio(
+                            basis, out[found, :runs], level, vector[level], q, lower
+                        )
                         if wanted.least <= gain <= wanted.most:
                             out[found, runs], gains[found] = broken, gain
                             found += 1

@@ -43,9 +43,13 @@ def load() -> None:
     reals, real_matrix = np.zeros(8), np.zeros((0, 0))
     cell = np.zeros((1, 1), dtype=np.int64)
     rules = anneal.Rules(vector, vector, vector, real_matrix, matrix, matrix, matrix)
-    anneal.anneal(rules, anneal.State(cell, cell, real_matrix, real_matrix, cell, reals, vector), 0, 0, 1.0, 1.0)
+    anneal.anneal(
+        rules, anneal.State(cell, cell, real_matrix, real_matrix, cell, reals, vector), 0, 0, 1.0, 1.0
+    )
     parent = extend.Parent(cell, np.arange(2), vector, matrix, matrix)
-    extend.extensions(parent, extend.Wanted(matrix, reals, matrix, vector, 0, 0, 0, 0.0, 0.0), vector, matrix, reals, 0)
+    extend.extensions(
+        parent, extend.Wanted(matrix, reals, matrix, vector, 0, 0, 0, 0.0, 0.0), vector, matrix, reals, 0
+    )
     canonical.normal_forms(cell, matrix, vector, vector, vector, np.zeros((0, 0, 0), dtype=np.uint8))
     if (stamp := _stamp()) and not stamp.exists():
         with suppress(OSError):
@@ -82,7 +86,9 @@ def _start_compiler(stamp: Path | None) -> subprocess.Popen[bytes] | threading.T
             pending.touch()
             command = [sys.executable, "-P", "-c", f"import {__name__} as loader; loader.load()"]
             silent = subprocess.DEVNULL
-            return subprocess.Popen(command, stdin=silent, stdout=silent, stderr=silent, start_new_session=True)
+            return subprocess.Popen(
+                command, stdin=silent, stdout=silent, stderr=silent, start_new_session=True
+            )
     thread = threading.Thread(target=load, daemon=True)
     thread.start()
     return thread

@@ -66,10 +66,14 @@ class Scope:
 
 
 class Extension:
-    def __init__(self, catalog: Catalog, scope: Scope, seconds: float, watch: Callable[[Summary], None]) -> None:
+    def __init__(
+        self, catalog: Catalog, scope: Scope, seconds: float, watch: Callable[[Summary], None]
+    ) -> None:
         check_limits(runs=scope.max_runs, levels=scope.max_levels)
         if scope.max_runs < max(3, scope.min_runs) or scope.max_levels < 2:
-            raise InputError("--max-runs must be at least 3 and at least --min-runs, and --max-levels at least 2")
+            raise InputError(
+                "--max-runs must be at least 3 and at least --min-runs, and --max-levels at least 2"
+            )
         self.catalog, self.scope, self.watch = catalog, scope, watch
         self.started = time.monotonic()
         self.deadline = self.started + seconds
@@ -84,14 +88,19 @@ class Extension:
             for record in layer.intact_records(runs):
                 for result in (result for result in record["results"] if not result["request"]):
                     levels = tuple(record["levels"])
-                    efforts[levels] = max(efforts.get(levels, 0.0), float("inf") if result["optimal"] else result["effort"])
+                    efforts[levels] = max(
+                        efforts.get(levels, 0.0), float("inf") if result["optimal"] else result["effort"]
+                    )
         return efforts
 
     def _count_open(self) -> int:
         scope, proved = self.scope, 0
         for runs in range(scope.min_runs, scope.max_runs + 1):
             efforts = self._progress(runs).items()
-            proved += sum(e == float("inf") and len(levels) > 1 and levels[0] <= scope.max_levels for levels, e in efforts)
+            proved += sum(
+                e == float("inf") and len(levels) > 1 and levels[0] <= scope.max_levels
+                for levels, e in efforts
+            )
         return self.summary.cases - proved
 
     def _tasks(self) -> Iterator[tuple[Task, Standings] | None]:
@@ -103,7 +112,9 @@ class Extension:
                 for request in self.scope.requests(runs):
                     spent = efforts.get(request.levels, 0.0)
                     any_open |= spent < float("inf")
-                    while spent < 0.9 * budget and any(task.known.request == request for task, _ in self._running.values()):
+                    while spent < 0.9 * budget and any(
+                        task.known.request == request for task, _ in self._running.values()
+                    ):
                         yield None
                         spent = self._progress(runs).get(request.levels, 0.0)
                     if spent < 0.9 * budget:
@@ -149,7 +160,11 @@ class Extension:
         summary.improved += changes["improved"]
         summary.proved += changes["proved"]
         summary.open -= changes["proved"]
-        plan = f"{format_structure(request.levels, best.assessment.classes)}, D {best.assessment.d_efficiency:.4f}" if best else "no plan"
+        plan = (
+            f"{format_structure(request.levels, best.assessment.classes)}, D {best.assessment.d_efficiency:.4f}"
+            if best
+            else "no plan"
+        )
         self._log(f"{name}: {plan}; {', '.join(+changes) or 'unchanged'} ({report.effort:.1f} s)")
 
     def _fail(self, name: str, error: Exception) -> None:
@@ -192,7 +207,11 @@ class Extension:
         except KeyboardInterrupt:
             summary.interrupted = True
         except OSError as error:
-            raise InputError(f"cannot write to the catalogue in {self.catalog.user.root}: {error.strerror or error}; what was stored before is intact") from None
+            raise InputError(
+                f"cannot write to the catalogue in {self.catalog.user.root}: {error.strerror or error}; what was stored before is intact"
+            ) from None
         summary.seconds = round(time.monotonic() - self.started, 1)
-        self._log(f"end: {summary.new} new, {summary.improved} improved, {summary.proved} proved, {summary.open} open")
+        self._log(
+            f"end: {summary.new} new, {summary.improved} improved, {summary.proved} proved, {summary.open} open"
+        )
         return summary
