@@ -4,7 +4,7 @@ import operator
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
-from typing import Any, TypedDict, Unpack
+from typing import Any, TypedDict, Unpack, cast
 
 from .errors import InputError
 from .notation import Classes, format_levels, parse_notation
@@ -75,7 +75,7 @@ def parse_flags(flags: Iterable[str]) -> RequestOptions:
             options.setdefault(key, []).append(value or next(words, ""))
         else:
             raise InputError(f"{word!r} is not an option of a request")
-    return RequestOptions(**options)  # type: ignore[typeddict-item]
+    return cast(RequestOptions, options)
 
 
 def format_flags(request: Request) -> list[str]:

@@ -4,7 +4,9 @@ import csv
 import io
 import json
 from dataclasses import asdict, dataclass, fields
+from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 from ..analysis.errors import InputError
 from ..formats.escaping import from_spreadsheet, to_spreadsheet
@@ -77,7 +79,7 @@ def read_rows(path: Path) -> list[Row]:
         reader = csv.DictReader(io.StringIO(text, newline=""))
         if reader.fieldnames not in (None, _NAMES):
             raise ValueError("its columns are not those that bench writes")
-        records = (
+        records: Iterator[dict[str, Any]] = (
             {k: from_spreadsheet(v) if k in _TEXT else json.loads(v.lower() or "null") for k, v in r.items()}
             for r in reader
         )

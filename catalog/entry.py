@@ -78,8 +78,8 @@ class Entry:
         for result in self.results:
             for proof in result.proofs if covers(result.request, request) else ():
                 standings.prove(proof)
-        if proof := standings.contradiction():
-            raise Damaged(f"a stored plan contradicts the stored proof for {proof.region}")
+        if wrong := standings.contradiction():
+            raise Damaged(f"a stored plan contradicts the stored proof for {wrong.region}")
         return standings
 
     def absorb(self, other: "Entry") -> None:

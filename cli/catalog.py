@@ -63,7 +63,7 @@ def list_records(
             *(list(row.values()) for row in coverage),
             ("All", *total.values()),
         ]
-        yield from aligned(table, left=())  # type: ignore[arg-type]
+        yield from aligned(table, left=())
 
     options.warn(store.warnings)
     options.report(

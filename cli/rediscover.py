@@ -14,7 +14,7 @@ from ..search.finder import Finder
 from ..search.result import FindResult
 from . import options
 from .main import CHECK_FAILED
-from .progress import progress
+from .progress import progress, search_state
 from .searching import proof_summary, read_settings
 
 
@@ -46,9 +46,7 @@ def command(names: tuple[str, ...], show: bool, **values: Any) -> int:
     pairs: list[tuple[PaperPlan, FindResult]] = []
     with progress() as update:
         for plan in [known[name.casefold()] for name in names] or known.values():
-            finder = Finder(
-                read_settings(values), None, lambda _, name=plan.name: update(lambda: f"searching for {name}")
-            )  # type: ignore[misc]
+            finder = Finder(read_settings(values), None, lambda now: update(lambda: search_state(now)))
             pairs.append((plan, finder.finish(finder.solve(plan.request))))
             if finder.interrupted:
                 break

@@ -1,5 +1,6 @@
 """From named columns to a plan: which columns are factors, and what their levels are."""
 
+import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -12,24 +13,7 @@ from ..analysis.plan import Plan
 from .numbers import as_number
 from .table import Table, simplified
 
-_COUNTERS = {
-    "",
-    "run",
-    "runs",
-    "runorder",
-    "runno",
-    "stdorder",
-    "standardorder",
-    "order",
-    "id",
-    "no",
-    "nr",
-    "index",
-    "obs",
-    "row",
-    "trial",
-    "unnamed0",
-}
+_COUNTER = re.compile(r"|runs?|run(order|no)|(std|standard)?order|id|no|nr|index|obs|row|trial|unnamed0")
 _SHEET = ["run", "stdorder", "block"]
 _NOT_A_LEVEL = {"", "#n/a", "nan"}
 
@@ -75,7 +59,9 @@ def layout(table: Table, chosen: Sequence[str] | None = None, response: int | No
         factors = [i for i in factors if i < last]
     distinct = {i: set(table.columns[i]) for i in factors}
     left_out = [
-        i for i in factors if len(distinct[i]) == runs > 2 and keys[i] in _COUNTERS and len(factors) > 1
+        i
+        for i in factors
+        if len(distinct[i]) == runs > 2 and _COUNTER.fullmatch(keys[i]) and len(factors) > 1
     ]
     left_out += [
         i
@@ -99,10 +85,8 @@ def layout(table: Table, chosen: Sequence[str] | None = None, response: int | No
 def _is_measured(cells: set[str], runs: int) -> bool:
     """Many different numbers, other than levels counted from 0 or 1."""
     values = sorted(value for cell in cells if (value := as_number(cell)) is not None)
-    counted = len(values) < runs and any(
-        values == list(range(start, start + len(values))) for start in (0, 1)
-    )
-    return len(values) > max(runs / 2, 3) and not counted
+    counted = any(values == list(range(start, start + len(values))) for start in (0, 1))
+    return len(values) > max(0.7 * runs, 5) and not counted
 
 
 def _spelling(cell: str) -> object:

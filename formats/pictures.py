@@ -87,7 +87,7 @@ def draw_graph(analysis: CheckResult, path: str | Path, force: bool = False) -> 
             ("orthogonal", _INK, "solid", 0.8, faint),
             ("partial", _ACCENT, "dotted", 2.0, 1.0),
         ):
-            lines = [(points[a], points[b]) for a, b, own in graph.edges(data="kind") if own == kind]
+            lines = [(points[a], points[b]) for a, b in graph.edges if graph.edges[a, b]["kind"] == kind]
             axes.add_collection(
                 LineCollection(lines, colors=colour, linestyles=style, linewidths=width, alpha=alpha)
             )

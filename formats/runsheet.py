@@ -48,6 +48,7 @@ def _csv(sheet: Sheet) -> bytes:
 def _xlsx(sheet: Sheet) -> bytes:
     import openpyxl
     from openpyxl.styles import Font
+    from openpyxl.utils import get_column_letter
 
     book = openpyxl.Workbook()
     page = book.worksheets[0]
@@ -61,7 +62,7 @@ def _xlsx(sheet: Sheet) -> bytes:
                 cell.data_type, cell.number_format = "s", "@"
     for column in page.iter_cols():
         column[0].font = Font(bold=True)
-        letter = openpyxl.utils.get_column_letter(column[0].column or 1)
+        letter = get_column_letter(column[0].column or 1)
         page.column_dimensions[letter].width = 3 + max(len(str(cell.value or "")) for cell in column)
     content = io.BytesIO()
     book.save(content)
@@ -107,4 +108,4 @@ def write_run_sheet(
         ".md": lambda: _markdown(sheet),
         ".tex": lambda: _latex(sheet, analysis, blocks),
     }
-    write_file(path, writers[suffix]())  # type: ignore[no-untyped-call]
+    write_file(path, writers[suffix]())

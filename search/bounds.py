@@ -111,7 +111,7 @@ def _bose_bush(problem: Problem) -> Iterator[str]:
         )
         if factors < 3 or runs % (s * s) or (others and not request.equal_replication):
             continue
-        quotient, rest = divmod(runs // (s * s) - 1, s - 1)
+        rest = (runs // (s * s) - 1) % (s - 1)
         if rest:
             theta = (math.isqrt(1 + 4 * s * (s - 1 - rest)) - (2 * s - 2 * rest - 1)) // 2
             most = (runs - 1) // (s - 1) - theta - 1

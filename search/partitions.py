@@ -21,7 +21,7 @@ def class_partitions(problem: Problem, max_class: int) -> tuple[list[Classes], b
         steps += 1 + problem.factors // 8
         return steps > _MOST_STEPS
 
-    choices = []
+    choices: list[list[Classes]] = []
     for territory in problem.territories:
         has_pivot = any(f in territory for f in problem.request.through)
         if len(territory) <= max_class and not (has_pivot and problem.request.classes is None):

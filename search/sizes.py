@@ -63,7 +63,9 @@ def sizes(finder: Finder, request: Request) -> SizesResult:
             rows.append(result)
     skipped = sorted({*counts} - {result.runs or 0 for result in answers if result.status != "unknown"})
     warnings = tuple(finder.catalog.warnings) if finder.catalog else ()
-    return SizesResult(request, rows, last and last.runs, bool(last) and not undecided, skipped, warnings)
+    return SizesResult(
+        request, rows, last.runs if last else None, bool(last) and not undecided, skipped, warnings
+    )
 
 
 def _is_as_good(row: FindResult, other: FindResult) -> bool:

@@ -97,7 +97,7 @@ def _from_known_plan(target: Target) -> Start | None:
     if np.triu(together & adjacency).sum() > target.max_pairs:
         together &= adjacency
     elif np.triu(together, 1).sum() > target.max_pairs:
-        forced = list(map(tuple, np.argwhere(np.triu(together & adjacency)).tolist()))
+        forced = [(a, b) for a, b in np.argwhere(np.triu(together & adjacency)).tolist()]
     loose = _thin(target, together, forced)
     return None if loose is None else Start(array, loose, warm=True)
 

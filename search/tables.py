@@ -11,7 +11,10 @@ from dataclasses import dataclass
 from fractions import Fraction
 from itertools import combinations, pairwise
 
+from typing import Any
+
 import numpy as np
+from numpy.typing import NDArray
 
 from ..analysis import exact
 from ..analysis.plan import BoolArray, FloatArray, IntArray, symbol_offsets
@@ -122,7 +125,7 @@ class ClassPatterns:
             return
         size = len(self.r)
         _pairs_of(1, size, size * 100)
-        counts = np.diag(self.r)[None].astype(np.int16)
+        counts: NDArray[Any] = np.diag(self.r)[None].astype(np.int16)
         twins = [self.problem.twin_levels(f, v) for f, v in zip(self.members, self.vectors, strict=True)]
         for k in range(1, len(self.members)):
             for j in range(k):
@@ -187,7 +190,7 @@ class ClassPatterns:
             if not len(ties):
                 break
             colour[ranked[ties[:1]]] += np.uint64(1)
-        return block[np.ix_(order, order)].astype(np.int16).tobytes()
+        return bytes(block[np.ix_(order, order)].astype(np.int16).tobytes())
 
     def _deviation(self, matrix: IntArray, j: int, k: int) -> IntArray:
         return self.runs * matrix[self.spans[j], self.spans[k]].astype(np.int64) - np.outer(
@@ -210,9 +213,9 @@ class ClassPatterns:
                 if request.levels[a] - 1 - rank < contrasts:
                     return False
         for combination in request.forbid:
-            if len(combination) == 2 and all(f in place for f, _ in combination):
-                if matrix[tuple(self.offsets[place[f]] + level for f, level in combination)]:
-                    return False
+            cell = tuple(self.offsets[place[f]] + level for f, level in combination if f in place)
+            if len(cell) == len(combination) == 2 and matrix[cell]:
+                return False
         return exact.determinant(self._gram(matrix, k)) > 0
 
     def _pattern(self, matrix: IntArray) -> Pattern:

@@ -82,7 +82,7 @@ class Builder:
 
     def _known_value(self, request: Request) -> float | None:
         built = self.part(request)
-        return built and built.log_det
+        return built.log_det if built else None
 
     def _hoped_value(self, request: Request) -> float | None:
         if not self.wants_solver(request):

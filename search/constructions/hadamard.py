@@ -54,4 +54,4 @@ def hadamard(order: int) -> IntArray:
         raise InputError(f"none of the constructions gives a Hadamard matrix of order {order}")
     matrix = recipe()
     matrix = matrix * matrix[:, :1]
-    return matrix * matrix[0]
+    return np.asarray(matrix * matrix[0])

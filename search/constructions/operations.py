@@ -7,7 +7,7 @@ import numpy as np
 from ...analysis.errors import InputError, check_limits
 from ...analysis.notation import default_name
 from ...analysis.orthogonality import non_orthogonal
-from ...analysis.plan import Plan
+from ...analysis.plan import IntArray, Plan
 
 
 def _check_factors(plan: Plan, factors: Sequence[int]) -> None:
@@ -57,7 +57,8 @@ def cut_and_paste(base: Plan, replacements: Mapping[int, Plan], blocks: int = 2)
     replication in all blocks of its array. An array that fails this is refused where it matters."""
     _check_factors(base, list(replacements))
     check_limits(runs=base.runs * blocks)
-    columns, owners, uneven = [], [], {}
+    columns: list[IntArray] = []
+    owners, uneven = [], {}
     for f, levels in enumerate(base.levels):
         array = replacements[f] if f in replacements else Plan(np.tile(np.arange(levels), blocks)[:, None])
         if array.runs != levels * blocks:

@@ -7,7 +7,7 @@ ratio, and no later level can raise it.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -147,7 +147,8 @@ def extensions(
     found = steps = 0
     while cursor[0] < len(wanted.vectors) and wanted.shares[cursor[0]] >= wanted.least:
         vector, twins = wanted.vectors[cursor[0]], wanted.twins[cursor[0]]
-        broken, left = 0, runs
+        broken: Any = 0
+        left = runs
         for level in range(levels):
             left -= vector[level]
             free[level, 0], free[level, 1] = vector[level], left

@@ -1,0 +1,31 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN = $(VENV)/bin
+
+.PHONY: demo test lint catalog
+
+$(VENV)/installed: pyproject.toml
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/pip install --quiet --editable .
+	touch $@
+
+$(VENV)/tools: $(VENV)/installed
+	$(BIN)/pip install --quiet --editable '.[test,lint]'
+	touch $@
+
+demo: $(VENV)/installed
+	$(BIN)/mepsat find '{3^3}.{3^2.2}' --runs 12 --no-catalog
+
+test: $(VENV)/tools
+	$(BIN)/pytest
+
+# mypy cannot follow the mapping from folders to packages, so it reads an installed copy.
+lint: $(VENV)/tools
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	rm -rf build
+	$(BIN)/pip install --quiet --no-deps --target build/typed .
+	cd build/typed && $(abspath $(BIN))/mypy --strict --config-file ../../pyproject.toml -p mepsat
+
+catalog: $(VENV)/installed
+	MEPSAT=$(BIN)/mepsat sh catalog/build.sh

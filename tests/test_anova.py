@@ -1,0 +1,82 @@
+"""The analysis of variance against statsmodels, on generated data."""
+
+import numpy as np
+import pandas as pd
+import pytest
+import statsmodels.formula.api as smf
+from statsmodels.stats.anova import anova_lm
+
+import mepsat
+from mepsat.analysis.anova import shortcut_factors, sum_of_squares
+from mepsat.analysis.paper import paper_plans
+from mepsat.analysis.verify import assess
+
+
+def experiment(seed):
+    rng = np.random.default_rng(seed)
+    frame = pd.DataFrame({name: rng.permutation(np.arange(60) % rng.integers(2, 4)) for name in "PQRS"})
+    return frame.assign(y=np.round((frame.P + rng.normal(size=60)) * 64) / 64)
+
+
+@pytest.mark.parametrize("offset", [0, 1e9])
+@pytest.mark.parametrize("seed", range(4))
+def test_main_effects(seed, offset):
+    frame = experiment(seed)
+    fit = smf.ols("y ~ C(S, Sum) + C(R, Sum) + C(Q, Sum) + C(P, Sum)", frame).fit()
+    result = mepsat.anova(frame.assign(y=frame.y + offset), "y")
+    adjusted, sequential = anova_lm(fit, typ=2), anova_lm(fit, typ=1)
+    for term in result.terms:
+        key = f"C({term.name}, Sum)"
+        expected = [*adjusted.loc[key, ["df", "sum_sq", "F", "PR(>F)"]], sequential.sum_sq[key]]
+        assert [term.df, term.ss, term.f, term.p, term.ss_sequential] == pytest.approx(expected, rel=1e-6)
+    assert (result.error_df, result.error_ss) == pytest.approx((fit.df_resid, fit.ssr))
+    effect = result.effects[0]
+    assert (effect.estimate, effect.standard_error) == pytest.approx(
+        (fit.params["C(P, Sum)[S.0]"], fit.bse["C(P, Sum)[S.0]"])
+    )
+
+
+def test_interactions():
+    frame = experiment(5)
+    table = anova_lm(smf.ols("y ~ C(P) * C(Q) + C(R) + C(S)", frame).fit(), typ=2)
+    for term in mepsat.anova(frame, "y", interactions=["P:Q"]).terms:
+        assert term.ss == pytest.approx(table.sum_sq[":".join(f"C({name})" for name in term.name.split(":"))])
+
+
+@pytest.mark.parametrize("paper", [p for p in paper_plans() if p.printed], ids=lambda p: p.name)
+def test_shortcuts_equal_the_general_formula(paper):
+    plan = paper.printed
+    y = np.random.default_rng(0).normal(size=plan.runs)
+    for f, (few, term) in enumerate(zip(shortcut_factors(assess(plan)), mepsat.anova(plan, y).terms)):
+        general = sum_of_squares(plan, y, f, [g for g in range(plan.factors) if g != f])
+        assert [sum_of_squares(plan, y, f, few), term.ss] == pytest.approx([general, general])
+        if paper.request.through and f not in paper.request.through:
+            assert len(few) == 1
+
+
+def test_saturated():
+    result = mepsat.anova([[0, 0], [0, 1], [1, 0]], [1, 3, 7])
+    assert [effect.estimate for effect in result.effects] == pytest.approx([-3, 3, -1, 1])
+    assert (result.terms[0].p, result.effects[0].standard_error) == (None, None)
+    assert "no test is possible" in result.notes[0]
+
+
+def test_disconnected():
+    frame = experiment(1)
+    result = mepsat.anova(frame.assign(T=frame.Q), "y")
+    assert (result.confounded, result.terms[1].df, result.effects) == (["Q", "T"], 0, [])
+
+
+def test_missing_responses_are_reported_and_the_rest_analysed():
+    frame = experiment(2)
+    result = mepsat.anova(frame.assign(y=frame.y.where(frame.index > 1)), "y")
+    assert result.missing == [1, 2]
+    assert result.terms == mepsat.anova(frame[2:], "y").terms
+
+
+def test_pictures(cli, tmp_path):
+    experiment(3).rename(columns={"P": "$x_1$ <b>"}).to_csv("data.csv", index=False)
+    assert cli("anova data.csv --response y --plot effects.svg").code == 0
+    assert cli("check data.csv --graph graph.png").code == 0
+    assert "$x_1$ &lt;b&gt;" in (tmp_path / "effects.svg").read_text()
+    assert (tmp_path / "graph.png").read_bytes().startswith(b"\x89PNG")

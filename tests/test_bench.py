@@ -1,0 +1,59 @@
+"""The benchmark runner and its report. Nothing here asserts a measured time."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import pytest
+
+from mepsat.benchmarks.cases import SUITES, load_cases
+from mepsat.benchmarks.report import summarise
+from mepsat.benchmarks.rows import append_rows, read_rows
+
+CASES = "name;request;runs;options\n=one;{3^2}.2;6;\nnone;3.2^2;6;--max-class 1\n"
+BENCH = "bench cases.csv --setting plain --setting quiet:engine=cpsat,symmetry_breaking=false,linearization_level=1 --first"
+
+
+@pytest.mark.parametrize("name", ["rows.csv", "rows.jsonl"])
+def test_runs_are_recorded_and_resumed(cli, name):
+    Path("cases.csv").write_text(CASES)
+    assert cli(f"{BENCH} --out {name} --plot cactus.svg").code == 0
+    rows = read_rows(Path(name))
+    assert [(row.case, row.status) for row in rows] == [("=one", "found")] * 2 + [("none", "infeasible")] * 2
+    Path(name).write_bytes(Path(name).read_bytes()[:-20])  # as if killed while writing
+    resumed = cli(f"{BENCH} --out {name}")
+    assert (resumed.err.count("\n"), read_rows(Path(name))[:3], len(read_rows(Path(name)))) == (
+        1,
+        rows[:3],
+        4,
+    )
+    assert cli(f"{BENCH} --out {name} --time-limit 3").code == 2
+
+    append_rows(Path(name), [replace(rows[0], setting="liar", status="infeasible")])
+    report = cli(f"bench --report {name}")
+    assert (report.code, "liar says infeasible, but plain found a plan" in report.err) == (1, True)
+
+    times = {("a", 1): 1.0, ("b", 1): 0.1, ("a", 2): None, ("b", 2): 1.0}
+    made = [
+        replace(
+            rows[0],
+            setting=s,
+            runs=n,
+            first_seconds=at,
+            status="found" if at else "unknown",
+            proof_seconds=None,
+        )
+        for (s, n), at in times.items()
+    ]
+    base, other = summarise(made, "a", "answer", 0.5)[:2]
+    assert (base.solved, other.solved, other.speedup) == (1, 2, pytest.approx(10))
+    assert base.shifted_mean == pytest.approx((1.1 * 20.1) ** 0.5 - 0.1)
+
+
+@pytest.mark.parametrize("setting", ["x:no_such_parameter=1", "x:engine=magic", "fastest", "x:workers=few"])
+def test_a_bad_setting_is_refused_before_anything_runs(cli, setting):
+    assert cli(f"bench paper --setting default --setting {setting} --out rows.csv").code == 2
+    assert not Path("rows.csv").exists()
+
+
+def test_suites_load():
+    assert all(len(load_cases(suite)) >= 8 for suite in SUITES)
