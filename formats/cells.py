@@ -86,7 +86,8 @@ def _check_size(rows: int, columns: int) -> None:
 def _clean(cell: str) -> str:
     if not cell.isascii():
         cell = unicodedata.normalize("NFC", re.sub("[\ufeff\u200b]", "", cell).replace("\xa0", " "))
-    return cell.strip(" \t\r\n\x1a\u202f\u3000")
+    cell = cell.strip(" \t\r\n\x1a\u202f\u3000")
+    return cell if cell.isprintable() else re.sub(r"\s*[\t\r\n]\s*", " ", cell)
 
 
 def _decode(data: bytes, encoding: str | None, cells: Cells) -> str:
@@ -100,6 +101,12 @@ def _decode(data: bytes, encoding: str | None, cells: Cells) -> str:
     except UnicodeError as error:
         if encoding:
             raise InputError(f"it is not valid {encoding} ({error})") from None
+        lenient = data.decode(errors="replace")
+        if sum(char > "\x7f" for char in lenient[:100_000]) > 2 * lenient[:100_000].count("\ufffd"):
+            line = lenient[: lenient.index("\ufffd")].count("\n") + 1
+            raise InputError(
+                f"it is UTF-8 but for a stray byte in line {line}; retype it, or give --encoding"
+            ) from None
         encoding = _code_page(data)
         cells.notes.append(
             f"the file is not UTF-8 and was read as {encoding}; if names look wrong, give --encoding"
@@ -112,6 +119,10 @@ def _decode(data: bytes, encoding: str | None, cells: Cells) -> str:
 
 def _code_page(data: bytes) -> str:
     """Detection is poor on a few accented letters, so it is kept for other scripts."""
+    if re.search(rb"[\xe0-\xff]{3}", data) and not re.search(
+        rb"[\x80-\x95\xa1-\xa7\xb1-\xb7\xbc-\xbf]", data
+    ):
+        return "cp1251"
     if re.search(rb"[\x80-\xff]{3}|[\x81\x8d\x8f\x90\x9d]", data):
         from charset_normalizer import from_bytes
 
@@ -144,6 +155,7 @@ def _separator(text: str) -> str:
 
 
 def _text_rows(text: str, cells: Cells) -> Any:
+    text = re.sub(r"(?m)^```\w*[ \t]*(?=\r|$)", "", text)  # pasted from Markdown
     if re.match(r'\s*(\{\s*"|\[\s*[\[{])', text):
         return enumerate(_json_rows(text), 1)
     if "\\begin{tabular}" in text:

@@ -1,6 +1,7 @@
 """From named columns to a plan: which columns are factors, and what their levels are."""
 
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -14,6 +15,7 @@ from .numbers import as_number
 from .table import Table, simplified
 
 _COUNTER = re.compile(r"|runs?|run(order|no)|(std|standard)?order|id|no|nr|index|obs|row|trial|unnamed0")
+_SLIP = re.compile(r"(?i)^(n\W?a\W?|inf(inity)?|#.*|\W+)$|[0-9]")  # among numbers, these are no levels
 _SHEET = ["run", "stdorder", "block"]
 _NOT_A_LEVEL = {"", "#n/a", "nan"}
 
@@ -36,10 +38,14 @@ class Layout:
     order: list[int]
 
 
+def _is_sheet(table: Table) -> bool:
+    return [simplified(name) for name in table.names[:3]] == _SHEET
+
+
 def layout(table: Table, chosen: Sequence[str] | None = None, response: int | None = None) -> Layout:
     runs, keys = len(table.places), [simplified(name) for name in table.names]
     check_limits(runs=runs)
-    is_sheet = keys[:3] == _SHEET
+    is_sheet = _is_sheet(table)
     block = 2 if is_sheet and len(set(table.columns[2])) > 1 else None
     order = list(range(runs))
     if is_sheet:
@@ -93,8 +99,9 @@ def _spelling(cell: str) -> object:
     """Equal for cells that mean one level: 1 and 1.0, or low and Low."""
     value = as_number(cell)
     if value is not None:
-        return value if value.is_integer() and abs(value) < 1e15 else cell.replace(",", ".")
-    return " ".join(cell.casefold().split()) if len(cell) > 2 else cell
+        return value if abs(value) < 1e15 else cell
+    plain = " ".join(unicodedata.normalize("NFKC", cell).split())
+    return plain.casefold().removesuffix(".") if len(plain) > 1 else plain
 
 
 def _code(table: Table, index: int, name: str, rows: Sequence[int]) -> tuple[list[int], tuple[str, ...]]:
@@ -107,7 +114,7 @@ def _code(table: Table, index: int, name: str, rows: Sequence[int]) -> tuple[lis
     words = [cell for cell in counts if values[cell] is None]
     if len(words) == 1 and counts[words[0]] == 1 and len(counts) > 2:
         place = table.places[rows[cells.index(words[0])]]
-        if simplified(words[0]) in ("na", "total", "sum", "mean", "average", ""):
+        if _SLIP.search(words[0]):
             raise InputError(
                 f"{place}: {words[0]!r} is not a level of {name}, whose other levels are numbers"
             )
@@ -115,10 +122,21 @@ def _code(table: Table, index: int, name: str, rows: Sequence[int]) -> tuple[lis
             f"{place}: {words[0]!r} was taken as a level of {name}, whose other levels are numbers"
         )
     spellings: dict[object, list[str]] = {}
+    exact = _is_sheet(table) and len(counts) <= MAX_LEVELS
     for cell in counts if words else sorted(counts, key=lambda cell: values[cell] or 0):
-        spellings.setdefault(_spelling(cell), []).append(cell)
+        # A run sheet has its levels exactly as they were typed, so only a lone variant is a slip.
+        twins = [other for other in counts if _spelling(other) == _spelling(cell)] if exact else []
+        apart = len(twins) > 1 and min(map(counts.__getitem__, twins)) > 1
+        spellings.setdefault((cell,) if apart else _spelling(cell), []).append(cell)
     for same in (same for same in spellings.values() if len(same) > 1):
         table.notes.append(f"{' and '.join(map(repr, same))} were taken as one level of {name}")
+    for lone in (same[0] for same in spellings.values() if words and sum(map(counts.__getitem__, same)) == 1):
+        if alike := [
+            cell for cell in words[:MAX_LEVELS] if counts[cell] > 1 and len(cell) > 1 and cell in lone
+        ]:
+            table.notes.append(
+                f"{lone!r} occurs once and was taken as a level of {name}; is it meant to be {alike[0]!r}?"
+            )
     if len(spellings) > MAX_LEVELS:
         raise InputError(
             f"column {name} has {len(spellings)} different values, past the limit of {MAX_LEVELS} levels a factor (see --factors)"

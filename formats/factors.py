@@ -90,4 +90,7 @@ def read_factors(
         raise InputError(f"{path}: each factor needs a name, above its levels or before them")
     for name, *levels in rows if transpose or (by_row and not by_column) else columns:
         _add(factors, name, [level for level in levels if level], str(path))
+        words = [level for level in factors[name] if as_number(level) is None]
+        if len(words) == 1 and len(factors[name]) > 2:
+            cells.notes.append(f"{words[0]!r} was taken as a level of {name}, whose other levels are numbers")
     return factors, cells.notes

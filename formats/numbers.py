@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from collections.abc import Sequence
 
 from ..analysis.errors import InputError
@@ -29,7 +30,8 @@ MISSING = {
 
 
 def _normal(text: str) -> str:
-    return re.sub(r"(?<=[0-9])[ '’\u202f\u2009](?=[0-9]{3}(?![0-9]))", "", re.sub("^[−–]", "-", text))
+    text = unicodedata.normalize("NFKC", text)
+    return re.sub(r"(?<=[0-9])[ '’](?=[0-9]{3}(?![0-9]))", "", re.sub("^[−–]", "-", text))
 
 
 def as_number(text: str) -> float | None:

@@ -15,6 +15,9 @@ from .cells import Cells, Row, cell_text, read_cells
 from .numbers import as_number
 
 
+_TOTALS = ("total", "totals", "sum", "mean", "average")
+
+
 @dataclass
 class Table:
     """`places` says where each row is, for messages. A column without a header has the name ''."""
@@ -68,9 +71,15 @@ def body(cells: Cells) -> list[Row]:
         and as_number(next(filter(None, rows[end - 1][1]))) is None
     ):
         end -= 1
+    if (
+        end > start + 1
+        and simplified(next(filter(None, rows[end - 1][1]))) in _TOTALS
+        and _filled(rows[end - 1][1]) < usual
+    ):
+        end -= 1
     if left_out := [str(line) for line, _ in rows[:start] + rows[end:]]:
         cells.notes.append(
-            f"line{'s' * (len(left_out) > 1)} {', '.join(left_out)}: taken for a title or note and left out"
+            f"line{'s' * (len(left_out) > 1)} {', '.join(left_out)}: taken for a title, note or total and left out"
         )
     rows = [(line, row) for line, row in rows[start:end] if not (row[0].startswith("#") and is_text(row))]
     used = sorted({i for _, row in rows for i, cell in enumerate(row) if cell})

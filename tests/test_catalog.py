@@ -44,7 +44,8 @@ def test_no_catalog_writes_nothing(cli, user_catalog):
     assert not user_catalog.exists()
 
 
-def test_non_existence_is_stored_and_applies_only_to_narrower_requests(cli):
+def test_non_existence_is_stored_and_applies_only_to_narrower_requests(cli, monkeypatch):
+    monkeypatch.setattr("mepsat.search.find._NEAREST_SECONDS", 0)
     line = "find 6.2^3 --runs 12 --json --max-class 1"
     assert cli(line + " --equal-replication").code == 3
     assert not Catalog().recall(make_request("6.2^3", 12, max_class=1)).standings.refutation
@@ -82,7 +83,8 @@ def test_an_open_case_is_served_at_once_until_more_is_asked(monkeypatch):
     assert longer.d_efficiency >= served.d_efficiency
 
 
-def test_a_catalogue_answer_imports_no_solver():
+def test_a_catalogue_answer_imports_no_solver(cli):
+    cli("find 2.3^7 --runs 16 --max-class 1")
     code = "import sys, mepsat.cli.main as m; m.execute(sys.argv[1:]); print({'ortools', 'numba'} & set(sys.modules))"
     for line in ("find 2.3^5 --runs 12", "find 2.3^7 --runs 16 --max-class 1", "find 3^2.2^2"):
         out = subprocess.run(
@@ -123,7 +125,7 @@ def test_verify_recomputes_figures_and_reproves(cli, user_catalog):
     verify = f"catalog verify --catalog {user_catalog} --time-limit 60"
     assert cli(verify + " --reprove").code == 0
     edit(
-        path, lambda entry: entry["results"][0].update(request={}), resign=True
+        path, lambda entry: entry["results"][0].update(request={}, optimal=False), resign=True
     )  # the proof now claims too much
     assert "a search found a plan that it rules out" in cli(verify + " --reprove").out
     edit(path, lambda entry: entry["plans"][0].update(d_efficiency=0.99), resign=True)

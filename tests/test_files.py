@@ -29,12 +29,14 @@ VARIANTS = {
     "empty columns": "".join(f",{line},,\n" for line in LINES).encode(),
     "index column": "".join(f"{i or ''},{line}\n" for i, line in enumerate(LINES)).encode(),
     "repeated header": "\n".join([*LINES[:4], LINES[0], *LINES[4:]]).encode(),
+    "full width": CLEAN.replace("0.4", "０.４", 1).replace("mid", "ｍｉｄ.", 1).encode(),
+    "total row": (CLEAN + "Total,,28\n").encode(),
     "mixed case": CLEAN.replace("low", "Low", 1).encode(),
 }
 NAMES = {
     "=1+1": ["-1", "+", "'=x"],
     "a|b": ["@x", "é;=2"],
-    "50%_x": ["0.20", "007"],
+    "50%_x": ["0.20", "0.2"],
     "Block": ["a,b", 'say "x"'],
 }
 
@@ -81,9 +83,11 @@ def test_plans_without_a_header(content, transpose):
         (CLEAN.replace("4.5", "4,5"), "line 5 has more cells"),
         ("A\ty\n0\t1,234\n1\t2,500\n1\t3,100\n", "give --decimal"),
         (CLEAN.replace("Dose", "Température"), "two columns named"),
+        (CLEAN.replace("mid,0.2", "mid,#VALUE!"), "line 4: '#VALUE!' is not a level"),
+        (CLEAN.replace("low", "très", 2).encode().replace(b"mid", b"m\xebd", 1), "stray byte in line 4"),
         ("A,y\n" + "0,1\n1,2\n" * 3000, "past the limit"),
     ],
-    ids=range(9),
+    ids=range(11),
 )
 def test_unusable_files_name_the_cause(cli, content, cause):
     outcome = cli(f"anova {write(content)} --response y")
