@@ -72,9 +72,7 @@ class _Model:
         def crossed(x: FloatArray, z: FloatArray) -> FloatArray:
             return (x[:, :, None] * z[:, None, :]).reshape(plan.runs, -1)
 
-        blocks = [
-            reduce(crossed, (_coding(plan.levels[f])[plan.array[:, f]] for f in term)) for term in terms
-        ]
+        blocks = [reduce(crossed, (_coding(plan.levels[f])[plan.array[:, f]] for f in term)) for term in terms]
         ends = np.cumsum([1] + [block.shape[1] for block in blocks]).tolist()
         self.columns = [list(range(ends[i], ends[i + 1])) for i in range(len(terms))]
         self.x, self.y = np.hstack([np.ones((plan.runs, 1)), *blocks]), y - y.mean()
@@ -91,10 +89,7 @@ class _Model:
     def sequential(self, terms: Sequence[int]) -> dict[int, tuple[int, float]]:
         """The degrees of freedom and sum of squares of each term, adjusted for those before it."""
         columns = self.independent(terms)
-        parts = (
-            np.linalg.solve(np.linalg.cholesky(self.gram[np.ix_(columns, columns)]), self.totals[columns])
-            ** 2
-        )
+        parts = np.linalg.solve(np.linalg.cholesky(self.gram[np.ix_(columns, columns)]), self.totals[columns]) ** 2
         owned = {term: np.isin(columns, self.columns[term]) for term in terms}
         return {term: (int(own.sum()), float(parts[own].sum())) for term, own in owned.items()}
 
@@ -138,9 +133,7 @@ def analyse(
         )
     model = _Model(plan, y, terms) if width <= max(plan.runs, _MOST_DEPENDENT_COLUMNS) else None
     if model is None or (width > _MOST_DEPENDENT_COLUMNS and not model.full_rank):
-        raise InputError(
-            f"with these interactions the model has {width} parameters, which this plan cannot estimate"
-        )
+        raise InputError(f"with these interactions the model has {width} parameters, which this plan cannot estimate")
 
     columns = model.independent(range(len(terms)))
     covariance = np.linalg.inv(model.gram[np.ix_(columns, columns)])
@@ -184,9 +177,7 @@ def analyse(
     lacking = [names[f] for f in confounded(assessment)] if not assessment.connected else []
     notes = _notes(error_df, variance, lacking, model.full_rank)
     mean = float(y.mean() + beta[0]) if model.full_rank else None
-    return AnovaResult(
-        response, plan.runs, rows, error_df, error_ss, total_ss, mean, effects, lacking, notes=notes
-    )
+    return AnovaResult(response, plan.runs, rows, error_df, error_ss, total_ss, mean, effects, lacking, notes=notes)
 
 
 def _notes(error_df: int, variance: float | None, lacking: list[str], full_rank: bool) -> list[str]:
@@ -201,9 +192,7 @@ def _notes(error_df: int, variance: float | None, lacking: list[str], full_rank:
             "The plan cannot estimate these interactions in full, so they have fewer df and effects are not given."
         )
     if not error_df:
-        notes.append(
-            "The plan is saturated: no degrees of freedom are left for error, so no test is possible."
-        )
+        notes.append("The plan is saturated: no degrees of freedom are left for error, so no test is possible.")
     elif not variance:
         notes.append("The model fits the responses exactly, so no test is possible.")
     return notes

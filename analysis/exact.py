@@ -1,31 +1,79 @@
-"""Exact linear algebra on integer matrices, through FLINT."""
+"""Exact linear algebra on integer matrices.
 
+FLINT does the work. Importing it takes as long as the rest of a catalogue answer, though, so until
+something has imported it, small matrices are reduced in plain Python.
+"""
+
+import sys
 from collections.abc import Iterable
 from fractions import Fraction
 from math import gcd, lcm
-
-import flint
+from typing import Any
 
 from .plan import IntArray
 
+Rows = list[list[int]]
 _PRIME = 67_108_859
+_SMALL = 32
 
 
-def _matrix(matrix: IntArray) -> flint.fmpz_mat:
-    return flint.fmpz_mat(matrix.tolist())
+def _flint(rows: Rows) -> Any:
+    import flint
+
+    return flint.fmpz_mat(rows)
+
+
+def _is_small(rows: Rows) -> bool:
+    return len(rows) <= _SMALL and "flint" not in sys.modules
+
+
+def _bareiss(matrix: Rows) -> tuple[Rows, int]:
+    """Fraction-free Gauss-Jordan elimination: the non-zero rows, and their common pivot."""
+    rows, done, pivot = list(matrix), 0, 1
+    for column in range(len(rows[0]) if rows else 0):
+        if (at := next((i for i in range(done, len(rows)) if rows[i][column]), None)) is None:
+            continue
+        if at != done:  # a swap with a change of sign keeps the determinant
+            rows[done], rows[at] = rows[at], [-x for x in rows[done]]
+        top, previous, pivot = rows[done], pivot, rows[done][column]
+        for i, row in enumerate(rows):
+            if i != done:
+                rows[i] = [(pivot * x - row[column] * y) // previous for x, y in zip(row, top, strict=True)]
+        done += 1
+    return rows[:done], pivot
+
+
+def _echelon(rows: Rows) -> tuple[Rows, int, list[int]]:
+    """The non-zero rows of the reduced echelon form, their denominator and their pivot columns."""
+    if _is_small(rows):
+        reduced, denominator = _bareiss(rows)
+    else:
+        form, denominator, count = _flint(rows).rref()
+        reduced = [list(map(int, row)) for row in form.tolist()[:count]]
+    return reduced, int(denominator), [next(j for j, x in enumerate(row) if x) for row in reduced]
 
 
 def determinant(matrix: IntArray) -> int:
-    return int(_matrix(matrix).det())
+    if not _is_small(rows := matrix.tolist()):
+        return int(_flint(rows).det())
+    reduced, pivot = _bareiss(rows)
+    return pivot if len(reduced) == len(rows) else 0
+
+
+def pivot_columns(matrix: IntArray) -> list[int]:
+    """The columns that do not depend on earlier ones."""
+    return _echelon(matrix.tolist())[2]
 
 
 def rank(matrix: IntArray) -> int:
-    return int(_matrix(matrix).rank())
+    return len(pivot_columns(matrix))
 
 
 def is_nonsingular(matrix: IntArray) -> bool:
     """Full rank modulo a prime proves it quickly; anything less is settled over the integers."""
-    exact = _matrix(matrix)
+    import flint
+
+    exact = _flint(matrix.tolist())
     return bool(flint.nmod_mat(exact, _PRIME).rank() == len(matrix) or exact.rank() == len(matrix))
 
 
@@ -38,28 +86,31 @@ def primitive(vector: Iterable[int | Fraction]) -> tuple[int, ...]:
     return tuple(x // divisor for x in whole)
 
 
-def null_space(rows: list[list[int]]) -> list[tuple[int, ...]]:
+def null_space(rows: Rows) -> list[tuple[int, ...]]:
     """A basis of the vectors that the matrix sends to zero."""
-    basis, nullity = flint.fmpz_mat(rows).nullspace()
-    return [primitive(int(basis[i, j]) for i in range(basis.nrows())) for j in range(nullity)]
+    reduced, denominator, pivots = _echelon(rows)
+    leading, width = dict(zip(pivots, reduced, strict=True)), len(rows[0])
+    return [
+        primitive(-leading[j][free] if j in leading else denominator * (j == free) for j in range(width))
+        for free in range(width)
+        if free not in leading
+    ]
 
 
-def pivot_columns(matrix: IntArray) -> list[int]:
-    """The columns that do not depend on earlier ones."""
-    echelon, _, rank_ = _matrix(matrix).rref()
-    return [next(j for j, x in enumerate(row) if x) for row in echelon.tolist()[:rank_]]
+def _solve(square: IntArray, right: Rows) -> tuple[Rows, int]:
+    reduced, denominator, _ = _echelon([a + b for a, b in zip(square.tolist(), right, strict=True)])
+    return [row[len(square) :] for row in reduced], denominator
 
 
-def scaled_inverse(matrix: IntArray) -> tuple[list[list[int]], int]:
+def scaled_inverse(matrix: IntArray) -> tuple[Rows, int]:
     """The inverse, as an integer matrix and a common denominator."""
-    numerators, denominator = flint.fmpq_mat(_matrix(matrix)).inv().numer_denom()
-    return [[int(x) for x in row] for row in numerators.tolist()], int(denominator)
+    return _solve(matrix, [[int(i == j) for j in range(len(matrix))] for i in range(len(matrix))])
 
 
 def schur_complement(matrix: IntArray, size: int) -> list[list[Fraction]]:
     """Eliminate all but the first `size` rows and columns of a positive semidefinite matrix."""
     pivots = [size + j for j in pivot_columns(matrix[size:, size:])]
-    cross = flint.fmpq_mat(_matrix(matrix[pivots, :size]))
-    solved = flint.fmpq_mat(_matrix(matrix[pivots][:, pivots])).solve(cross)
-    result = flint.fmpq_mat(_matrix(matrix[:size, :size])) - cross.transpose() * solved
-    return [[Fraction(int(x.p), int(x.q)) for x in row] for row in result.tolist()]
+    cross = matrix[pivots, :size].tolist()
+    solved, denominator = _solve(matrix[pivots][:, pivots], cross)
+    explained = (_flint(cross).transpose() * _flint(solved)).tolist()
+    return [[int(matrix[i, j]) - Fraction(int(explained[i][j]), denominator) for j in range(size)] for i in range(size)]

@@ -51,9 +51,7 @@ def make_request(spec: RequestLike, runs: int | None = None, **options: Unpack[R
         replication=tuple(sorted(replication)),
         partial=tuple(sorted({*base.partial, *(_partial(base, x) for x in _many(options.get("partial")))})),
         through=tuple(
-            sorted(
-                {*base.through, *(factor_index(base, x, "--through") for x in _many(options.get("through")))}
-            )
+            sorted({*base.through, *(factor_index(base, x, "--through") for x in _many(options.get("through")))})
         ),
         blocks=1 if blocks is None else blocks,
         forbid=tuple(sorted({*base.forbid, *(_forbid(base, x) for x in _many(options.get("forbid")))})),
@@ -121,9 +119,7 @@ def _factors_and_classes(spec: str | Sequence[int] | None, factors: Factors | No
         if not str(name).strip() or not all(value.strip() for value in values):
             raise InputError(f"factor {name!r} has an empty name or level")
         if any(re.search(r"[\x00-\x1f\x7f\ud800-\udfff]", word) for word in (str(name), *values)):
-            raise InputError(
-                f"factor {name!r} has a control character or an undecodable byte in its name or a level"
-            )
+            raise InputError(f"factor {name!r} has a control character or an undecodable byte in its name or a level")
         if len(values) < 2:
             raise InputError(f"factor {name} needs at least 2 levels")
         if len(set(values)) < len(values):

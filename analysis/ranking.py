@@ -27,11 +27,7 @@ class Region:
         return self.max_class, self.max_pairs
 
     def contains(self, other: "Region") -> bool:
-        return (
-            self.max_class >= other.max_class
-            and self.max_pairs >= other.max_pairs
-            and self.floor <= other.floor
-        )
+        return self.max_class >= other.max_class and self.max_pairs >= other.max_pairs and self.floor <= other.floor
 
 
 @dataclass(frozen=True)
@@ -79,9 +75,7 @@ class Standings:
         request = self.request
         self._share = ELIGIBLE_SHARE**request.parameters
         perfect = math.floor(1 / determinant_unit(request.n, request.levels))
-        self._trivial = Proof(
-            self.region(request.largest_class, perfect), "bound", "D-efficiency cannot pass 1"
-        )
+        self._trivial = Proof(self.region(request.largest_class, perfect), "bound", "D-efficiency cannot pass 1")
 
     def region(self, max_class: int, floor: int) -> Region:
         """The region with no limit on pairs beyond what the class size implies."""

@@ -158,8 +158,7 @@ def pivots(assessment: Assessment) -> list[int]:
         for c in members
         if len(members) > 2
         and all(
-            is_orthogonal_through(assessment.plan, a, b, c)
-            for a, b in combinations([f for f in members if f != c], 2)
+            is_orthogonal_through(assessment.plan, a, b, c) for a, b in combinations([f for f in members if f != c], 2)
         )
     ]
 

@@ -97,9 +97,7 @@ def anova(
     if max(abs(y[row]) for row in rows) > 1e140:
         raise InputError(f"the response {name} has values too large to square; rescale it")
     found = design(table, roles.factors + ([] if roles.block is None else [roles.block]), rows)
-    result = analyse(
-        found.plan, np.array(y)[rows], found.names, found.labels, name, _interactions(found, interactions)
-    )
+    result = analyse(found.plan, np.array(y)[rows], found.names, found.labels, name, _interactions(found, interactions))
     missing = [row for row, value in enumerate(y) if math.isnan(value)]
     return replace(
         result,

@@ -38,10 +38,7 @@ def load_cases(source: str, options: str = "", encoding: str | None = None) -> l
     """`options` are flags added to every case of a table."""
     suite = _ALIASES.get(source, source)
     if suite == "paper":
-        return [
-            BenchCase(suite, plan.name, plan.request, _half(i), "found")
-            for i, plan in enumerate(paper_plans())
-        ]
+        return [BenchCase(suite, plan.name, plan.request, _half(i), "found") for i, plan in enumerate(paper_plans())]
     path = Path(__file__).parent / "suites" / f"{suite}.csv" if suite in SUITES else Path(source)
     if not path.exists():
         raise InputError(f"{source!r} is neither a file nor a suite; the suites are {', '.join(SUITES)}")
@@ -54,9 +51,7 @@ def load_cases(source: str, options: str = "", encoding: str | None = None) -> l
         )
     cases = []
     for i, place in enumerate(table.places):
-        name, flags, expect = (
-            columns[key][i] if key in columns else "" for key in ("name", "options", "expect")
-        )
+        name, flags, expect = (columns[key][i] if key in columns else "" for key in ("name", "options", "expect"))
         runs = as_number(columns["runs"][i])
         try:
             if runs is None or not runs.is_integer() or expect.lower() not in ("", "found", "infeasible"):
@@ -64,9 +59,7 @@ def load_cases(source: str, options: str = "", encoding: str | None = None) -> l
             request = make_request(requests[i], int(runs), **parse_flags(shlex.split(f"{flags} {options}")))
         except ValueError as error:
             raise InputError(f"{place}: {error}") from None
-        cases.append(
-            BenchCase(path.stem, name or f"{request.notation}/{request.n}", request, _half(i), expect.lower())
-        )
+        cases.append(BenchCase(path.stem, name or f"{request.notation}/{request.n}", request, _half(i), expect.lower()))
     return cases
 
 

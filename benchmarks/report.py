@@ -59,9 +59,7 @@ def _by_case(rows: Sequence[Row], setting: str) -> Runs:
 
 
 def _time(seeds: list[Row], metric: Callable[[Row], float | None], charge: float) -> float:
-    return statistics.median(
-        charge * row.time_limit if (at := metric(row)) is None else max(at, 1e-4) for row in seeds
-    )
+    return statistics.median(charge * row.time_limit if (at := metric(row)) is None else max(at, 1e-4) for row in seeds)
 
 
 def _is_solved(seeds: list[Row], metric: Callable[[Row], float | None]) -> bool:
@@ -76,23 +74,16 @@ def _figures(
     label: str, setting: str, own: Runs, base: Runs, metric: Callable[[Row], float | None], slow: float
 ) -> Figures:
     def shifted(runs: Runs, cases: list[tuple[str, int]]) -> float:
-        return (
-            statistics.geometric_mean(_time(runs[case], metric, TIME_OUT_CHARGE) + SHIFT for case in cases)
-            - SHIFT
-        )
+        return statistics.geometric_mean(_time(runs[case], metric, TIME_OUT_CHARGE) + SHIFT for case in cases) - SHIFT
 
     shared = [case for case in own if case in base]
-    speedups = [
-        at / _time(own[case], metric, 1) for case in shared if (at := _time(base[case], metric, 1)) > slow
-    ]
+    speedups = [at / _time(own[case], metric, 1) for case in shared if (at := _time(base[case], metric, 1)) > slow]
     pairs = [(case, _efficiency(own[case]), goal) for case in shared if (goal := _efficiency(base[case]))]
     reaches = [
         base[case][0].time_limit / _time(own[case], lambda row, goal=goal: row.seconds_to(goal), float("inf"))  # type: ignore[misc]
         for case, _, goal in pairs
     ]
-    low, middle, high = np.percentile(
-        [_time(seeds, metric, 1) for seeds in own.values()], [25, 50, 75]
-    ).tolist()
+    low, middle, high = np.percentile([_time(seeds, metric, 1) for seeds in own.values()], [25, 50, 75]).tolist()
     return Figures(
         cases_from=label,
         setting=setting,
@@ -127,9 +118,7 @@ def summarise(rows: Sequence[Row], baseline: str | None, metric: str, slow: floa
             for name in names:
                 if own := _by_case(part, name):
                     base = _by_case(part, baseline or names[0])
-                    figures.append(
-                        _figures(f"{suite} {half}".strip(), name, own, base, METRICS[metric], slow)
-                    )
+                    figures.append(_figures(f"{suite} {half}".strip(), name, own, base, METRICS[metric], slow))
     return figures
 
 
@@ -170,9 +159,7 @@ def report_lines(figures: list[Figures], baseline: str, slow: float) -> Iterator
                 [number(x, ".1f") for x in pair]
                 for pair in ((f.speedup, f.least_speedup), (f.reach_speedup, f.least_reach_speedup))
             )
-            versus.append(
-                (f.cases_from, f.setting, f.lost, f.slow_cases, *speed, f.d_higher, f.d_lower, *reach)
-            )
+            versus.append((f.cases_from, f.setting, f.lost, f.slow_cases, *speed, f.d_higher, f.d_lower, *reach))
     yield from aligned(times, left=(0, 1))
     if len(versus) > 1:
         yield from ("", *aligned(versus, left=(0, 1)))
@@ -188,9 +175,7 @@ def draw_cactus(rows: Sequence[Row], metric: str, path: str | Path, force: bool)
             for index, name in enumerate(names):
                 if cases := _by_case([row for row in rows if row.suite == suite], name).values():
                     times = sorted(
-                        _time(seeds, METRICS[metric], 1)
-                        for seeds in cases
-                        if _is_solved(seeds, METRICS[metric])
+                        _time(seeds, METRICS[metric], 1) for seeds in cases if _is_solved(seeds, METRICS[metric])
                     )
                     axes.plot(range(1, len(times) + 1), times, marker=".", color=f"C{index}", label=name)
             axes.set(title=suite, xlabel="cases solved", ylabel=f"seconds to {metric}", yscale="log")

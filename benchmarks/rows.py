@@ -3,8 +3,8 @@
 import csv
 import io
 import json
-from dataclasses import asdict, dataclass, fields
 from collections.abc import Iterator
+from dataclasses import asdict, dataclass, fields
 from pathlib import Path
 from typing import Any
 
@@ -95,9 +95,7 @@ def append_rows(path: Path, rows: list[Row]) -> None:
         kept = len(_whole_lines(path)) if path.exists() else 0
         text = io.StringIO()
         if _is_csv(path):
-            cells = (
-                [to_spreadsheet(v) if isinstance(v, str) else v for v in asdict(row).values()] for row in rows
-            )
+            cells = ([to_spreadsheet(v) if isinstance(v, str) else v for v in asdict(row).values()] for row in rows)
             csv.writer(text, lineterminator="\n").writerows([*([] if kept else [_NAMES]), *cells])
         else:
             text.writelines(json.dumps(asdict(row)) + "\n" for row in rows)

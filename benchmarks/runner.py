@@ -90,15 +90,13 @@ def contradictions(rows: Sequence[Row]) -> Iterator[str]:
             continue
         ranked = "{" not in claim.request and "--max-class" not in claim.request
         comparable = not ranked or (
-            (other.largest_class or 0) <= (claim.largest_class or 0)
-            and (other.pairs or 0) <= (claim.pairs or 0)
+            (other.largest_class or 0) <= (claim.largest_class or 0) and (other.pairs or 0) <= (claim.pairs or 0)
         )
         if claim.status == "infeasible":
             yield f"{claim.case}: {claim.setting} says infeasible, but {other.setting} found a plan"
-        elif (
-            claim.d_upper_bound is not None and comparable and other.d_efficiency > claim.d_upper_bound + 1e-8
-        ):
-            yield f"{claim.case}: {claim.setting} says D <= {claim.d_upper_bound}, but {other.setting} reached {other.d_efficiency}"
+        elif claim.d_upper_bound is not None and comparable and other.d_efficiency > claim.d_upper_bound + 1e-8:
+            reached = f"{other.setting} reached {other.d_efficiency}"
+            yield f"{claim.case}: {claim.setting} says D <= {claim.d_upper_bound}, but {reached}"
 
 
 def run_benchmark(

@@ -34,9 +34,7 @@ def parse_setting(text: str, base: Settings) -> BenchSetting:
     """
     name, colon, spec = text.partition(":")
     if not colon and "=" not in text and text not in PRESETS:
-        raise InputError(
-            f"--setting {text!r} is not one of {', '.join(PRESETS)}; write your own as NAME:KEY=VALUE,..."
-        )
+        raise InputError(f"--setting {text!r} is not one of {', '.join(PRESETS)}; write your own as NAME:KEY=VALUE,...")
     spec = ",".join(filter(None, [PRESETS.get(name, "" if colon else text), spec]))
     changes: dict[str, Any] = {}
     params, peer = [], None

@@ -38,9 +38,7 @@ class Result:
 
 def checksum(record: Json) -> str:
     content = {key: value for key, value in record.items() if key != "checksum"}
-    return hashlib.sha256(json.dumps(content, sort_keys=True, separators=(",", ":")).encode()).hexdigest()[
-        :16
-    ]
+    return hashlib.sha256(json.dumps(content, sort_keys=True, separators=(",", ":")).encode()).hexdigest()[:16]
 
 
 def record_name(record: Json) -> str:
@@ -109,9 +107,7 @@ class Entry:
             if not request.ranks_structure:
                 front = sorted(front, key=lambda kept: (kept.candidate.score[2], kept.candidate.score))[:1]
             needed |= set(map(id, front))
-        self.plans = sorted(
-            {id(p): p for p in self.plans if id(p) in needed}.values(), key=lambda p: p.candidate.score
-        )
+        self.plans = sorted({id(p): p for p in self.plans if id(p) in needed}.values(), key=lambda p: p.candidate.score)
         self.check_proofs()
 
     def check_proofs(self) -> None:
@@ -127,13 +123,9 @@ class Entry:
                 searches.append(provenance)
             return searches.index(provenance)
 
-        plans = [
-            _encode_plan(stored.candidate) | {"search": search_number(stored.provenance)}
-            for stored in self.plans
-        ]
+        plans = [_encode_plan(stored.candidate) | {"search": search_number(stored.provenance)} for stored in self.plans]
         results = [
-            self._encode_result(result) | {"search": search_number(result.provenance)}
-            for result in self.results
+            self._encode_result(result) | {"search": search_number(result.provenance)} for result in self.results
         ]
         record = {
             "runs": self.runs,

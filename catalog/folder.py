@@ -48,9 +48,7 @@ def _has_outline(record: object) -> bool:
 
 def _write_records(path: Path, records: list[Json]) -> None:
     """One record a line, in a fixed order, so that a change shows as one line in a diff."""
-    lines = (
-        json.dumps(record, separators=(",", ":")) for record in sorted(records, key=lambda r: r["levels"])
-    )
+    lines = (json.dumps(record, separators=(",", ":")) for record in sorted(records, key=lambda r: r["levels"]))
     draft = path.with_suffix(".draft")
     try:
         with draft.open("w", encoding="utf-8", newline="\n") as file:
@@ -124,9 +122,7 @@ class Folder:
                     records = read_records(path) if path.exists() else []
                     if any(record.get("checksum") != checksum(record) for record in records):
                         raise Damaged("a checksum does not match its record")
-                    old = [
-                        r for r in records if (r["runs"], tuple(r["levels"])) == (entry.runs, entry.levels)
-                    ]
+                    old = [r for r in records if (r["runs"], tuple(r["levels"])) == (entry.runs, entry.levels)]
                     merged = Entry(entry.runs, entry.levels)
                     for known in (*map(Entry.decode, old), entry):
                         merged.absorb(known)

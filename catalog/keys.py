@@ -21,11 +21,7 @@ def canonical(request: Request) -> tuple[Request, list[int]]:
             -a,
             vectors.get(f, ()),
             f in request.through,
-            sorted(
-                (f == x, request.levels[x], request.levels[y], k)
-                for x, y, k in request.partial
-                if f in (x, y)
-            ),
+            sorted((f == x, request.levels[x], request.levels[y], k) for x, y, k in request.partial if f in (x, y)),
             sorted((level, len(c)) for c in request.forbid for g, level in c if g == f),
         )
         for f, a in enumerate(request.levels)
@@ -77,10 +73,13 @@ def covers(wide: Request, narrow: Request) -> bool:
 
 def fit_classes(classes: Classes, request: Request) -> list[int] | None:
     """An order of a plan's factors that puts each of its classes inside one of the request's, if one
-    turns up quickly. The plan has the request's level counts."""
+    turns up quickly. Both have the same level counts, in descending order."""
     levels = request.levels
     spare = [list(members) for members in request.classes or ()]
-    pending, steps = sorted(classes, key=len, reverse=True), iter(range(_MOST_STEPS))
+    pending, steps = (
+        sorted((c for c in classes if len(c) > 1), key=len, reverse=True),
+        iter(range(_MOST_STEPS)),
+    )
 
     def place(index: int) -> Iterator[dict[int, int]]:
         if index == len(pending):
@@ -101,4 +100,8 @@ def fit_classes(classes: Classes, request: Request) -> list[int] | None:
             slots[:] = before
 
     found = next(place(0), None)
-    return None if found is None else [found[slot] for slot in range(request.factors)]
+    if found is None:
+        return None
+    # Factors that are classes of their own fit anywhere. Both lists descend in level count.
+    singles = iter(sorted(members[0] for members in classes if len(members) == 1))
+    return [found[slot] if slot in found else next(singles) for slot in range(request.factors)]

@@ -63,9 +63,7 @@ def listing(
 ) -> Iterator[Listed]:
     """A status may also be "optimal", or "open" for a plan that is not proved so."""
     for record in catalog.records(runs):
-        if record["runs"] > (max_runs or record["runs"]) or record["levels"][0] > (
-            max_levels or record["levels"][0]
-        ):
+        if record["runs"] > (max_runs or record["runs"]) or record["levels"][0] > (max_levels or record["levels"][0]):
             continue
         if levels in (None, tuple(record["levels"])):
             for row in _rows(record, max_class):

@@ -13,9 +13,7 @@ from .main import CHECK_FAILED
 
 @click.command("anova")
 @click.argument("file")
-@click.option(
-    "--response", default="Response", metavar="NAME", help="The column of results; Response by default."
-)
+@click.option("--response", default="Response", metavar="NAME", help="The column of results; Response by default.")
 @click.option(
     "--interaction",
     "--interactions",
@@ -28,13 +26,9 @@ from .main import CHECK_FAILED
 @click.option("--plot", metavar="FILE", help="Draw the main effects as .svg or .png.")
 @options.force
 @options.as_json
-def command(
-    file: str, response: str, interaction: tuple[str, ...], decimal: str | None, **values: Any
-) -> int:
+def command(file: str, response: str, interaction: tuple[str, ...], decimal: str | None, **values: Any) -> int:
     """Analysis of variance of an experiment's results. Exit 1 if factors are confounded."""
-    result = anova(
-        file, response, interactions=interaction, decimal=decimal, **options.reading_values(values)
-    )
+    result = anova(file, response, interactions=interaction, decimal=decimal, **options.reading_values(values))
     if values["as_json"]:
         options.warn(result.notes)
     options.report(values["as_json"], result.to_dict, lambda: anova_lines(result))

@@ -32,16 +32,12 @@ from .main import CHECK_FAILED
 @click.option("--time-limit", default="10", metavar="S", help="For each run. Default 10 s.")
 @click.option("--workers", type=int, help="Cores for each run: all by default, and one beside a peer.")
 @options.first
-@click.option(
-    "--options", "flags", default="", metavar="FLAGS", help="Request options to add to each case of a table."
-)
+@click.option("--options", "flags", default="", metavar="FLAGS", help="Request options to add to each case of a table.")
 @click.option("--max-runs", type=int, help="Only cases of up to this many runs.")
 @click.option("--half", type=click.Choice(["tuning", "held-out"]), help="Only every other case.")
 @click.option("--encoding", help="The encoding of a file of cases, if it is not detected.")
 @click.option("--out", metavar="FILE", help="Record the runs in a .csv or .jsonl file, or go on with one.")
-@click.option(
-    "--report", "records", multiple=True, metavar="FILE", help="Report on a record without running anything."
-)
+@click.option("--report", "records", multiple=True, metavar="FILE", help="Report on a record without running anything.")
 @click.option("--baseline", metavar="NAME", help="The setting to compare with; the first by default.")
 @click.option(
     "--metric",
@@ -78,16 +74,10 @@ def command(
         raise click.UsageError("name a suite to run, or give --report with a record")
     if values["plot"]:
         output.check_target(values["plot"], pictures.SUFFIXES, values["force"])
-    rows = (
-        _run(suites, baseline, values)
-        if suites
-        else [row for path in records for row in read_rows(Path(path))]
-    )
+    rows = _run(suites, baseline, values) if suites else [row for path in records for row in read_rows(Path(path))]
     figures, problems = summarise(rows, baseline, metric, slow), list(dict.fromkeys(contradictions(rows)))
     content = {"summary": list(map(vars, figures)), "contradictions": problems, "rows": list(map(vars, rows))}
-    options.report(
-        values["as_json"], lambda: content, lambda: report_lines(figures, baseline or rows[0].setting, slow)
-    )
+    options.report(values["as_json"], lambda: content, lambda: report_lines(figures, baseline or rows[0].setting, slow))
     if values["plot"]:
         draw_cactus(rows, metric, values["plot"], values["force"])
     for problem in problems:
@@ -105,14 +95,13 @@ def _run(suites: Sequence[str], baseline: str | None, values: options.Values) ->
         raise InputError(f"--baseline {baseline!r} is not one of the settings")
     cases = [case for suite in suites for case in load_cases(suite, values["flags"], values["encoding"])]
     cases = [
-        c
-        for c in cases
-        if c.request.n <= (values["max_runs"] or c.request.n) and values["half"] in (None, c.half)
+        c for c in cases if c.request.n <= (values["max_runs"] or c.request.n) and values["half"] in (None, c.half)
     ]
 
     def watch(row: Row) -> None:
         click.echo(
-            f"{row.case}, {row.setting}, seed {row.seed}: {row.status}, D {number(row.d_efficiency)}, {row.seconds:.3f} s",
+            f"{row.case}, {row.setting}, seed {row.seed}: {row.status}, "
+            f"D {number(row.d_efficiency)}, {row.seconds:.3f} s",
             err=True,
         )
 

@@ -41,9 +41,7 @@ def command() -> None:
 @click.option("--summary", is_flag=True, help="Print only the coverage.")
 @options.catalog_folder
 @options.as_json
-def list_records(
-    levels: str | None, summary: bool, catalog: str | None, as_json: bool, **filters: Any
-) -> None:
+def list_records(levels: str | None, summary: bool, catalog: str | None, as_json: bool, **filters: Any) -> None:
     """List the stored answers, and the coverage by run count."""
     store = Catalog(catalog)
     wanted = levels and tuple(sorted(parse_notation(levels)[0], reverse=True))
@@ -103,18 +101,15 @@ def _record_lines(record: Json, rows: list[Listed]) -> Iterator[str]:
     yield from (f"{row.request}: {row.reason}" for row in rows if row.reason)
     for plan in record["plans"]:
         search = record["searches"][plan["search"]]
-        yield f"\nClasses {plan['classes']}, {plan['pairs']} non-orthogonal pairs, D {plan['d_efficiency']:.4f}, A {plan['a_efficiency']:.4f}"
-        yield "; ".join(
-            [f"From {plan['source']} on {search['date']}, seed {search['seed']}", *plan.get("lineage", ())]
-        )
+        figures = f"D {plan['d_efficiency']:.4f}, A {plan['a_efficiency']:.4f}"
+        yield f"\nClasses {plan['classes']}, {plan['pairs']} non-orthogonal pairs, {figures}"
+        yield "; ".join([f"From {plan['source']} on {search['date']}, seed {search['seed']}", *plan.get("lineage", ())])
         yield from (f"  {factor}" for factor in plan["factors"])
 
 
 @command.command("verify")
 @click.option("--reprove", is_flag=True, help="Run the proofs again too.")
-@click.option(
-    "--time-limit", default="10", metavar="S", help="For each result that is proved again. Default 10 s."
-)
+@click.option("--time-limit", default="10", metavar="S", help="For each result that is proved again. Default 10 s.")
 @click.option("--max-runs", type=int, help="Only up to this run count.")
 @click.option(
     "--shipped/--no-shipped",
@@ -193,7 +188,7 @@ def extend(
     from ..search.overnight.extend import Extension, Scope, Summary
 
     def state(now: Summary) -> str:
-        return f"{now.searched} searched, {now.new} new, {now.improved} improved, {now.proved} proved, {now.open} open; {now.last}"
+        return f"{now.new} new, {now.improved} improved, {now.proved} proved, {now.open} open; {now.last}"
 
     store, count = Catalog(catalog, shipped), Settings(workers=workers).validated().threads
     previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
@@ -206,12 +201,13 @@ def extend(
     finally:
         signal.signal(signal.SIGTERM, previous)
     options.warn(store.warnings)
-    rows = [
+    rows: list[tuple[str, object]] = [
         ("New", done.new),
         ("Improved", done.improved),
         ("Proved optimal", done.proved),
         ("Failed", done.failed),
         ("Still open", f"{done.open} of {done.cases}"),
     ]
-    title = f"{done.searched} searches in {done.seconds:.0f} s{' (interrupted)' * done.interrupted}; the log is {store.user.root / 'extend.log'}"
+    title = f"{done.searched} searches in {done.seconds:.0f} s{' (interrupted)' * done.interrupted}"
+    rows.append(("Log", store.user.root / "extend.log"))
     options.report(as_json, done.to_dict, lambda: [title, *aligned(rows, left=(0, 1))])

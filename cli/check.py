@@ -24,9 +24,7 @@ from .main import CHECK_FAILED
 @options.as_json
 def command(file: str, expect: str | None, runs: int | None, **values: Any) -> int:
     """Analyse a plan exactly. Exit 1 if it is disconnected or does not meet what is expected."""
-    result = check(
-        file, expect, runs=runs, **options.reading_values(values), **options.condition_values(values)
-    )
+    result = check(file, expect, runs=runs, **options.reading_values(values), **options.condition_values(values))
     options.warn(result.notes)
     options.report(values["as_json"], result.to_dict, lambda: _lines(result, expect))
     if values["graph"]:

@@ -61,9 +61,7 @@ def write_outputs(result: FindResult, values: options.Values) -> None:
     if result.analysis and values["out"]:
         from ..finding import write
 
-        write(
-            result, values["out"], seed=values["seed"] if values["randomize"] else None, force=values["force"]
-        )
+        write(result, values["out"], seed=values["seed"] if values["randomize"] else None, force=values["force"])
     if result.analysis and values["graph"]:
         from ..formats.pictures import draw_graph
 
@@ -82,10 +80,7 @@ def result_lines(result: FindResult) -> Iterator[str]:
     yield from (title, "", *plan_lines(result.analysis, request.blocks), "", *analysis_lines(result.analysis))
     for index, claim in enumerate(_claims(result)):
         yield f"{'' if index else 'Proved':<12}{claim}"
-    yield (
-        f"{'Source':<12}{_SOURCES[result.source]}, {result.seconds:.1f} s"
-        + " (interrupted)" * result.interrupted
-    )
+    yield (f"{'Source':<12}{_SOURCES[result.source]}, {result.seconds:.1f} s" + " (interrupted)" * result.interrupted)
     yield from (f"{'':<12}{step}" for step in result.lineage)
 
 
@@ -93,9 +88,7 @@ def _claims(result: FindResult) -> Iterator[str]:
     ranked = result.request.ranks_structure
     if result.optimal:
         yield "optimal: no plan " + (
-            "ranks higher in classes and efficiency"
-            if ranked
-            else "that meets the request is more D-efficient"
+            "ranks higher in classes and efficiency" if ranked else "that meets the request is more D-efficient"
         )
     else:
         scope = " with classes as good" if ranked else ""

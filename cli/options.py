@@ -26,9 +26,7 @@ def _all_of(*decorators: Decorator) -> Decorator:
 as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
 force = click.option("--force", is_flag=True, help="Overwrite existing files.")
 graph = click.option("--graph", metavar="FILE", help="Draw the orthogonality graph as .svg or .png.")
-catalog_folder = click.option(
-    "--catalog", metavar="DIR", help="Your catalogue folder (or set MEPSAT_CATALOG)."
-)
+catalog_folder = click.option("--catalog", metavar="DIR", help="Your catalogue folder (or set MEPSAT_CATALOG).")
 no_catalog = click.option("--no-catalog", is_flag=True, help="Neither read nor write any catalogue.")
 seed = click.option("--seed", type=int, default=0, help="Seed of the search and of --randomize.")
 workers = click.option("--workers", type=int, help="Cores to use; all by default.")
@@ -40,12 +38,8 @@ _encoding = click.option("--encoding", help="The file's encoding, if it is not d
 _transpose = click.option("--transpose", is_flag=True, help="The file has one factor a row.")
 
 conditions = _all_of(
-    click.option(
-        "--max-class", type=int, metavar="K", help="No class has more than K factors; 1 is orthogonal."
-    ),
-    click.option(
-        "--equal-replication", is_flag=True, help="A factor's levels occur as equally as the runs allow."
-    ),
+    click.option("--max-class", type=int, metavar="K", help="No class has more than K factors; 1 is orthogonal."),
+    click.option("--equal-replication", is_flag=True, help="A factor's levels occur as equally as the runs allow."),
     click.option("--replication", multiple=True, metavar="A=4,2,2", help="How often each level of A occurs."),
     click.option(
         "--partial",
@@ -68,9 +62,7 @@ request = _all_of(
     conditions,
 )
 search = _all_of(
-    click.option(
-        "--time-limit", metavar="S", help="Wall time for the whole command, as 30, 5m or 1h. Default 10 s."
-    ),
+    click.option("--time-limit", metavar="S", help="Wall time for the whole command, as 30, 5m or 1h. Default 10 s."),
     seed,
     workers,
     catalog_folder,
@@ -84,9 +76,7 @@ reading = _all_of(
 )
 writing = _all_of(
     click.option("--out", metavar="FILE", help="Write a run sheet: .csv, .xlsx, .json, .md or .tex."),
-    click.option(
-        "--randomize", "--randomise", is_flag=True, help="Shuffle the run sheet within blocks, by --seed."
-    ),
+    click.option("--randomize", "--randomise", is_flag=True, help="Shuffle the run sheet within blocks, by --seed."),
     force,
 )
 
@@ -113,9 +103,7 @@ def read_request(values: Values, runs: int | None) -> Request:
         if twice := factors.keys() & typed.keys():
             raise InputError(f"factor {min(twice)!r} is given both in the file and with --factor")
         factors |= typed
-    return make_request(
-        " ".join(values["words"]) or None, runs, factors=factors or None, **condition_values(values)
-    )
+    return make_request(" ".join(values["words"]) or None, runs, factors=factors or None, **condition_values(values))
 
 
 def warn(notes: Iterable[str]) -> None:
@@ -123,7 +111,5 @@ def warn(notes: Iterable[str]) -> None:
         click.echo(f"Note: {note}", err=True)
 
 
-def report(
-    as_json: bool, content: Callable[[], Mapping[str, Any]], lines: Callable[[], Iterable[str]]
-) -> None:
+def report(as_json: bool, content: Callable[[], Mapping[str, Any]], lines: Callable[[], Iterable[str]]) -> None:
     click.echo(json.dumps(content()) if as_json else "\n".join(lines()))

@@ -47,4 +47,5 @@ def search_state(standings: Standings) -> str:
     if (best := standings.best) is None:
         return f"{size}, no plan yet"
     found = best.assessment
-    return f"{size}, largest class {found.largest_class}, D {found.d_efficiency:.4f} of at most {standings.d_upper_bound():.4f}"
+    efficiency = f"D {found.d_efficiency:.4f} of at most {standings.d_upper_bound():.4f}"
+    return f"{size}, largest class {found.largest_class}, {efficiency}"

@@ -51,9 +51,7 @@ def command(names: tuple[str, ...], show: bool, **values: Any) -> int:
             if finder.interrupted:
                 break
     records = [_record(*pair) for pair in pairs]
-    options.report(
-        values["as_json"], lambda: {"plans": records}, lambda: _lines(pairs, records, show or bool(names))
-    )
+    options.report(values["as_json"], lambda: {"plans": records}, lambda: _lines(pairs, records, show or bool(names)))
     met = all(r["status"] == "found" and (values["first"] or r["reaches_target"]) for r in records)
     return 0 if met else CHECK_FAILED
 
@@ -71,9 +69,7 @@ def _record(plan: PaperPlan, result: FindResult) -> dict[str, Any]:
     }
 
 
-def _lines(
-    pairs: list[tuple[PaperPlan, FindResult]], records: list[dict[str, Any]], show: bool
-) -> Iterator[str]:
+def _lines(pairs: list[tuple[PaperPlan, FindResult]], records: list[dict[str, Any]], show: bool) -> Iterator[str]:
     rows: list[Sequence[object]] = [
         ("Plan", "Request", "Runs", "Published D", "Target D", "Our D", "Proved", "Seconds")
     ]
@@ -89,9 +85,7 @@ def _lines(
             number(result.d_efficiency),
         )
         proved = proof_summary(result) if result.winner else result.status
-        rows.append(
-            (plan.name, plan.request.notation, result.runs, *figures, proved, f"{result.seconds:.2f}")
-        )
+        rows.append((plan.name, plan.request.notation, result.runs, *figures, proved, f"{result.seconds:.2f}"))
     yield from aligned(rows, left=(0, 1, 6))
     for record in records:
         if record["published_violations"]:

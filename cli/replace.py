@@ -74,30 +74,21 @@ def command(base: str, runs: int | None, blocks: int, **values: Any) -> int:
                 f"--collapse {item!r}: give a factor that is not replaced, and its new levels, as in A=0,1,2,0"
             )
         arrays |= dict.fromkeys(chosen, Plan([[int(level)] for level in text.split(",")] * blocks))
-    plan = (
-        operations.cut_and_paste(plan, arrays, blocks)
-        if blocks > 1
-        else operations.replace_factors(plan, arrays)
-    )
+    plan = operations.cut_and_paste(plan, arrays, blocks) if blocks > 1 else operations.replace_factors(plan, arrays)
     dropped = {factor_index(named, name, "--drop") for name in values["drop"]}
     owners = [f for f in range(named.factors) for _ in range(arrays[f].factors if f in arrays else 1)]
     new_names = [
-        named.name(f) + (str(owners[: i + 1].count(f)) if owners.count(f) > 1 else "")
-        for i, f in enumerate(owners)
+        named.name(f) + (str(owners[: i + 1].count(f)) if owners.count(f) > 1 else "") for i, f in enumerate(owners)
     ]
     plan = operations.drop_factors(plan, [i for i, f in enumerate(owners) if f in dropped])
     kept = tuple(name for name, f in zip(new_names, owners, strict=True) if f not in dropped)
-    result = describe(
-        assess(plan), Request(plan.levels).validated(), kept if len(set(kept)) == len(kept) else ()
-    )
+    result = describe(assess(plan), Request(plan.levels).validated(), kept if len(set(kept)) == len(kept) else ())
 
     def content() -> dict[str, Any]:
         return {"plan": plan.array.tolist(), **result.to_dict()}
 
     title = f"{result.structure} in {result.runs} runs"
-    options.report(
-        values["as_json"], content, lambda: [title, "", *plan_lines(result), "", *analysis_lines(result)]
-    )
+    options.report(values["as_json"], content, lambda: [title, "", *plan_lines(result), "", *analysis_lines(result)])
     if values["out"] and result.ok:
         write_run_sheet(
             values["out"],
@@ -128,9 +119,7 @@ def _assignment(named: Request, item: str, option: str) -> tuple[list[int], str]
     ], text
 
 
-def _load(
-    finder: Finder, text: str, request: Callable[[], Request], shares: int
-) -> tuple[Plan, tuple[str, ...]]:
+def _load(finder: Finder, text: str, request: Callable[[], Request], shares: int) -> tuple[Plan, tuple[str, ...]]:
     """An array, and its factors' names if it has any."""
     if os.path.exists(text) or re.search(r"\.[a-z]{2,4}$", text):
         read = check(text)
@@ -148,7 +137,5 @@ def _load(
     wanted = request()
     result = finder.solve(wanted, finder.settings.seconds / shares)
     if result.winner is None:
-        raise InputError(
-            f"there is no array {text} in {wanted.n} runs to use ({result.status}): {result.reason}"
-        )
+        raise InputError(f"there is no array {text} in {wanted.n} runs to use ({result.status}): {result.reason}")
     return result.winner.assessment.plan, ()

@@ -30,9 +30,7 @@ def open_finder(values: Values) -> Iterator[Finder]:
     catalog = None if values["no_catalog"] else Catalog(values["catalog"])
     with progress() as update:
         started = click.get_current_context().obj
-        yield Finder(
-            read_settings(values), catalog, lambda standings: update(lambda: search_state(standings)), started
-        )
+        yield Finder(read_settings(values), catalog, lambda standings: update(lambda: search_state(standings)), started)
 
 
 def proof_summary(result: FindResult) -> str:

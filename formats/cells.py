@@ -108,9 +108,7 @@ def _decode(data: bytes, encoding: str | None, cells: Cells) -> str:
                 f"it is UTF-8 but for a stray byte in line {line}; retype it, or give --encoding"
             ) from None
         encoding = _code_page(data)
-        cells.notes.append(
-            f"the file is not UTF-8 and was read as {encoding}; if names look wrong, give --encoding"
-        )
+        cells.notes.append(f"the file is not UTF-8 and was read as {encoding}; if names look wrong, give --encoding")
         text = data.decode(encoding, errors="replace")
     if re.search("[\x00-\x08]", text[:100_000].rstrip("\0")):
         raise InputError("it is not a text file or an .xlsx workbook")
@@ -119,9 +117,7 @@ def _decode(data: bytes, encoding: str | None, cells: Cells) -> str:
 
 def _code_page(data: bytes) -> str:
     """Detection is poor on a few accented letters, so it is kept for other scripts."""
-    if re.search(rb"[\xe0-\xff]{3}", data) and not re.search(
-        rb"[\x80-\x95\xa1-\xa7\xb1-\xb7\xbc-\xbf]", data
-    ):
+    if re.search(rb"[\xe0-\xff]{3}", data) and not re.search(rb"[\x80-\x95\xa1-\xa7\xb1-\xb7\xbc-\xbf]", data):
         return "cp1251"
     if re.search(rb"[\x80-\xff]{3}|[\x81\x8d\x8f\x90\x9d]", data):
         from charset_normalizer import from_bytes
@@ -168,8 +164,7 @@ def _text_rows(text: str, cells: Cells) -> Any:
             if line.startswith("|") and not re.fullmatch(r"[|:\s]*--[-|:\s]*", line)
         ]
         return [
-            (number, [from_markdown(c) for c in re.findall(r"((?:\\.|[^|\\])*)\|", line[1:])])
-            for number, line in table
+            (number, [from_markdown(c) for c in re.findall(r"((?:\\.|[^|\\])*)\|", line[1:])]) for number, line in table
         ]
     if declared := re.match(r'"?sep=(.)"?[ \t]*(?=[\r\n])', text):
         text = text[declared.end() :]
@@ -221,9 +216,7 @@ def _workbook(data: bytes, cells: Cells) -> list[Row]:
         raise
     except Exception as error:  # openpyxl raises many kinds for a broken archive
         raise InputError(f"it is not a readable .xlsx workbook ({error})") from None
-    tables = [title for title, rows in sheets.items() if sum(len(row) > 1 for _, row in rows) > 1] or list(
-        sheets
-    )
+    tables = [title for title, rows in sheets.items() if sum(len(row) > 1 for _, row in rows) > 1] or list(sheets)
     if len(sheets) > 1:
         cells.notes.append(f"the workbook has several sheets; {tables[0]!r} was read")
     return sheets[tables[0]] if tables else []

@@ -56,23 +56,15 @@ def layout(table: Table, chosen: Sequence[str] | None = None, response: int | No
             raise InputError("--factors names a column twice, or names the response")
         return Layout(factors, None if block in factors else block, order)
     factors = [
-        i
-        for i, column in enumerate(table.columns)
-        if i != response and any(column) and not (is_sheet and i < 3)
+        i for i, column in enumerate(table.columns) if i != response and any(column) and not (is_sheet and i < 3)
     ]
     if is_sheet and "response" in keys:  # it and whatever was added to its right are results
         last = max(i for i, key in enumerate(keys) if key == "response")
         factors = [i for i in factors if i < last]
     distinct = {i: set(table.columns[i]) for i in factors}
-    left_out = [
-        i
-        for i in factors
-        if len(distinct[i]) == runs > 2 and _COUNTER.fullmatch(keys[i]) and len(factors) > 1
-    ]
+    left_out = [i for i in factors if len(distinct[i]) == runs > 2 and _COUNTER.fullmatch(keys[i]) and len(factors) > 1]
     left_out += [
-        i
-        for i in factors
-        if keys[i] in ("notes", "note", "comment", "comments", "remarks") and "" in distinct[i]
+        i for i in factors if keys[i] in ("notes", "note", "comment", "comments", "remarks") and "" in distinct[i]
     ]
     if not is_sheet and 1 + sum(len(distinct[i]) - 1 for i in factors if i not in left_out) > runs:
         left_out += [i for i in factors if i not in left_out and _is_measured(distinct[i], runs)]
@@ -115,12 +107,8 @@ def _code(table: Table, index: int, name: str, rows: Sequence[int]) -> tuple[lis
     if len(words) == 1 and counts[words[0]] == 1 and len(counts) > 2:
         place = table.places[rows[cells.index(words[0])]]
         if _SLIP.search(words[0]):
-            raise InputError(
-                f"{place}: {words[0]!r} is not a level of {name}, whose other levels are numbers"
-            )
-        table.notes.append(
-            f"{place}: {words[0]!r} was taken as a level of {name}, whose other levels are numbers"
-        )
+            raise InputError(f"{place}: {words[0]!r} is not a level of {name}, whose other levels are numbers")
+        table.notes.append(f"{place}: {words[0]!r} was taken as a level of {name}, whose other levels are numbers")
     spellings: dict[object, list[str]] = {}
     exact = _is_sheet(table) and len(counts) <= MAX_LEVELS
     for cell in counts if words else sorted(counts, key=lambda cell: values[cell] or 0):
@@ -131,20 +119,16 @@ def _code(table: Table, index: int, name: str, rows: Sequence[int]) -> tuple[lis
     for same in (same for same in spellings.values() if len(same) > 1):
         table.notes.append(f"{' and '.join(map(repr, same))} were taken as one level of {name}")
     for lone in (same[0] for same in spellings.values() if words and sum(map(counts.__getitem__, same)) == 1):
-        if alike := [
-            cell for cell in words[:MAX_LEVELS] if counts[cell] > 1 and len(cell) > 1 and cell in lone
-        ]:
+        if alike := [cell for cell in words[:MAX_LEVELS] if counts[cell] > 1 and len(cell) > 1 and cell in lone]:
             table.notes.append(
                 f"{lone!r} occurs once and was taken as a level of {name}; is it meant to be {alike[0]!r}?"
             )
     if len(spellings) > MAX_LEVELS:
         raise InputError(
-            f"column {name} has {len(spellings)} different values, past the limit of {MAX_LEVELS} levels a factor (see --factors)"
+            f"column {name} has {len(spellings)} values, past the limit of {MAX_LEVELS} levels (see --factors)"
         )
     level = {cell: number for number, same in enumerate(spellings.values()) for cell in same}
-    return [level[cell] for cell in cells], tuple(
-        max(same, key=counts.__getitem__) for same in spellings.values()
-    )
+    return [level[cell] for cell in cells], tuple(max(same, key=counts.__getitem__) for same in spellings.values())
 
 
 def design(table: Table, factors: Sequence[int], rows: Sequence[int]) -> Design:

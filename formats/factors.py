@@ -48,14 +48,10 @@ def _trimmed(cells: Iterable[str]) -> list[str]:
 
 def _could_be_factors(lines: list[list[str]]) -> bool:
     """Whether each line is a name followed by two or more distinct levels, without gaps."""
-    return all(
-        len(x) > 2 and all(x) and as_number(x[0]) is None and len(set(x[1:])) == len(x) - 1 for x in lines
-    )
+    return all(len(x) > 2 and all(x) and as_number(x[0]) is None and len(set(x[1:])) == len(x) - 1 for x in lines)
 
 
-def read_factors(
-    path: str | Path, transpose: bool = False, encoding: str | None = None
-) -> tuple[Factors, list[str]]:
+def read_factors(path: str | Path, transpose: bool = False, encoding: str | None = None) -> tuple[Factors, list[str]]:
     """A file's factors, and notes on how it was read. It may have a column for each factor, a row for
     each (`transpose`, unless only that can be meant), NAME=LEVEL,... lines, or a row for each level."""
     cells = read_cells(path, encoding)
@@ -63,9 +59,7 @@ def read_factors(
     lines = [cells.separator.join(row) for row in rows]
     assigned = [line for line in lines if re.fullmatch(r"[^,;\t]+?[=:][^=]*[,;].*", line)]
     if assigned and len(assigned) >= len(lines) - 1 and assigned == lines[-len(assigned) :]:
-        return parse_factors(
-            line if "=" in line[1:] else line.replace(":", "=", 1) for line in assigned
-        ), cells.notes
+        return parse_factors(line if "=" in line[1:] else line.replace(":", "=", 1) for line in assigned), cells.notes
     while len(rows) > 1 and sum(map(bool, rows[0])) == 1 and any(sum(map(bool, row)) > 1 for row in rows):
         cells.notes.append(f"{next(filter(None, rows.pop(0)))!r} was taken for a title and left out")
     while rows and not any(row[0] for row in rows):

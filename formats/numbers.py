@@ -45,16 +45,10 @@ def _read(text: str, decimal: str) -> float | None:
     if re.fullmatch(rf"[+-]?[1-9][0-9]{{0,2}}([{group}][0-9]{{3}})+([{decimal}][0-9]*)?", text):
         text = text.replace(group, "")
     plain = text.replace(decimal, ".")
-    return (
-        float(plain)
-        if group not in text and PLAIN_NUMBER.fullmatch(plain) and math.isfinite(float(plain))
-        else None
-    )
+    return float(plain) if group not in text and PLAIN_NUMBER.fullmatch(plain) and math.isfinite(float(plain)) else None
 
 
-def read_responses(
-    cells: Sequence[str], places: Sequence[str], separator: str, decimal: str | None
-) -> list[float]:
+def read_responses(cells: Sequence[str], places: Sequence[str], separator: str, decimal: str | None) -> list[float]:
     """A column of measurements, with NaN for a missing one. One decimal mark must fit them all.
 
     >>> read_responses(["1.234,5", "NA", "2,5"], ["", "", ""], ";", None)
@@ -76,7 +70,7 @@ def read_responses(
         doubtful = next((at for at, text in enumerate(texts) if "," in text), None)
         if doubtful is not None and separator != ";":
             raise InputError(
-                f"{places[doubtful]}: {cells[doubtful]!r} may have a decimal comma or separate thousands; give --decimal"
+                f"{places[doubtful]}: {cells[doubtful]!r} has a decimal comma or thousands; give --decimal"
             )
         whole = {mark: whole[mark] for mark in ("." if doubtful is None else ",")}
     return [value for values in whole.values() for value in values if value is not None]

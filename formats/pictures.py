@@ -61,8 +61,7 @@ def draw_graph(analysis: CheckResult, path: str | Path, force: bool = False) -> 
         for at, f in enumerate(c, sum(map(len, analysis.classes[:number])))
     }
     angles = {
-        f: math.pi / 2 - 2 * math.pi * place / (count + 0.6 * len(analysis.classes))
-        for f, place in places.items()
+        f: math.pi / 2 - 2 * math.pi * place / (count + 0.6 * len(analysis.classes)) for f, place in places.items()
     }
     points = {f: (math.cos(angle), math.sin(angle)) for f, angle in angles.items()}
     side = 5.5 + count / 9
@@ -72,8 +71,8 @@ def draw_graph(analysis: CheckResult, path: str | Path, force: bool = False) -> 
 
         axes = canvas.add_subplot(aspect="equal", xlim=(-1.3, 1.3), ylim=(-1.3, 1.3))
         axes.set_axis_off()
-        for members in analysis.classes:
-            arc = np.linspace(angles[members[0]] + 1e-3, angles[members[-1]], 60)
+        for members in (members for members in analysis.classes if len(members) > 1):
+            arc = np.linspace(angles[members[0]], angles[members[-1]], 60)
             axes.plot(
                 np.cos(arc),
                 np.sin(arc),
@@ -88,17 +87,13 @@ def draw_graph(analysis: CheckResult, path: str | Path, force: bool = False) -> 
             ("partial", _ACCENT, "dotted", 2.0, 1.0),
         ):
             lines = [(points[a], points[b]) for a, b in graph.edges if graph.edges[a, b]["kind"] == kind]
-            axes.add_collection(
-                LineCollection(lines, colors=colour, linestyles=style, linewidths=width, alpha=alpha)
-            )
+            axes.add_collection(LineCollection(lines, colors=colour, linestyles=style, linewidths=width, alpha=alpha))
         for f, (x, y) in points.items():
             axes.plot(x, y, "o", color=_INK, markersize=7)
             turn = math.degrees(angles[f]) + 180 * (x < 0) if count > 12 else 0
             side_of = "center" if abs(x) < 0.2 and not turn else "left" if x >= 0 else "right"
             label = f"{analysis.names[f]} ({analysis.levels[f]})"
-            axes.text(
-                1.12 * x, 1.12 * y, label, ha=side_of, va="center", rotation=turn, rotation_mode="anchor"
-            )
+            axes.text(1.12 * x, 1.12 * y, label, ha=side_of, va="center", rotation=turn, rotation_mode="anchor")
         keys = [
             Line2D([], [], color=_INK, label="orthogonal"),
             Line2D([], [], color=_ACCENT, linestyle="dotted", linewidth=2, label="partially orthogonal"),
@@ -111,9 +106,7 @@ def draw_effects(result: AnovaResult, path: str | Path, force: bool = False) -> 
     """Each level's adjusted mean, with a bar of one standard error of its effect each way."""
     if result.mean is None:
         raise InputError("there is no main-effects plot, because the effects cannot be estimated")
-    panels = [
-        (name, list(effects)) for name, effects in groupby(result.effects, key=lambda effect: effect.factor)
-    ]
+    panels = [(name, list(effects)) for name, effects in groupby(result.effects, key=lambda effect: effect.factor)]
     _check_size(len(panels))
     rows = math.ceil(len(panels) / 6)
     columns = math.ceil(len(panels) / rows)

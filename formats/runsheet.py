@@ -40,9 +40,7 @@ def _csv(sheet: Sheet) -> bytes:
     # Some spreadsheets split at semicolons, so a cell with one could start a formula unless quoted.
     quoting = csv.QUOTE_ALL if any(";" in cell for row in sheet for cell in row) else csv.QUOTE_MINIMAL
     csv.writer(text, quoting=quoting).writerows([to_spreadsheet(cell) for cell in row] for row in sheet)  # type: ignore[arg-type]
-    return text.getvalue().encode(
-        "ascii" if text.getvalue().isascii() else "utf-8-sig"
-    )  # Excel needs the mark
+    return text.getvalue().encode("ascii" if text.getvalue().isascii() else "utf-8-sig")  # Excel needs the mark
 
 
 def _xlsx(sheet: Sheet) -> bytes:
@@ -71,9 +69,7 @@ def _xlsx(sheet: Sheet) -> bytes:
 
 def _markdown(sheet: Sheet) -> bytes:
     rows = [[to_markdown(cell) for cell in row] for row in sheet]
-    return "".join(
-        f"| {' | '.join(row)} |\n" for row in (rows[0], ["---"] * len(rows[0]), *rows[1:])
-    ).encode()
+    return "".join(f"| {' | '.join(row)} |\n" for row in (rows[0], ["---"] * len(rows[0]), *rows[1:])).encode()
 
 
 def _latex(sheet: Sheet, analysis: CheckResult, blocks: int) -> bytes:

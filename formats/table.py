@@ -14,7 +14,6 @@ from ..analysis.plan import Plan
 from .cells import Cells, Row, cell_text, read_cells
 from .numbers import as_number
 
-
 _TOTALS = ("total", "totals", "sum", "mean", "average")
 
 
@@ -55,21 +54,13 @@ def body(cells: Cells) -> list[Row]:
     def is_text(row: list[str]) -> bool:
         return usual > 1 and (_filled(row) == 1 or (row[0].startswith("#") and _filled(row) < usual))
 
-    start = next(
-        i for i, (_, row) in enumerate(rows) if _filled(row) >= usual - (not row[0]) and not is_text(row)
-    )
+    start = next(i for i, (_, row) in enumerate(rows) if _filled(row) >= usual - (not row[0]) and not is_text(row))
     if cells.separator == " " or rows[start][1][0].startswith("#"):  # the words of a title look like cells
         start = next(
-            i
-            for i, (_, row) in enumerate(rows)
-            if _filled(row) == usual or _is_header_of(row, rows[i + 1 :], usual)
+            i for i, (_, row) in enumerate(rows) if _filled(row) == usual or _is_header_of(row, rows[i + 1 :], usual)
         )
     end = len(rows)
-    while (
-        end > start + 1
-        and is_text(rows[end - 1][1])
-        and as_number(next(filter(None, rows[end - 1][1]))) is None
-    ):
+    while end > start + 1 and is_text(rows[end - 1][1]) and as_number(next(filter(None, rows[end - 1][1]))) is None:
         end -= 1
     if (
         end > start + 1
@@ -88,9 +79,7 @@ def body(cells: Cells) -> list[Row]:
 
 def _is_header_of(row: list[str], later: list[Row], usual: int) -> bool:
     """Whether it names one column more than the rows fill, as a run sheet without responses does."""
-    return (
-        _filled(row) == usual + 1 and bool(later) and any(as_number(cell) is not None for cell in later[0][1])
-    )
+    return _filled(row) == usual + 1 and bool(later) and any(as_number(cell) is not None for cell in later[0][1])
 
 
 def _has_header(rows: list[list[str]]) -> bool | None:
@@ -125,9 +114,7 @@ def read_table(
     repeats = [i for i, row in enumerate(grid) if i and row == grid[0]]
     if header is None and repeats and _has_header([row for i, row in enumerate(grid) if i not in repeats]):
         # Either a header that was pasted in again or a replicated run; only names stand above numbers.
-        header = any(
-            as_number(a) is None and as_number(b) is not None for a, b in zip(*grid[:2], strict=True)
-        )
+        header = any(as_number(a) is None and as_number(b) is not None for a, b in zip(*grid[:2], strict=True))
     if header is None and (header := _has_header(grid)) is None:
         raise InputError(
             f"{places[0]}: cannot tell whether this names the columns or is a run; give --header or --no-header"
@@ -145,9 +132,7 @@ def read_table(
     if not kept:
         raise InputError(f"{path} has a header but no rows")
     names = [" ".join(name.split()) for name in grid[0]]
-    for i in (
-        i for i in kept if any(cell and not name for name, cell in zip(names[1:], grid[i][1:], strict=True))
-    ):
+    for i in (i for i in kept if any(cell and not name for name, cell in zip(names[1:], grid[i][1:], strict=True))):
         if cells.separator == " " or (cells.separator == "," and not names[-1]):
             raise InputError(
                 f"{places[i]} has more cells than the header; a value that holds {cells.separator!r} must be in quotes"
@@ -166,18 +151,14 @@ def _columns(rows: list[list[str]]) -> list[list[str]]:
     return [list(column) for column in zip(*rows, strict=True)]
 
 
-def as_table(
-    data: Any, transpose: bool = False, header: bool | None = None, encoding: str | None = None
-) -> Table:
+def as_table(data: Any, transpose: bool = False, header: bool | None = None, encoding: str | None = None) -> Table:
     """A path, a pandas DataFrame, a result with a plan, or anything that is a table of levels."""
     if isinstance(data, str | Path):
         return read_table(data, transpose, header, encoding)
     names = None
     if hasattr(data, "columns") and hasattr(data, "to_numpy"):
         frame = data.T if transpose else data
-        names = (
-            None if all(isinstance(name, int) for name in frame.columns) else list(map(str, frame.columns))
-        )
+        names = None if all(isinstance(name, int) for name in frame.columns) else list(map(str, frame.columns))
         array = frame.astype(object).where(frame.notna(), None).to_numpy()
     else:
         if hasattr(data, "request") and hasattr(data, "plan"):

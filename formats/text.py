@@ -2,20 +2,21 @@
 
 import unicodedata
 from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING
 
-from ..analysis.anova import AnovaResult
+import numpy as np
+
 from ..analysis.contrasts import Contrast
 from ..analysis.report import CheckResult
+
+if TYPE_CHECKING:
+    from ..analysis.anova import AnovaResult
 
 _MOST_PAIRS = 12
 
 
 def _width(text: str) -> int:
-    return (
-        len(text)
-        if text.isascii()
-        else sum(1 + (unicodedata.east_asian_width(char) in "WF") for char in text)
-    )
+    return len(text) if text.isascii() else sum(1 + (unicodedata.east_asian_width(char) in "WF") for char in text)
 
 
 def aligned(rows: Iterable[Sequence[object]], left: Iterable[int] = (0,)) -> list[str]:
@@ -35,12 +36,14 @@ def number(value: float | None, spec: str = ".4f") -> str:
 
 
 def plan_lines(analysis: CheckResult, blocks: int = 1) -> list[str]:
-    size = analysis.runs // blocks
-    rows: list[Sequence[object]] = [["Run", *["Block"] * (blocks > 1), *analysis.names]]
-    for run, levels in enumerate(analysis.plan.tolist()):
-        labels = (known[x] for known, x in zip(analysis.labels, levels, strict=True))
-        rows.append([run + 1, *[run // size + 1] * (blocks > 1), *labels])
-    return aligned(rows, left=())
+    runs = np.arange(analysis.runs)
+    counters = [("Run", runs), *[("Block", runs // (analysis.runs // blocks))] * (blocks > 1)]
+    headed = [(name, [str(x + 1) for x in range(codes[-1] + 1)], codes) for name, codes in counters]
+    columns = []
+    for name, labels, codes in (*headed, *zip(analysis.names, analysis.labels, analysis.plan.T, strict=True)):
+        padded = aligned(([text] for text in (name, *labels)), left=())
+        columns.append([padded[0], *np.array(padded[1:], dtype=object)[codes]])
+    return ["  ".join(row) for row in zip(*columns, strict=True)]
 
 
 def _contrasts(basis: list[Contrast]) -> str:
@@ -75,8 +78,7 @@ def analysis_lines(analysis: CheckResult, details: bool = False) -> list[str]:
     if analysis.contrasts is None:
         rows.append(("Contrasts", "not named, as the classes are too large"))
     rows += [
-        ("Through", f"the other pairs in the class of {names[c]} are orthogonal through it")
-        for c in analysis.through
+        ("Through", f"the other pairs in the class of {names[c]} are orthogonal through it") for c in analysis.through
     ]
     if analysis.connected:
         rows.append(
@@ -111,7 +113,7 @@ def analysis_lines(analysis: CheckResult, details: bool = False) -> list[str]:
     return lines
 
 
-def anova_lines(result: AnovaResult) -> list[str]:
+def anova_lines(result: "AnovaResult") -> list[str]:
     rows: list[Sequence[object]] = [("Term", "df", "SS adjusted", "SS sequential", "F", "p")]
     rows += [
         (t.name, t.df, f"{t.ss:.6g}", f"{t.ss_sequential:.6g}", number(t.f, ".4g"), number(t.p, ".3g"))
@@ -125,8 +127,6 @@ def anova_lines(result: AnovaResult) -> list[str]:
             ("Factor", "Level", "Effect", "Std. error"),
             ("Mean", "", number(result.mean, ".10g"), ""),
         ]
-        effects += [
-            (e.factor, e.level, f"{e.estimate:.6g}", number(e.standard_error, ".4g")) for e in result.effects
-        ]
+        effects += [(e.factor, e.level, f"{e.estimate:.6g}", number(e.standard_error, ".4g")) for e in result.effects]
         lines += ["", *aligned(effects, left=(0, 1))]
     return lines + ["", *result.notes] * bool(result.notes)

@@ -169,11 +169,7 @@ class PlanModel:
         values = list(solver.response_proto.solution)
 
         def holds(x: Literal) -> bool:
-            return (
-                x if isinstance(x, bool) else bool(values[x.index] if x.index >= 0 else 1 - values[~x.index])
-            )
+            return x if isinstance(x, bool) else bool(values[x.index] if x.index >= 0 else 1 - values[~x.index])
 
-        columns = [
-            [[holds(x) for x in cell].index(True) for cell in self.cells[f]] for f in sorted(self.cells)
-        ]
+        columns = [[[holds(x) for x in cell].index(True) for cell in self.cells[f]] for f in sorted(self.cells)]
         return np.array(columns, dtype=np.int64).T

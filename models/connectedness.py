@@ -38,9 +38,7 @@ def cut_disconnected(plan: PlanModel, found: Plan, members: Sequence[int]) -> No
             continue
         terms = [mean * mean * found.runs]
         for f in involved:
-            terms += [
-                (2 * mean + w) * w * r.value for w, r in zip(weights[f], plan.replication[f], strict=True)
-            ]
+            terms += [(2 * mean + w) * w * r.value for w, r in zip(weights[f], plan.replication[f], strict=True)]
         for a, b in combinations(involved, 2):
             for v, row in zip(weights[a], plan.table(a, b), strict=True):
                 terms += [2 * v * w * cell.value for w, cell in zip(weights[b], row, strict=True) if v * w]

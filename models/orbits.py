@@ -38,9 +38,7 @@ def _pair_orbits(first: IntArray, second: IntArray) -> IntArray:
     return orbits
 
 
-def build_orbits(
-    problem: Problem, case: Case, action: Action, variant: Variant, tick: Callable[[], None]
-) -> PlanModel:
+def build_orbits(problem: Problem, case: Case, action: Action, variant: Variant, tick: Callable[[], None]) -> PlanModel:
     plan, offsets = PlanModel(problem, tick), problem.offsets.tolist()
 
     # Variables: a literal for each orbit of (run, symbol).

@@ -18,9 +18,7 @@ def fix_table(plan: PlanModel, a: int, b: int, table: IntArray) -> None:
         # Given the margins, the number of disagreements settles a 2 by 2 table.
         pairs = zip(plan.cells[a], plan.cells[b], strict=True)
         plan.tick()
-        plan.model.add(
-            plan.total(plan.differ(x[1], y[1]) for x, y in pairs) == int(table[0, 1] + table[1, 0])
-        )
+        plan.model.add(plan.total(plan.differ(x[1], y[1]) for x, y in pairs) == int(table[0, 1] + table[1, 0]))
         return
     for (i, j), count in np.ndenumerate(table):
         plan.tick()

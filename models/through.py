@@ -20,9 +20,7 @@ def require_through(plan: PlanModel, pivot: int, members: tuple[int, ...]) -> No
         scale, weights = constant(reach), [constant(reach // r.value) for r in replication]
     else:
         scale = reduce(plan.product, replication)
-        weights = [
-            reduce(plan.product, replication[:k] + replication[k + 1 :]) for k in range(len(replication))
-        ]
+        weights = [reduce(plan.product, replication[:k] + replication[k + 1 :]) for k in range(len(replication))]
     for a, b in combinations([f for f in members if f != pivot], 2):
         for left, row in zip(plan.table(a, pivot), plan.table(a, b), strict=True):
             plan.tick()

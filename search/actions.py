@@ -36,12 +36,7 @@ def group_families(problem: Problem) -> tuple[list[Family], list[float]]:
         fit = moved * (1 - idle / (problem.request.parameters + problem.request.blocks)) ** 3
         for u in sorted({1, 2, *(x for a in counts for x in (a, a - 1) if x <= 7)}):
             for multiplier, k in multipliers(t).items():
-                if (
-                    t * u * k <= min(MOST_ORDER, 6 * problem.runs)
-                    and k <= 7
-                    and t * u <= problem.runs
-                    and fit > 1e-3
-                ):
+                if t * u * k <= min(MOST_ORDER, 6 * problem.runs) and k <= 7 and t * u <= problem.runs and fit > 1e-3:
                     families.append((t, u, multiplier))
                     weights.append(fit / (1 + (u > 1)) / (1 + 2 * (k > 1)))
     return families, weights
@@ -56,9 +51,7 @@ def constraint_bits(case: Case) -> FloatArray:
         odds = math.lgamma(sum(r) + 1) + cells - sum(math.lgamma(x + 1) for x in (*r, *s))
         return odds / math.log(2) / ((len(r) - 1) * (len(s) - 1))
 
-    return np.asarray(
-        np.array([[bits(r, s) for s in case.replication] for r in case.replication]) * ~case.together
-    )
+    return np.asarray(np.array([[bits(r, s) for s in case.replication] for r in case.replication]) * ~case.together)
 
 
 def _grouped(items: Iterable[tuple[Hashable, int]]) -> list[list[int]]:
@@ -138,9 +131,7 @@ class Draw:
                 for of_level in of_factor.parts:
                     inner = of_level.stabiliser
                     named = np.empty(inner.index, dtype=np.int64)
-                    named[inner.cosets] = self.problem.offsets[factors] + self._images(
-                        of_factor.stabiliser, of_level
-                    )
+                    named[inner.cosets] = self.problem.offsets[factors] + self._images(of_factor.stabiliser, of_level)
                     symbols[:, named] = named[inner.action]
         return Action(self.group.name, runs, symbols)
 
@@ -163,9 +154,7 @@ class Draw:
     def _characters(self) -> tuple[IntArray, IntArray]:
         """The traces of the group's elements on the runs and on the contrasts."""
         factors = [of_factor for of_class in self.class_orbits for of_factor in of_class.parts]
-        on_levels = sum(
-            of_level.stabiliser.character for of_factor in factors for of_level in of_factor.parts
-        )
+        on_levels = sum(of_level.stabiliser.character for of_factor in factors for of_level in of_factor.parts)
         on_factors = sum(of_factor.stabiliser.character for of_factor in factors)
         return np.asarray(sum(h.character for h in self.run_orbits)), np.asarray(on_levels - on_factors)
 
@@ -175,9 +164,7 @@ class Draw:
         action, starts = self.action, self.problem.offsets[:-1]
         images = self._owner[action.symbols[:, starts]]
         stays = images == np.arange(self.problem.factors)
-        traces = (
-            np.add.reduceat(action.symbols == np.arange(len(self._owner)), starts, axis=1, dtype=int) - stays
-        )
+        traces = np.add.reduceat(action.symbols == np.arange(len(self._owner)), starts, axis=1, dtype=int) - stays
         options = np.log2(np.add.reduceat(self._usable, starts, axis=1, dtype=int))
         choice = (((action.runs == np.arange(self.problem.runs)) @ options) * stays).sum(axis=1)
         swapped = weights[np.arange(self.problem.factors), images] * traces[self.group.table.diagonal()]
@@ -193,9 +180,7 @@ class Draw:
         """By run and symbol. A run's level is fixed by whatever fixes both the run and the factor."""
         action, owner = self.action, self._owner
         moves_within = (owner[action.symbols] == owner) & (action.symbols != np.arange(len(owner)))
-        return np.asarray(
-            (action.runs == np.arange(self.problem.runs)).T.astype(np.float32) @ moves_within == 0
-        )
+        return np.asarray((action.runs == np.arange(self.problem.runs)).T.astype(np.float32) @ moves_within == 0)
 
     def is_possible(self) -> bool:
         """Necessary conditions that cost far less than a model."""

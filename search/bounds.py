@@ -45,15 +45,11 @@ def _obstacles(problem: Problem, max_class: int) -> Iterator[str]:
     yield from _block_obstacles(problem)
     # Three factors of each kind are enough to show a conflict among two or three.
     seen: Counter[int] = Counter()
-    few = [
-        f for f in range(request.factors) if seen.update([problem.kinds[f]]) or seen[problem.kinds[f]] <= 3
-    ][:30]
+    few = [f for f in range(request.factors) if seen.update([problem.kinds[f]]) or seen[problem.kinds[f]] <= 3][:30]
     gcds = {f: _widest(list(allowed_vectors(problem, f))) for f in few}
     for size in (2, 3):
         for group in combinations(few, size):
-            if all(apart(a, b) for a, b in combinations(group, 2)) and not _divisible(
-                runs, [gcds[f] for f in group]
-            ):
+            if all(apart(a, b) for a, b in combinations(group, 2)) and not _divisible(runs, [gcds[f] for f in group]):
                 yield _divisibility(problem, group)
     if max_class == 1:
         yield from _bose_bush(problem)
@@ -132,7 +128,8 @@ def bound(target: Target) -> Steps:
     for index in range(_CASES_TRIED if cases.complete else 0):
         case = cases.get(index)
         if case is None and cases.complete:
-            limit = f"classes of at most {target.max_class}" if index == 0 else "so few non-orthogonal pairs"
+            limit = "these classes" if problem.request.classes else f"classes of at most {target.max_class}"
+            limit = limit if index == 0 else "so few non-orthogonal pairs"
             reason = (
                 f"in {problem.runs} runs no choice of replications allows {limit}: between orthogonal factors, "
                 "levels that occur r and s times must meet in a whole number r*s/n of runs"
@@ -144,8 +141,6 @@ def bound(target: Target) -> Steps:
             return
         if index == _CASES_TRIED - 1 or len(forced_pairs(problem, case)) <= target.max_pairs:
             if case_log_bound(case) < -MARGIN:
-                target.prove(
-                    "bound", "no replication that divisibility allows is more even", cases.ceiling(index)
-                )
+                target.prove("bound", "no replication that divisibility allows is more even", cases.ceiling(index))
             break
     yield 0.001

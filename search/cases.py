@@ -96,9 +96,7 @@ class Cases:
 
         def push(value: float, part: int, gcds: tuple[int, ...], ranks: tuple[int, ...], needs: Any) -> None:
             if value > -math.inf:  # among equals, the deepest node first
-                heapq.heappush(
-                    heap, (-round(value, 11), -len(gcds), next(serial), value, part, gcds, ranks, needs)
-                )
+                heapq.heappush(heap, (-round(value, 11), -len(gcds), next(serial), value, part, gcds, ranks, needs))
 
         for part, (order, _, _) in enumerate(layouts):
             push(0.0, part, (), (0,) * len(order), (1,) * len(self._partitions[part]))
@@ -152,9 +150,7 @@ class Cases:
                 estimate += known[key]
             yield estimate, (*gcds, g), raised
 
-    def _next_ranks(
-        self, twins: list[int], gcds: tuple[int, ...], ranks: tuple[int, ...]
-    ) -> Iterator[tuple[int, ...]]:
+    def _next_ranks(self, twins: list[int], gcds: tuple[int, ...], ranks: tuple[int, ...]) -> Iterator[tuple[int, ...]]:
         """Each tuple of ranks arises once, and twins with one gcd keep descending ranks."""
         if self._uniform:
             heads = [i for i, twin in enumerate(twins) if twin < 0] + [len(twins)]
@@ -178,6 +174,4 @@ def cases_of(target: Target, uniform: bool = False) -> Cases:
 def forced_pairs(problem: Problem, case: Case) -> list[tuple[int, int]]:
     """The pairs that are not orthogonal in any plan of the case."""
     gcds = [math.gcd(*vector) for vector in case.replication]
-    return [
-        (a, b) for a, b in case.inner_pairs() if gcds[a] * gcds[b] % problem.runs or (a, b) in problem.clashes
-    ]
+    return [(a, b) for a, b in case.inner_pairs() if gcds[a] * gcds[b] % problem.runs or (a, b) in problem.clashes]

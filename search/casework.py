@@ -86,9 +86,7 @@ def solve_cases(target: Target) -> Steps:
 def _open_case(target: Target, board: _Board) -> None:
     """Queue the next case when its turn has come. Later cases wait longer."""
     cases = cases_of(target)
-    while not board.queue or board.queue[0].priority >= _priority(
-        _FIRST_BUDGET, board.opened - board.frontier
-    ):
+    while not board.queue or board.queue[0].priority >= _priority(_FIRST_BUDGET, board.opened - board.frontier):
         case, index = cases.get(board.opened), board.opened
         if case is None or case_log_bound(case) < target.log_needed:
             return
@@ -135,9 +133,7 @@ def solve_plain(target: Target) -> Steps:
         started = time.monotonic()
         plan = build_plain(target.problem, classes, target.clock.tick)
         target.pool.build_seconds += time.monotonic() - started
-        if (
-            yield from realise(target.pool, plan, classes, math.inf, target.pool.settings.seed)
-        ) != "infeasible":
+        if (yield from realise(target.pool, plan, classes, math.inf, target.pool.settings.seed)) != "infeasible":
             return
     if complete:
         target.prove("cpsat", "CP-SAT ruled out every plan")

@@ -75,9 +75,7 @@ class _Tree:
         self.place = {f: position for position, f in enumerate(self.order)}
         self.offsets = symbol_offsets([problem.levels[f] for f in self.order])
         kinds = [problem.kinds[f] for f in self.order]
-        self.kinds = np.array(
-            [-1 if problem.pinned[f] else kinds.index(problem.kinds[f]) for f in self.order]
-        )
+        self.kinds = np.array([-1 if problem.pinned[f] else kinds.index(problem.kinds[f]) for f in self.order])
         roles = [
             hash((problem.kinds[f], x + 1 if problem.pinned[f] else 0))
             for f in self.order
@@ -130,9 +128,9 @@ class _Tree:
                 alike = column[:, None] == column
                 scale = int(np.lcm.reduce(alike.sum(axis=1)))
                 for k in (self.place[f] for f in members if f != pivot and self.place[f] < position):
-                    indicators = (
-                        symbols[:, k, None] == np.arange(self.offsets[k] + 1, self.offsets[k + 1])
-                    ).astype(np.int64)
+                    indicators = (symbols[:, k, None] == np.arange(self.offsets[k] + 1, self.offsets[k + 1])).astype(
+                        np.int64
+                    )
                     balances.append((alike * (scale // alike.sum(axis=1))) @ indicators - scale * indicators)
         return Parent(symbols, self.offsets, np.array(classes, dtype=np.int64), allowed, np.hstack(balances))
 

@@ -42,14 +42,12 @@ def run_counts(request: Request, start: int = 0, stop: int = MAX_RUNS) -> range:
     return range(least + -least % request.blocks, stop + 1, request.blocks)
 
 
-def _possible(
-    finder: Finder, request: Request, counts: Iterable[int], undecided: list[int]
-) -> Iterator[Request]:
+def _possible(finder: Finder, request: Request, counts: Iterable[int], undecided: list[int]) -> Iterator[Request]:
     """The requests that counting does not rule out. If time ends first, note where."""
     from .bounds import obstacle
 
-    for runs in counts:
-        if finder.interrupted or (not finder.remaining and undecided):
+    for index, runs in enumerate(counts):
+        if finder.interrupted or (not finder.remaining and index > 100):
             undecided.append(runs)
             return
         sized = replace(request, runs=runs)

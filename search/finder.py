@@ -16,6 +16,13 @@ if TYPE_CHECKING:
     from ..catalog.catalog import Catalog
 
 Watcher = Callable[[Standings], None]
+# Larger plans take too long to verify each time that their entry is read or written.
+_MOST_STORED_PARAMETERS = 400
+
+
+def _reporting_seconds(request: Request) -> float:
+    """About how long it takes to analyse and print a plan. It matters only for the very largest."""
+    return 6e-7 * request.n * request.factors + 1e-10 * request.parameters**3
 
 
 class Finder:
@@ -68,29 +75,22 @@ class Finder:
         settings = replace(self.settings, first=first or self.settings.first)
         known = self.known(request)
         # A limit that start-up has used up still leaves a moment for bounds and formulas.
-        deadline = time.monotonic() + max(
-            0.05, min(self.remaining, self.remaining if seconds is None else seconds)
-        )
-        result, self._known[request] = search(
-            request, settings, deadline, known.front, known.proofs, self.watch, quick
-        )
+        available = self.remaining - _reporting_seconds(request)
+        deadline = time.monotonic() + max(0.05, min(available, available if seconds is None else seconds))
+        result, self._known[request] = search(request, settings, deadline, known.front, known.proofs, self.watch, quick)
         self.interrupted |= result.interrupted
         if not quick or result.status == "found":
             self._store(result, settings)
         return result
 
     def _store(self, result: FindResult, settings: Settings) -> None:
-        if self.catalog is None:
+        if self.catalog is None or result.request.parameters > _MOST_STORED_PARAMETERS:
             return
         try:
             standings = self._known[result.request]
-            self.catalog.remember(
-                standings, *effort(result, settings), provenance(result, settings), patience=1.0
-            )
+            self.catalog.remember(standings, *effort(result, settings), provenance(result, settings), patience=1.0)
         except OSError as error:
-            self.catalog.warn(
-                f"the result was not stored in {self.catalog.user.root}: {error.strerror or error}"
-            )
+            self.catalog.warn(f"the result was not stored in {self.catalog.user.root}: {error.strerror or error}")
         except Damaged as error:
             self.catalog.warn(
                 f"the result was not stored, as the catalogue disagrees with it ({error}); run catalog verify --reprove"
@@ -98,6 +98,4 @@ class Finder:
 
     def finish(self, result: FindResult) -> FindResult:
         warnings = tuple(self.catalog.warnings) if self.catalog else ()
-        return replace(
-            result, seconds=time.monotonic() - self.started, interrupted=self.interrupted, warnings=warnings
-        )
+        return replace(result, seconds=time.monotonic() - self.started, interrupted=self.interrupted, warnings=warnings)

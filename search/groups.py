@@ -34,9 +34,7 @@ class Group:
     def __init__(self, t: int, u: int, multiplier: int) -> None:
         powers = _powers(multiplier, t)
         k = len(powers)
-        self.name = (
-            f"Z{t}" + (f" x Z{u}" if u > 1 else "") + (f" with multiplier {multiplier}" if k > 1 else "")
-        )
+        self.name = f"Z{t}" + (f" x Z{u}" if u > 1 else "") + (f" with multiplier {multiplier}" if k > 1 else "")
         self.order = t * u * k
         x, y, z = np.unravel_index(np.arange(self.order), (t, u, k))
         product = (x[:, None] + np.array(powers)[z][:, None] * x, y[:, None] + y, z[:, None] + z)
@@ -64,9 +62,7 @@ class Group:
             if members.tobytes() not in seen:
                 found[members.tobytes()] = members
                 conjugates = np.zeros((self.order, self.order), dtype=bool)
-                conjugates[elements[:, None], self.table[self.table[:, members], self.inverse[:, None]]] = (
-                    True
-                )
+                conjugates[elements[:, None], self.table[self.table[:, members], self.inverse[:, None]]] = True
                 seen.update(row.tobytes() for row in conjugates)
 
         generated, power = np.zeros((self.order, self.order), dtype=bool), elements

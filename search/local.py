@@ -25,9 +25,7 @@ def _rules(problem: Problem, start: Start) -> kernel.Rules:
     request, levels = problem.request, np.array(problem.levels)
     hard = ~start.loose & ~np.eye(problem.factors, dtype=bool)
     replication = Plan(start.array).replications
-    free = [
-        not (hard[f].any() or f in problem.fixed or request.equal_replication) for f in range(problem.factors)
-    ]
+    free = [not (hard[f].any() or f in problem.fixed or request.equal_replication) for f in range(problem.factors)]
     width = max(map(len, request.forbid), default=0)
     forbidden = [[problem.offsets[f] + x for f, x in c] + [-1] * (width - len(c)) for c in request.forbid]
     conditions = [(a, b, -1, levels[a] - 1 - k) for a, b, k in request.partial if start.loose[a, b]]
@@ -58,9 +56,7 @@ def _refresh(problem: Problem, state: kernel.State) -> None:
     gram = gram[np.ix_(kept, kept)] + _RIDGE * np.eye(kept.sum())
     state.inverse[np.ix_(kept, kept)] = np.linalg.inv(gram)
     state.fitted[:] = model @ state.inverse
-    state.values[kernel.LOG_DET] = np.linalg.slogdet(gram)[1] + log_determinant(
-        problem.runs, problem.levels, 1
-    )
+    state.values[kernel.LOG_DET] = np.linalg.slogdet(gram)[1] + log_determinant(problem.runs, problem.levels, 1)
 
 
 def _cool(target: Target, start: Start, length: float, pressure: float) -> Generator[float, None, bool]:
@@ -76,16 +72,13 @@ def _cool(target: Target, start: Start, length: float, pressure: float) -> Gener
         best=symbols.copy(),
         values=np.zeros(6),
         random=rng.integers(2**62, size=1),
+        scratch=np.zeros((max(4, *problem.levels), size + 1)),
     )
     values = state.values
     incumbent = target.incumbent
     offered = incumbent.assessment.determinant if incumbent else 0
-    values[kernel.BEST] = reached = max(
-        -1e300, log_determinant(problem.runs, problem.request.levels, offered) + 1e-7
-    )
-    values[kernel.TEMPERATURE] = (
-        2 * np.mean(problem.levels) ** 2 / problem.runs**2 * (0.3 if start.warm else 1)
-    )
+    values[kernel.BEST] = reached = max(-1e300, log_determinant(problem.runs, problem.request.levels, offered) + 1e-7)
+    values[kernel.TEMPERATURE] = 2 * np.mean(problem.levels) ** 2 / problem.runs**2 * (0.3 if start.warm else 1)
     values[kernel.PRESSURE] = pressure
     per_move, per_update = (
         3e-8 + 2e-9 * problem.factors,

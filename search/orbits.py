@@ -89,14 +89,10 @@ def solve_orbits(target: Target) -> Steps:
             continue
         trial = heapq.heappop(queue)
         draw, started = trial.draw, time.monotonic()
-        plan = build_orbits(
-            problem, draw.case, draw.action, Variant(target.max_pairs, trial.slack), target.clock.tick
-        )
+        plan = build_orbits(problem, draw.case, draw.action, Variant(target.max_pairs, trial.slack), target.clock.tick)
         pool.build_seconds += time.monotonic() - started
         lineage = [f"prescribed symmetry {draw.action.name}"]
-        verdict = yield from realise(
-            pool, plan, draw.case.classes, trial.budget, rng.randrange(2**31), lineage
-        )
+        verdict = yield from realise(pool, plan, draw.case.classes, trial.budget, rng.randrange(2**31), lineage)
         solving += 0.004 + 2e-5 * plan.size + 2 * trial.budget * (verdict == "unknown")
         if verdict == "unknown":
             heapq.heappush(queue, _Trial(trial.priority * _PATIENCE, trial.budget * 4, draw, trial.slack))

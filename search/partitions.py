@@ -8,6 +8,7 @@ from ..analysis.problem import Problem
 
 MOST_PARTITIONS = 400
 _MOST_STEPS = 20_000
+_MOST_FACTORS = 150
 
 
 def class_partitions(problem: Problem, max_class: int) -> tuple[list[Classes], bool]:
@@ -27,12 +28,16 @@ def class_partitions(problem: Problem, max_class: int) -> tuple[list[Classes], b
         if len(territory) <= max_class and not (has_pivot and problem.request.classes is None):
             choices.append([(territory,)])
             continue
+        if len(territory) > _MOST_FACTORS:  # there are far too many splits, so take just one
+            steps = _MOST_STEPS + 1
+            ordered = sorted(territory, key=lambda f: (not problem.pinned[f], -problem.levels[f]))
+            choices.append(
+                [tuple(tuple(sorted(ordered[i : i + max_class])) for i in range(0, len(ordered), max_class))]
+            )
+            continue
         splits = _splits(problem, territory, max_class, not has_pivot, tired)
         choices.append(list(islice(splits, MOST_PARTITIONS + 1)))
-    found = [
-        tuple(c for split in choice for c in split)
-        for choice in islice(product(*choices), MOST_PARTITIONS + 1)
-    ]
+    found = [tuple(c for split in choice for c in split) for choice in islice(product(*choices), MOST_PARTITIONS + 1)]
     return found, len(found) <= MOST_PARTITIONS and steps <= _MOST_STEPS
 
 

@@ -49,9 +49,7 @@ class Clock:
 class Pool:
     """With `claims`, the aim is not the best plan but to prove that those regions are empty."""
 
-    def __init__(
-        self, request: Request, settings: Settings, clock: Clock, claims: list[Region] | None = None
-    ) -> None:
+    def __init__(self, request: Request, settings: Settings, clock: Clock, claims: list[Region] | None = None) -> None:
         self.request, self.settings, self.clock, self._claims = request, settings, clock, claims
         self.problem = Problem(request)
         self.standings = Standings(request)

@@ -16,9 +16,7 @@ _CONVERGED_SHARE = 0.15
 def versions(packages: Iterable[str]) -> dict[str, str]:
     """Of those packages that this process has imported."""
     return {
-        name: str(sys.modules[name].__version__)
-        for name in packages
-        if hasattr(sys.modules.get(name), "__version__")
+        name: str(sys.modules[name].__version__) for name in packages if hasattr(sys.modules.get(name), "__version__")
     }
 
 

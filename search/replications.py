@@ -52,7 +52,8 @@ def balanced(total: int, parts: int) -> Vector:
 
 
 def divisors(number: int) -> list[int]:
-    return [d for d in range(1, number + 1) if number % d == 0]
+    small = [d for d in range(1, math.isqrt(number) + 1) if number % d == 0]
+    return sorted({*small, *(number // d for d in small)})
 
 
 def partitions_by_product(total: int, parts: int) -> Iterator[Vector]:

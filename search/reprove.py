@@ -18,9 +18,7 @@ def reprove(entry: Entry, seconds: float) -> Iterator[bool | str | None]:
         pool = Pool(result.request, settings, Clock(time.monotonic() + seconds), claims)
         if Scheduler(pool, strategies(pool)).run(settings.threads, lambda: None):
             raise KeyboardInterrupt
-        regions = [
-            Region(size, pairs, -minus - 1) for size, pairs, minus in (c.score for c in pool.standings.front)
-        ]
+        regions = [Region(size, pairs, -minus - 1) for size, pairs, minus in (c.score for c in pool.standings.front)]
         if any(claim.contains(region) for claim in claims for region in regions):
             yield f"a proof for {result.request.notation} is wrong: a search found a plan that it rules out"
         else:

@@ -89,9 +89,7 @@ class FindResult:
     @cached_property
     def analysis(self) -> CheckResult | None:
         request = self.request
-        return (
-            describe(self.winner.assessment, request, request.names, request.labels) if self.winner else None
-        )
+        return describe(self.winner.assessment, request, request.names, request.labels) if self.winner else None
 
     @property
     def d_efficiency(self) -> float | None:

@@ -41,9 +41,7 @@ def search(
     interrupted = not pool.finished and scheduler.run(1 if quick else settings.threads, report)
     seconds = time.monotonic() - pool.started
     # While the kernels were being compiled, the search was weaker than it will be next time.
-    had_all = (
-        not quick and scheduler.spent.get("kernels", 0.0) < max(0.4 * seconds, 0.05) and loader.is_loaded()
-    )
+    had_all = not quick and scheduler.spent.get("kernels", 0.0) < max(0.4 * seconds, 0.05) and loader.is_loaded()
     timing = Timing(pool.build_seconds, tuple(pool.trace), seconds, had_all)
     result = FindResult.of(pool.standings, settings.engine)
     return replace(result, interrupted=interrupted, timing=timing, seconds=timing.end), pool.standings

@@ -62,9 +62,7 @@ class Scheduler:
         if len(shapes) <= 6:
             return shapes
         return list(
-            dict.fromkeys(
-                [shapes[0], shapes[1], shapes[len(shapes) // 4], shapes[len(shapes) // 2], *shapes[-4:]]
-            )
+            dict.fromkeys([shapes[0], shapes[1], shapes[len(shapes) // 4], shapes[len(shapes) // 2], *shapes[-4:]])
         )
 
     def _floor(self, task: _Task) -> int | None:
@@ -128,9 +126,7 @@ class Scheduler:
                 yield 0.005
                 continue
             started, cost = time.monotonic(), 0.0
-            length = min(
-                _SLICE, 0.002 + sum(self.spent.values()) / 2
-            )  # easy requests end within a few short turns
+            length = min(_SLICE, 0.002 + sum(self.spent.values()) / 2)  # easy requests end within a few short turns
             while cost < length and not task.done and self._floor(task) is not None and not pool.finished:
                 pool.clock.tick()
                 step = next(task.steps, None)

@@ -44,8 +44,7 @@ def sizes(finder: Finder, request: Request) -> SizesResult:
     counts = list(run_counts(request, stop=last.request.n - 1 if last else min(5000, 3 * request.parameters)))
     # Run counts with many divisors, and with the level counts among them, have the better plans.
     promise = {
-        n: sum(n % a == 0 for a in set(request.levels)) * 4 + len(divisors(n)) - 12 * n / counts[-1]
-        for n in counts
+        n: sum(n % a == 0 for a in set(request.levels)) * 4 + len(divisors(n)) - 12 * n / counts[-1] for n in counts
     }
     chosen = sorted({*counts[:1], *sorted(counts, key=lambda n: -promise[n])[: _MOST_SIZES - 1]})
     wanted = [replace(request, runs=n) for n in chosen]
@@ -63,9 +62,7 @@ def sizes(finder: Finder, request: Request) -> SizesResult:
             rows.append(result)
     skipped = sorted({*counts} - {result.runs or 0 for result in answers if result.status != "unknown"})
     warnings = tuple(finder.catalog.warnings) if finder.catalog else ()
-    return SizesResult(
-        request, rows, last.runs if last else None, bool(last) and not undecided, skipped, warnings
-    )
+    return SizesResult(request, rows, last.runs if last else None, bool(last) and not undecided, skipped, warnings)
 
 
 def _is_as_good(row: FindResult, other: FindResult) -> bool:

@@ -20,9 +20,7 @@ from .pool import Pool
 Verdict = Literal["found", "infeasible", "unknown"]
 
 # One worker without a linear relaxation is far faster here, so cores go to separate models.
-TUNED = (
-    "num_workers:1 linearization_level:0 symmetry_level:0 cp_model_probing_level:0 max_presolve_iterations:1"
-)
+TUNED = "num_workers:1 linearization_level:0 symmetry_level:0 cp_model_probing_level:0 max_presolve_iterations:1"
 # A model with more product variables than this, times the number of workers, is not built.
 MOST_PRODUCTS = 300_000
 _SECONDS_PER_VARIABLE = 3e-5
@@ -64,15 +62,11 @@ def check_parameters(params: Iterable[tuple[str, str]]) -> None:
         raise InputError(f"--param: CP-SAT refuses these values: {solver.solution_info()}")
 
 
-def run_solver(
-    pool: Pool, model: cp_model.CpModel, budget: float, seed: int
-) -> tuple[Verdict, cp_model.CpSolver]:
+def run_solver(pool: Pool, model: cp_model.CpModel, budget: float, seed: int) -> tuple[Verdict, cp_model.CpSolver]:
     """`budget` is in CP-SAT's deterministic seconds."""
     settings, clock = pool.settings, pool.clock
     solver = cp_model.CpSolver()
-    solver.parameters.merge_text_format(
-        TUNED if settings.model == "tuned" else f"num_workers:{settings.threads}"
-    )
+    solver.parameters.merge_text_format(TUNED if settings.model == "tuned" else f"num_workers:{settings.threads}")
     solver.parameters.random_seed = seed
     _apply(solver, settings.params)
     solver.parameters.catch_sigint_signal = solver.parameters.log_to_stdout = False

@@ -2,15 +2,14 @@
 
 import math
 from dataclasses import dataclass
-from itertools import count
 
 import numpy as np
 
 from ..analysis.orthogonality import components
-from ..analysis.plan import BoolArray, IntArray, parameter_count
+from ..analysis.plan import BoolArray, IntArray
 from ..analysis.problem import Case
 from .cases import case_log_bound, cases_of, forced_pairs
-from .pool import Steps, Target
+from .pool import Target
 from .replications import balanced
 
 MOST_SYMBOLS = 1500
@@ -36,9 +35,7 @@ def pick_start(target: Target, turn: int) -> Start | None:
     if turn > 1 and rng.random() < 0.35 and (start := _from_known_plan(target)):
         return start
     problem, request = target.problem, target.problem.request
-    if target.max_pairs == math.comb(problem.factors, 2) and not (
-        request.equal_replication or request.through
-    ):
+    if target.max_pairs == math.comb(problem.factors, 2) and not (request.equal_replication or request.through):
         # No pair need be orthogonal, so the moves themselves settle the replications.
         vectors = [problem.fixed.get(f) or balanced(problem.runs, a) for f, a in enumerate(problem.levels)]
         return Start(_shuffled(target, Case((), tuple(vectors))), ~np.eye(problem.factors, dtype=bool))
@@ -100,28 +97,3 @@ def _from_known_plan(target: Target) -> Start | None:
         forced = [(a, b) for a, b in np.argwhere(np.triu(together & adjacency)).tolist()]
     loose = _thin(target, together, forced)
     return None if loose is None else Start(array, loose, warm=True)
-
-
-def random_plans(target: Target) -> Steps:
-    """Shuffled balanced columns. They need no compiler, and are all there is for the largest sizes."""
-    problem = target.problem
-    if target.shape != target.pool.standings.whole.shape or len(problem.territories) > 1 + (
-        problem.request.blocks > 1
-    ):
-        return
-    if target.max_class < problem.request.factors:
-        return
-    request, size = problem.request, problem.runs // problem.request.blocks
-    # Verifying a plan must fit into the time that is left.
-    seconds = 3e-7 * problem.offsets[-1] ** 2 + 2e-10 * parameter_count(problem.levels) ** 3
-    for turn in count():
-        if turn == 20 or target.incumbent or seconds > target.clock.remaining:
-            return
-        vectors = [
-            tuple(r // request.blocks for r in problem.fixed[f]) if f in problem.fixed else balanced(size, a)
-            for f, a in enumerate(request.levels)
-        ]
-        parts = [_shuffled(target, Case((), tuple(vectors))) for _ in range(request.blocks)]
-        block = np.repeat(np.arange(request.blocks), size)[:, None]
-        target.pool.offer(np.hstack([np.vstack(parts), block]), "local", ("random plan",))
-        yield 0.0005 + seconds

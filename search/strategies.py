@@ -3,7 +3,9 @@
 import math
 import time
 from collections.abc import Callable
+from functools import partial
 from importlib import import_module
+from itertools import islice
 
 from .kernels import loader
 from .pool import Pool, Steps, Target
@@ -23,16 +25,25 @@ def _lazy(path: str) -> Callable[[Target], Steps]:
     return run
 
 
+def _load_kernels(target: Target) -> Steps:
+    """Wait for the compiler, and meanwhile search without it."""
+    from .exchange import exchange_levels
+
+    until = time.monotonic() + _WAIT_SHARE * target.clock.remaining * (target.pool.settings.threads == 1)
+    meanwhile = exchange_levels(target)
+    while not loader.prepare():
+        if time.monotonic() < until:
+            time.sleep(0.05)
+            continue
+        cost = 0.0 if loader.is_loaded("anneal") else sum(islice(meanwhile, 20))
+        time.sleep(0.0 if cost else 0.01)
+        yield cost or 0.02
+
+
 def strategies(pool: Pool, nested: bool = False) -> list[Strategy]:
     """`nested` is for the search for a replacing array, inside another search."""
     settings, problem = pool.settings, pool.problem
     threads = settings.threads
-
-    def load_kernels(target: Target) -> Steps:
-        until = time.monotonic() + _WAIT_SHARE * pool.clock.remaining * (threads == 1 and not nested)
-        while not loader.prepare():
-            time.sleep(0.05 if time.monotonic() < until else 0.002)
-            yield 0.0 if time.monotonic() < until else 0.02
 
     if settings.model == "plain":
         return [Strategy("cases", _lazy(".casework:solve_plain"), 1)]
@@ -47,17 +58,26 @@ def strategies(pool: Pool, nested: bool = False) -> list[Strategy]:
                 2 if problem.runs > 12 else 0.3,
             ),
             Strategy(
-                "extension", _lazy(".extension:enumerate_plans"), 4 if small else 0.5, ready=loader.is_loaded
+                "extension",
+                _lazy(".extension:enumerate_plans"),
+                4 if small else 0.5,
+                ready=partial(loader.is_loaded, "extension"),
             ),
         ]
     if not alone:
         # Orthogonal plans are quicker to enumerate than to anneal.
         wait = 0.03 if request.largest_class == 1 else 0.0
         listed += [
-            Strategy("random", _lazy(".starts:random_plans"), math.inf),
-            Strategy("kernels", load_kernels, 4),
+            Strategy("random", _lazy(".exchange:random_plans"), math.inf),
+            Strategy("kernels", _load_kernels, 4, sets_standard=True),
             Strategy(
-                "anneal", _lazy(".local:local_search"), 4, wait, threads, loader.is_loaded, sets_standard=True
+                "anneal",
+                _lazy(".local:local_search"),
+                4,
+                wait,
+                threads,
+                partial(loader.is_loaded, "anneal"),
+                sets_standard=True,
             ),
         ]
     if settings.engine != "local":

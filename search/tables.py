@@ -10,7 +10,6 @@ from collections.abc import Generator, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from itertools import combinations, pairwise
-
 from typing import Any
 
 import numpy as np
@@ -166,9 +165,7 @@ class ClassPatterns:
     def _shares(self, counts: IntArray, symbols: IntArray) -> FloatArray:
         r, owner = self.r[symbols], self.owner[symbols]
         centre = np.outer(r, r) / self.runs * (owner[:, None] != owner)
-        return np.asarray(
-            np.linalg.det((counts[:, symbols[:, None], symbols] - centre) / np.sqrt(np.outer(r, r)))
-        )
+        return np.asarray(np.linalg.det((counts[:, symbols[:, None], symbols] - centre) / np.sqrt(np.outer(r, r))))
 
     def _key(self, matrix: IntArray, k: int) -> bytes:
         """The counts among the first k + 1 factors, with interchangeable factors and levels in an
@@ -180,9 +177,7 @@ class ClassPatterns:
         for _ in range(size):
             for _ in range(2):
                 mixed = (block + colour) * np.uint64(0x9E3779B97F4A7C15)
-                colour = colour * np.uint64(31) + ((mixed ^ (mixed >> np.uint64(29))) ** np.uint64(3)).sum(
-                    axis=1
-                )
+                colour = colour * np.uint64(31) + ((mixed ^ (mixed >> np.uint64(29))) ** np.uint64(3)).sum(axis=1)
             of_factor = np.add.reduceat(colour, self.offsets[: k + 1])[owner]
             order = np.lexsort((colour, role, owner, of_factor, kind))
             ranked = np.argsort(colour, kind="stable")
@@ -199,9 +194,7 @@ class ClassPatterns:
 
     def _gram(self, matrix: IntArray, k: int) -> IntArray:
         kept = np.setdiff1d(np.arange(self.offsets[k + 1]), self.offsets)
-        return np.block(
-            [[np.array([[self.runs]]), self.r[kept]], [self.r[kept, None], matrix[np.ix_(kept, kept)]]]
-        )
+        return np.block([[np.array([[self.runs]]), self.r[kept]], [self.r[kept, None], matrix[np.ix_(kept, kept)]]])
 
     def _admissible(self, matrix: IntArray, k: int) -> bool:
         """Whether the first k + 1 factors are connected and meet the conditions among them."""
@@ -225,7 +218,6 @@ class ClassPatterns:
         pairs = sum(bool(self._deviation(matrix, j, k).any()) for j, k in combinations(range(count), 2))
         places = sorted(range(count), key=self.members.__getitem__)
         tables = {
-            (self.members[j], self.members[k]): matrix[self.spans[j], self.spans[k]]
-            for j, k in combinations(places, 2)
+            (self.members[j], self.members[k]): matrix[self.spans[j], self.spans[k]] for j, k in combinations(places, 2)
         }
         return Pattern(determinant, loss, pairs, tables)

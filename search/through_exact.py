@@ -31,12 +31,7 @@ _BAND = 4
 def _applies(problem: Problem) -> bool:
     request = problem.request
     whole = request.classes is not None and request.largest_class == problem.factors > 2
-    return (
-        whole
-        and len(request.through) == 1
-        and not request.forbid
-        and problem.fixed.keys() <= {*request.through}
-    )
+    return whole and len(request.through) == 1 and not request.forbid and problem.fixed.keys() <= {*request.through}
 
 
 class _Tables:
@@ -50,9 +45,7 @@ class _Tables:
             if len(tables) * rows.size > 8 * MOST_ENTRIES:
                 raise TooMany
             left = (r - rows[tables].sum(axis=1)).astype(np.int8)
-            old, new = np.nonzero(
-                (rows.astype(np.int8) <= left[:, None]).all(axis=2) & (numbers >= tables[:, -1:])
-            )
+            old, new = np.nonzero((rows.astype(np.int8) <= left[:, None]).all(axis=2) & (numbers >= tables[:, -1:]))
             tables = np.column_stack([tables[old], new])
         last = np.ravel_multi_index(tuple((r - rows[tables].sum(axis=1)).T), tuple(r + 1))
         tables = np.column_stack([tables, last])[last >= tables[:, -1]]
@@ -71,9 +64,7 @@ class _Tables:
         # The rows that other factors may have beside each table. Few such sets differ.
         masks = np.bitwise_and.reduce(np.packbits(whole, axis=1)[self.rows], axis=1)
         numbering: dict[bytes, int] = {}
-        self.kind = np.array(
-            [numbering.setdefault(mask.tobytes(), len(numbering)) for mask in masks], dtype=np.int64
-        )
+        self.kind = np.array([numbering.setdefault(mask.tobytes(), len(numbering)) for mask in masks], dtype=np.int64)
         self.allows = [np.unpackbits(np.frombuffer(mask, np.uint8))[: len(rows)] > 0 for mask in numbering]
 
 
@@ -99,9 +90,7 @@ class _Pivot:
             if position + 1 < len(self.lists):
                 following = self.lists[position + 1].rows
                 following = following[allowed[following].all(axis=1)]
-                live = [
-                    k for k in np.unique(tables.kind[found]) if tables.allows[k][following].all(axis=1).any()
-                ]
+                live = [k for k in np.unique(tables.kind[found]) if tables.allows[k][following].all(axis=1).any()]
                 found = found[np.isin(tables.kind[found], live)]
             self._fitting[key] = found
         return self._fitting[key]
@@ -109,9 +98,7 @@ class _Pivot:
 
 def _combination(problem: Problem, pivot: _Pivot, others: list[int], chosen: tuple[int, ...]) -> Combination:
     [c], r = problem.request.through, pivot.r
-    with_pivot = {
-        f: pivot.rows[tables.rows[i]] for f, tables, i in zip(others, pivot.lists, chosen, strict=True)
-    }
+    with_pivot = {f: pivot.rows[tables.rows[i]] for f, tables, i in zip(others, pivot.lists, chosen, strict=True)}
     determinant = Fraction(int(r.prod()))
     for table in with_pivot.values():
         gram = np.block([[np.diag(r), table[1:].T], [table[1:], np.diag(table[1:].sum(axis=1))]])

@@ -10,7 +10,9 @@ from mepsat.benchmarks.report import summarise
 from mepsat.benchmarks.rows import append_rows, read_rows
 
 CASES = "name;request;runs;options\n=one;{3^2}.2;6;\nnone;3.2^2;6;--max-class 1\n"
-BENCH = "bench cases.csv --setting plain --setting quiet:engine=cpsat,symmetry_breaking=false,linearization_level=1 --first"
+BENCH = (
+    "bench cases.csv --setting plain --setting quiet:engine=cpsat,symmetry_breaking=false,linearization_level=1 --first"
+)
 
 
 @pytest.mark.parametrize("name", ["rows.csv", "rows.jsonl"])

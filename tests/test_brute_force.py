@@ -8,6 +8,7 @@ from itertools import pairwise
 
 import pytest
 from brute_force import scores
+
 from mepsat.analysis.errors import InputError
 from mepsat.analysis.request import Request
 from mepsat.search.overnight.worklist import level_combinations
@@ -123,9 +124,7 @@ def test_exact_strategies_agree_beyond_enumeration(monkeypatch):
     monkeypatch.setattr("mepsat.search.extension._STEPS", 1000)
     monkeypatch.setattr("mepsat.search.extension._BATCH", 3)
     rng = random.Random(SCALE)
-    pool = [
-        r for runs in (9, 10, 12) for r in structures(runs, 4) if 1 < r.largest_class <= 3 and r.factors <= 5
-    ]
+    pool = [r for runs in (9, 10, 12) for r in structures(runs, 4) if 1 < r.largest_class <= 3 and r.factors <= 5]
     compared = 0
     for request in rng.sample(pool, 25 * SCALE):
         first, second = (search(request, s, time.monotonic() + 2)[0] for s in (CPSAT, EXTENSION))

@@ -97,12 +97,8 @@ def test_a_catalogue_answer_imports_no_solver(cli):
     "damage",
     [
         lambda path: edit(path, lambda entry: entry["plans"][0]["factors"].reverse()),
-        lambda path: edit(
-            path, lambda entry: entry["plans"][0]["factors"].__setitem__(3, "0" * 11 + "x"), resign=True
-        ),
-        lambda path: edit(
-            path, lambda entry: entry["results"][0]["proofs"][0].update(floor="0"), resign=True
-        ),
+        lambda path: edit(path, lambda entry: entry["plans"][0]["factors"].__setitem__(3, "0" * 11 + "x"), resign=True),
+        lambda path: edit(path, lambda entry: entry["results"][0]["proofs"][0].update(floor="0"), resign=True),
         lambda path: path.write_bytes(path.read_bytes()[:100]),
         lambda path: path.write_text("[]"),
     ],
@@ -174,9 +170,7 @@ def test_files_follow_the_schema():
 
 def test_shipped_coverage():
     catalog = Catalog()
-    stored = {
-        (r["runs"], tuple(r["levels"])) for runs in range(17) for r in catalog.records(runs) if r["plans"]
-    }
+    stored = {(r["runs"], tuple(r["levels"])) for runs in range(17) for r in catalog.records(runs) if r["plans"]}
     wanted = {(runs, levels) for runs in range(17) for levels in level_combinations(runs, 5)}
     assert (len(wanted), wanted - stored) == (1263, set())
     assert all(catalog.recall(paper.request).standings.optimal for paper in paper_plans())

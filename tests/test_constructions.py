@@ -19,9 +19,7 @@ def find(request, runs, **options):
 
 
 def is_orthogonal_array(plan):
-    return not non_orthogonal(plan).any() and all(
-        np.ptp(plan.replication(f)) == 0 for f in range(plan.factors)
-    )
+    return not non_orthogonal(plan).any() and all(np.ptp(plan.replication(f)) == 0 for f in range(plan.factors))
 
 
 def test_hadamard_matrices():
@@ -34,9 +32,7 @@ def test_every_base_array_is_orthogonal():
     for runs in [*range(4, 73), 81, 98, 108, 125, 162]:
         for parent in parents(runs, {}):
             plan = mepsat.Plan(parent.build())
-            assert (plan.runs, plan.levels, is_orthogonal_array(plan)) == (runs, parent.levels, True), (
-                parent.origin
-            )
+            assert (plan.runs, plan.levels, is_orthogonal_array(plan)) == (runs, parent.levels, True), parent.origin
 
 
 @pytest.mark.parametrize(("q", "power"), [(2, 4), (3, 3), (4, 2), (5, 2), (8, 2), (9, 2)])
@@ -110,9 +106,7 @@ def test_families_are_saturated():
 
 
 def test_replace_command(cli):
-    answer = cli(
-        "replace 4^5 --runs 16 --with A=As:3,2 --with B=2^3 --collapse C=0,1,2,0 --drop D --json"
-    ).json
+    answer = cli("replace 4^5 --runs 16 --with A=As:3,2 --with B=2^3 --collapse C=0,1,2,0 --drop D --json").json
     assert answer["structure"] == "{3.2}.2^3.3.4"
     assert Counter(run[5] for run in answer["plan"]) == {0: 8, 1: 4, 2: 4}
     refused = cli("replace 4^5 --runs 16 --with A=paper:R5")

@@ -5,6 +5,7 @@ import importlib
 import pkgutil
 from fractions import Fraction
 from itertools import combinations, permutations
+from unittest import mock
 
 import networkx as nx
 import numpy as np
@@ -13,6 +14,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import mepsat
+from mepsat.analysis import exact
 from mepsat.analysis.contrasts import c_matrix, orthogonal_contrasts
 from mepsat.analysis.notation import format_structure, parse_notation
 from mepsat.analysis.orthogonality import is_orthogonal
@@ -52,11 +54,7 @@ def test_c_matrices_of_the_four_run_plans():
     third, half = Fraction(1, 3), Fraction(1, 2)
     assert c_matrix(PAPER["A4(1)"].printed, 1) == [[(i == j) - third for j in range(3)] for i in range(3)]
     assert c_matrix(PAPER["A4(2)"].printed, 0) == [[1, -half, -half], [-half, half, 0], [-half, 0, half]]
-    assert (
-        c_matrix(PAPER["A4(1)"].printed, 0)
-        == c_matrix(PAPER["A4(2)"].printed, 1)
-        == [[half, -half], [-half, half]]
-    )
+    assert c_matrix(PAPER["A4(1)"].printed, 0) == c_matrix(PAPER["A4(2)"].printed, 1) == [[half, -half], [-half, half]]
 
 
 def test_named_contrasts():
@@ -81,16 +79,12 @@ def test_figures_match_their_definitions(plan):
     information, p = model.T @ model / plan.runs, model.shape[1]
     result = mepsat.check(plan)
     assert result.connected == (np.linalg.matrix_rank(model) == p)
-    assert result.a2 == pytest.approx(
-        sum(((x.T @ y / plan.runs) ** 2).sum() for x, y in combinations(blocks, 2))
-    )
+    assert result.a2 == pytest.approx(sum(((x.T @ y / plan.runs) ** 2).sum() for x, y in combinations(blocks, 2)))
     if result.connected:
         assert result.d_efficiency == pytest.approx(np.linalg.det(information) ** (1 / p))
         assert result.a_efficiency == pytest.approx(p / np.trace(np.linalg.inv(information)))
     graph = nx.empty_graph(plan.factors)
-    graph.add_edges_from(
-        pair for pair in combinations(range(plan.factors), 2) if not is_orthogonal(plan, *pair)
-    )
+    graph.add_edges_from(pair for pair in combinations(range(plan.factors), 2) if not is_orthogonal(plan, *pair))
     assert sorted(map(list, result.classes)) == sorted(map(sorted, nx.connected_components(graph)))
 
 
@@ -111,9 +105,7 @@ def test_notation_round_trip(groups):
     assert parse_notation(format_structure(levels, classes))[0] == levels
 
 
-@pytest.mark.parametrize(
-    "text", ["3 3 2 2 2", "3,3,2,2,2", "3x3x2x2x2", "3^2 2^3", "3**2 2**3", "3²·2³", "3^2.2^3"]
-)
+@pytest.mark.parametrize("text", ["3 3 2 2 2", "3,3,2,2,2", "3x3x2x2x2", "3^2 2^3", "3**2 2**3", "3²·2³", "3^2.2^3"])
 def test_spellings(text):
     assert parse_notation(text) == ((3, 3, 2, 2, 2), None)
 
@@ -130,3 +122,18 @@ def test_docstring_examples():
 
 def test_every_public_name_resolves():
     assert all(callable(getattr(mepsat, name)) for name in mepsat.__all__)
+
+
+@seeded
+@given(st.integers(0, 10**6), st.integers(1, 6))
+def test_small_matrices_agree_with_flint(seed, size):
+    matrix = np.random.default_rng(seed).integers(-1, 2, (size, size))
+    results = []
+    for small in (True, False):
+        with mock.patch("mepsat.analysis.exact._is_small", return_value=small):
+            results.append((exact.determinant(matrix), exact.rank(matrix), exact.null_space(matrix.tolist())))
+            if results[-1][0]:
+                inverse, denominator = exact.scaled_inverse(matrix)
+                assert np.array_equal(matrix @ inverse, denominator * np.eye(size))
+    assert results[0] == results[1]
+    assert results[0][:2] == (round(np.linalg.det(matrix)), np.linalg.matrix_rank(matrix))

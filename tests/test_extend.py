@@ -73,9 +73,7 @@ def test_signals_lose_nothing_and_a_restart_resumes(start, cli, user_catalog):
 def test_a_dying_worker_costs_only_its_task(start, user_catalog):
     process = start(f"{EXTEND} 8")
     wait_for(lambda: stored(user_catalog))
-    next(
-        child for child in psutil.Process(process.pid).children() if "spawn_main" in " ".join(child.cmdline())
-    ).kill()
+    next(child for child in psutil.Process(process.pid).children() if "spawn_main" in " ".join(child.cmdline())).kill()
     summary = json.loads(process.communicate(timeout=120)[0])
     assert (summary["open"], summary["failed"] <= 1, len(stored(user_catalog))) == (0, True, summary["cases"])
 
@@ -92,9 +90,7 @@ def test_two_processes_write_at_once_and_neighbours_are_sound(start, cli, user_c
         truth = scores(standings.request, 2_000_000)
         for region in (proof.region for proof in standings.proofs):
             assert not [
-                s
-                for s in truth
-                if s[0] <= region.max_class and s[1] <= region.max_pairs and s[2] > region.floor
+                s for s in truth if s[0] <= region.max_class and s[1] <= region.max_pairs and s[2] > region.floor
             ]
         inherited += len(standings.proofs) * len(standings.front)
     assert inherited

@@ -124,12 +124,8 @@ def test_names_stay_text():
     found = mepsat.find(factors=NAMES, runs=12, catalog=False, first=True)
     for suffix in ("csv", "xlsx", "tex"):
         mepsat.write(found, f"sheet.{suffix}")
-    assert not any(
-        cell.data_type == "f" for row in openpyxl.load_workbook("sheet.xlsx").active for cell in row
-    )
-    cells = [
-        cell for row in csv.reader(Path("sheet.csv").read_text("utf-8-sig").splitlines()) for cell in row
-    ]
+    assert not any(cell.data_type == "f" for row in openpyxl.load_workbook("sheet.xlsx").active for cell in row)
+    cells = [cell for row in csv.reader(Path("sheet.csv").read_text("utf-8-sig").splitlines()) for cell in row]
     assert not any(cell.startswith(("=", "@")) for cell in cells)
     assert r"50\%\_x" in Path("sheet.tex").read_text()
 
@@ -143,9 +139,7 @@ def test_from_named_factors_to_anova(cli):
     assert [row[2] for row in rows] == ["1"] * 6 + ["2"] * 6
     assert [int(row[1]) for row in rows] != list(range(1, 13))
     assert ["200", "0.4"] not in [row[3:5] for row in rows]
-    filled = "\n".join(
-        [",".join(header), *(",".join(row) + str(int(row[3]) + i % 3) for i, row in enumerate(rows))]
-    )
+    filled = "\n".join([",".join(header), *(",".join(row) + str(int(row[3]) + i % 3) for i, row in enumerate(rows))])
     write(filled, "sheet.csv")
     assert (cli(line).code, Path("sheet.csv").read_text()) == (2, filled)
     assert cli("check sheet.csv --expect {3.2}.2 --forbid Temp=200,Time=0.4").code == 0

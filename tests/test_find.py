@@ -102,9 +102,7 @@ def test_infeasible_names_what_is_near():
 
 @pytest.mark.parametrize("engine", ["auto", "cpsat", "local"])
 def test_one_worker_repeats_itself(engine):
-    first, second = (
-        find("{3^3}.{3^2.2}", 12, engine=engine, workers=1, seed=7, first=True).plan for _ in range(2)
-    )
+    first, second = (find("{3^3}.{3^2.2}", 12, engine=engine, workers=1, seed=7, first=True).plan for _ in range(2))
     assert np.array_equal(first, second)
 
 

@@ -15,6 +15,7 @@ from .packing import Built, Group, assemble, bundles, pack, part_request
 from .parents import Parent, parents
 
 _MOST_SOLVED_RUNS = 24
+_MOST_ANNEALED_RUNS = 500  # for a replacing array that is one class
 
 
 class Builder:
@@ -48,11 +49,7 @@ class Builder:
     def _derive(self, request: Request) -> Built | None:
         runs, blocks = request.n, request.blocks
         if request.factors == 1:
-            vector = (
-                request.replication[0][1]
-                if request.replication
-                else balanced(runs // blocks, request.levels[0])
-            )
+            vector = request.replication[0][1] if request.replication else balanced(runs // blocks, request.levels[0])
             if request.replication:
                 vector = tuple(r // blocks for r in vector)
             if min(vector) < 1 or sum(vector) * blocks != runs:
@@ -75,7 +72,8 @@ class Builder:
 
     def wants_solver(self, request: Request) -> bool:
         """Whether the solver has yet to be asked, and might do better than the formulas."""
-        if request in self.solved or request.factors == 1 or request.n > _MOST_SOLVED_RUNS:
+        most = _MOST_ANNEALED_RUNS if request.largest_class == request.factors else _MOST_SOLVED_RUNS
+        if request in self.solved or request.factors == 1 or request.n > most:
             return False
         known = self.formula(request)
         return known is None or (known.log_det < -1e-9 and request.largest_class > 1)
@@ -89,9 +87,7 @@ class Builder:
             return self._known_value(request)
         if request not in self._guesses:
             shares = sum(log_share(balanced(request.n, a)) for a in request.levels)
-            crowding = (
-                (request.parameters / request.n) ** 2 * (request.factors - 1) * (request.largest_class > 1)
-            )
+            crowding = (request.parameters / request.n) ** 2 * (request.factors - 1) * (request.largest_class > 1)
             blocked = obstacle(Problem(request), request.largest_class)
             self._guesses[request] = None if blocked else shares - 0.3 * crowding - 1e-6 * request.factors
         return self._guesses[request]
@@ -116,9 +112,7 @@ class Builder:
                     (
                         i
                         for i in items
-                        if len(i) == 1
-                        and request.levels[i[0]] == 2 * parent.merges
-                        and i[0] not in request.singled_out
+                        if len(i) == 1 and request.levels[i[0]] == 2 * parent.merges and i[0] not in request.singled_out
                     ),
                     None,
                 )
@@ -140,8 +134,7 @@ class Builder:
 
     def requests(self, parent: Parent, request: Request, contents: dict[int, Group]) -> dict[int, Request]:
         parts = {
-            c: part_request(request, g, parent.levels[c] * parent.blocks, parent.blocks)
-            for c, g in contents.items()
+            c: part_request(request, g, parent.levels[c] * parent.blocks, parent.blocks) for c, g in contents.items()
         }
         return {column: part for column, part in parts.items() if part is not None}
 

@@ -30,9 +30,7 @@ def _recipe(order: int) -> Callable[[], IntArray] | None:
     if order & (order - 1) and prime_power(order - 1):
         return lambda: _conference(order - 1) + np.eye(order, dtype=np.int64)
     if order % 8 == 4 and prime_power(q := order // 2 - 1):
-        return lambda: (
-            np.kron(_conference(q), _ORDER_2) + np.kron(np.eye(q + 1, dtype=np.int64), [[1, -1], [-1, -1]])
-        )
+        return lambda: np.kron(_conference(q), _ORDER_2) + np.kron(np.eye(q + 1, dtype=np.int64), [[1, -1], [-1, -1]])
     for factor in range(2, order):
         if order % factor == 0 and (first := _recipe(factor)) and (second := _recipe(order // factor)):
             return lambda: np.kron(first(), second())

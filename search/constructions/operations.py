@@ -78,14 +78,11 @@ def cut_and_paste(base: Plan, replacements: Mapping[int, Plan], blocks: int = 2)
     result = Plan(np.column_stack(columns))
     broken = np.argwhere(
         np.triu(
-            non_orthogonal(result)
-            & ~(non_orthogonal(base) | np.eye(base.factors, dtype=bool))[np.ix_(owners, owners)]
+            non_orthogonal(result) & ~(non_orthogonal(base) | np.eye(base.factors, dtype=bool))[np.ix_(owners, owners)]
         )
     )
     if len(broken):
-        cause = next(
-            (uneven[f] for f in broken[0] if f in uneven), "the base array is not equally replicated"
-        )
+        cause = next((uneven[f] for f in broken[0] if f in uneven), "the base array is not equally replicated")
         raise InputError(
             f"cut and paste would leave {len(broken)} pairs of factors from different classes non-orthogonal: "
             f"{cause}. Each factor needs the same replication in every block; find such arrays with --blocks {blocks}"

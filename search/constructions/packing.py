@@ -38,9 +38,7 @@ def bundles(request: Request, by_class: bool) -> list[Group]:
 def part_request(request: Request, group: Group, runs: int, blocks: int) -> Request | None:
     """The request for a replacing array, or None if counting rules it out."""
     levels = [request.levels[f] for f in group]
-    if sum(levels) - len(levels) + blocks > runs or (
-        request.equal_replication and any(runs % a for a in levels)
-    ):
+    if sum(levels) - len(levels) + blocks > runs or (request.equal_replication and any(runs % a for a in levels)):
         return None
     if request.classes is None and not request.singled_out.intersection(group):  # the common case, quickly
         max_class = min(len(group), request.largest_class)
@@ -64,9 +62,7 @@ def part_request(request: Request, group: Group, runs: int, blocks: int) -> Requ
     )
 
 
-def pack(
-    request: Request, items: list[Group], parent: Parent, value: Valuer, tight: bool
-) -> dict[int, Group] | None:
+def pack(request: Request, items: list[Group], parent: Parent, value: Valuer, tight: bool) -> dict[int, Group] | None:
     """Best fit: each item goes where it costs the least efficiency or, if `tight`, the least room."""
     sizes = [levels * parent.blocks for levels in parent.levels]
     contents: dict[int, Group] = {}
@@ -89,9 +85,7 @@ def pack(
             part = part_request(request, group, sizes[column], parent.blocks)
             if part is not None and (estimate := value(part)) is not None:
                 loss = round(worth[column] - estimate, 9)
-                options.append(
-                    ((room[column], loss) if tight else (loss, room[column]), column, group, estimate)
-                )
+                options.append(((room[column], loss) if tight else (loss, room[column]), column, group, estimate))
         if not options:
             return None
         _, column, contents[column], worth[column] = min(options)
@@ -100,9 +94,7 @@ def pack(
     return contents
 
 
-def assemble(
-    parent: Parent, contents: dict[int, Group], parts: dict[int, Built], runs: int, factors: int
-) -> IntArray:
+def assemble(parent: Parent, contents: dict[int, Group], parts: dict[int, Built], runs: int, factors: int) -> IntArray:
     """If the parent `merges` s levels, the first factor of its last column has 2 levels and stands in for
     one of 2s. Sorted, it halves the scheme's rows, and is paired with the scheme's column of zeros."""
     base = parent.build()

@@ -84,13 +84,9 @@ def parents(runs: int, solved: Mapping[tuple[int, int], IntArray]) -> list[Paren
             found.append(Parent((*(s,) * base.columns, rows), origin, partial(_developed, base, s)))
         if s == 2 and rows > 2 and has_hadamard(rows):
             origin = f"Hadamard matrix of order {rows}, with three columns merged into one of 4 levels"
-            found.append(
-                Parent((*(2,) * (rows - 2), rows), origin, partial(_hadamard_for_merging, rows), merges=2)
-            )
+            found.append(Parent((*(2,) * (rows - 2), rows), origin, partial(_hadamard_for_merging, rows), merges=2))
         if (rows, s) in solved and rows % (2 * s) == 0 and (half := _halved(solved[rows, s], s)).size:
-            origin = (
-                f"difference scheme D({rows},{rows},{s}), with one column merged into one of {2 * s} levels"
-            )
+            origin = f"difference scheme D({rows},{rows},{s}), with one column merged into one of {2 * s} levels"
             found.append(Parent((*(s,) * half.shape[1], rows), origin, partial(develop, half, s), merges=s))
     for s in divisors(runs)[1:-1]:
         if s * s <= runs:

@@ -75,6 +75,4 @@ def _stack(first: Scheme, second: Scheme) -> Scheme:
 
 def develop(array: IntArray, s: int) -> IntArray:
     """The orthogonal array s^c.r in r s runs: each row of the scheme plus every element, and the row's number."""
-    return np.column_stack(
-        [kronecker_sum(array, np.arange(s)[:, None], s), np.repeat(np.arange(len(array)), s)]
-    )
+    return np.column_stack([kronecker_sum(array, np.arange(s)[:, None], s), np.repeat(np.arange(len(array)), s)])

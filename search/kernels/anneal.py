@@ -11,8 +11,6 @@ X has a column for each symbol, then the intercept. Zeros in A leave out each fa
 import math
 from typing import NamedTuple
 
-import numpy as np
-
 from ...analysis.plan import FloatArray, IntArray
 from .compile import kernel
 
@@ -35,6 +33,7 @@ class State(NamedTuple):
     best: IntArray  # the best symbols without a penalty
     values: FloatArray  # indexed by the constants below
     random: IntArray
+    scratch: FloatArray  # at least 4 rows as long as A's, and room for any incidence matrix
 
 
 LOG_DET, BEST, PENALTY, TEMPERATURE, PRESSURE, ACCEPTED = range(6)
@@ -63,7 +62,7 @@ def _forbidden_hits(forbidden: IntArray, row: IntArray) -> int:
 
 @kernel()
 def _condition_cost(rules: Rules, counts: IntArray, runs: int, factor: int, scratch: FloatArray) -> float:
-    """How far the through and partial conditions that involve the factor (any, if -1) are from holding."""
+    """How far the through and partial conditions on the factor (on any, if past the last) are from holding."""
     cost, offsets = 0.0, rules.offsets
     for row in range(len(rules.conditions)):
         a, b, c, rank = (
@@ -72,7 +71,7 @@ def _condition_cost(rules: Rules, counts: IntArray, runs: int, factor: int, scra
             rules.conditions[row, 2],
             rules.conditions[row, 3],
         )
-        if factor >= 0 and factor != a and factor != b and factor != c:
+        if factor < len(offsets) - 1 and factor != a and factor != b and factor != c:
             continue
         height, width = offsets[a + 1] - offsets[a], offsets[b + 1] - offsets[b]
         for i in range(height):
@@ -150,8 +149,8 @@ def _update(
 
 @kernel(nogil=True)
 def anneal(rules: Rules, state: State, moves: int, updates: int, start_rate: float, end_rate: float) -> int:
-    """Try this many moves, or fewer once `updates` are accepted, and return how many. The temperature is steered so that the share of uphill moves accepted
-    falls from one rate to the other, which suits plans of any size."""
+    """Try this many moves, or fewer once `updates` are accepted, and return how many. The temperature
+    is steered so that the share of uphill moves accepted falls from one rate to the other."""
     symbols, counts, inverse, fitted, values = (
         state.symbols,
         state.counts,
@@ -161,10 +160,10 @@ def anneal(rules: Rules, state: State, moves: int, updates: int, start_rate: flo
     )
     offsets, weights, targets, random = rules.offsets, rules.weights, rules.targets, state.random
     runs, factors = symbols.shape
-    work, scratch = np.empty((4, len(inverse))), np.empty((100, 100))
+    scratch = state.scratch
     special = len(rules.forbidden) + len(rules.conditions) > 0
     price = 16.0 / runs**2  # of a forbidden run
-    penalty = _condition_cost(rules, counts, runs, -1, scratch)
+    penalty = _condition_cost(rules, counts, runs, factors, scratch)
     for run in range(runs):
         penalty += price * _forbidden_hits(rules.forbidden, symbols[run])
     for a in range(factors):
@@ -190,11 +189,11 @@ def anneal(rules: Rules, state: State, moves: int, updates: int, start_rate: flo
             uphill = climbed = 0
         f, i, j = rules.movers[_draw(random, len(rules.movers))], _draw(random, runs), _draw(random, runs)
         u, v = symbols[i, f], symbols[j, f]
-        if rules.may_change[f] and _draw(random, 2):
+        if rules.may_change[f] and _draw(random, 2 * runs) < runs:
             j, v = -1, offsets[f] + _draw(random, offsets[f + 1] - offsets[f])
         if u == v or (j < 0 and counts[u, u] == 1):
             continue
-        allowance = -temperature * math.log((_draw(random, 1 << 30) + 1) / (1 << 30))
+        allowance = -temperature * math.log((_draw(random, runs << 17) + 1) / (runs << 17))
         change = 0.0
         if j >= 0 and not rules.may_change[f]:
             for b in range(factors):
@@ -230,7 +229,7 @@ def anneal(rules: Rules, state: State, moves: int, updates: int, start_rate: flo
             _set_level(symbols, counts, i, f, v)
             if j >= 0:
                 _set_level(symbols, counts, j, f, u)
-            _update(state, i, j, u, v, daa, cross, slack, work)
+            _update(state, i, j, u, v, daa, cross, slack, scratch)
             log_det, penalty = log_det + gain, penalty + change
             values[ACCEPTED] += 1
     values[LOG_DET], values[PENALTY], values[TEMPERATURE] = log_det, penalty, temperature

@@ -27,7 +27,7 @@ def _rank(colour: IntArray, order: IntArray) -> None:
         order[j] = item
 
 
-@kernel()
+@kernel(allocates=True)
 def _run_order(symbols: IntArray, size: int, roles: IntArray) -> IntArray:
     runs, factors = symbols.shape
     of_symbol, colour, fresh = np.zeros(size, np.int64), np.zeros(runs, np.int64), np.zeros(runs, np.int64)
@@ -63,9 +63,7 @@ def _run_order(symbols: IntArray, size: int, roles: IntArray) -> IntArray:
                 colour[i] = fresh[i]
         _rank(colour, order)
         tie = 1
-        while tie < runs and not (
-            colour[order[tie]] == colour[order[tie - 1]] and differ[order[tie], order[tie - 1]]
-        ):
+        while tie < runs and not (colour[order[tie]] == colour[order[tie - 1]] and differ[order[tie], order[tie - 1]]):
             tie += 1
         if tie == runs:
             break
@@ -73,7 +71,7 @@ def _run_order(symbols: IntArray, size: int, roles: IntArray) -> IntArray:
     return order
 
 
-@kernel()
+@kernel(allocates=True)
 def normal_forms(
     parent: IntArray,
     columns: IntArray,

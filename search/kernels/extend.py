@@ -58,7 +58,7 @@ def _permitted(broken: int, classes: IntArray, wanted: Wanted) -> bool:
     return _bits(joined) < wanted.max_class
 
 
-@kernel()
+@kernel(allocates=True)
 def _basis(parent: Parent) -> FloatArray:
     """An orthonormal basis of the parent's contrasts, after the constant column."""
     runs, factors = parent.symbols.shape
@@ -75,16 +75,12 @@ def _basis(parent: Parent) -> FloatArray:
                     for run in range(runs):
                         dot += basis[run, j] * basis[run, k]
                     for run in range(runs):
-                        basis[run, k] -= (
-                            basis[run, k] * (1 - 1 / math.sqrt(dot)) if j == k else dot * basis[run, j]
-                        )
+                        basis[run, k] -= basis[run, k] * (1 - 1 / math.sqrt(dot)) if j == k else dot * basis[run, j]
     return basis
 
 
 @kernel()
-def _level_ratio(
-    basis: FloatArray, column: IntArray, level: int, size: int, q: FloatArray, lower: FloatArray
-) -> float:
+def _level_ratio(basis: FloatArray, column: IntArray, level: int, size: int, q: FloatArray, lower: FloatArray) -> float:
     """The next pivot in the Cholesky factorisation of I - Q'Q."""
     width = basis.shape[1]
     for k in range(width):
@@ -118,7 +114,7 @@ def _balanced(balances: IntArray, column: IntArray, level: int) -> bool:
     return True
 
 
-@kernel()
+@kernel(allocates=True)
 def extensions(
     parent: Parent, wanted: Wanted, cursor: IntArray, out: IntArray, gains: FloatArray, budget: int
 ) -> tuple[int, int]:
@@ -208,9 +204,7 @@ def extensions(
                 run += 1
             if run == runs:
                 steps += 8
-                bounds[level + 1] = bounds[level] * _level_ratio(
-                    basis, column, level, vector[level], q, lower
-                )
+                bounds[level + 1] = bounds[level] * _level_ratio(basis, column, level, vector[level], q, lower)
                 if bounds[level + 1] < wanted.least or not _balanced(parent.balances, column, level):
                     continue
                 level, run = level + 1, 0
@@ -221,9 +215,7 @@ def extensions(
                         out[found, other] = level if column[other] < 0 else column[other]
                         valid &= column[other] >= 0 or parent.allowed[other, level] > 0
                     if valid and (twins[level] < 0 or run > first[twins[level]]):
-                        gain = bounds[level] * _level_ratio(
-                            basis, out[found, :runs], level, vector[level], q, lower
-                        )
+                        gain = bounds[level] * _level_ratio(basis, out[found, :runs], level, vector[level], q, lower)
                         if wanted.least <= gain <= wanted.most:
                             out[found, runs], gains[found] = broken, gain
                             found += 1

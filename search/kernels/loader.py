@@ -10,19 +10,46 @@ import sys
 import threading
 import time
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
 from typing import Any, cast
 
 import numpy as np
 
-_COMPILE_SECONDS = 120  # a marker older than this is from a process that died
+_COMPILE_SECONDS = 90  # a marker older than this is from a process that died
 _lock = threading.Lock()
-_loaded = threading.Event()
-_helper: list[subprocess.Popen[bytes] | threading.Thread | None] = []
+_loaded: set[str] = set()
+_helper: list[subprocess.Popen[bytes] | threading.Thread] = []
+
+_INTS, _INT_TABLE, _CELL = np.zeros(4, np.int64), np.zeros((0, 0), np.int64), np.zeros((1, 1), np.int64)
+_REALS, _REAL_TABLE = np.zeros(8), np.zeros((0, 0))
 
 
-def _stamp() -> Path | None:
-    """The file that says that the cache is complete, or None if there is no cache."""
+def _call_anneal() -> None:
+    from .anneal import Rules, State, anneal
+
+    rules = Rules(_INTS, _INTS, _INTS, _REAL_TABLE, _INT_TABLE, _INT_TABLE, _INT_TABLE)
+    state = State(_CELL, _CELL, _REAL_TABLE, _REAL_TABLE, _CELL.copy(), _REALS.copy(), _INTS, _REAL_TABLE)
+    anneal(rules, state, 0, 0, 1.0, 1.0)
+
+
+def _call_extension() -> None:
+    from .canonical import normal_forms
+    from .extend import Parent, Wanted, extensions
+
+    parent = Parent(_CELL, np.arange(2), _INTS, _INT_TABLE, _INT_TABLE)
+    wanted = Wanted(_INT_TABLE, _REALS, _INT_TABLE, _INTS, 0, 0, 0, 0.0, 0.0)
+    extensions(parent, wanted, _INTS.copy(), _INT_TABLE, _REALS, 0)
+    normal_forms(_CELL, _INT_TABLE, _INTS, _INTS, _INTS, np.zeros((0, 0, 0), dtype=np.uint8))
+
+
+# A call with empty arguments compiles a part, or loads it from the cache. The most useful comes first.
+_PARTS = {"anneal": _call_anneal, "extension": _call_extension}
+
+
+@cache
+def _stamp(part: str) -> Path | None:
+    """The file that says that the part is in the cache, or None if there is no cache."""
     import numba
 
     from .anneal import anneal
@@ -30,65 +57,50 @@ def _stamp() -> Path | None:
     folder = cast(Any, anneal).stats.cache_path
     sources = [(path.name, path.stat().st_mtime_ns) for path in sorted(Path(__file__).parent.glob("*.py"))]
     digest = hashlib.sha256(repr((sources, numba.__version__, sys.version)).encode()).hexdigest()
-    return Path(folder) / f"compiled-{digest[:16]}" if folder else None
+    return Path(folder) / f"{part}-{digest[:16]}" if folder else None
+
+
+def _load_part(part: str) -> None:
+    if part not in _loaded:
+        _PARTS[part]()
+        with suppress(OSError):
+            if (stamp := _stamp(part)) and not stamp.exists():
+                stamp.touch()
+        _loaded.add(part)
 
 
 def load() -> None:
-    """Load the kernels now, compiling them if need be."""
-    if _loaded.is_set():
-        return
-    from . import anneal, canonical, extend
-
-    vector, matrix = np.zeros(4, dtype=np.int64), np.zeros((0, 0), dtype=np.int64)
-    reals, real_matrix = np.zeros(8), np.zeros((0, 0))
-    cell = np.zeros((1, 1), dtype=np.int64)
-    rules = anneal.Rules(vector, vector, vector, real_matrix, matrix, matrix, matrix)
-    anneal.anneal(
-        rules, anneal.State(cell, cell, real_matrix, real_matrix, cell, reals, vector), 0, 0, 1.0, 1.0
-    )
-    parent = extend.Parent(cell, np.arange(2), vector, matrix, matrix)
-    extend.extensions(
-        parent, extend.Wanted(matrix, reals, matrix, vector, 0, 0, 0, 0.0, 0.0), vector, matrix, reals, 0
-    )
-    canonical.normal_forms(cell, matrix, vector, vector, vector, np.zeros((0, 0, 0), dtype=np.uint8))
-    if (stamp := _stamp()) and not stamp.exists():
-        with suppress(OSError):
-            stamp.touch()
-            stamp.with_suffix(".pending").unlink()
-    _loaded.set()
+    """Load all kernels now, compiling them if need be."""
+    for part in _PARTS:
+        _load_part(part)
 
 
-def is_loaded() -> bool:
-    return _loaded.is_set()
+def is_loaded(part: str | None = None) -> bool:
+    return part in _loaded if part else len(_loaded) == len(_PARTS)
 
 
 def prepare() -> bool:
-    """Load the kernels if they are cached, or else see that they get compiled. Say if they are ready."""
+    """Load the kernels that are cached, and see that the others get compiled. Say if all are ready."""
     with _lock:
-        if _loaded.is_set():
-            return True
-        stamp = _stamp()
-        helper = _helper[0] if _helper else None
-        if (stamp and stamp.exists()) or (isinstance(helper, subprocess.Popen) and helper.poll() is not None):
-            load()
-        elif helper is None:
-            _helper[:] = [_start_compiler(stamp)]
-        return _loaded.is_set()
+        ended = any(isinstance(helper, subprocess.Popen) and helper.poll() is not None for helper in _helper)
+        for part in _PARTS:
+            if ended or ((stamp := _stamp(part)) and stamp.exists()):
+                _load_part(part)
+        if not is_loaded() and not _helper:
+            _start_compiler()
+        return is_loaded()
 
 
-def _start_compiler(stamp: Path | None) -> subprocess.Popen[bytes] | threading.Thread | None:
-    """None means that another process is at it."""
+def _start_compiler() -> None:
     with suppress(OSError):
-        if stamp is not None and sys.executable:
-            pending = stamp.with_suffix(".pending")
+        if (pending := _stamp("pending")) and sys.executable:
             if pending.exists() and time.time() - pending.stat().st_mtime < _COMPILE_SECONDS:
-                return None
+                return  # another process is at it
             pending.touch()
             command = [sys.executable, "-P", "-c", f"import {__name__} as loader; loader.load()"]
-            silent = subprocess.DEVNULL
-            return subprocess.Popen(
-                command, stdin=silent, stdout=silent, stderr=silent, start_new_session=True
-            )
+            silent: dict[str, Any] = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.DEVNULL)
+            _helper.append(subprocess.Popen(command, start_new_session=True, **silent))
+            return
     thread = threading.Thread(target=load, daemon=True)
+    _helper.append(thread)
     thread.start()
-    return thread

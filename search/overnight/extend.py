@@ -66,14 +66,10 @@ class Scope:
 
 
 class Extension:
-    def __init__(
-        self, catalog: Catalog, scope: Scope, seconds: float, watch: Callable[[Summary], None]
-    ) -> None:
+    def __init__(self, catalog: Catalog, scope: Scope, seconds: float, watch: Callable[[Summary], None]) -> None:
         check_limits(runs=scope.max_runs, levels=scope.max_levels)
         if scope.max_runs < max(3, scope.min_runs) or scope.max_levels < 2:
-            raise InputError(
-                "--max-runs must be at least 3 and at least --min-runs, and --max-levels at least 2"
-            )
+            raise InputError("--max-runs must be at least 3 and at least --min-runs, and --max-levels at least 2")
         self.catalog, self.scope, self.watch = catalog, scope, watch
         self.started = time.monotonic()
         self.deadline = self.started + seconds
@@ -98,8 +94,7 @@ class Extension:
         for runs in range(scope.min_runs, scope.max_runs + 1):
             efforts = self._progress(runs).items()
             proved += sum(
-                e == float("inf") and len(levels) > 1 and levels[0] <= scope.max_levels
-                for levels, e in efforts
+                e == float("inf") and len(levels) > 1 and levels[0] <= scope.max_levels for levels, e in efforts
             )
         return self.summary.cases - proved
 
@@ -208,10 +203,8 @@ class Extension:
             summary.interrupted = True
         except OSError as error:
             raise InputError(
-                f"cannot write to the catalogue in {self.catalog.user.root}: {error.strerror or error}; what was stored before is intact"
+                f"cannot write to {self.catalog.user.root}: {error.strerror or error}; what it held is intact"
             ) from None
         summary.seconds = round(time.monotonic() - self.started, 1)
-        self._log(
-            f"end: {summary.new} new, {summary.improved} improved, {summary.proved} proved, {summary.open} open"
-        )
+        self._log(f"end: {summary.new} new, {summary.improved} improved, {summary.proved} proved, {summary.open} open")
         return summary

@@ -63,9 +63,7 @@ def run_task(task: Task) -> Report:
     loader.load()
     known = task.known.verified()
     settings = Settings(time_limit=task.seconds, seed=task.seed, workers=1)
-    result, standings = search(
-        known.request, settings, time.monotonic() + task.seconds, known.front, known.proofs
-    )
+    result, standings = search(known.request, settings, time.monotonic() + task.seconds, known.front, known.proofs)
     _, settled = effort(result, settings)
     spent = result.timing.end if result.optimal else task.seconds
     return Report(Findings.of(standings), spent, settled, provenance(result, settings))
