@@ -41,7 +41,7 @@ def random_plans(target: Target) -> Steps:
 
 
 def exchange_levels(target: Target) -> Steps:
-    """Tabu search that prices all changes of one cell at once, by the formula in `kernels.anneal`."""
+    """Tabu search that prices all changes of one cell at once, by the formula in `kernels.moves`."""
     problem, request, start = target.problem, target.problem.request, target.incumbent
     size, runs = int(problem.offsets[-1]), problem.runs
     if not _is_one_class(target) or request.singled_out or request.equal_replication or request.blocks > 1:

@@ -26,11 +26,14 @@ _REALS, _REAL_TABLE = np.zeros(8), np.zeros((0, 0))
 
 
 def _call_anneal() -> None:
-    from .anneal import Rules, State, anneal
+    from .anneal import anneal
+    from .moves import Rules, State
+    from .tabu import tabu
 
     rules = Rules(_INTS, _INTS, _INTS, _REAL_TABLE, _INT_TABLE, _INT_TABLE, _INT_TABLE)
     state = State(_CELL, _CELL, _REAL_TABLE, _REAL_TABLE, _CELL.copy(), _REALS.copy(), _INTS, _REAL_TABLE)
     anneal(rules, state, 0, 0, 1.0, 1.0)
+    tabu(rules, state, _INT_TABLE, _REAL_TABLE, 0, 0, 1)
 
 
 def _call_extension() -> None:
