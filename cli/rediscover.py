@@ -9,6 +9,7 @@ import click
 from ..analysis.errors import InputError
 from ..analysis.paper import PaperPlan, paper_plans
 from ..analysis.verify import assess, verify
+from ..catalog.catalog import Catalog
 from ..formats.text import aligned, number
 from ..search.finder import Finder
 from ..search.result import FindResult
@@ -31,6 +32,7 @@ from .searching import proof_summary, read_settings
 @click.option("--time-limit", metavar="S", help="For each plan. Default 10 s.")
 @options.seed
 @options.workers
+@click.option("--store", is_flag=True, help="Add the results to your catalogue.")
 @click.option("--no-catalog", is_flag=True, hidden=True)
 @options.as_json
 def command(names: tuple[str, ...], show: bool, **values: Any) -> int:
@@ -44,12 +46,14 @@ def command(names: tuple[str, ...], show: bool, **values: Any) -> int:
             f"the paper has no plan {unknown[0]!r}; it has {', '.join(plan.name for plan in known.values())}"
         )
     pairs: list[tuple[PaperPlan, FindResult]] = []
+    catalog = Catalog() if values["store"] and not values["no_catalog"] else None
     with progress() as update:
         for plan in [known[name.casefold()] for name in names] or known.values():
-            finder = Finder(read_settings(values), None, lambda now: update(lambda: search_state(now)))
+            finder = Finder(read_settings(values), catalog, lambda now: update(lambda: search_state(now)), afresh=True)
             pairs.append((plan, finder.finish(finder.solve(plan.request))))
             if finder.interrupted:
                 break
+    options.warn(catalog.warnings if catalog else ())
     records = [_record(*pair) for pair in pairs]
     options.report(values["as_json"], lambda: {"plans": records}, lambda: _lines(pairs, records, show or bool(names)))
     met = all(r["status"] == "found" and (values["first"] or r["reaches_target"]) for r in records)

@@ -26,7 +26,8 @@ def _reporting_seconds(request: Request) -> float:
 
 
 class Finder:
-    """`started` is the `time.monotonic()` from which the time limit counts."""
+    """`started` is the `time.monotonic()` from which the time limit counts. With `afresh`, or with a
+    single engine, the catalogue is written but not read."""
 
     def __init__(
         self,
@@ -34,11 +35,13 @@ class Finder:
         catalog: "Catalog | None",
         watch: Watcher | None = None,
         started: float | None = None,
+        afresh: bool = False,
     ) -> None:
         self.settings, self.catalog, self.watch = settings.validated(), catalog, watch
         self.started = time.monotonic() if started is None else started
         self.deadline = self.started + settings.seconds
         self.interrupted = False
+        self._reads = settings.engine == "auto" and not afresh
         self._known: dict[Request, Standings] = {}
         self._settled: set[Request] = set()
 
@@ -47,9 +50,9 @@ class Finder:
         return 0.0 if self.interrupted else max(0.0, self.deadline - time.monotonic())
 
     def known(self, request: Request) -> Standings:
-        """What this command or the catalogue has established. Single engines work unaided."""
+        """What this command or the catalogue has established."""
         if request not in self._known:
-            memory = self.catalog.recall(request) if self.catalog and self.settings.engine == "auto" else None
+            memory = self.catalog.recall(request) if self.catalog and self._reads else None
             self._known[request] = memory.standings if memory else Standings(request)
             if memory and memory.settled and self.settings.time_limit is None:
                 self._settled.add(request)

@@ -21,7 +21,9 @@ def console_examples(path):
 
 
 @pytest.mark.parametrize("page", ["README.md", "docs/paper.md"])
-def test_console_examples_print_what_they_show(cli, page):
+def test_console_examples_print_what_they_show(cli, page, monkeypatch):
+    monkeypatch.setattr("mepsat.search.find._NEAREST_SECONDS", 0)
+    shutil.copytree(ROOT / "docs", "docs")
     examples = list(console_examples(ROOT / page))
     assert examples
     for line, shown in examples:

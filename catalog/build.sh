@@ -1,0 +1,39 @@
+#!/bin/sh
+# Build or extend the shipped catalogue. Run it from the project's root; it takes about two hours on two cores.
+set -eu
+mepsat=${MEPSAT:-mepsat}
+export MEPSAT_CATALOG="${FOLDER:-catalog/data}"
+
+if [ "${1:-}" != named ]; then
+    "$mepsat" catalog extend --max-runs 16 --max-levels 5 --time-limit 45m
+    "$mepsat" catalog extend --min-runs 17 --max-runs 24 --max-levels 5 --time-limit 1h
+fi
+
+"$mepsat" rediscover --store
+
+# The repaired replacing arrays, the plans that they give, and arrays that are slow to find.
+set -f
+while read -r request; do
+    # shellcheck disable=SC2086
+    "$mepsat" find $request >/dev/null || [ $? -eq 3 ]
+done <<'END'
+{3^2}.{2^2} --runs 8 --blocks 2
+{3^4} --runs 10 --blocks 2
+{4^4} --runs 14 --blocks 2
+{3^2}.2^2 --runs 8 --blocks 2
+{3^4} --runs 10 --blocks 2 --through A
+{4^4} --runs 14 --blocks 2 --through A --time-limit 60
+{3^2}^5.{2^2}^5 --runs 32
+{3^4}^6 --runs 50
+{4^4}^8 --runs 98
+3^31 --runs 64 --max-class 1 --first --time-limit 120
+3^31 --runs 64 --max-class 1
+3^12 --runs 36 --max-class 1 --first --time-limit 60
+12.3^12 --runs 36 --max-class 1 --first --time-limit 60
+4.3^13 --runs 36 --max-class 1 --first --time-limit 60
+3^13.2^4 --runs 36 --max-class 1 --first --time-limit 60
+3^12.2^11 --runs 36 --max-class 1 --first --time-limit 60
+6.3^12.2^2 --runs 36 --max-class 1 --first --time-limit 60
+6.3^9.2^3 --runs 36 --max-class 1 --first --time-limit 60
+6.3^8.2^10 --runs 36 --max-class 1 --first --time-limit 60
+END
