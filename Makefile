@@ -14,7 +14,7 @@ $(VENV)/tools: $(VENV)/installed
 	touch $@
 
 demo: $(VENV)/installed
-	$(BIN)/mepsat find '{3^3}.{3^2.2}' --runs 12 --no-catalog
+	$(BIN)/mepsat find '{3^3}.{3^2.2}' --runs 12 --no-catalog --time-limit 60
 
 test: $(VENV)/tools
 	$(BIN)/pytest

@@ -66,7 +66,10 @@ def layout(table: Table, chosen: Sequence[str] | None = None, response: int | No
     left_out += [
         i for i in factors if keys[i] in ("notes", "note", "comment", "comments", "remarks") and "" in distinct[i]
     ]
-    if not is_sheet and 1 + sum(len(distinct[i]) - 1 for i in factors if i not in left_out) > runs:
+    if (
+        not (is_sheet and "response" in keys)
+        and 1 + sum(len(distinct[i]) - 1 for i in factors if i not in left_out) > runs
+    ):
         left_out += [i for i in factors if i not in left_out and _is_measured(distinct[i], runs)]
     if left_out:
         names = ", ".join(table.names[i] or "the unnamed first" for i in left_out)

@@ -9,11 +9,10 @@ import numpy as np
 from .kernels.anneal import anneal
 from .kernels.moves import ACCEPTED, PENALTY, PRESSURE, TEMPERATURE
 from .kernels.tabu import tabu
+from .plain_tabu import plain_tabu
 from .pool import Steps, Target
 from .starts import MOST_SYMBOLS, pick_start
 from .walk import Walk
-
-Run = Generator[float, None, bool]  # it returns whether it got rid of all penalties
 
 _CHUNK_SECONDS = 0.02
 _SWEEPS = 50
@@ -23,7 +22,8 @@ _TENURE = 0.35  # for each run
 _TABU_SHARE = 0.85  # of the runs; annealing alone serves --partial and --through
 
 
-def _anneal(walk: Walk, length: float) -> Run:
+def _anneal(walk: Walk, length: float) -> Generator[float, None, bool]:
+    """Return whether the run ended without a penalty."""
     problem, rules, values = walk.target.problem, walk.rules, walk.state.values
     heat = 0.3 if walk.warm else 1.0
     values[TEMPERATURE] = 2 * heat * np.mean(problem.levels) ** 2 / problem.runs**2
@@ -46,44 +46,52 @@ def _anneal(walk: Walk, length: float) -> Run:
     return bool(values[PENALTY] <= 1e-9)
 
 
-def _tabu(walk: Walk, length: float) -> Run:
+def _tabu(walk: Walk, length: float, compiled: bool) -> Steps:
     problem, state = walk.target.problem, walk.state
     banned, pull = np.zeros_like(state.symbols), np.zeros((problem.runs, walk.size))
     step_seconds = walk.update_seconds * (1 + walk.rules.weights.any()) + 3e-9 * pull.size
+    if not compiled:
+        step_seconds, length = 2 * walk.refresh_seconds, length / 3
     tenure = 2 + int(_TENURE * problem.runs * 2 ** walk.target.rng.uniform(-1, 1))
     steps, done = max(100, int(length * _TABU_STEPS * banned.size)), 0
     state.values[PENALTY] = math.inf
     while done < steps:
         # The first chunks are short, so that a good plan is out early.
         chunk = min(1 + int(max(_CHUNK_SECONDS, 3 * walk.refresh_seconds) / step_seconds), steps - done, 300 + 2 * done)
-        walk.refresh()
-        tabu(walk.rules, state, banned, pull, done, done + chunk, tenure)
+        if compiled:
+            walk.refresh()
+            tabu(walk.rules, state, banned, pull, done, done + chunk, tenure)
+        else:
+            plain_tabu(walk, banned, done, done + chunk, tenure)
         done += chunk
         if state.values[PENALTY]:
             state.values[PRESSURE] *= 3 ** (chunk / steps)
         if walk.offer_best():
             steps = max(steps, min(2 * done, done + 20 * banned.size))
         yield walk.refresh_seconds + chunk * step_seconds
-    return not state.values[PENALTY]
 
 
-def local_search(target: Target) -> Steps:
-    if target.problem.offsets[-1] > MOST_SYMBOLS:
+def local_search(target: Target, compiled: bool = True) -> Steps:
+    rng, request = target.rng, target.problem.request
+    needs_annealing = bool(request.partial or request.through)
+    if target.problem.offsets[-1] > MOST_SYMBOLS or (needs_annealing and not compiled):
         return
-    rng, log_pressures = target.rng, {_anneal: 1.0, _tabu: 1.0}
+    level = 1.0  # the log of the pressure that annealing seems to need
     for turn in count(1):
         if (start := pick_start(target, turn)) is None:
             if turn > 200 and target.max_class == 1:
                 return
             yield 0.001
             continue
-        request = target.problem.request
-        share = 0.0 if request.partial or request.through else _TABU_SHARE
-        method = _tabu if rng.random() * (turn > 1) < share else _anneal
-        level = log_pressures[method]
-        walk = Walk(target, start, math.exp(rng.uniform(level / 2 - 1, level + 1)))
         # Short runs are frequent and long ones rare, and the scale grows slowly.
-        valid = yield from method(walk, (turn & -turn) ** 0.8 * turn**0.4 * min(1, turn / 6))
-        log_pressures[method] = min(6.0, max(0.0, level + (-0.3 if valid else 0.15)))
-        if not valid and method is _anneal:
+        length = (turn & -turn) ** 0.8 * turn**0.4 * min(1, turn / 6)
+        if not compiled or not (needs_annealing or (turn > 1 and rng.random() > _TABU_SHARE)):
+            # Tabu search does best where the determinant still guides it, so high pressure is rare.
+            pressure = math.exp(rng.uniform(-0.5, 0.7) + 2 * rng.random() ** 6)
+            yield from _tabu(Walk(target, start, pressure), length, compiled)
+            continue
+        walk = Walk(target, start, math.exp(rng.uniform(level / 2 - 1, level + 1)))
+        valid = yield from _anneal(walk, length)
+        level = min(6.0, max(0.0, level + (-0.3 if valid else 0.15)))
+        if not valid:
             target.pool.near_misses[target.shape] = walk.array

@@ -59,6 +59,7 @@ class Pool:
         self.shared: dict[object, Any] = {}
         self.started = time.monotonic()
         self.build_seconds = 0.0
+        self.lacked_kernels = False  # they were still being compiled
         self.trace: list[tuple[float, float]] = []  # seconds and D-efficiency of each new best plan
         self._refresh()
 

@@ -5,14 +5,11 @@ import time
 from collections.abc import Callable
 from functools import partial
 from importlib import import_module
-from itertools import islice
 
 from .kernels import loader
 from .pool import Pool, Steps, Target
 from .scheduler import Strategy
 
-# With one worker, results must not depend on when the compiler finishes, so it is waited for.
-_WAIT_SHARE = 0.7
 _SECONDS_PER_PRODUCT = 4e-5
 _HELPERS = {"construction": "formula", "through": "pivots", "anneal": "random"}
 
@@ -26,18 +23,21 @@ def _lazy(path: str) -> Callable[[Target], Steps]:
 
 
 def _load_kernels(target: Target) -> Steps:
-    """Wait for the compiler, and meanwhile search without it."""
-    from .exchange import exchange_levels
+    target.pool.lacked_kernels |= not loader.prepare()
+    yield 0.0
 
-    until = time.monotonic() + _WAIT_SHARE * target.clock.remaining * (target.pool.settings.threads == 1)
-    meanwhile = exchange_levels(target)
+
+def _search_while_compiling(target: Target) -> Steps:
+    if loader.prepare():
+        return
+    from .local import local_search
+
+    target.pool.lacked_kernels = True
+    meanwhile = local_search(target, compiled=False)
     while not loader.prepare():
-        if time.monotonic() < until:
-            time.sleep(0.05)
-            continue
-        cost = 0.0 if loader.is_loaded("anneal") else sum(islice(meanwhile, 20))
-        time.sleep(0.0 if cost else 0.01)
-        yield cost or 0.02
+        if (cost := None if loader.is_loaded("anneal") else next(meanwhile, None)) is None:
+            time.sleep(0.005)
+        yield cost or 0.05
 
 
 def strategies(pool: Pool, nested: bool = False) -> list[Strategy]:
@@ -68,8 +68,8 @@ def strategies(pool: Pool, nested: bool = False) -> list[Strategy]:
         # Orthogonal plans are quicker to enumerate than to anneal.
         wait = 0.03 if request.largest_class == 1 else 0.0
         listed += [
-            Strategy("random", _lazy(".exchange:random_plans"), math.inf),
-            Strategy("kernels", _load_kernels, 4, sets_standard=True),
+            Strategy("random", _lazy(".random_plans:random_plans"), math.inf),
+            Strategy("kernels", _search_while_compiling, 4, sets_standard=True),
             Strategy(
                 "anneal",
                 _lazy(".local:local_search"),
@@ -80,6 +80,8 @@ def strategies(pool: Pool, nested: bool = False) -> list[Strategy]:
                 sets_standard=True,
             ),
         ]
+        if threads == 1 and not nested:  # what one worker does must not depend on what was loaded before
+            listed += [Strategy("loading", _load_kernels, math.inf)]
     if settings.engine != "local":
         share, late = (1.0, 0.0) if alone else (0.5, 0.1)
         # Building a whole model is one long step, so cheaper strategies get as long first.

@@ -175,3 +175,10 @@ def test_bad_requests(cli, line, cause):
     outcome = cli(f"find {line}")
     assert (outcome.code, outcome.out) == (2, "")
     assert cause in outcome.err
+
+
+def test_a_first_search_does_not_wait_for_the_compiler(monkeypatch):
+    monkeypatch.setattr("mepsat.search.kernels.loader.prepare", lambda: False)
+    monkeypatch.setattr("mepsat.search.kernels.loader.is_loaded", lambda part=None: False)
+    result = find("{3^3}.{3^2.2}", 12, engine="local", first=True, workers=2, forbid=["A=0,B=0"])
+    assert (result.status, result.timing.had_all_engines) == ("found", False)
