@@ -35,7 +35,7 @@ from .searching import proof_summary, read_settings
 @click.option("--store", is_flag=True, help="Add the results to your catalogue.")
 @click.option("--no-catalog", is_flag=True, hidden=True)
 @options.as_json
-def command(names: tuple[str, ...], show: bool, **values: Any) -> int:
+def command(names: tuple[str, ...], summary: bool, **values: Any) -> int:
     """Search afresh for the plans of Bagchi's paper, or for those named, such as A15.
 
     No catalogue or published plan helps. Exit 1 if a plan is not found or is less efficient than it should be.
@@ -55,7 +55,7 @@ def command(names: tuple[str, ...], show: bool, **values: Any) -> int:
                 break
     options.warn(catalog.warnings if catalog else ())
     records = [_record(*pair) for pair in pairs]
-    options.report(values["as_json"], lambda: {"plans": records}, lambda: _lines(pairs, records, show or bool(names)))
+    options.report(values["as_json"], lambda: {"plans": records}, lambda: _lines(pairs, records, not summary))
     met = all(r["status"] == "found" and (values["first"] or r["reaches_target"]) for r in records)
     return 0 if met else CHECK_FAILED
 

@@ -49,7 +49,7 @@ def _anneal(walk: Walk, length: float) -> Generator[float, None, bool]:
 def _tabu(walk: Walk, length: float, compiled: bool) -> Steps:
     problem, state = walk.target.problem, walk.state
     banned, pull = np.zeros_like(state.symbols), np.zeros((problem.runs, walk.size))
-    step_seconds = walk.update_seconds * (1 + walk.rules.weights.any()) + 3e-9 * pull.size
+    step_seconds = walk.update_seconds * (1 + bool(walk.rules.weights.any())) + 3e-9 * pull.size
     if not compiled:
         step_seconds, length = 2 * walk.refresh_seconds, length / 3
     tenure = 2 + int(_TENURE * problem.runs * 2 ** walk.target.rng.uniform(-1, 1))

@@ -12,6 +12,8 @@ def plain_tabu(walk: Walk, banned: IntArray, first: int, last: int, tenure: int)
     (runs, factors), size = state.symbols.shape, walk.size
     owner, rows = np.repeat(range(factors), np.diff(rules.offsets)), np.arange(runs)[:, None]
     weights, base = rules.weights[np.ix_(owner, owner)], 2 * rules.weights.sum(axis=1)[owner]
+    across = owner[:, None] != owner
+    weights *= across | np.eye(size, dtype=bool)
     for step in range(first, last):
         walk.refresh()
         model, old = np.zeros((runs, size)), state.symbols[:, owner]
@@ -19,7 +21,7 @@ def plain_tabu(walk: Walk, banned: IntArray, first: int, last: int, tenure: int)
         deviations = weights * (state.counts - rules.targets)
         own = deviations.diagonal().copy()
         penalty = float(np.abs(deviations).sum())  # it matters only whether there is any
-        pull = 2 * (model @ (deviations * (owner[:, None] != owner)) + own)
+        pull = 2 * (model @ (deviations * across) + own)
         for combination in (symbols[symbols >= 0] for symbols in rules.forbidden):
             others = model[:, combination].sum(axis=1, keepdims=True) - model[:, combination]
             pull[:, combination] += FORBIDDEN_PRICE / runs**2 * (others == len(combination) - 1)

@@ -39,16 +39,16 @@ class _Tables:
     row says how often one level meets each level of the pivot."""
 
     def __init__(self, problem: Problem, r: IntArray, rows: IntArray, whole: BoolArray, levels: int) -> None:
-        numbers = np.arange(len(rows))
-        tables = numbers[1:, None]
-        for _ in range(levels - 2):
-            if len(tables) * rows.size > 8 * MOST_ENTRIES:
+        # Rows are numbered in mixed radix, so the number of a sum that fits is the sum of the numbers.
+        numbers, fits = np.arange(len(rows)), (rows <= rows[:, None]).all(axis=2)
+        tables = numbers[1 : len(rows) // levels + 1, None]
+        for later in range(levels - 1, 1, -1):
+            if len(tables) * len(rows) > 8 * MOST_ENTRIES:
                 raise TooMany
-            left = (r - rows[tables].sum(axis=1)).astype(np.int8)
-            old, new = np.nonzero((rows.astype(np.int8) <= left[:, None]).all(axis=2) & (numbers >= tables[:, -1:]))
+            left = numbers[-1] - tables.sum(axis=1)
+            old, new = np.nonzero(fits[left] & (numbers >= tables[:, -1:]) & (numbers <= left[:, None] // later))
             tables = np.column_stack([tables[old], new])
-        last = np.ravel_multi_index(tuple((r - rows[tables].sum(axis=1)).T), tuple(r + 1))
-        tables = np.column_stack([tables, last])[last >= tables[:, -1]]
+        tables = np.column_stack([tables, numbers[-1] - tables.sum(axis=1)])
         if problem.request.equal_replication:
             tables = tables[np.ptp(rows[tables].sum(axis=2), axis=1) <= 1]
         if tables.size * len(rows) > 20 * MOST_ENTRIES:
@@ -63,9 +63,15 @@ class _Tables:
         self.gains: FloatArray = gains[order]
         # The rows that other factors may have beside each table. Few such sets differ.
         masks = np.bitwise_and.reduce(np.packbits(whole, axis=1)[self.rows], axis=1)
-        numbering: dict[bytes, int] = {}
-        self.kind = np.array([numbering.setdefault(mask.tobytes(), len(numbering)) for mask in masks], dtype=np.int64)
-        self.allows = [np.unpackbits(np.frombuffer(mask, np.uint8))[: len(rows)] > 0 for mask in numbering]
+        distinct, self.kind = np.unique(masks.view(f"V{masks.shape[1]}").ravel(), return_inverse=True)
+        self.allows = np.unpackbits(distinct.view(np.uint8).reshape(-1, masks.shape[1]), axis=1)[:, : len(rows)] > 0
+
+
+def _using_only(tables: IntArray, allowed: BoolArray) -> IntArray:
+    kept = np.flatnonzero(allowed[tables[:, 0]])
+    for column in tables.T[1:]:
+        kept = kept[allowed[column[kept]]]
+    return kept
 
 
 class _Pivot:
@@ -86,11 +92,11 @@ class _Pivot:
         """The tables for this factor that use only allowed rows and leave the next factor a table."""
         if (key := (position, allowed.tobytes())) not in self._fitting:
             tables = self.lists[position]
-            found = np.flatnonzero(allowed[tables.rows].all(axis=1))
+            found = _using_only(tables.rows, allowed)
             if position + 1 < len(self.lists):
                 following = self.lists[position + 1].rows
-                following = following[allowed[following].all(axis=1)]
-                live = [k for k in np.unique(tables.kind[found]) if tables.allows[k][following].all(axis=1).any()]
+                following = following[_using_only(following, allowed)]
+                live = [k for k in np.unique(tables.kind[found]) if len(_using_only(following, tables.allows[k]))]
                 found = found[np.isin(tables.kind[found], live)]
             self._fitting[key] = found
         return self._fitting[key]
@@ -144,7 +150,7 @@ def _best_first(problem: Problem) -> Iterator[tuple[float, float, Combination | 
         cost, found = 3e-5, None
         if node is None:
             pivot = _Pivot(problem, pivot, levels)
-            cost = 4e-6 * len(pivot.lists[0].gains)
+            cost = 2e-6 * len(pivot.lists[0].gains)
             if all(len(tables.gains) for tables in pivot.lists):
                 push(pivot, -minus, (), np.ones(len(pivot.rows), dtype=bool), 0)
         else:

@@ -123,7 +123,7 @@ def extensions(
     (vector, depth, choices) then says where to go on. Its vector is past the last one at the end."""
     symbols, offsets = parent.symbols, parent.offsets
     runs, factors = symbols.shape
-    levels, size = wanted.vectors.shape[1], offsets[factors]
+    levels, size = wanted.vectors.shape[1], int(offsets[factors])
     basis = _basis(parent)
     replication, same = np.zeros(size, np.int64), np.ones(runs, np.int64)
     for run in range(runs):

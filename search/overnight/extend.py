@@ -16,6 +16,7 @@ from ...analysis.ranking import Standings
 from ...analysis.request import Request
 from ...catalog.catalog import Catalog
 from ...catalog.entry import Damaged
+from ..kernels import loader
 from .task import Findings, Report, Task
 from .workers import Workers, open_workers
 from .worklist import add_neighbours, level_combinations
@@ -197,6 +198,10 @@ class Extension:
             self.catalog.user.root.mkdir(parents=True, exist_ok=True)
             summary.open = self._count_open()
             self._log(f"start: {summary.open} of {summary.cases} cases are open in {self.scope}")
+            if scheduler is None:  # compile once for all workers, and not at the time limit's expense
+                compiling = time.monotonic()
+                loader.load()
+                self.deadline += max(0.0, time.monotonic() - compiling - _GRACE_SECONDS)
             with open_workers(workers, scheduler) as pool:
                 self._work(pool)
         except KeyboardInterrupt:

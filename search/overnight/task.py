@@ -1,5 +1,6 @@
 """The unit of work, the same on a local process and on a Dask worker. It touches no catalogue."""
 
+import gc
 import time
 from dataclasses import dataclass
 
@@ -64,6 +65,8 @@ def run_task(task: Task) -> Report:
     known = task.known.verified()
     settings = Settings(time_limit=task.seconds, seed=task.seed, workers=1)
     result, standings = search(known.request, settings, time.monotonic() + task.seconds, known.front, known.proofs)
+    if result.timing.end > 0.5:
+        gc.collect()  # suspended strategies hold their tables in reference cycles
     _, settled = effort(result, settings)
     spent = result.timing.end if result.optimal else task.seconds
     return Report(Findings.of(standings), spent, settled, provenance(result, settings))
