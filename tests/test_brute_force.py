@@ -132,3 +132,18 @@ def test_exact_strategies_agree_beyond_enumeration(monkeypatch):
             assert first.d_efficiency == second.d_efficiency, request
             compared += 1
     assert compared >= 5
+
+
+@pytest.mark.parametrize("equal", [False, True])
+def test_optimising_through_a_pivot(equal):
+    alone = replace(CPSAT, without=("cases", "patterns", "orbits"))
+    for levels, runs in [
+        ((2, 2, 2), 5),
+        ((2, 2, 2, 2), 6),
+        ((3, 2, 2), 6),
+        ((2, 3, 2), 7),
+        ((2, 3, 3), 6),
+        ((3, 2, 3), 7),
+    ]:
+        request = Request(levels, runs, (tuple(range(len(levels))),), equal_replication=equal, through=(0,))
+        compare(request, scores(request, most=2_000_000), alone)
