@@ -1,6 +1,6 @@
 """`find`: answer a request, choosing the run count if need be, and say what is near an infeasible one."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 
 from ..analysis.errors import MAX_RUNS
@@ -8,6 +8,7 @@ from ..analysis.problem import Problem
 from ..analysis.request import Request
 from .finder import Finder
 from .result import FindResult
+from .run_count import RunCountSearch, run_counts
 
 _NEAREST_SECONDS = 1.8  # for each alternative
 
@@ -36,70 +37,9 @@ def with_default_structure(request: Request) -> Request:
     return replace(request, classes=tuple(sorted(tuple(sorted(members)) for members in classes)))
 
 
-def run_counts(request: Request, start: int = 0, stop: int = MAX_RUNS) -> range:
-    """The run counts in a range that have enough degrees of freedom and whole blocks."""
-    least = max(start, request.parameters + request.blocks - 1)
-    return range(least + -least % request.blocks, stop + 1, request.blocks)
-
-
-def _possible(finder: Finder, request: Request, counts: Iterable[int], undecided: list[int]) -> Iterator[Request]:
-    """The requests that counting does not rule out. If time ends first, note where."""
-    from .bounds import obstacle
-
-    for index, runs in enumerate(counts):
-        if finder.interrupted or (not finder.remaining and index > 100):
-            undecided.append(runs)
-            return
-        sized = replace(request, runs=runs)
-        if not obstacle(Problem(sized), sized.largest_class):
-            yield sized
-
-
-def first_that_works(
-    finder: Finder, request: Request, counts: range, seconds: float
-) -> tuple[FindResult | None, list[int]]:
-    """A plan for the earliest run count that has one, and the earlier counts that were not ruled out."""
-    until = finder.remaining - seconds
-    undecided: list[int] = []
-    waiting: list[Request] = []
-    found = None
-    # First what is stored or follows from a formula, which limits how far the search has to go.
-    for sized in _possible(finder, request, counts, undecided):
-        result = finder.recall(sized) if not seconds else finder.solve(sized, 1.0, first=True, quick=True)
-        if result.status == "found":
-            found = result
-            break
-        if result.status == "unknown":
-            waiting.append(sized)
-        if len(waiting) >= (6 if request.largest_class > 1 or not seconds else 200) or (
-            seconds and finder.remaining < until + seconds / 2
-        ):
-            undecided.append(sized.n + counts.step)
-            break
-    for share in (0.25, 1.0):
-        for sized in list(waiting):
-            if (left := finder.remaining - until) <= 0.02:
-                break
-            result = finder.solve(
-                sized,
-                max(left * share / (1 + (share == 1 and sized != waiting[-1])), min(left, 0.1)),
-                first=True,
-            )
-            if result.status == "found":
-                found, undecided, waiting = result, [], waiting[: waiting.index(sized)]
-                break
-            if result.status == "infeasible":
-                waiting.remove(sized)
-        if found is None and undecided and finder.remaining - until > 0.1 and share < 1:
-            later = range(undecided[0], counts.stop, counts.step)
-            found, undecided = first_that_works(
-                finder, request, later, (finder.remaining - until) * (0.8 if waiting else 1)
-            )
-    return found, [sized.n for sized in waiting] + undecided
-
-
 def fewest_runs_plan(finder: Finder, request: Request) -> FindResult:
-    found, undecided = first_that_works(finder, request, run_counts(request), finder.remaining * 0.8)
+    counts = RunCountSearch(finder, request, run_counts(request)).run(max(0.01, finder.remaining * 0.8))
+    found, undecided = counts.found, counts.undecided
     if found is None:
         reason = f"no plan exists in up to {MAX_RUNS:,} runs, which is the limit"
         if undecided:
@@ -116,8 +56,7 @@ def _alternatives(finder: Finder, request: Request, seconds: float) -> Iterator[
 
     resized = replace(request, replication=())
     for counts in (run_counts(request, request.n + 1), run_counts(request, stop=request.n - 1)[::-1]):
-        found, _ = first_that_works(finder, resized, counts, min(seconds, finder.remaining / 2))
-        if found is not None:
+        if found := RunCountSearch(finder, resized, counts).run(min(seconds, finder.remaining / 2)).found:
             yield polished(found)
     relaxed = (
         replace(request, equal_replication=False, replication=()),

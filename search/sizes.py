@@ -5,10 +5,11 @@ from typing import Any
 
 from ..analysis.ranking import is_no_worse
 from ..analysis.request import Request
-from .find import first_that_works, run_counts, with_default_structure
+from .find import with_default_structure
 from .finder import Finder
 from .replications import divisors
 from .result import FindResult
+from .run_count import RunCountSearch, run_counts
 
 _MOST_SIZES = 24
 
@@ -40,7 +41,8 @@ class SizesResult:
 
 def sizes(finder: Finder, request: Request) -> SizesResult:
     strictest = with_default_structure(replace(request, classes=None, max_class=None, partial=(), through=()))
-    last, undecided = first_that_works(finder, strictest, run_counts(request), finder.remaining / 4)
+    orthogonal = RunCountSearch(finder, strictest, run_counts(request)).run(finder.remaining / 3)
+    last = orthogonal.found
     counts = list(run_counts(request, stop=last.request.n - 1 if last else min(5000, 3 * request.parameters)))
     # Run counts with many divisors, and with the level counts among them, have the better plans.
     promise = {
@@ -55,6 +57,7 @@ def sizes(finder: Finder, request: Request) -> SizesResult:
         for done, sized in enumerate(waiting):
             if finder.remaining:
                 finder.solve(sized, finder.remaining / (len(waiting) - done))
+    fewest = last is not None and not orthogonal.run(finder.remaining).undecided and orthogonal.found is last
     rows: list[FindResult] = []
     answers = [finder.recall(sized) for sized in wanted]
     for result in answers:
@@ -62,7 +65,7 @@ def sizes(finder: Finder, request: Request) -> SizesResult:
             rows.append(result)
     skipped = sorted({*counts} - {result.runs or 0 for result in answers if result.status != "unknown"})
     warnings = tuple(finder.catalog.warnings) if finder.catalog else ()
-    return SizesResult(request, rows, last.runs if last else None, bool(last) and not undecided, skipped, warnings)
+    return SizesResult(request, rows, last.runs if last else None, fewest, skipped, warnings)
 
 
 def _is_as_good(row: FindResult, other: FindResult) -> bool:
