@@ -2,6 +2,7 @@
 
 import contextlib
 import io
+import threading
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -62,6 +63,9 @@ def _pyoptex(request: Request, seed: int) -> Search:
     from pyoptex.doe import fixed_structure as design
     from pyoptex.doe.fixed_structure.metric import Dopt
     from pyoptex.utils.model import model2Y2X, partial_rsm_names
+    from tqdm import tqdm
+
+    tqdm.set_lock(threading.RLock())  # its progress bar's own lock would leak when the run is ended
 
     factors = [
         design.Factor(f"f{f}", type="categorical", levels=list(map(str, range(a))))

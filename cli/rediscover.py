@@ -21,12 +21,7 @@ from .searching import proof_summary, read_settings
 
 @click.command("rediscover")
 @click.argument("names", nargs=-1)
-@click.option(
-    "--plans",
-    "show",
-    is_flag=True,
-    help="Print each plan beside the published one (always, for named plans).",
-)
+@click.option("--summary", is_flag=True, help="Print only the figures, not the plans.")
 @options.first
 @options.engine
 @click.option("--time-limit", metavar="S", help="For each plan. Default 10 s.")

@@ -16,7 +16,7 @@ from .fields import field, prime_power
 from .packing import Built
 from .schemes import scheme
 
-_BUDGETS = (0.3, 1.5, 8.0)
+_BUDGETS = (0.02, 0.15, 1.0, 8.0)
 _MOST_SCHEME_ROWS = 20
 
 
@@ -74,7 +74,8 @@ def _solve_part(pool: Pool, request: Request, budget: float) -> Generator[float,
     if sum(scheduler.spent.values()) < budget:
         for cost in scheduler.steps():
             yield cost
-            if sum(scheduler.spent.values()) >= budget:
+            # Any plan will do in the first round, so that the whole has one early.
+            if sum(scheduler.spent.values()) >= budget or (budget == _BUDGETS[0] and scheduler.pool.standings.front):
                 break
     if (best := scheduler.pool.standings.best) is None:
         return None
