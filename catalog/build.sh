@@ -34,6 +34,6 @@ done <<'END'
 3^13.2^4 --runs 36 --max-class 1 --first --time-limit 60
 3^12.2^11 --runs 36 --max-class 1 --first --time-limit 60
 6.3^12.2^2 --runs 36 --max-class 1 --first --time-limit 60
-6.3^9.2^3 --runs 36 --max-class 1 --first --time-limit 60
+6.3^9.2^3 --runs 36 --max-class 1 --equal-replication --first --time-limit 60
 6.3^8.2^10 --runs 36 --max-class 1 --first --time-limit 60
 END

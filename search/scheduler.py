@@ -125,13 +125,15 @@ class Scheduler:
                 pool.clock.stopped.wait(0.005)
                 yield 0.005
                 continue
-            started, cost = time.monotonic(), 0.0
+            started, cost, estimate = time.monotonic(), 0.0, 0.0
             length = min(_SLICE, 0.002 + sum(self.spent.values()) / 2)  # easy requests end within a few short turns
             while cost < length and not task.done and self._floor(task) is not None and not pool.finished:
                 pool.clock.tick()
                 step = next(task.steps, None)
                 task.done = step is None
-                cost = time.monotonic() - started if timed else cost + (step or 0.0)
+                estimate += step or 0.0
+                # A step that takes far longer than estimated was importing, for the good of all strategies.
+                cost = min(time.monotonic() - started, 0.1 + 8 * estimate) if timed else estimate
             with pool.lock:
                 task.spent += cost * (self._whole_price if task.target.shape == self._whole else 1)
                 self.spent[task.strategy.name] += cost

@@ -87,6 +87,8 @@ def strategies(pool: Pool, nested: bool = False) -> list[Strategy]:
         # Building a whole model is one long step, so cheaper strategies get as long first.
         building = _SECONDS_PER_PRODUCT * problem.product_count * (not (alone and small))
         symmetric = share * (0.5 if small else 4 if request.largest_class < request.factors else 1)
+        if request.largest_class == 1 and problem.runs > 24:  # little else reaches large orthogonal plans
+            symmetric = 8
         listed += [
             Strategy("cases", _lazy(".casework:solve_cases"), 2 * share, late + building, threads),
             Strategy(
