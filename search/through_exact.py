@@ -40,7 +40,7 @@ class _Tables:
 
     def __init__(self, problem: Problem, r: IntArray, rows: IntArray, whole: BoolArray, levels: int) -> None:
         # Rows are numbered in mixed radix, so the number of a sum that fits is the sum of the numbers.
-        numbers, fits = np.arange(len(rows)), (rows <= rows[:, None]).all(axis=2)
+        numbers, fits = np.arange(len(rows)), np.asarray((rows <= rows[:, None]).all(axis=2))
         tables = numbers[1 : len(rows) // levels + 1, None]
         for later in range(levels - 1, 1, -1):
             if len(tables) * len(rows) > 8 * MOST_ENTRIES:
