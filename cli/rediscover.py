@@ -7,6 +7,7 @@ from typing import Any
 import click
 
 from ..analysis.errors import InputError
+from ..analysis.options import format_flags
 from ..analysis.paper import PaperPlan, paper_plans
 from ..analysis.verify import assess, verify
 from ..catalog.catalog import Catalog
@@ -60,6 +61,7 @@ def _record(plan: PaperPlan, result: FindResult) -> dict[str, Any]:
     return {
         "name": plan.name,
         **result.to_dict(),
+        "options": " ".join(format_flags(plan.request)),
         "target_d_efficiency": plan.target_d_efficiency,
         "reaches_target": (result.d_efficiency or 0) >= plan.target_d_efficiency - 1e-6,
         "published_plan": printed and printed.array.tolist(),
@@ -70,7 +72,7 @@ def _record(plan: PaperPlan, result: FindResult) -> dict[str, Any]:
 
 def _lines(pairs: list[tuple[PaperPlan, FindResult]], records: list[dict[str, Any]], show: bool) -> Iterator[str]:
     rows: list[Sequence[object]] = [
-        ("Plan", "Request", "Runs", "Published D", "Target D", "Our D", "Proved", "Seconds")
+        ("Plan", "Request", "Runs", "Published D", "Target D", "Our D", "Proved", "Seconds", "Options")
     ]
     for (plan, result), record in zip(pairs, records, strict=True):
         if show:
@@ -84,8 +86,9 @@ def _lines(pairs: list[tuple[PaperPlan, FindResult]], records: list[dict[str, An
             number(result.d_efficiency),
         )
         proved = proof_summary(result) if result.winner else result.status
-        rows.append((plan.name, plan.request.notation, result.runs, *figures, proved, f"{result.seconds:.2f}"))
-    yield from aligned(rows, left=(0, 1, 6))
+        seconds = f"{result.seconds:.2f}"
+        rows.append((plan.name, plan.request.notation, result.runs, *figures, proved, seconds, record["options"]))
+    yield from aligned(rows, left=(0, 1, 6, 8))
     for record in records:
         if record["published_violations"]:
             yield f"\n{record['name']} as published fails its request: {'; '.join(record['published_violations'])}."

@@ -3,7 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Iterator
-from itertools import combinations, combinations_with_replacement
+from itertools import combinations, combinations_with_replacement, product
 
 from ..analysis.problem import MARGIN, Problem
 from ..analysis.request import Request
@@ -51,6 +51,15 @@ def _obstacles(problem: Problem, max_class: int) -> Iterator[str]:
         for group in combinations(few, size):
             if all(apart(a, b) for a, b in combinations(group, 2)) and not _divisible(runs, [gcds[f] for f in group]):
                 yield _divisibility(problem, group)
+    # A factor that pairs off the runs leaves each 2-level factor one sign a pair, and three
+    # orthogonal sign vectors need a length divisible by 4.
+    halves = [f for f in few if 2 * request.levels[f] == runs and runs % 8]
+    for f, signs in product(halves, combinations([f for f in few if request.levels[f] == 2], 3)):
+        if f not in signs and all(apart(a, b) for a, b in combinations((f, *signs), 2)):
+            yield (
+                f"{request.name(f)} has half as many levels as there are runs, and can then be orthogonal to "
+                f"three orthogonal 2-level factors only if the runs are a multiple of 8, which {runs} is not"
+            )
     if max_class == 1:
         yield from _bose_bush(problem)
 

@@ -2,13 +2,19 @@
 
 import json
 import signal
+import time
 
 import numpy as np
 import pytest
 
 import mepsat
+from mepsat.analysis.options import make_request
 from mepsat.analysis.paper import paper_plans
+from mepsat.analysis.problem import Problem
 from mepsat.analysis.verify import verify
+from mepsat.search.bounds import obstacle
+from mepsat.search.run import search
+from mepsat.search.settings import Settings
 
 PAPER = paper_plans()
 
@@ -35,6 +41,8 @@ def test_paper_requests(paper):
         ("3.2^5 --runs 12 --max-class 1 --equal-replication", "ruled out"),
         ("3^8 --runs 18 --max-class 1 --equal-replication", "Bose-Bush"),
         ("5.2^9 --runs 20 --max-class 1 --equal-replication", "ruled out"),
+        ("18.2^3 --runs 36 --max-class 1", "multiple of 8"),
+        ("{6.3}.2^3 --runs 12", "multiple of 8"),
         ("3^4 --runs 8", "at least 9 runs"),
         ("{3^2}.2^2 --runs 8 --blocks 2", "ruled out"),
         ("{3^4} --runs 10 --blocks 2 --through A", "ruled out"),
@@ -48,6 +56,16 @@ def test_infeasible(cli, line, cause, monkeypatch):
     outcome = cli(f"find {line} --no-catalog --json --time-limit 120")
     assert (outcome.code, outcome.json["status"], outcome.json["plan"]) == (3, "infeasible", None)
     assert cause in outcome.json["reason"]
+
+
+@pytest.mark.parametrize(
+    ("request_", "runs"),
+    [("4.2^3", 8), ("6.2^2", 12), ("6.2^3", 12), ("6.{2^2}.2", 12), ("{6.2}.2^2", 12), ("8.2^3", 16), ("10.2^3", 20)],
+)
+def test_the_bound_on_paired_runs_agrees_with_exhaustive_search(request_, runs):
+    request = make_request(request_, runs, max_class=None if "{" in request_ else 1)
+    result, _ = search(request, Settings(first=True, without=("bound",)), time.monotonic() + 120)
+    assert result.status == ("infeasible" if obstacle(Problem(request), request.largest_class) else "found")
 
 
 @pytest.mark.parametrize(
