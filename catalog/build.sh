@@ -1,13 +1,8 @@
 #!/bin/sh
-# Build or extend the shipped catalogue. Run it from the project's root; it takes about two hours on two cores.
+# Build or extend the shipped catalogue. Run it from the project's root; it takes about 95 minutes on two cores.
 set -eu
 mepsat=${MEPSAT:-mepsat}
 export MEPSAT_CATALOG="${FOLDER:-catalog/data}"
-
-if [ "${1:-}" != named ]; then
-    "$mepsat" catalog extend --max-runs 16 --max-levels 5 --time-limit 45m
-    "$mepsat" catalog extend --min-runs 17 --max-runs 24 --max-levels 5 --time-limit 1h
-fi
 
 "$mepsat" rediscover --store
 
@@ -36,4 +31,8 @@ done <<'END'
 6.3^12.2^2 --runs 36 --max-class 1 --first --time-limit 60
 6.3^9.2^3 --runs 36 --max-class 1 --equal-replication --first --time-limit 60
 6.3^8.2^10 --runs 36 --max-class 1 --first --time-limit 60
+6^2.3^8.2 --runs 36 --max-class 1 --equal-replication --first --time-limit 60
 END
+
+"$mepsat" catalog extend --max-runs 16 --max-levels 5 --time-limit 28m
+"$mepsat" catalog extend --min-runs 17 --max-runs 24 --max-levels 5 --time-limit 1h
