@@ -165,7 +165,8 @@ def test_sizes(cli):
 def test_rediscover_shows_both_plans(cli):
     outcome = cli("rediscover A15 --time-limit 120")
     assert outcome.code == 0
-    assert all(text in outcome.out for text in ("012123234340401", "0.9091", "0.9328", "optimal", "B and D"))
+    shown = ("012123234340401", "0.9091", "0.9328", "optimal", "--equal-replication", "B and D")
+    assert all(text in outcome.out for text in shown)
 
 
 @pytest.mark.parametrize(
