@@ -3,15 +3,17 @@
 import math
 from collections import Counter
 from collections.abc import Iterator
-from itertools import combinations, combinations_with_replacement, product
+from itertools import chain, combinations, combinations_with_replacement, product
 
 from ..analysis.problem import MARGIN, Problem
+from ..analysis.ranking import most_pairs
 from ..analysis.request import Request
 from .cases import case_log_bound, cases_of, forced_pairs
 from .pool import Steps, Target
 from .replications import allowed_vectors, balanced, divisors
 
 _CASES_TRIED = 200
+_GCDS_TRIED = 10_000
 
 
 def fewest_runs(request: Request) -> int:
@@ -127,11 +129,31 @@ def _bose_bush(problem: Problem) -> Iterator[str]:
                 )
 
 
+def fewest_pairs(problem: Problem) -> int:
+    """How many pairs divisibility keeps non-orthogonal under any replication; 0 if too costly to tell."""
+    runs, factors = problem.runs, problem.request.factors
+    kinds = Counter(problem.kinds[:factors])
+    choices = [(_widest(list(allowed_vectors(problem, kind))), size) for kind, size in kinds.items()]
+    if factors * math.prod(math.comb(len(gcds) + size - 1, size) for gcds, size in choices) > _GCDS_TRIED:
+        return 0
+
+    def forced(sizes: Counter[int]) -> int:
+        ordered = (sizes[g] * (sizes[h] - (g == h)) for g, h in product(sizes, repeat=2) if g * h % runs)
+        return sum(ordered) // 2
+
+    picks = product(*(combinations_with_replacement(gcds, size) for gcds, size in choices))
+    return min((forced(Counter(chain(*pick))) for pick in picks), default=0)
+
+
 def bound(target: Target) -> Steps:
     """Close the shape by counting, or else limit its efficiency by the best replication possible."""
     problem = target.problem
     if reason := obstacle(problem, target.max_class):
         target.prove("bound", reason)
+        return
+    limits_pairs = target.max_pairs < most_pairs(problem.request.factors, target.max_class)
+    if limits_pairs and (pairs := fewest_pairs(problem)) > target.max_pairs:
+        target.prove("bound", f"in {problem.runs} runs divisibility leaves at least {pairs} pairs non-orthogonal")
         return
     cases = cases_of(target)
     for index in range(_CASES_TRIED if cases.complete else 0):

@@ -12,7 +12,7 @@ from mepsat.analysis.options import make_request
 from mepsat.analysis.paper import paper_plans
 from mepsat.analysis.problem import Problem
 from mepsat.analysis.verify import verify
-from mepsat.search.bounds import obstacle
+from mepsat.search.bounds import fewest_pairs, obstacle
 from mepsat.search.run import search
 from mepsat.search.settings import Settings
 
@@ -66,6 +66,15 @@ def test_the_bound_on_paired_runs_agrees_with_exhaustive_search(request_, runs):
     request = make_request(request_, runs, max_class=None if "{" in request_ else 1)
     result, _ = search(request, Settings(first=True, without=("bound",)), time.monotonic() + 120)
     assert result.status == ("infeasible" if obstacle(Problem(request), request.largest_class) else "found")
+
+
+@pytest.mark.parametrize(
+    ("request_", "runs", "pairs"), [("5.3^2.2", 17, 6), ("3^2.2^3", 10, 4), ("5^2.3^2", 15, 2), ("3^4", 9, 0)]
+)
+def test_divisibility_bounds_the_non_orthogonal_pairs(request_, runs, pairs):
+    assert fewest_pairs(Problem(make_request(request_, runs))) == pairs
+    result = find(request_, runs)
+    assert (result.optimal, result.analysis.non_orthogonal_pairs) == (True, pairs)
 
 
 @pytest.mark.parametrize(
