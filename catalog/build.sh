@@ -1,5 +1,5 @@
 #!/bin/sh
-# Build or extend the shipped catalogue. Run it from the project's root; it takes about 95 minutes on two cores.
+# Build or extend the shipped catalogue. Run it from the project's root; it takes about two hours on two cores.
 set -eu
 mepsat=${MEPSAT:-mepsat}
 export MEPSAT_CATALOG="${FOLDER:-catalog/data}"
@@ -34,5 +34,5 @@ done <<'END'
 6^2.3^8.2 --runs 36 --max-class 1 --equal-replication --first --time-limit 60
 END
 
-"$mepsat" catalog extend --max-runs 16 --max-levels 5 --time-limit 28m
+"$mepsat" catalog extend --max-runs 16 --max-levels 5 --time-limit 50m
 "$mepsat" catalog extend --min-runs 17 --max-runs 24 --max-levels 5 --time-limit 1h
