@@ -23,6 +23,7 @@ done <<'END'
 {4^4}^8 --runs 98
 3^31 --runs 64 --max-class 1 --first --time-limit 120
 3^31 --runs 64 --max-class 1
+7.2^12 --runs 28 --max-class 1 --equal-replication --first --time-limit 120
 3^12 --runs 36 --max-class 1 --first --time-limit 60
 12.3^12 --runs 36 --max-class 1 --first --time-limit 60
 4.3^13 --runs 36 --max-class 1 --first --time-limit 60
