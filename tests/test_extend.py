@@ -6,6 +6,7 @@ import os
 import random
 import signal
 import time
+from concurrent.futures import Future
 from dataclasses import replace
 
 import psutil
@@ -16,7 +17,8 @@ from distributed import LocalCluster
 from mepsat.analysis.ranking import Standings
 from mepsat.analysis.request import Request
 from mepsat.catalog.catalog import Catalog
-from mepsat.search.overnight.task import Findings
+from mepsat.search.overnight.extend import Extension, Scope
+from mepsat.search.overnight.task import Findings, run_task
 from mepsat.search.overnight.worklist import add_neighbours, level_combinations
 
 EXTEND = "catalog extend --no-shipped --json --workers 2 --time-limit 5m --max-runs"
@@ -113,6 +115,20 @@ def test_dask_cluster_on_loopback(cli, user_catalog):
     with LocalCluster(n_workers=1, threads_per_worker=1, host="127.0.0.1", dashboard_address=None) as cluster:
         summary = cli(f"{EXTEND} 6 --scheduler {cluster.scheduler_address}").json
     assert (summary["proved"], summary["open"]) == (len(stored(user_catalog)), 0)
+
+
+def test_a_result_that_comes_during_the_next_round_is_not_searched_again(user_catalog):
+    user_catalog.mkdir(exist_ok=True)
+    extension = Extension(Catalog(user_catalog, shipped=False), Scope(min_runs=4, max_runs=4), 600, print)
+    tasks = extension._tasks()
+    futures = [Future() for _ in range(3)]
+    for future in futures:
+        extension._running[future] = next(tasks)
+    assert next(tasks) is None  # the second round has read the catalogue, and waits for its first case
+    for future in futures:
+        future.set_result(run_task(extension._running[future][0]))
+        extension._collect(future)
+    assert (extension.summary.proved, next(tasks, "done")) == (3, "done")
 
 
 def test_the_coordinator_trusts_no_worker():

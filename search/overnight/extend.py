@@ -76,6 +76,7 @@ class Extension:
         self.deadline = self.started + seconds
         self.summary = Summary(cases=scope.size(), warnings=catalog.warnings)
         self._running: dict[Future[Report], tuple[Task, Standings]] = {}
+        self._collected: dict[Request, float] = {}
         self._failures = 0
 
     def _progress(self, runs: int) -> dict[tuple[int, ...], float]:
@@ -104,15 +105,13 @@ class Extension:
         for turn in count():
             budget, any_open = FIRST_BUDGET * GROWTH**turn, False
             for runs in range(self.scope.min_runs, self.scope.max_runs + 1):
-                efforts = self._progress(runs)
+                # What was collected so far is in the catalogue, and later results correct this reading of it.
+                efforts, self._collected = self._progress(runs), {}
                 for request in self.scope.requests(runs):
-                    spent = efforts.get(request.levels, 0.0)
-                    any_open |= spent < float("inf")
-                    while spent < 0.9 * budget and any(
-                        task.known.request == request for task, _ in self._running.values()
-                    ):
+                    while any(task.known.request == request for task, _ in self._running.values()):
                         yield None
-                        spent = self._progress(runs).get(request.levels, 0.0)
+                    spent = max(efforts.get(request.levels, 0.0), self._collected.get(request, 0.0))
+                    any_open |= spent < float("inf")
                     if spent < 0.9 * budget:
                         before = self.catalog.recall(request).standings
                         known = Standings(request, list(before.front), list(before.proofs))
@@ -145,6 +144,7 @@ class Extension:
             self._fail(name, error)
             return
         self._failures = 0
+        self._collected[request] = float("inf") if after.optimal else report.effort
         old, best = before.best, after.best
         changes = Counter(
             new=old is None and best is not None,
