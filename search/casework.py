@@ -71,8 +71,9 @@ def solve_cases(target: Target) -> Steps:
                 verdict = yield from _attempt(target, case, attempt)
                 with pool.lock:
                     _record(board, attempt, verdict)
-        while board.frontier in board.refuted:
-            board.frontier += 1
+        with pool.lock:  # two workers advancing at once could step over a case that is not refuted
+            while board.frontier in board.refuted:
+                board.frontier += 1
         if board.frontier > board.proved:
             board.proved = board.frontier
             ceiling = cases.ceiling(board.frontier)
