@@ -12,7 +12,7 @@ from ..analysis.options import parse_interactions
 from ..analysis.plan import FloatArray
 from ..analysis.request import Request
 from ..analysis.responses.anova import CURVATURE, AnovaResult, AnovaResults, analyse
-from ..formats.cells import cell_text
+from ..formats.grid import Reading, cell_text
 from ..formats.levels import centred_factors, design
 from ..formats.numbers import read_responses
 from ..formats.roles import Layout, layout
@@ -37,6 +37,7 @@ def anova(
     replicates: Names = (),
     covariates: Names = (),
     array: int | None = None,
+    sheet: str | int | None = None,
 ) -> Any:
     """Analysis of variance. `data` is as for `check`, and `response` is a column's name or the values.
     That gives an `AnovaResult`, and several names give `AnovaResults`.
@@ -47,7 +48,14 @@ def anova(
     >>> anova([[0, 0], [0, 1], [1, 0], [1, 1]], [1, 2, 4, 7]).terms[0].ss
     16.0
     """
-    table = as_table(data, transpose, header, encoding, array)
+    named = (
+        [response]
+        if isinstance(response, str)
+        else [x for x in ([] if response is None else response) if isinstance(x, str)]
+    )
+    table = as_table(
+        data, Reading(transpose, header, encoding, array, sheet, (*(named or ["Response"]), *(factors or ())))
+    )
     repeats, measured = _columns(table, replicates, "--replicates"), _columns(table, covariates, "--covariate")
     values: Any = None if response is None or isinstance(response, str) else list(response)
     if values is not None and not all(isinstance(x, str) and table.find(x) is not None for x in values[:1] or [0]):

@@ -11,6 +11,7 @@ from ..analysis.options import RequestOptions
 from ..analysis.report import CheckResult, describe
 from ..analysis.request import Request
 from ..analysis.verify import assess, unbalanced
+from ..formats.grid import Reading
 from ..formats.kept import request_with_kept
 from ..formats.levels import Design, centred_factors, design
 from ..formats.roles import layout
@@ -27,6 +28,7 @@ def check(
     encoding: str | None = None,
     runs: int | None = None,
     array: int | None = None,
+    sheet: str | int | None = None,
     **options: Any,
 ) -> CheckResult:
     """Analyse a plan exactly: a file, a DataFrame, an array with one run a row, or a result of `find`.
@@ -38,7 +40,7 @@ def check(
     >>> check([[0, 0], [0, 1], [1, 0]], expect="{2}.{2}").violations
     ['A and B are in different classes but are not orthogonal']
     """
-    table = as_table(plan, transpose, header, encoding, array)
+    table = as_table(plan, Reading(transpose, header, encoding, array, sheet, tuple(factors or ())))
     roles = layout(table, factors)
     rows, given = roles.order, RequestOptions(**options)  # type: ignore[typeddict-item]
     if not (given.get("interactions") or given.get("interaction") or factors):

@@ -3,6 +3,7 @@
 import json
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import click
@@ -11,6 +12,7 @@ from ..analysis.errors import InputError
 from ..analysis.notation import caret_hint
 from ..analysis.options import RequestOptions, make_request
 from ..analysis.request import Request
+from ..formats.grid import Reading
 from ..search.state import interrupt
 
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
@@ -38,6 +40,7 @@ engine = click.option(
 )
 first = click.option("--first", is_flag=True, help="Stop at the first valid plan.")
 _encoding = click.option("--encoding", help="The file's encoding, if it is not detected.")
+_sheet = click.option("--sheet", metavar="NAME|K", help="The sheet of a workbook to read.")
 _transpose = click.option("--transpose", is_flag=True, help="The file has one factor a row.")
 
 conditions = _all_of(
@@ -79,6 +82,7 @@ request = _all_of(
     click.option("--factors-file", "--factors", metavar="FILE", help="A file of named factors."),
     _transpose,
     _encoding,
+    _sheet,
     conditions,
 )
 search = _all_of(
@@ -94,6 +98,7 @@ reading = _all_of(
     click.option("--header/--no-header", default=None, help="Whether the first row names the columns."),
     click.option("--array", type=int, metavar="K", help="Which array to read, if the file holds several."),
     _encoding,
+    _sheet,
 )
 writing = _all_of(
     click.option("--out", metavar="FILE", help="Write a run sheet: .csv, .xlsx, .json, .md or .tex."),
@@ -108,16 +113,17 @@ def condition_values(values: Values) -> Values:
 
 def reading_values(values: Values) -> Values:
     factors = [name for text in values["factors"] for name in text.split(",") if name.strip()]
-    return {"factors": factors, **{key: values[key] for key in ("transpose", "header", "encoding", "array")}}
+    return {"factors": factors, **{key: values[key] for key in ("transpose", "header", "encoding", "array", "sheet")}}
 
 
 def read_request(values: Values, runs: int | None) -> Request:
     factors: dict[str, list[str]] = {}
+    how = Reading(encoding=values["encoding"], sheet=values["sheet"])
     if values["factor"] or values["factors_file"]:
         from ..formats.factors import parse_factors, read_factors
 
         if values["factors_file"]:
-            factors, notes = read_factors(values["factors_file"], values["transpose"], values["encoding"])
+            factors, notes = read_factors(values["factors_file"], replace(how, transpose=values["transpose"]))
             warn(notes)
         typed = parse_factors(values["factor"])
         if twice := factors.keys() & typed.keys():
@@ -129,9 +135,7 @@ def read_request(values: Values, runs: int | None) -> Request:
         return make_request(text or None, runs, factors=factors or None, **condition_values(values))
     from ..formats.kept import request_with_kept
 
-    kept = request_with_kept(
-        text or None, runs, values["encoding"], factors=factors or None, **condition_values(values)
-    )
+    kept = request_with_kept(text or None, runs, how, factors=factors or None, **condition_values(values))
     warn(kept.origin.notes)
     return kept
 

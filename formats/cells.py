@@ -6,26 +6,23 @@ import io
 import json
 import re
 import unicodedata
-import zipfile
 from collections import Counter
-from dataclasses import dataclass, field
 from itertools import islice
 from pathlib import Path
 from typing import Any
 
 from ..analysis.errors import MAX_FACTORS, MAX_FILE_BYTES, MAX_RUNS, InputError
-from .arrays import Row, is_oa, pick, read_oa
+from .arrays import is_oa, pick, read_oa
 from .escaping import from_markdown, from_spreadsheet
+from .grid import DETECT, MOST_LINES, Cells, Reading, cell_text, check_size
+from .numbers import without_noise
+from .workbook import read_workbook
 
-MODEL_SHEET = "mepsat interactions"  # hidden, in a workbook that we wrote
-_SLACK = 200  # rows or columns besides the plan: titles, notes, responses
 # Reading is refused past these, which no table within the limits comes near.
-_MOST_LINES = 100_000
 _MOST_CELLS = 8_000_000
 _MOST_LINE_LENGTH = 1_000_000
-_MOST_UNPACKED = 150_000_000  # bytes of XML in a workbook
-_MOST_INFLATION = 100  # real workbooks unpack to 5 to 30 times their size
-_SMALL_WORKBOOK = 5_000_000  # unpacked bytes that are read quickly, however well they pack
+_BINARY_OA = b"A\0\0\0"  # the number 65 in four bytes, which is followed by the sizes
+_QUOTED = re.compile(r'(?<![^\n\r\t;,| ])"(?:[^"]|"")*"(?![^\n\r\t;,| ])')
 _SEPARATORS = ("\t", ";", ",", "|", " ")
 _MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -48,21 +45,7 @@ _CODE_PAGES = [
 ]
 
 
-@dataclass
-class Cells:
-    """The rows that are not empty. `notes` says what was guessed or left out. `is_bare` says that
-    they are all runs, and `interactions` are those that a run sheet was planned for."""
-
-    source: str
-    rows: list[Row]
-    separator: str = ""
-    notes: list[str] = field(default_factory=list)
-    is_bare: bool = False
-    interactions: list[str] = field(default_factory=list)
-
-
-def read_cells(path: str | Path, encoding: str | None = None, array: int | None = None) -> Cells:
-    """`array` picks one of several in the file, counting from 1."""
+def read_cells(path: str | Path, how: Reading = DETECT) -> Cells:
     cells = Cells(str(path), [])
     try:
         with open(path, "rb") as file:
@@ -74,13 +57,18 @@ def read_cells(path: str | Path, encoding: str | None = None, array: int | None 
             raise InputError(f"it is past the limit of {MAX_FILE_BYTES // 10**6} MB for an input file")
         if data.startswith(b"\xd0\xcf\x11\xe0"):
             raise InputError("it is an old or encrypted Excel workbook; save it as .xlsx or CSV")
-        raw = (
-            _workbook(data, cells)
-            if data.startswith(b"PK\x03\x04")
-            else _text_rows(_decode(data, encoding, cells), cells, array)
-        )
+        if (data.startswith(_BINARY_OA) and not how.encoding) or (
+            str(path).endswith(".oa.gz") and data.startswith(b"\x1f\x8b")
+        ):
+            raise InputError("it is a binary .oa file of OApackage; convert it to the text format with oaconvert -f T")
+        if data.startswith(b"PK\x03\x04"):
+            raw = read_workbook(data, cells, how)
+        elif how.sheet is not None:
+            raise InputError("--sheet is for workbooks, and this is none")
+        else:
+            raw = _text_rows(_decode(data, how.encoding, cells), cells, how.array)
         for line, row in raw:
-            _check_size(len(cells.rows), len(row))
+            check_size(len(cells.rows), len(row))
             if any(row := [_clean(cell) for cell in row]):
                 cells.rows.append((line, row))
         if not cells.rows:
@@ -90,15 +78,10 @@ def read_cells(path: str | Path, encoding: str | None = None, array: int | None 
     return cells
 
 
-def _check_size(rows: int, columns: int) -> None:
-    if max(rows, columns) > MAX_RUNS + _SLACK or min(rows, columns) > MAX_FACTORS + _SLACK:
-        raise InputError(f"it is past the limit of {MAX_RUNS:,} runs and {MAX_FACTORS} factors")
-
-
 def _clean(cell: str) -> str:
     if not cell.isascii():
         cell = unicodedata.normalize("NFC", re.sub("[\ufeff\u200b]", "", cell).replace("\xa0", " "))
-    cell = cell.strip(" \t\r\n\x1a\u202f\u3000")
+    cell = without_noise(cell.strip(" \t\r\n\x1a\u202f\u3000"))
     return cell if cell.isprintable() else re.sub(r"\s*[\t\r\n]\s*", " ", cell)
 
 
@@ -146,12 +129,11 @@ def _parse(text: str, separator: str) -> Any:
 
 
 def _separator(text: str) -> str:
-    """The first separator that splits most lines into the same number of cells, or nearly the best."""
-    shares = {}
+    """The first separator that splits most lines into the same number of cells, or nearly the best. What stands
+    in quotes separates nothing."""
+    shares, text = {}, _QUOTED.sub("text", text[:300_000])
     for separator in _SEPARATORS:
-        rows = islice(
-            (row for row in _parse(text[:300_000], separator) if any(row) and not row[0].startswith("#")), 200
-        )
+        rows = islice((row for row in _parse(text, separator) if any(row) and not row[0].startswith("#")), 200)
         try:
             widths = [len(row) for row in rows]
         except csv.Error:
@@ -167,7 +149,7 @@ def _check_bulk(text: str, is_json: bool) -> None:
     if is_json:
         if text.count(",") > _MOST_CELLS or text.count("[") + text.count("{") > _MOST_CELLS // 8:
             raise InputError(f"it is past the limit of {MAX_RUNS:,} runs and {MAX_FACTORS} factors")
-    elif (lines := max(text.count("\n"), text.count("\r"))) > _MOST_LINES:
+    elif (lines := max(text.count("\n"), text.count("\r"))) > MOST_LINES:
         raise InputError(f"its {lines:,} lines are past the limit of {MAX_RUNS:,} runs, even with empty ones")
     elif max(map(text.count, ",;|\t")) > _MOST_CELLS or max(map(len, text.splitlines() or [""])) > _MOST_LINE_LENGTH:
         raise InputError(f"it is past the limit of {MAX_RUNS:,} runs and {MAX_FACTORS} factors")
@@ -216,50 +198,3 @@ def _json_rows(text: str, cells: Cells, array: int | None) -> list[list[str]]:
         raise
     except (AttributeError, LookupError, RecursionError, TypeError, ValueError) as error:
         raise InputError(f"it is not JSON with a plan, one run a row ({error!r})") from None
-
-
-def cell_text(value: object) -> str:
-    """A value as a spreadsheet would show it."""
-    if value is None or value != value:
-        return ""
-    if isinstance(value, float) and value.is_integer() and abs(value) < 1e15:
-        return str(int(value))
-    return str(value).removesuffix(" 00:00:00")
-
-
-def _workbook(data: bytes, cells: Cells) -> list[Row]:
-    try:
-        import openpyxl
-    except ImportError:
-        raise InputError("reading .xlsx needs openpyxl: install mepsat[xlsx]") from None
-    try:
-        with zipfile.ZipFile(io.BytesIO(data)) as archive:  # which never unpacks more than it declares
-            unpacked = sum(member.file_size for member in archive.infolist())
-        if unpacked > min(_MOST_UNPACKED, max(_SMALL_WORKBOOK, _MOST_INFLATION * len(data))):
-            raise InputError(
-                f"it unpacks to {unpacked // 10**6} MB, which is past the limit for a workbook of its size"
-            )
-        book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
-        if MODEL_SHEET in book.sheetnames:
-            listed = islice(book[MODEL_SHEET].iter_rows(max_col=1, values_only=True), _MOST_LINES)
-            cells.interactions = [str(row[0]) for row in listed if row and row[0]]
-        sheets = {}
-        for sheet in (sheet for sheet in book.worksheets if sheet.sheet_state == "visible"):
-            sheet.reset_dimensions()
-            rows: list[Row] = []
-            for line, values in enumerate(sheet.iter_rows(values_only=True), 1):
-                if line > _MOST_LINES:
-                    raise InputError(f"it has rows past line {_MOST_LINES:,}, which is the limit")
-                if used := [index for index, value in enumerate(values) if value is not None]:
-                    _check_size(len(rows), used[-1])
-                    rows.append((line, [cell_text(value) for value in values[: used[-1] + 1]]))
-            if rows:
-                sheets[sheet.title] = rows
-    except InputError:
-        raise
-    except Exception as error:  # openpyxl raises many kinds for a broken archive
-        raise InputError(f"it is not a readable .xlsx workbook ({error})") from None
-    tables = [title for title, rows in sheets.items() if sum(len(row) > 1 for _, row in rows) > 1] or list(sheets)
-    if len(sheets) > 1:
-        cells.notes.append(f"the workbook has several sheets; {tables[0]!r} was read")
-    return sheets[tables[0]] if tables else []

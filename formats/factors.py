@@ -7,11 +7,18 @@ from pathlib import Path
 
 from ..analysis.errors import InputError
 from .cells import read_cells
+from .grid import DETECT, Reading
 from .numbers import as_number
 from .table import NO_UNIT, NOTES, is_total, simplified
 
 Factors = dict[str, list[str]]
-_NAME_HEADINGS = {"factor", "factors", "name", "factorname", "variable", "parameter"}
+# Headings, as `simplified`, in a file with a row for each factor.
+_NAME_HEADING = re.compile(
+    r"(control|input|process)?(fa[ck]tore?[ns]?|facteur|fattore|variable|param[eè]t(er|re|ro))s?(name)?|name"
+)
+_LEVEL_HEADING = re.compile(
+    r"(level|value|setting|niveau|nivel|stufe|low|high|mid|medium|cent(er|re)|min|max).*|.*[0-9].*|"
+)
 
 
 def _add(factors: Factors, name: str, levels: list[str], where: str) -> None:
@@ -75,10 +82,30 @@ def _without_margins(rows: list[list[str]], notes: list[str]) -> list[list[str]]
     return rows
 
 
-def read_factors(path: str | Path, transpose: bool = False, encoding: str | None = None) -> tuple[Factors, list[str]]:
+def _by_headings(rows: list[list[str]], notes: list[str]) -> Factors | None:
+    """The factors of a table whose header says which column holds the names, and which hold levels. Any others
+    hold units, descriptions and the like. None if there is no such header."""
+    width = max(map(len, rows))
+    header, *lines = (row + [""] * (width - len(row)) for row in rows)
+    keys = list(map(simplified, header))
+    at = next((i for i, key in enumerate(keys) if _NAME_HEADING.fullmatch(key)), width)
+    columns = [i for i in range(at + 1, width) if _LEVEL_HEADING.fullmatch(keys[i])]
+    if not any(header[i] for i in columns):
+        return None
+    if others := [name for i, name in enumerate(header) if name and i != at and i not in columns]:
+        notes.append(f"not taken as levels: {', '.join(others)}; head a column of levels Level 1, Level 2, ...")
+    factors: Factors = {}
+    for row in lines:
+        levels = [row[i] for i in columns if row[i]]
+        is_listed = len(levels) == 1 and sum(other[at] == row[at] for other in lines) == 1
+        factors.setdefault(row[at], []).extend(_split_levels(levels[0]) if is_listed else levels)
+    return factors
+
+
+def read_factors(path: str | Path, how: Reading = DETECT) -> tuple[Factors, list[str]]:
     """A file's factors, and notes on how it was read. It may have a column for each factor, a row for
     each (`transpose`, unless only that can be meant), NAME=LEVEL,... lines, or a row for each level."""
-    cells = read_cells(path, encoding)
+    cells, transpose = read_cells(path, how), how.transpose
     rows = [_trimmed(row) for _, row in cells.rows if not row[0].startswith("#")]
     lines = [cells.separator.join(row) for row in rows]
     assigned = [line for line in lines if re.fullmatch(r"[^,;\t]+?[=:][^=]*[,;].*", line)]
@@ -90,14 +117,9 @@ def read_factors(path: str | Path, transpose: bool = False, encoding: str | None
         rows = [row[1:] for row in rows]
     if not rows:
         raise InputError(f"{path} names no factor")
-    factors: Factors = {}
-    if simplified(rows[0][0]) in _NAME_HEADINGS and re.match(
-        "level|value|setting|low|[0-9]", simplified("".join(rows[0][1:2]))
-    ):
-        for name, *levels in rows[1:]:
-            listed = len(levels) == 1 and sum(row[0] == name for row in rows[1:]) == 1
-            factors.setdefault(name, []).extend(_split_levels(levels[0]) if listed else filter(None, levels))
+    if (factors := _by_headings(rows, cells.notes)) is not None:
         return factors, cells.notes
+    factors = {}
     rows = rows if transpose else _without_margins(rows, cells.notes)
     columns = [_trimmed(column) for column in zip_longest(*rows, fillvalue="") if any(column)]
     by_row, by_column = _could_be_factors(rows), _could_be_factors(columns)

@@ -10,21 +10,22 @@ from ..analysis.errors import InputError
 from ..analysis.notation import default_name
 from ..analysis.options import RequestLike, RequestOptions, base_request, make_request
 from ..analysis.request import FREE, Origin, Request
+from .grid import DETECT, Reading
 from .levels import code_column, spelling
 from .roles import Layout, layout
 from .table import Table, as_table, simplified
 
 
 def request_with_kept(
-    spec: RequestLike, runs: int | None = None, encoding: str | None = None, **options: Unpack[RequestOptions]
+    spec: RequestLike, runs: int | None = None, how: Reading = DETECT, **options: Unpack[RequestOptions]
 ) -> Request:
     """`make_request`, after reading `keep`. Factors that have no names take the table's, and its levels."""
     data, factors = options.pop("keep", None), options.get("factors")
     if data is None:
         return make_request(spec, runs, **options)
-    table = as_table(data, encoding=encoding)
     base = None if spec is None and not factors else base_request(spec, factors)
     wanted = [base.name(f) for f in range(base.factors)] if base else []
+    table = as_table(data, replace(how, wanted=tuple(wanted)))
     known = [name for name in wanted if table.find(name) is not None]
     is_matched = base is not None and (bool(base.names) or _are_letters(table, wanted))
     roles = layout(table, known if is_matched else None, named_block=True)

@@ -29,6 +29,23 @@ MISSING = {
 }
 
 
+NO_VALUE = "(formula without a value)"
+NO_VALUE_ADVICE = "a formula has no stored value; open the workbook in a spreadsheet and save it again"
+_NOISY = re.compile(r"-?[0-9]+[.,][0-9]*(0{7}|9{7})[0-9]{1,4}")
+
+
+def without_noise(text: str) -> str:
+    """Without the last digits that binary arithmetic leaves, and that a spreadsheet does not show.
+
+    >>> [without_noise(text) for text in ("0.30000000000000004", "0,7999999999999999", "1.00000001")]
+    ['0.3', '0,8', '1.00000001']
+    """
+    if len(text) < 16 or not _NOISY.fullmatch(text):
+        return text
+    value = float(text.replace(",", "."))
+    return f"{value:.13g}".replace(".", "," if "," in text else ".")
+
+
 def _normal(text: str) -> str:
     text = unicodedata.normalize("NFKC", text)
     return re.sub(r"(?<=[0-9])[ '’](?=[0-9]{3}(?![0-9]))", "", re.sub("^[−–]", "-", text))
@@ -56,6 +73,8 @@ def read_responses(
     >>> read_responses(["1.234,5", "NA", "2,5"], ["", "", ""], ";", None)
     [1234.5, nan, 2.5]
     """
+    if NO_VALUE in cells:
+        raise InputError(f"{places[cells.index(NO_VALUE)]}: {NO_VALUE_ADVICE}")
     texts = [_normal(cell) for cell in cells]
     readings = {
         mark: [math.nan if text.casefold() in MISSING else _read(text, mark) for text in texts]

@@ -6,17 +6,18 @@ from dataclasses import dataclass, field
 
 from ..analysis.errors import InputError, check_limits
 from .levels import spelling
-from .numbers import as_number
+from .numbers import NO_VALUE, NO_VALUE_ADVICE, as_number
+from .planned import Column, centre_marks, doubtful, unplanned
 from .table import COUNTER, NOTES, Table, simplified
 
 # Names, as `simplified`, from Minitab, Design-Expert, JMP, SPSS Conjoint, MODDE and R's DoE.base.
 _ORDER = re.compile(r"(std|standard|run)order|std|runno(instdorder|stdrp)?|card(id|no|number)?|exp(no|name)")
 _POINT_TYPE = re.compile(r"(pt|point|space|build)type|cent(er|re)(pt|points?)")
-_BLOCK = re.compile(r"blocks?|blk")
-_REPLICATE = re.compile(r"blocks?|blk|reps?|replicat(e|ion)s?")
+_BLOCK = re.compile(r"(i|inc|incomplete|sub)?(blocks?|blk)|blocs?|bloques?|bloco|blocco|blok|blöcke")
+_REPLICATE = re.compile(r"reps?|repl|r[eé]plica(t(e|ion))?s?|r[eé]p[eé]ti[ct]i[oó]n|wiederholung|wdh")
 _PLOT = re.compile(r".*(whole|main)plots?.*|plots?|wp|groups?")
 _INCLUDED, _EXCLUDED = {"0", "design", "incl"}, {"1", "2", "holdout", "simulation", "excl"}
-_MEASURED_SHARE = 0.7  # of the runs: no factor has so many levels beside others
+_MOSTLY = 0.75  # a block with a smaller share of the treatments is incomplete by design, and not by lost runs
 _MOST_COMPARED = 60  # columns; comparing each with every other is quadratic
 
 
@@ -52,6 +53,12 @@ def layout(
         found.bookkeeping = [0, 1, 2]
     elif len(others) + len(picked) > 1:
         found.bookkeeping = blocks + [i for i in others if _is_bookkeeping(table, i, keys[i], found)]
+    for i in picked or others:
+        if NO_VALUE in table.columns[i] and i not in found.bookkeeping:
+            place = table.places[table.columns[i].index(NO_VALUE)]
+            raise InputError(
+                f"{place}, column {table.names[i]}: {NO_VALUE_ADVICE}, or leave the column out with --factors"
+            )
     if picked:
         return found
     if named := [
@@ -63,8 +70,10 @@ def layout(
         last = max(i for i, key in enumerate(keys) if key == "response")
         found.factors = [i for i in found.factors if i < last]
     else:
-        _drop_measurements(table, found)
+        _drop_point_types(table, found)
         _drop_labels(table, found, keys)
+        _drop_unplanned(table, found, results)
+        _nest_blocks(table, found, keys)
     check_limits(factors=len(found.factors))
     if not found.factors:
         raise InputError(f"{table.source} has no column of factor levels")
@@ -101,22 +110,53 @@ def _is_bookkeeping(table: Table, index: int, key: str, found: Layout) -> bool:
     )
 
 
-def _drop_measurements(table: Table, found: Layout) -> None:
-    runs, distinct = len(table.places), {i: set(table.columns[i]) for i in found.factors}
-    left_out = [i for i in found.factors if i in table.responses]
-    if 1 + sum(len(distinct[i]) - 1 for i in found.factors if i not in left_out) > runs:
-        left_out += [i for i in found.factors if i not in left_out and _is_measured(distinct[i], runs)]
-    if left_out:
-        names = ", ".join(table.names[i] or "the unnamed first" for i in left_out)
-        table.notes.append(f"not taken as factors, as they hold measurements: {names} (see --factors, --covariate)")
-    found.factors = [i for i in found.factors if i not in left_out]
+def _drop_unplanned(table: Table, found: Layout, results: Collection[int]) -> None:
+    columns = [Column.of(table, i, found.order) for i in found.factors]
+    by_content: dict[str, list[str]] = {}
+    for column, what in list(unplanned(table, columns, results)) if columns else ():
+        by_content.setdefault(what, []).append(column.name or f"column {column.index + 1}")
+        columns.remove(column)
+    for what, names in by_content.items():
+        flags = "--factors, --covariate" if what == "measurements" else "--factors"
+        table.notes.append(f"not taken as factors, as they hold {what}: {', '.join(names)} (see {flags})")
+    if names := [column.name for column in doubtful(columns) if table.has_header]:
+        table.notes.append(
+            f"taken as factors, though their values are unevenly spread, as measured ones are: {', '.join(names)} "
+            "(see --factors, --covariate)"
+        )
+    found.factors = [column.index for column in columns]
 
 
-def _is_measured(cells: set[str], runs: int) -> bool:
-    """Many different numbers, other than levels counted from 0 or 1."""
-    values = sorted(value for cell in cells if (value := as_number(cell)) is not None)
-    counted = any(values == list(range(start, start + len(values))) for start in (0, 1))
-    return len(values) > max(_MEASURED_SHARE * runs, 5) and not counted
+def _drop_point_types(table: Table, found: Layout) -> None:
+    columns = [Column.of(table, i, range(len(table.places))) for i in found.factors[:_MOST_COMPARED]]
+    for column in columns if table.has_header else ():
+        if marks := centre_marks(column, columns):
+            found.centre = marks
+            found.factors.remove(column.index)
+            found.bookkeeping.append(column.index)
+            table.notes.append(
+                f"{column.name} was not taken as a factor, as it marks the centre points (see --factors)"
+            )
+
+
+def _nest_blocks(table: Table, found: Layout, keys: list[str]) -> None:
+    """Incomplete blocks are often numbered afresh in each replicate. Block 1 of one is not block 1 of the next."""
+    columns = [Column.of(table, i, range(len(table.places))) for i in found.factors[:_MOST_COMPARED]]
+    block, replicate = (next((c for c in columns if x.fullmatch(keys[c.index])), None) for x in (_BLOCK, _REPLICATE))
+    treatments = [column for column in columns if column not in (block, replicate)]
+    if not (block and replicate and treatments) or block.joint_size(replicate) == block.size:
+        return
+    count = treatments[0].joint_size(*treatments)
+    if 2 * replicate.joint_size(*treatments) > (2 * replicate.size - 1) * count > 0 and (
+        len(block.cells) < count * block.joint_size(replicate) * _MOSTLY
+    ):
+        pairs = zip(table.columns[replicate.index], table.columns[block.index], strict=True)
+        table.columns[block.index] = [f"{outer}:{inner}" for outer, inner in pairs]
+        found.factors.remove(replicate.index)
+        table.notes.append(
+            f"{block.name} was taken as numbered within each {replicate.name}, whose differences it then includes; "
+            "name both in --factors to cross them"
+        )
 
 
 def _drop_labels(table: Table, found: Layout, keys: list[str]) -> None:
@@ -133,16 +173,20 @@ def _drop_labels(table: Table, found: Layout, keys: list[str]) -> None:
             if 1 < sizes[j] < sizes[i] and len(set(zip(columns[i], columns[j], strict=True))) == sizes[i]
         ]
         names = [table.names[j] for j in parts]
+        if any(isinstance(x, float) and not x.is_integer() for x in columns[i]) and sizes[i] == len(found.order):
+            continue  # measurements, and no names
         if len(parts) > 1 and len(set(zip(*(columns[j] for j in parts), strict=True))) == sizes[i]:
             what = f"only names the combinations of {', '.join(names)}"
-        elif parts and sizes[i] == len(found.order):
+        elif (parts or not keys[i]) and sizes[i] == len(found.order):
             what = "has another value in every run"
         else:
             continue
         found.factors.remove(i)
         found.bookkeeping.append(i)
-        table.notes.append(f"{table.names[i]} was not taken as a factor, as it {what} (see --factors)")
-        is_plot = _PLOT.fullmatch(keys[i]) or any(_REPLICATE.fullmatch(keys[j]) for j in parts)
+        table.notes.append(
+            f"{table.names[i] or f'column {i + 1}'} was not taken as a factor, as it {what} (see --factors)"
+        )
+        is_plot = _PLOT.fullmatch(keys[i]) or any(x.fullmatch(keys[j]) for j in parts for x in (_BLOCK, _REPLICATE))
         if is_plot and len(parts) < len(found.factors) and sizes[i] < len(found.order):
             table.notes.append(
                 f"This looks like a split plot, with {table.names[i]} as the whole plots. The analysis takes all runs "

@@ -11,11 +11,12 @@ import numpy as np
 
 from ..analysis.report import CheckResult
 from ..analysis.request import Request
-from .cells import MODEL_SHEET, cell_text
 from .escaping import to_latex, to_markdown, to_spreadsheet
+from .grid import cell_text
 from .numbers import PLAIN_NUMBER
 from .output import check_target, write_file
 from .table import simplified
+from .workbook import MODEL_SHEET
 
 SUFFIXES = (".csv", ".xlsx", ".json", ".md", ".tex")
 CARRIES_MODEL = (".xlsx", ".json")  # the others have no room for the interactions

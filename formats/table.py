@@ -4,7 +4,7 @@ import math
 import re
 from collections import Counter
 from dataclasses import dataclass, field
-from itertools import zip_longest
+from itertools import groupby, zip_longest
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +14,8 @@ from ..analysis.errors import InputError
 from ..analysis.notation import default_name
 from ..analysis.plan import Plan
 from .arrays import Row, split_strings
-from .cells import Cells, cell_text, read_cells
+from .cells import read_cells
+from .grid import DETECT, Cells, Reading, cell_text
 from .numbers import MISSING, as_number
 
 _TOTALS = ("total", "totals", "sum", "mean", "average")
@@ -26,9 +27,10 @@ COUNTER = re.compile(
 # A cell above a name: Design-Expert's roles, or the column numbers of a Minitab worksheet.
 _ROLE = re.compile(r"(?i)(factor|response|component|covariate) ?[0-9]+|factor|response|C[0-9]+(-[TD])?")
 _MOST_HEADER_ROWS = 4
+_LEAST_LENGTH = 0.75  # of the runs: columns that are filled in for fewer are a table of their own
 _ROUNDED = 1e-3  # how far a printed total may be from the sum of the printed values
 NO_UNIT = {"", "-", "–"}
-NOTES = re.compile(r"notes?|comments?|remarks")
+NOTES = re.compile(r"notes?|comments?|remarks?|descriptions?|units?")
 
 
 @dataclass
@@ -88,7 +90,8 @@ def is_total(row: list[str], above: list[list[str]], usual: int) -> bool:
 
 def body(cells: Cells) -> list[Row]:
     """The rows of the table itself, of equal length, without comments, title, footnotes or empty columns."""
-    rows = _with_row_names(cells.rows)
+    rows = _without_side_tables(cells.rows, cells.notes)
+    rows = _with_row_names(rows) if cells.separator else rows
     width = Counter(_filled(row) for _, row in rows).most_common()
     usual = max(width, key=lambda item: item[1] * min(item[0], 3))[0]
 
@@ -102,6 +105,8 @@ def body(cells: Cells) -> list[Row]:
             for i, (_, row) in enumerate(rows)
             if _filled(row) in (usual, usual - (not row[0])) or _is_header_of(row, rows[i + 1 :], usual)
         )
+    if start and cells.separator != " " and _names_most(rows[start - 1][1], rows[start][1]):
+        start -= 1
     while start and _is_role_row(rows[start - 1][1]):
         start -= 1
     end = len(rows)
@@ -116,6 +121,39 @@ def body(cells: Cells) -> list[Row]:
     rows = [(line, row) for line, row in rows[start:end] if not (row[0].startswith("#") and is_text(row))]
     used = sorted({i for _, row in rows for i, cell in enumerate(row) if cell})
     return [(line, [row[i] if i < len(row) else "" for i in used]) for line, row in rows]
+
+
+def _names_most(row: list[str], below: list[str]) -> bool:
+    """Whether it is the header of the run below it, though it leaves some columns unnamed."""
+    words = sum(bool(cell) and as_number(cell) is None for cell in row)
+    return 1 < words == _filled(row) > _filled(below) / 2 and any(as_number(cell) is not None for cell in below)
+
+
+def _without_side_tables(rows: list[Row], notes: list[str]) -> list[Row]:
+    """Empty columns part a sheet into ranges. The longest is the table of runs. Another belongs to it only if it
+    starts in the same row and does not end far from it."""
+    used = sorted({i for _, row in rows for i, cell in enumerate(row) if cell})
+    ranges = [[i for _, i in group] for _, group in groupby(enumerate(used), key=lambda pair: pair[1] - pair[0])]
+    if len(ranges) < 2:
+        return rows
+
+    def lines(columns: list[int]) -> list[int]:
+        return [k for k, (_, row) in enumerate(rows) if 2 * _filled(row[columns[0] : columns[-1] + 1]) > len(columns)]
+
+    main = max(ranges, key=lambda columns: len(lines(columns)) * min(len(columns), 2))
+    extent, beside = lines(main), set[int]()
+    for columns in ranges if extent else ():
+        own = lines(columns) or [-1]
+        is_short = len(columns) > 1 and len(own) < _LEAST_LENGTH * len(extent)
+        is_spaced = len(columns) == 1 and len(own) > _LEAST_LENGTH * len(extent)  # one column, after a spacer
+        if columns is not main and not is_spaced and (own[0] != extent[0] or own[-1] > extent[-1] or is_short):
+            beside.update(columns)
+    if not beside:
+        return rows
+    first = next(cell for _, row in rows for i, cell in enumerate(row) if cell and i in beside)
+    notes.append(f"what stands apart from the runs, from {first[:40]!r} on, was taken for another table and left out")
+    kept = [(line, ["" if i in beside else cell for i, cell in enumerate(row)]) for line, row in rows]
+    return [(line, row) for line, row in kept if any(row)]
 
 
 def _with_row_names(rows: list[Row]) -> list[Row]:
@@ -149,7 +187,11 @@ def _header_rows(grid: list[list[str]]) -> int:
     numeric = [all(as_number(cell) is not None or cell.casefold() in MISSING for cell in column) for column in below]
 
     def is_heading(row: list[str]) -> bool:
-        again = any(cell in column and len(column) > 1 for cell, column in zip(row, below, strict=True))
+        later = zip(*grid[grid.index(row) + 1 :], strict=True)
+        again = any(
+            (cell in column and len(set(column)) > 1 and cell) or (cell in NO_UNIT - {""} and "+" in column)
+            for cell, column in zip(row, later, strict=True)
+        )
         numbers = any(as_number(cell) is not None for cell in row)
         return (
             not again
@@ -204,14 +246,14 @@ def _has_header(rows: list[list[str]]) -> bool | None:
     return True if first == [default_name(i) for i in range(len(first))] else None
 
 
-def read_table(
-    path: str | Path,
-    transpose: bool = False,
-    header: bool | None = None,
-    encoding: str | None = None,
-    array: int | None = None,
-) -> Table:
-    cells = read_cells(path, encoding, array)
+def _is_a_run(grid: list[list[str]]) -> bool:
+    """Whether most cells of the first row come again as levels, in rows other than copies of it."""
+    columns = zip(*(row for row in grid if row != grid[0]), strict=True)
+    return 2 * sum(bool(cell) and cell in column for cell, column in zip(grid[0], columns, strict=False)) > len(grid[0])
+
+
+def read_table(path: str | Path, how: Reading = DETECT) -> Table:
+    cells, transpose, header = read_cells(path, how), how.transpose, how.header
     try:
         bare = cells.rows if cells.is_bare else None if transpose or header else split_strings(cells.rows, cells.notes)
     except InputError as error:
@@ -223,6 +265,11 @@ def read_table(
             grid = [[*row[:-1], *row[-1]] for row in grid]  # the paper's strings of digits
         grid = [list(column) for column in zip(*grid, strict=True)]
         places = [f"{path}, column {number}" for number in range(1, len(grid) + 1)]
+    if header and _is_a_run(grid):
+        raise InputError(
+            f"{places[0]}: --header would take this for the columns' names, but it holds levels like the rows below "
+            "it; leave --header out, or add a row of names"
+        )
     repeats = [i for i, row in enumerate(grid) if i and row == grid[0]]
     if header is None and repeats and _has_header([row for i, row in enumerate(grid) if i not in repeats]):
         # Either a header that was pasted in again or a replicated run; only names stand above numbers.
@@ -250,8 +297,11 @@ def read_table(
     if not kept:
         raise InputError(f"{path} has a header but no rows")
     names, responses = _names([[" ".join(name.split()) for name in row] for row in grid[:depth]])
+    # A row is too long if a separator stands in a value. A column that the header leaves room for is only unnamed.
+    lengths = {line: len(row) for line, row in cells.rows}
+    has_room = not transpose and all(lengths[rows[i][0]] <= lengths[rows[0][0]] for i in kept)
     for i in (i for i in kept if any(cell and not name for name, cell in zip(names[1:], grid[i][1:], strict=True))):
-        if cells.separator == " " or (cells.separator == "," and not names[-1]):
+        if cells.separator == " " or (cells.separator == "," and not names[-1] and not has_room):
             raise InputError(
                 f"{places[i]} has more cells than the header; a value that holds {cells.separator!r} must be in quotes"
             )
@@ -271,16 +321,11 @@ def _columns(rows: list[list[str]]) -> list[list[str]]:
     return [list(column) for column in zip(*rows, strict=True)]
 
 
-def as_table(
-    data: Any,
-    transpose: bool = False,
-    header: bool | None = None,
-    encoding: str | None = None,
-    array: int | None = None,
-) -> Table:
+def as_table(data: Any, how: Reading = DETECT) -> Table:
     """A path, a pandas DataFrame, a result with a plan, or anything that is a table of levels."""
     if isinstance(data, str | Path):
-        return read_table(data, transpose, header, encoding, array)
+        return read_table(data, how)
+    transpose = how.transpose
     names, interactions = None, []
     if hasattr(data, "columns") and hasattr(data, "to_numpy"):
         frame = data.T if transpose else data

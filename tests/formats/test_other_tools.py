@@ -11,7 +11,12 @@ import pytest
 
 import mepsat
 
-REPORTS = Path(__file__).parents[1] / "data" / "reports"
+DATA = Path(__file__).parents[1] / "data"
+CASES = [
+    case | {"file": DATA / folder / case["file"]}
+    for folder in ("reports", "sheets")
+    for case in json.loads((DATA / folder / "expected.json").read_text())
+]
 L9 = ["0000", "0112", "0221", "1011", "1120", "1202", "2022", "2101", "2210"]
 
 
@@ -26,9 +31,18 @@ def assert_holds(found, expected):
         assert found == (pytest.approx(expected, abs=1e-5) if isinstance(expected, float) else expected)
 
 
-@pytest.mark.parametrize("case", json.loads((REPORTS / "expected.json").read_text()), ids=lambda case: case["file"])
+@pytest.mark.parametrize("case", CASES, ids=lambda case: case["file"].name)
 def test_reports(cli, case):
-    outcome = cli(shlex.join([case["command"][0], str(REPORTS / case["file"]), *case["command"][1:], "--json"]))
+    command, *flags = case["command"]
+    words = (
+        [*flags, str(case["file"])]
+        if command == "find" and flags == ["--factors-file"]
+        else [str(case["file"]), *flags]
+    )
+    outcome = cli(shlex.join([command, *words, "--json"]))
+    if "or_refuse" in case and outcome.code == 2:
+        assert case["or_refuse"] in outcome.err
+        return
     assert outcome.code == 0
     assert_holds(outcome.json, case["expect"])
 
