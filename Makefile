@@ -14,6 +14,8 @@ $(VENV)/tools: $(VENV)/installed
 	touch $@
 
 demo: $(VENV)/installed
+	@echo "Compiling the search kernels, which takes about a minute the first time."
+	$(BIN)/python -P -m mepsat.benchmarks.warm
 	$(BIN)/mepsat find '{3^3}.{3^2.2}' --runs 12 --no-catalog --time-limit 60
 
 test: $(VENV)/tools

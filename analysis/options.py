@@ -2,6 +2,7 @@
 
 import math
 import operator
+import os
 import re
 import shlex
 from collections.abc import Iterable, Mapping, Sequence
@@ -133,7 +134,27 @@ def format_command(request: Request) -> str:
             for f, a in enumerate(request.levels)
             if not request.labels
         ]
-    return shlex.join(["mepsat", "find", *words, "--runs", str(request.n), *format_flags(request)])
+    return command_line(
+        ["find", *words, *(["--runs", str(request.runs)] if request.runs else []), *format_flags(request)]
+    )
+
+
+def command_line(words: Iterable[str]) -> str:
+    """A `mepsat` command to paste. Double quotes work in cmd.exe, PowerShell and sh alike. A word that one of
+    them would expand even so is quoted for the shell of this system.
+
+    >>> command_line(["find", "{3^2}.2", "--runs", "6"])
+    'mepsat find "{3^2}.2" --runs 6'
+    """
+
+    def quoted(word: str) -> str:
+        if re.fullmatch(r"[\w./=:+-]+", word, re.ASCII):
+            return word
+        if os.name == "nt":
+            return '"' + word.replace('"', '""') + '"'
+        return shlex.quote(word) if re.search(r'["$`!\\]', word) else f'"{word}"'
+
+    return " ".join(["mepsat", *map(quoted, words)])
 
 
 def parse_interactions(request: Request, items: Iterable[str | Sequence[str]]) -> list[Term]:

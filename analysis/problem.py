@@ -11,7 +11,8 @@ import numpy as np
 from .efficiency import Merit, determinant_unit, log_determinant
 from .notation import Classes
 from .plan import BoolArray, IntArray, symbol_offsets
-from .request import FREE, Request, Vector
+from .request import Request, Vector
+from .symmetry import factor_kinds, pinned_levels
 
 # Engines prune in floating point only when a log-determinant falls short by this much.
 MARGIN = 1e-9
@@ -42,22 +43,8 @@ class Problem:
 
     @cached_property
     def kinds(self) -> list[int]:
-        """Equal for factors that every condition treats alike; the value is the first such factor."""
-        request, special = self.request, self.request.singled_out | self.fixed.keys()
-        partners: list[set[int]] = [set() for _ in self.levels]
-        for a, b in request.interactions:
-            partners[a].add(b)
-            partners[b].add(a)
-        # With interactions, braces matter even where the factors themselves must be orthogonal.
-        braced = (request.classes or ()) if request.interactions else ()
-        homes = self.territory | {f: members for members in braced for f in members}
-        firsts: dict[object, list[int]] = {}
-        kinds = []
-        for f, a in enumerate(self.levels):
-            alike = firsts.setdefault((a, homes[f][0] if len(homes[f]) > 1 else None, f if f in special else None), [])
-            kinds.append(next((g for g in alike if partners[g] - {f} == partners[f] - {g}), f))
-            alike += [f] * (kinds[-1] == f)
-        return kinds
+        """For each factor, the first one that it may trade places with."""
+        return factor_kinds(self.request) + list(range(self.request.factors, self.factors))
 
     @cached_property
     def block_of(self) -> IntArray:
@@ -73,12 +60,10 @@ class Problem:
 
     @cached_property
     def pinned(self) -> list[set[int]]:
-        """For each factor, the levels that `--forbid` or a kept run names. They cannot be relabelled."""
-        named: list[set[int]] = [set(column) - {FREE} for column in self.kept.T.tolist()]
-        for combination in self.request.forbid:
-            for f, level in combination:
-                named[f].add(level)
-        return named
+        """For each factor, the levels that cannot be relabelled. Those of the block are the kept runs' blocks."""
+        request = self.request
+        own = [pinned_levels(request, f) for f in range(request.factors)]
+        return own + [set(column) for column in self.kept.T[request.factors :].tolist()]
 
     @cached_property
     def product_count(self) -> int:

@@ -1,7 +1,7 @@
 """Which plan is best, and what remains to be ruled out before it may be called optimal."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
 
@@ -52,6 +52,9 @@ class Tie:
     words: Words
     method: str | None = None
 
+    def is_refuted_by(self, plans: Iterable["Candidate"]) -> bool:
+        return bool(self.method) and any(c.score == self.score and c.assessment.words < self.words for c in plans)
+
 
 @dataclass(frozen=True)
 class Proof:
@@ -61,6 +64,9 @@ class Proof:
     source: str
     reason: str
     method: str
+
+    def is_refuted_by(self, plans: Iterable["Candidate"]) -> bool:
+        return any(self.region.holds(c.score) for c in plans)
 
 
 @dataclass(frozen=True)
@@ -159,12 +165,13 @@ class Standings:
 
     def contradiction(self) -> str | None:
         """The method of a proof that one of the plans refutes. There must never be one."""
-        wrong = [p.method for p in self.proofs for c in self.front if p.region.holds(c.score)]
-        for tie in self.ties:
-            wrong += [
-                tie.method for c in self.front if tie.method and c.score == tie.score and c.assessment.words < tie.words
-            ]
-        return next(iter(wrong), None)
+        claims: list[Proof | Tie] = [*self.proofs, *self.ties]
+        return next((claim.method for claim in claims if claim.is_refuted_by(self.front)), None)
+
+    def withdraw(self, methods: Collection[str]) -> None:
+        """Forget all that was proved by these arguments."""
+        self.proofs = [proof for proof in self.proofs if proof.method not in methods]
+        self.ties = [tie for tie in self.ties if tie.method not in methods]
 
     def top(self, max_class: int, max_pairs: int) -> Merit:
         """The highest merit found within a shape, or 0."""

@@ -1,6 +1,6 @@
 """What an experimenter asks for."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from itertools import combinations
@@ -188,6 +188,14 @@ class Request:
             labels=tuple(self.labels[f] for f in factors) if self.labels else (),
             values=tuple(self.values[f] for f in factors) if self.values else (),
         )
+
+    def relabel(self, factor: int, new: Mapping[int, int]) -> "Request":
+        """The request with some levels of one factor renamed, wherever an option names them."""
+        forbid = (tuple((f, new.get(x, x) if f == factor else x) for f, x in c) for c in self.forbid)
+        keep = (
+            run if (x := run[factor]) not in new else (*run[:factor], new[x], *run[factor + 1 :]) for run in self.keep
+        )
+        return replace(self, forbid=tuple(sorted(forbid)), keep=tuple(keep))
 
     def validated(self) -> "Request":
         """Return the request, or raise InputError if it is malformed or contradicts itself."""

@@ -10,6 +10,7 @@ from ..analysis.options import format_flags, parse_flags
 from ..analysis.paper import paper_plans
 from ..analysis.request import Request
 from ..analysis.verify import Assessment
+from ..formats.grid import Reading
 from ..formats.kept import request_with_kept
 from ..formats.numbers import as_number
 from ..formats.table import Table, read_table, simplified
@@ -59,7 +60,7 @@ def load_cases(
     path = Path(__file__).parent / "suites" / f"{suite}.csv" if suite in SUITES else Path(source)
     if not path.exists():
         raise InputError(f"{source!r} is neither a file nor a suite; the suites are {', '.join(SUITES)}")
-    table = _with_header(read_table(path, encoding=encoding))
+    table = _with_header(read_table(path, Reading(encoding=encoding)))
     note([] if suite in SUITES else table.notes)
     columns = {simplified(name): column for name, column in zip(table.names, table.columns, strict=True)}
     requests = columns.get("request") or columns.get("levels")

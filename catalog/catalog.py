@@ -8,7 +8,6 @@ from pathlib import Path
 import numpy as np
 
 from ..analysis.errors import InputError
-from ..analysis.notation import format_levels
 from ..analysis.plan import Plan
 from ..analysis.problem import Problem
 from ..analysis.ranking import Candidate, Standings
@@ -18,7 +17,7 @@ from .entry import Entry, Result, StoredPlan
 from .folder import Folder
 from .keys import canonical
 from .library import Library
-from .record import Damaged, Json
+from .record import Json
 
 SHIPPED = Path(__file__).parent / "data"
 
@@ -71,14 +70,9 @@ class Catalog:
         if len(found) == 1:
             return found[0]
         merged = Entry(runs, levels)
-        try:
-            for entry in found:
-                merged.absorb(entry)
-        except Damaged as error:
-            self.warn(
-                f"the catalogue in {self.user.root} was passed over for {format_levels(levels)} in {runs} runs: {error}"
-            )
-            return Entry(runs, levels)
+        for entry in found:
+            merged.absorb(entry)
+        self.user.tell(merged)
         return merged
 
     def records(self, runs: int | None = None) -> Iterator[Json]:
@@ -94,11 +88,8 @@ class Catalog:
     def recall(self, request: Request) -> Memory:
         key, order = canonical(request)
         entry = self.entry(key.n, key.levels)
-        try:
-            stored = entry.standings(key)
-        except Damaged as error:
-            self.warn(f"the catalogue in {self.user.root} was passed over for {request.notation}: {error}")
-            return Memory(Standings(request))
+        stored = entry.standings(key)
+        self.user.tell(entry)
         standings = Standings(
             request, proofs=[replace(proof, source="catalog") for proof in stored.proofs], ties=stored.ties
         )

@@ -48,6 +48,7 @@ class Entry:
     levels: tuple[int, ...]
     plans: list[StoredPlan] = field(default_factory=list)
     results: list[Result] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)  # on the proofs that a plan has refuted
 
     def result_for(self, request: Request) -> Result | None:
         return next((result for result in self.results if result.request == request), None)
@@ -72,14 +73,27 @@ class Entry:
         standings = Standings(request)
         for _, candidate in self._fitting(request):
             standings.add(candidate)
-        for result in self.results:
-            for proof in result.proofs if covers(result.request, request) else ():
-                standings.prove(proof)
-            if result.tie and covers(result.request, request) and result.request.blocks == request.blocks:
-                standings.ties.append(result.tie)
-        if wrong := standings.contradiction():
-            raise Damaged(f"a stored plan contradicts a stored proof by {wrong}")
+        for number, result in enumerate(self.results):
+            if covers(result.request, request):
+                # Blocks take part in the ranking of ties.
+                shares_ties = result.request.blocks == request.blocks
+                result = self.results[number] = self._unrefuted(result, standings.front, shares_ties)
+                for proof in result.proofs:
+                    standings.prove(proof)
+                standings.ties += [result.tie] if result.tie and shares_ties else []
         return standings
+
+    def _unrefuted(self, result: Result, plans: list[Candidate], with_tie: bool) -> Result:
+        """A verified plan beats a stored proof. The search that the proof cut short then settles nothing."""
+        claims: list[Proof | Tie] = [*result.proofs, *([result.tie] if result.tie and with_tie else [])]
+        if not (wrong := [claim for claim in claims if claim.is_refuted_by(plans)]):
+            return result
+        self.notes.append(
+            f"a verified plan contradicts the stored proof by {wrong[0].method} for {result.request.notation} "
+            f"in {self.runs} runs, so that proof was withdrawn"
+        )
+        proofs = tuple(proof for proof in result.proofs if proof not in wrong)
+        return replace(result, proofs=proofs, effort=0.0, settled=False, tie=None)
 
     def absorb(self, other: "Entry") -> None:
         """Take in what another entry knows, and keep only the plans that something needs."""
@@ -98,6 +112,7 @@ class Entry:
             self.results.append(new)
         self.results.sort(key=lambda result: json.dumps(encode_request(result.request))[1:-1])
         self.plans += other.plans
+        self.notes += other.notes
         needed = set()
         for request in (Request(self.levels, self.runs), *(result.request for result in self.results)):
             standings, fitting = Standings(request), list(self._fitting(request))
@@ -109,7 +124,7 @@ class Entry:
         self.check_proofs()
 
     def check_proofs(self) -> None:
-        """Raise Damaged if a plan contradicts a proof."""
+        """Withdraw each proof that a plan contradicts, and say so in `notes`."""
         for result in self.results:
             self.standings(result.request)
 
@@ -216,13 +231,17 @@ def _encode_plan(candidate: Candidate) -> Json:
 def mismatches(record: Json) -> Iterator[str]:
     """Recompute every stored property of a record, and say which differ."""
     try:
-        fresh = Entry.decode(record | {"checksum": checksum(record)}).encode()
+        entry = Entry.decode(record | {"checksum": checksum(record)})
     except Damaged as error:
         yield str(error)
         return
+    entry.check_proofs()
+    yield from entry.notes
+    # A result may have leant on another one's proof.
+    fresh, is_outdated = entry.encode(), any(map(has_withdrawn, record["results"]))
     for part in ("plans", "results"):
         for number, (stored, computed) in enumerate(zip(record[part], fresh[part], strict=True), 1):
-            if part == "results" and has_withdrawn(stored):
+            if part == "results" and (is_outdated or entry.notes):
                 continue
             for key, value in computed.items():
                 close = (

@@ -106,6 +106,10 @@ class Folder:
     def _damaged(self, path: Path, problem: object) -> None:
         self.warn(f"catalogue file {path} is damaged and was passed over: {problem}")
 
+    def tell(self, entry: Entry) -> None:
+        for note in entry.notes:
+            self.warn(note)
+
     def records(self, paths: list[Path] | None = None) -> Iterator[tuple[Path, Json]]:
         for path in self.files() if paths is None else paths:
             try:
@@ -131,6 +135,7 @@ class Folder:
                 try:
                     entry = Entry.decode(record)
                     entry.check_proofs()
+                    self.tell(entry)
                     yield entry
                 except Damaged as error:
                     self._damaged(path, f"{record_name(record)}: {error}")
@@ -153,6 +158,7 @@ class Folder:
                     for known in (*map(Entry.decode, old), entry):
                         merged.absorb(known)
                     new = merged.encode()
+                    self.tell(merged)
                 except Damaged as error:
                     if not path.exists():
                         raise

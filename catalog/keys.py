@@ -13,7 +13,8 @@ _MOST_STEPS = 5000
 
 def canonical(request: Request) -> tuple[Request, list[int]]:
     """The request with its factors in the catalogue's order, and that order. Factors go by
-    descending level count; ties are broken by their classes and options."""
+    descending level count; ties are broken by their classes and options. It only renames: a request that
+    seems to mean the same as another is filed by itself all the same."""
     classes = request.classes or tuple((f,) for f in range(request.factors))
     vectors = dict(request.replication)
     roles = [
@@ -30,10 +31,7 @@ def canonical(request: Request) -> tuple[Request, list[int]]:
     ]
     keys = {f: (roles[f][0], sorted(roles[g] for g in c), c, roles[f]) for c in classes for f in c}
     order = sorted(keys, key=lambda f: keys[f])
-    ordered = replace(request.select(order), names=(), labels=(), values=(), origin=Origin())
-    if ordered.largest_class == 1 and not ordered.ranks_structure and ordered.classes:
-        ordered = replace(ordered, classes=None, max_class=1)
-    return ordered, order
+    return replace(request.select(order), names=(), labels=(), values=(), origin=Origin()), order
 
 
 def encode_request(request: Request) -> Json:

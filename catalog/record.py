@@ -12,10 +12,14 @@ Json = dict[str, Any]
 
 # The proofs of format 1 do not say what made them.
 UNRECORDED = "format-1"
-# For each argument that was found wrong, the proofs that it spoiled, by the options of their request.
-WITHDRAWN: dict[str, Callable[[Json], bool]] = {
+# For each argument that was found wrong, the options that together spoiled its proofs.
+WITHDRAWN: dict[str, set[str]] = {
     # The method for one pivot took factors for interchangeable that --partial tells apart.
-    UNRECORDED: lambda options: "through" in options and "partial" in options,
+    UNRECORDED: {"through", "partial"},
+    # It forgot that interactions are adjusted for the blocks.
+    "counting": {"interactions", "blocks"},
+    # Braces, which --through depends on, were dropped from the symmetries and from the catalogue's key.
+    **{name: {"through", "block_sizes"} for name in ("tree", "tied-tree", "terms")},
 }
 
 
@@ -117,7 +121,7 @@ def check(record: Json) -> None:
 
 def is_withdrawn(proof: Json, options: Json) -> bool:
     spoiled = WITHDRAWN.get(proof.get("method", UNRECORDED))
-    return spoiled is not None and spoiled(options)
+    return spoiled is not None and spoiled <= options.keys()
 
 
 def has_withdrawn(result: Json) -> bool:

@@ -57,8 +57,8 @@ def merge(catalog: Catalog, sources: list[Path]) -> tuple[int, int]:
                 raise Damaged(problem)
             entry = Entry.decode(record)
             combined = catalog.entry(entry.runs, entry.levels)
-            combined.absorb(entry)  # raises if the two contradict each other
-            changed += catalog.user.store(entry)
+            combined.absorb(entry)
+            changed += catalog.user.store(combined if combined.notes else entry)
         except Damaged as error:
             catalog.warn(f"{path}: {record_name(record)} was not merged: {error}")
         except OSError as error:

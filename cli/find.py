@@ -1,6 +1,5 @@
 """`mepsat find`."""
 
-import shlex
 from collections.abc import Iterator
 from itertools import chain
 from typing import Any
@@ -8,7 +7,7 @@ from typing import Any
 import click
 
 from ..analysis.errors import InputError
-from ..analysis.options import format_command, format_interactions
+from ..analysis.options import command_line, format_command, format_interactions
 from ..formats.text import alias_lines, analysis_lines, plan_lines
 from ..search.find import find
 from ..search.state import interrupt
@@ -70,7 +69,7 @@ def _report(result: FindResult, values: options.Values) -> None:
         from ..formats.runsheet import CARRIES_MODEL
 
         flags = [word for text in format_interactions(result.request) for word in ("--interaction", text)]
-        analysis = [shlex.join(["mepsat", "anova", values["out"], *flags])] * (
+        analysis = [command_line(["anova", values["out"], *flags])] * (
             not values["out"].lower().endswith(CARRIES_MODEL)
         )
     options.warn(f"the sheet cannot hold the interactions; analyse it with {x}" for x in analysis if values["as_json"])

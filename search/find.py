@@ -10,7 +10,7 @@ from .portfolio.campaign import Campaign
 from .run_count import RunCountSearch, promise, run_counts
 from .state.result import FindResult
 
-_NEAREST_SECONDS = 1.8  # for each alternative
+_NEAREST_SECONDS = 0.4  # for each alternative: the refutation is the answer, and must not wait for hints
 _COUNT_SHARE = 0.75  # of the time may go to the run count
 _BEST_SHARE = 0.8  # of the rest may go to the best plan of that size
 _MUCH_SMALLER, _WORTH_SAVING = 0.7, 8  # at most this share of the runs, and at least so many fewer

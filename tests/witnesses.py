@@ -1,7 +1,7 @@
 """Requests with a known plan. A plan is drawn first, and the options are read off it."""
 
 from dataclasses import replace
-from itertools import combinations
+from itertools import combinations, product
 
 import numpy as np
 
@@ -177,3 +177,30 @@ def witness(rng, options, most_runs=10):
         if request.options >= set(options) and meets(found := assess(plan, request.model), request):
             return request, found
     raise AssertionError(f"no witness for {options}")
+
+
+def tight_witnesses(rng, count):
+    """Orthogonal plans with blocks and interactions in few runs, where counting arguments bite. Random plans are
+    almost never so. The blocks are balanced sets of four runs, exchanged until A:B and C:D are orthogonal to all
+    terms within them. The plan then serves every model of one or two interactions that it suits."""
+    runs = np.array([x for x in combinations(product((1, -1), repeat=4), 4) if not np.sum(x, axis=0).any()])
+    x = np.dstack([runs, runs[:, :, 0] * runs[:, :, 1], runs[:, :, 2] * runs[:, :, 3]]).astype(float)
+    x -= x.mean(axis=1, keepdims=True)
+    links = (x.transpose(0, 2, 1) @ x)[:, *np.triu_indices(6, 1)]
+    while count:
+        picks = rng.integers(len(runs), size=rng.choice([3, 4, 5, 6, 6]))
+        for block in rng.integers(len(picks), size=30):
+            rest = links[picks].sum(axis=0) - links[picks[block]]
+            picks[block] = (((links + rest) ** 2).sum(axis=1) + rng.random(len(runs))).argmin()
+        yield from (found := list(_orthogonal_models(Plan(np.vstack(runs[picks]) < 0), len(picks))))
+        count -= bool(found)
+
+
+def _orthogonal_models(plan, blocks):
+    if assess(plan).pairs:
+        return
+    for size in (1, 2):
+        for terms in combinations(combinations(range(plan.factors), 2), size):
+            request = Request(plan.levels, plan.runs, None, 1, True, blocks=blocks, interactions=terms)
+            if meets(found := assess(plan, request.model), request):
+                yield request, found

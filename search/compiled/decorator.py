@@ -1,11 +1,29 @@
 """The decorator of all kernels."""
 
+import hashlib
+import inspect
+import os
+import sys
 from collections.abc import Callable
+from functools import cache
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 
 F = TypeVar("F", bound=Callable[..., Any])
+
+
+@cache
+def cache_key(folder: Path) -> str:
+    """A digest of all that the machine code of a folder's kernels depends on: every source file there, these
+    options, the compiler and the processor. numba itself looks at a kernel's own file only."""
+    from llvmlite import binding
+
+    sources = [path.read_bytes() for path in (*sorted(folder.glob("*.py")), Path(__file__))]
+    chosen = [os.environ.get(f"NUMBA_{name}") for name in ("CPU_NAME", "CPU_FEATURES", "ENABLE_AVX")]
+    processor = binding.get_host_cpu_name(), binding.get_host_cpu_features().flatten(), chosen
+    return hashlib.sha256(repr((sources, processor, numba.__version__, sys.version)).encode()).hexdigest()[:16]
 
 
 def kernel(*, nogil: bool = False, allocates: bool = False, fastmath: bool = False) -> Callable[[F], F]:
@@ -25,6 +43,7 @@ def kernel(*, nogil: bool = False, allocates: bool = False, fastmath: bool = Fal
         if not nogil:
             inner: dict[str, Any] = options | {"no_cpython_wrapper": True}
             return cast(F, numba.njit(**inner)(function))
+        function.__qualname__ += f"_{cache_key(Path(inspect.getfile(function)).parent)}"  # which names its cache files
         try:
             return cast(F, numba.njit(cache=True, nogil=True, **options)(function))
         except RuntimeError:

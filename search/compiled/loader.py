@@ -4,7 +4,6 @@ On first use they are compiled into numba's cache by a separate process, while t
 search. That process runs to its end even if the search is over sooner, so the wait comes only once.
 """
 
-import hashlib
 import inspect
 import os
 import subprocess
@@ -51,13 +50,10 @@ if sys.platform != "win32":
 @cache
 def _stamp(part: Kernels) -> Path | None:
     """The file that says that the part is in the cache, or None if there is no cache."""
-    import numba
+    from .decorator import cache_key
 
-    folder = part.calls()[0][0].stats.cache_path
-    paths = sorted(Path(inspect.getfile(part.calls)).parent.glob("*.py"))
-    sources = [(path.name, path.stat().st_mtime_ns) for path in paths]
-    digest = hashlib.sha256(repr((sources, numba.__version__, sys.version)).encode()).hexdigest()
-    return Path(folder) / f"{part.calls.__name__}-{digest[:16]}.stamp" if folder else None
+    folder, key = part.calls()[0][0].stats.cache_path, cache_key(Path(inspect.getfile(part.calls)).parent)
+    return Path(folder) / f"{part.calls.__name__}-{key}.stamp" if folder else None
 
 
 def _is_cached(part: Kernels) -> bool:

@@ -10,13 +10,13 @@ if TYPE_CHECKING:
     from ortools.sat.python import cp_model
 
 # These set limits, logging or the order of the search, and add no rule of inference. The number of
-# workers is not among them: or-tools issue 5295 reports a false INFEASIBLE with ten or more.
+# workers is not among them: or-tools issue 5295 reports a false INFEASIBLE with ten or more. Nor is
+# linearization_level, which adds cuts from a relaxation in floating point (a false INFEASIBLE in issue 3690).
 _SAFE = frozenset(
     {
         "clause_cleanup_period",
         "clause_cleanup_target",
         "initial_polarity",
-        "linearization_level",
         "log_prefix",
         "log_search_progress",
         "log_subsolver_statistics",

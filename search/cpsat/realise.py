@@ -53,7 +53,9 @@ def run_solver(
     clock.tick()
     if status in (cp_model.OPTIMAL, cp_model.FEASIBLE):
         return "found", solver
-    return "infeasible" if status == cp_model.INFEASIBLE else "unknown", solver
+    if status in (cp_model.INFEASIBLE, cp_model.UNKNOWN):
+        return "infeasible" if status == cp_model.INFEASIBLE else "unknown", solver
+    raise RuntimeError(f"CP-SAT answered {solver.status_name(status)}: {solver.solution_info()}")
 
 
 def realise(

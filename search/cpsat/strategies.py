@@ -56,4 +56,4 @@ PATTERNS = Strategy("patterns", _patterns, BY_COUNTS, Argument("patterns", BY_CO
 ORBITS = Strategy("orbits", _orbits, BY_COUNTS - {"keep"})
 THROUGH = Strategy("through", _through, _ONE_PIVOT, Argument("through", _ONE_PIVOT))
 PIVOTS = Strategy("pivots", _pivots, BY_COUNTS, part_of="through")
-TERMS = Strategy("terms", _terms, BY_TERMS, Argument("terms", BY_TERMS), part_of="cases")
+TERMS = Strategy("terms", _terms, BY_TERMS, Argument("terms-2", BY_TERMS), part_of="cases")

@@ -13,6 +13,7 @@ from ...analysis.errors import InputError
 from ...analysis.plan import IntArray
 from ...analysis.problem import Problem
 from ...analysis.ranking import Standings
+from ...analysis.symmetry import is_symmetry
 from .kernels.canonical import canonical
 from .stages import MOST_RUNS
 from .tree import Tree
@@ -42,18 +43,22 @@ class Listing:
         """The ways for whole braced classes to trade places, as orders of the positions."""
         request, place = problem.request, self.tree.stages.place
         alike: dict[object, list[list[int]]] = {}
+
+        def role(f: int) -> tuple[object, ...]:
+            """What a symmetry must preserve, so that like classes are lined up whatever the order of their factors."""
+            terms = sorted(sorted(request.levels[g] for g in term) for term in request.interactions if f in term)
+            return request.levels[f], problem.kinds.count(problem.kinds[f]), terms, place[f]
+
         for members in request.classes or ():
-            if len(problem.territory[members[0]]) > 1 and not request.singled_out.intersection(members):
-                ordered = sorted(members, key=place.__getitem__)
+            if len(members) > 1 and not request.singled_out.intersection(members):
+                ordered = sorted(members, key=role)
                 alike.setdefault(tuple(request.levels[f] for f in ordered), []).append(ordered)
         if math.prod(math.factorial(len(group)) for group in alike.values()) > _MOST_CLASS_ORDERS:
             raise InputError("the request has too many like classes in braces to enumerate; use --max-class")
         homes, orders = list(chain(*chain(*alike.values()))), []
         for choice in product(*map(permutations, alike.values())):
             image = dict(enumerate(range(problem.factors))) | dict(zip(homes, chain(*chain(*choice)), strict=True))
-            if {tuple(sorted(map(image.__getitem__, pair))) for pair in request.interactions} == set(
-                request.interactions
-            ):
+            if is_symmetry(request, image):
                 orders.append(np.array([place[image[f]] for f in self.tree.stages.order]))
         return orders
 

@@ -20,7 +20,7 @@ def _ties(target: Target) -> Steps:
 
 # The tree is built on the main effects, which every plan of a larger model must also estimate. It then
 # leaves the judgement to the core.
-EXHAUSTION = Argument("tree", BY_TERMS)
+EXHAUSTION = Argument("tree-2", BY_TERMS)
 
 EXTENSION = Strategy("extension", _extension, BY_TERMS, EXHAUSTION, TREE)
-TIES = Strategy("ties", _ties, BY_TERMS, Argument("tied-tree", BY_TERMS), TREE, part_of="extension")
+TIES = Strategy("ties", _ties, BY_TERMS, Argument("tied-tree-2", BY_TERMS), TREE, part_of="extension")

@@ -17,7 +17,7 @@ from ...analysis.notation import format_structure
 from ...analysis.ranking import Standings
 from ...analysis.request import Request
 from ...catalog.catalog import Catalog
-from ...catalog.record import Damaged, has_withdrawn
+from ...catalog.record import has_withdrawn
 from ..compiled import loader
 from ..portfolio.policy import ALL_KERNELS
 from ..state import interrupt
@@ -167,11 +167,7 @@ class Extension:
         except Exception as error:  # whatever ended one worker's task must not end the night
             self._fail(name, error)
             return
-        try:
-            self.catalog.remember(after, report.effort, report.settled, report.provenance)
-        except Damaged as error:
-            self._fail(name, error)
-            return
+        self.catalog.remember(after, report.effort, report.settled, report.provenance)
         self._failures = 0
         old, best = before.best, after.best
         changes = Counter(

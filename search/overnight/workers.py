@@ -6,6 +6,7 @@ import os
 import signal
 import threading
 import time
+from collections import Counter
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ProcessPoolExecutor, wait
 from concurrent.futures.process import BrokenProcessPool
@@ -53,17 +54,20 @@ class LocalWorkers:
     def __init__(self, capacity: int) -> None:
         self.capacity = capacity
         self._slots: dict[ProcessPoolExecutor, Future[Report]] = {}
+        self._served: Counter[ProcessPoolExecutor] = Counter()
 
     def submit(self, task: Task) -> Future[Report]:
         for executor in [executor for executor, future in self._slots.items() if future.done()]:
-            try:
-                self._slots[executor] = executor.submit(run_task, task)
-                return self._slots[executor]
-            except BrokenProcessPool:
-                executor.shutdown(wait=False)
-                del self._slots[executor]
+            # The executor's own max_tasks_per_child can hang (CPython issue 115634), so the tasks are counted here.
+            self._served[executor] += 1
+            if self._served[executor] < _TASKS_PER_PROCESS:
+                with suppress(BrokenProcessPool):
+                    self._slots[executor] = executor.submit(run_task, task)
+                    return self._slots[executor]
+            executor.shutdown(wait=False)
+            del self._slots[executor], self._served[executor]
         context = multiprocessing.get_context("spawn")
-        executor = ProcessPoolExecutor(1, context, _start_worker, max_tasks_per_child=_TASKS_PER_PROCESS)
+        executor = ProcessPoolExecutor(1, context, _start_worker)
         with interrupt.blocked():
             self._slots[executor] = executor.submit(run_task, task)
         return self._slots[executor]

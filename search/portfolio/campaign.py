@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING
 from ...analysis.ranking import Standings
 from ...analysis.request import Request
 from ...analysis.verify import meets
-from ...catalog.record import Damaged
 from ..cpsat.parameters import check_parameters
 from ..state import interrupt
 from ..state.provenance import effort, provenance
@@ -119,10 +118,6 @@ class Campaign:
             self.catalog.remember(standings, *effort(result, settings), provenance(result, settings), patience=1.0)
         except OSError as error:
             self.catalog.warn(f"the result was not stored in {self.catalog.user.root}: {error.strerror or error}")
-        except Damaged as error:
-            self.catalog.warn(
-                f"the result was not stored, as the catalogue disagrees with it ({error}); run catalog verify --reprove"
-            )
 
     @property
     def all_warnings(self) -> tuple[str, ...]:

@@ -76,6 +76,7 @@ class Scheduler:
         self.pool, self.shares = pool, shares
         self.spent = {share.name: 0.0 for share in shares}
         self._tasks: dict[tuple[str, Shape, int], _Task] = {}
+        self._failed: set[str] = set()
         self._waiting = False
         self._whole = pool.standings.whole.shape
         # The larger the plan, the longer it takes to learn how efficient it can be.
@@ -92,6 +93,8 @@ class Scheduler:
 
     def _floor(self, task: _Task) -> Merit | None:
         """The lowest open floor of the task's shape, or None if the task is no longer needed."""
+        if task.share.name in self._failed:
+            return None
         if task.share.sets_standard and task.target.shape == self._whole:
             return task.target.seen_floor
         return self.pool.open.get(task.target.shape)
@@ -106,6 +109,8 @@ class Scheduler:
         total, choices = sum(self.spent.values()), []
         self._waiting = any(task.running for task in self._tasks.values())
         for number, share in enumerate(self.shares):
+            if share.name in self._failed:
+                continue
             urgent = share.weight == float("inf")
             own = list(dict.fromkeys([self._whole, *shapes])) if share.sets_standard else shapes
             keys = [(share.name, shape, copy) for copy in range(share.copies) for shape in own]
@@ -137,6 +142,22 @@ class Scheduler:
             return self._tasks[key]
         return None
 
+    def _step(self, task: _Task) -> float | None:
+        """A strategy that fails is dropped with its proofs, and the others go on."""
+        try:
+            return next(task.steps, None)
+        except Stopped:
+            raise
+        except Exception as error:
+            name = task.share.name
+            with self.pool.lock:
+                self._failed.add(name)
+                self.pool.warn(
+                    f"the strategy {name} failed with {error!r}; the search went on without it and its proofs"
+                )
+                self.pool.distrust(m for t in self._tasks.values() if t.share.name == name for m in t.target.methods)
+            return None
+
     def steps(self, timed: bool = False) -> Steps:
         """One worker's loop. It ends when the search is finished or nothing is left to try."""
         pool = self.pool
@@ -154,7 +175,7 @@ class Scheduler:
             length = min(_SLICE, _FIRST_SLICE + sum(self.spent.values()) / 2)
             while cost < length and not task.done and self._floor(task) is not None and not pool.finished:
                 pool.clock.tick()
-                step = next(task.steps, None)
+                step = self._step(task)
                 task.done = step is None
                 estimate += step or 0.0
                 # A step that takes far longer than estimated was importing, for the good of all strategies.

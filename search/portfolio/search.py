@@ -34,7 +34,7 @@ def _search_within(
 
     def start() -> Scheduler:
         inner = Pool(request, replace(pool.settings, workers=1), pool.clock)
-        inner.library = pool.library
+        inner.library, inner.warnings = pool.library, pool.warnings
         return Scheduler(inner, shares(inner))
 
     scheduler: Scheduler = pool.memo(("part", request), start)
@@ -79,7 +79,9 @@ class Search:
                 ):
                     pool.standings.settle_tie()
             interrupted = interrupt.requested()
-        had_all = not (self.quick or self.polish_only or lacked) and all(map(loader.is_loaded, main.kernels))
+        had_all = not (self.quick or self.polish_only or lacked or main.warnings) and all(
+            map(loader.is_loaded, main.kernels)
+        )
         timing = Timing(main.build_seconds, tuple(main.trace), end, had_all)
         result = FindResult.of(pool.standings, self.settings.engine)
         if lacked and not (result.optimal or result.status == "infeasible" or self.settings.first):

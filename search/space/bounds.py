@@ -20,7 +20,7 @@ _GCDS_TRIED = 10_000
 _PAIRS_TRIED = 4  # interactions from which a set of disjoint ones is started
 
 # Factors that are orthogonal as terms are so as factors, unless blocks of given sizes are adjusted for.
-COUNTING = Argument("counting", BY_COUNTS | {"interactions"})
+COUNTING = Argument("counting-2", BY_COUNTS | {"interactions"})
 REPLICATION = Argument("replication", BY_COUNTS | {"interactions"})
 # These look at the runs, or at columns of the model matrix, which adjusting for blocks only shortens.
 ROOM = Argument("room", BY_TERMS)
@@ -63,12 +63,14 @@ def _room(problem: Problem) -> Iterator[str]:
 
 def _interaction_obstacles(problem: Problem, max_class: int) -> Iterator[str]:
     """A factor that is orthogonal to two others and to their interaction is orthogonal to their cells, so
-    those act as one more factor. Where all terms are orthogonal, that holds for disjoint pairs together."""
+    those act as one more factor. Where all terms are orthogonal, that holds for disjoint pairs together, but
+    not with blocks: two interactions may then be orthogonal only once the blocks are taken out of both."""
     request = problem.request
     for start in range(min(len(request.interactions), _PAIRS_TRIED) if max_class == 1 else 0):
         pairs: list[tuple[int, ...]] = []
         for pair in request.interactions[start:] + request.interactions[:start]:
-            pairs += [pair] if not any({*pair} & {*other} for other in pairs) else []
+            if not any(request.block_count > 1 or {*pair} & {*other} for other in pairs):
+                pairs.append(pair)
         groups = pairs + [(f,) for f in range(request.factors) if not any(f in pair for pair in pairs)]
         levels = tuple(math.prod(request.levels[f] for f in group) for group in groups)
         even = request.equal_replication and not any(problem.runs % a for a in request.levels)
@@ -143,7 +145,10 @@ def _block_obstacles(problem: Problem) -> Iterator[str]:
     size = problem.runs // blocks
     for f, a in enumerate(request.levels if blocks > 1 else ()):
         if a > size:
-            yield f"every block must hold all {a} levels of {request.name(f)}, but a block has only {size} runs"
+            yield (
+                f"every block must hold all {a} levels of {request.name(f)}, but a block has only {size} runs; "
+                f"for incomplete blocks give their sizes, as in --blocks {','.join([str(size)] * blocks)}"
+            )
         vector = problem.fixed.get(f, balanced(problem.runs, a) if request.equal_replication else ())
         if uneven := [r for r in vector if r % blocks]:
             why = "" if f in problem.fixed else "with equal replication "

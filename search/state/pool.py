@@ -3,7 +3,7 @@
 import math
 import threading
 import time
-from collections.abc import Callable, Generator, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -84,7 +84,7 @@ class Pool:
         self.kernels: list[Kernels] = []  # those that the strategies need
         self.threads = min(settings.threads, max(1, _WORKING_BYTES // _worker_bytes(self.problem)))
         self.warnings: list[str] = []
-        self.trusts_proofs = True
+        self.distrusted: set[str] = set()  # arguments that a plan has contradicted, or whose strategy has failed
         self._polished_shape: Shape | None = None
         self._exhausted = False  # whether every tie was visited
         self.started = time.monotonic()
@@ -154,30 +154,38 @@ class Pool:
 
     def conclude(self, argument: Argument, region: Region, source: str, reason: str) -> None:
         with self.lock:
-            if self.trusts_proofs and not self.clock.stopped.is_set():
+            if argument.name not in self.distrusted and not self.clock.stopped.is_set():
                 self.standings.conclude(argument, region, source, reason)
                 self._refresh()
 
     def settle_tie(self, argument: Argument) -> None:
         with self.lock:
-            if self.trusts_proofs and not self.clock.stopped.is_set():
+            if argument.name not in self.distrusted and not self.clock.stopped.is_set():
                 self.standings.settle_tie(argument)
                 self._exhausted = True
                 self._refresh()
+
+    def distrust(self, methods: Iterable[str]) -> None:
+        with self.lock:
+            self.distrusted.update(methods)
+            self.standings.withdraw(self.distrusted)
+            self._refresh()
 
     def warn(self, message: str) -> None:
         if message not in self.warnings:
             self.warnings.append(message)
 
     def _refresh(self) -> None:
-        if method := self.standings.contradiction():
-            self.warn(f"a verified plan contradicts a proof by {method}, which is a bug; no proof is claimed")
-            self.standings.proofs, self.standings.ties, self.trusts_proofs = [], [], False
+        while method := self.standings.contradiction():
+            self.warn(f"a verified plan contradicts a proof by {method}, which is a bug; its proofs were withdrawn")
+            self.distrusted.add(method)
+            self.standings.withdraw(self.distrusted)
         if self._polished_shape:
             self.open = {self._polished_shape: self.standings.top(*self._polished_shape)}
             return
         if self.patience is not None and (best := self.standings.best):
-            if self.trusts_proofs and not self.standings.minimum_aberration and has_least_words(best.assessment):
+            is_open = WORD_BOUND.name not in self.distrusted and not self.standings.minimum_aberration
+            if is_open and has_least_words(best.assessment):
                 self.standings.settle_tie(WORD_BOUND)
             tie = self.standings.tie
             is_settled = tie and tie.method and (self._exhausted or has_fewest_repeats(best.assessment, self.request))
@@ -197,6 +205,7 @@ class Target:
 
     def __init__(self, pool: Pool, shape: Shape, stream: Sequence[int], argument: Argument | None = None) -> None:
         self._argument = argument
+        self.methods = {argument.name} if argument else set()  # the arguments that its strategy has used
         self.pool, self.problem, self.clock, self.shape = pool, pool.problem, pool.clock, shape
         self.max_class, self.max_pairs = shape
         self.rng = np.random.default_rng([pool.settings.seed, *shape, *stream])
@@ -230,6 +239,7 @@ class Target:
     def prove(self, source: str, reason: str, floor: Merit = 0, by: Argument | None = None) -> None:
         """No plan of this shape has a merit above the floor, by the strategy's argument or another."""
         if argument := by or self._argument:
+            self.methods.add(argument.name)
             self.pool.conclude(argument, Region(*self.shape, floor), source, reason)
 
     def settle_tie(self) -> None:

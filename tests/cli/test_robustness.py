@@ -29,10 +29,13 @@ def test_ctrl_c_at_any_moment(start, line):
         process = start(line, start_new_session=True)
         time.sleep(delay)
         os.killpg(process.pid, signal.SIGINT)
-        _, err = process.communicate(timeout=60)
-        # Before its first line runs, Python handles the signal itself.
-        assert "mepsat" not in err or "Traceback" not in err
-        assert process.returncode in (0, 4, 130) or "mepsat" not in err
+        out, err = process.communicate(timeout=60)
+        if process.returncode in (-signal.SIGINT, 1):  # before our first line runs, Python handles the signal itself
+            assert (out, "in run" in err, delay < 1) == ("", False, True), err
+        else:
+            assert "Traceback" not in err
+            assert (process.returncode, bool(out)) in ((0, True), (4, True), (130, False))
+            assert process.returncode != 130 or "Interrupted" in err
 
 
 def had_all_engines():
@@ -67,6 +70,29 @@ def test_a_damaged_cache_is_compiled_again(tmp_path):
         assert list(tmp_path.glob("__pycache__/*.nbc"))
 
 
+def test_the_cache_follows_imported_kernels_and_the_processor(tmp_path):
+    imports = "from mepsat.search.compiled.decorator import kernel\n"
+    Path("outer.py").write_text(
+        f"{imports}from inner import factor\n@kernel(nogil=True)\ndef scaled(x):\n    return factor() * x\n"
+        "def calls():\n    return [(scaled, (1,))]\n"
+    )
+    code = (
+        "from outer import *; from mepsat.search.compiled import loader; part = loader.Kernels(calls);"
+        "print(loader._is_cached(part), loader.load([part]) or scaled(4))"
+    )
+    for factor, cpu, printed in (
+        (2, {}, "False 8"),
+        (2, {}, "True 8"),
+        (10, {}, "False 40"),
+        (10, {"NUMBA_CPU_NAME": "generic"}, "False 40"),
+    ):
+        Path("inner.py").write_text(f"{imports}@kernel()\ndef factor():\n    return {factor}\n")
+        run = subprocess.run(
+            [sys.executable, "-c", code], capture_output=True, text=True, env=os.environ | cpu, timeout=120
+        )
+        assert run.stdout.strip() == printed, run.stderr
+
+
 def test_a_silent_scheduler_times_out(cli, monkeypatch):
     monkeypatch.setattr("mepsat.search.overnight.workers._DASK_SECONDS", 0.5)
     with socket.create_server(("127.0.0.1", 0)) as server:
@@ -82,3 +108,7 @@ def test_a_request_that_lost_its_carets_gets_a_hint(cli):
 def test_too_many_parameters_is_the_reason(cli):
     outcome = cli("find 9.2 --runs 8 --json")
     assert (outcome.code, "more parameters than runs" in json.loads(outcome.out)["reason"]) == (3, True)
+
+
+def test_small_blocks_point_to_their_sizes(cli):
+    assert "--blocks 4,4,4,4,4,4,4,4" in cli("find 10 --runs 32 --blocks 8 --time-limit 1").out

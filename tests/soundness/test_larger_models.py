@@ -1,5 +1,6 @@
 """Interactions, sized blocks, kept and distinct runs, criterion A and ties, against every plan there is."""
 
+import os
 from itertools import combinations_with_replacement, product
 
 import numpy as np
@@ -10,6 +11,7 @@ from witnesses import witness
 import mepsat
 from mepsat.analysis.request import FREE
 
+SCALE = int(os.environ.get("BRUTE_FORCE_SCALE", "1"))
 OPTIONS = ["interactions", "block_sizes", "keep", "distinct", "criterion", "through_block"]
 UNDERSTOOD = {*OPTIONS, "classes", "max_class"}
 
@@ -46,7 +48,7 @@ def ranks(request, plans):
 @pytest.mark.parametrize("option", OPTIONS)
 def test_the_answer_is_the_best_of_all_plans(option):
     rng, compared = np.random.default_rng(OPTIONS.index(option)), 0
-    while compared < 3:
+    while compared < 3 * SCALE:
         request, _ = witness(rng, (option,), most_runs=6)
         if not request.options <= UNDERSTOOD or (plans := all_plans(request)) is None:
             continue

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from witnesses import GENERATORS, PAIRS, witness
+from witnesses import GENERATORS, PAIRS, tight_witnesses, witness
 
 import mepsat
 from mepsat.analysis.arguments import CLASSICAL, Argument
@@ -86,6 +86,13 @@ def test_one_class_through_a_pivot_with_like_factors_told_apart():
             examine(request, found, provers, 0.3)
 
 
+def test_counting_spares_tight_plans_with_blocks_and_interactions():
+    tight = list(tight_witnesses(np.random.default_rng(0), 12 * ROUNDS))
+    assert any(len(request.interactions) == 2 and request.n % 16 for request, _ in tight)
+    for request, found in tight:
+        examine(request, found, [BOUND])
+
+
 def test_run_counts_and_sizes():
     rng = np.random.default_rng(1)
     for name in [*GENERATORS] * ROUNDS:
@@ -110,7 +117,7 @@ def test_what_the_catalogue_infers(turn, user_catalog, splitting_at_once):
     rng, catalog = np.random.default_rng(2 + turn), Catalog(shipped=False)
     provenance = {"engine": "auto", "seed": 0, "seconds": 0, "date": "2026-01-01", "versions": {}}
     tree, asked = next(s for s in PROVERS if s.name == "extension"), []
-    for pair in [PAIRS[i] for i in rng.permutation(len(PAIRS))[:25]]:
+    for pair in [PAIRS[i] for i in rng.permutation(len(PAIRS))[: 25 if ROUNDS == 1 else 45]]:
         request, found = witness(rng, pair, most_runs=8)
         for related in (request, *(replace(request, **{name: OPTIONS[name]}) for name in pair)):
             if related.block_count > 1 or not related.through_block:
