@@ -14,9 +14,8 @@ from itertools import combinations
 
 import numpy as np
 
-from .efficiency import contrast_columns, within_blocks
 from .errors import InputError
-from .model import Model
+from .model import Model, contrast_columns, group_of
 from .plan import IntArray, Plan
 
 LEAST_DEPTH = 5
@@ -115,7 +114,7 @@ def resolution(pattern: Sequence[float]) -> int | None:
 
 def repeated_runs(array: IntArray, blocks: Sequence[int] = ()) -> int:
     """The runs less the distinct runs; with block sizes, block by block."""
-    labels = np.repeat(np.arange(len(blocks) or 1), blocks or len(array)).tolist()
+    labels = group_of(blocks or (len(array),)).tolist()
     return len(array) - len(set(zip(labels, map(bytes, array.astype(np.int16)), strict=True)))
 
 
@@ -134,8 +133,8 @@ def aliases(plan: Plan, model: Model) -> list[Alias]:
     pairs = [pair for pair in combinations(range(plan.factors), 2) if pair not in model.interactions]
     if sum((plan.levels[a] - 1) * (plan.levels[b] - 1) for a, b in pairs) * plan.runs > _MOST_ALIAS_CELLS:
         raise InputError("--aliases: the plan has too many interactions to list; the word lengths sum them up")
-    fitted = within_blocks(contrast_columns(plan, model.terms(plan.factors)), model)
-    estimator, spans = np.linalg.solve(fitted.T @ fitted, fitted.T), model.spans(plan.levels)[: plan.factors]
+    fitted = model.adjusted(columns := contrast_columns(plan, model.terms(plan.factors)))
+    estimator, spans = np.linalg.solve(fitted.T @ columns, fitted.T), model.spans(plan.levels)[: plan.factors]
     starts, found = [span.start for span in spans], []
     for a, b in pairs:
         bias = estimator[: spans[-1].stop] @ contrast_columns(plan, [(a, b)])

@@ -1,27 +1,26 @@
 """Determinants, and D- and A-efficiency.
 
 Plans are ranked by the integer G = det(X'X) under indicator coding (`Plan.gram`). With orthonormal
-contrasts, det(X'X / n) = G * prod(a^a) / n^p, and D-efficiency is its p-th root. Interactions and
-blocks only change that unit.
+contrasts, det(X'X / n) = G * prod(a^a) / n^p, and D-efficiency is its p-th root. Interactions,
+blocks and whole plots only change that unit.
 
 Under criterion A a plan's merit is the G at which D-efficiency would equal its A-efficiency. That
 never passes its own G, so every bound on G is a bound on the merit too.
 """
 
 import math
-from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import cache
+from functools import lru_cache
 from itertools import product
 
 import numpy as np
 
 from . import exact
-from .model import MAIN_EFFECTS, Model, Term, indicator_gram, term_columns
+from .model import MAIN_EFFECTS, Model, contrast_columns, helmert
 from .notation import Classes
-from .plan import FloatArray, IntArray, Plan, parameter_count
+from .plan import IntArray, Plan, parameter_count
 
 # Past this many parameters in a class, its determinant is a close lower bound, not exact.
 EXACT_PARAMETERS = 200
@@ -30,32 +29,43 @@ _EXACT_TRACE_PARAMETERS = 64  # the reach of the engines that can prove an A-eff
 Merit = int | Fraction
 
 
-def _powers(levels: Sequence[int], model: Model) -> list[int]:
-    """For each factor, the power of its level count in the change from indicators to contrasts."""
-    powers = list(levels)
-    for a, b in model.interactions:
-        powers[a] += levels[a] * (levels[b] - 1)
-        powers[b] += levels[b] * (levels[a] - 1)
-    return powers
+def _log(value: Merit) -> float:
+    return math.log(value.numerator) - math.log(value.denominator) if value > 0 else -math.inf
+
+
+@lru_cache(maxsize=256)
+def _perfect_determinant(runs: int, levels: tuple[int, ...], model: Model) -> Fraction:
+    """det X'X of a perfect plan, for the nuisance columns and orthonormal contrasts."""
+    mean, *terms = model.full_information(runs, len(levels))
+    nuisance = math.prod(model.blocks) if model.blocks else mean * math.prod(k + 1 / model.ratio for k in model.plots)
+    between = sum(width for width, own in zip(model.widths(levels), terms, strict=True) if own != runs)
+    return Fraction(nuisance * mean**between * runs ** (model.parameters(levels) - 1 - between))
+
+
+def log_perfect_determinant(runs: int, levels: Sequence[int], model: Model) -> float:
+    return _log(_perfect_determinant(runs, tuple(levels), model))
+
+
+@lru_cache(maxsize=256)
+def _unit(runs: int, levels: tuple[int, ...], model: Model) -> Fraction:
+    terms = zip(model.terms(len(levels)), model.widths(levels), strict=True)
+    recoding = math.prod(levels[f] ** (levels[f] * width // (levels[f] - 1)) for term, width in terms for f in term)
+    scaling = model.gram_scale ** (len(model.plots) + model.parameters(levels))
+    return Fraction(recoding, scaling) / _perfect_determinant(runs, levels, model)
 
 
 def determinant_unit(runs: int, levels: Sequence[int], model: Model = MAIN_EFFECTS) -> Fraction:
     """det(X'X / n) for G = 1."""
-    scale = math.prod(a**power for a, power in zip(levels, _powers(levels, model), strict=True))
-    return Fraction(scale, runs ** (model.parameters(levels) - 1) * math.prod(model.blocks or (runs,)))
+    return _unit(runs, tuple(levels), model)
 
 
 def log_determinant(runs: int, levels: Sequence[int], determinant: Merit, model: Model = MAIN_EFFECTS) -> float:
     """log det(X'X / n) for a plan with this G."""
-    if determinant <= 0:
-        return -math.inf
-    scale = sum(power * math.log(a) for a, power in zip(levels, _powers(levels, model), strict=True))
-    scale -= (model.parameters(levels) - 1) * math.log(runs) + sum(map(math.log, model.blocks or (runs,)))
-    return math.log(determinant.numerator) - math.log(determinant.denominator) + scale
+    return _log(determinant) + _log(determinant_unit(runs, levels, model))
 
 
 def d_efficiency(runs: int, levels: Sequence[int], determinant: Merit, model: Model = MAIN_EFFECTS) -> float:
-    value = math.exp(log_determinant(runs, levels, determinant, model) / model.parameters(levels))
+    value = math.exp(_log(determinant * determinant_unit(runs, levels, model)) / model.parameters(levels))
     return min(1.0, round(value, 13))
 
 
@@ -82,17 +92,9 @@ def determinant(plan: Plan, classes: Classes, model: Model = MAIN_EFFECTS) -> in
     if model.parameters(plan.levels) + len(model.blocks[1:]) > plan.runs:
         return 0
     if not model.is_plain:
-        return _gram_determinant(indicator_gram(plan, model))
+        return _gram_determinant(model.gram(plan))
     total = math.prod(class_determinant(plan, members) for members in classes)
     return total and max(1, total // int(plan.runs ** (len(classes) - 1)))
-
-
-@cache
-def contrast_basis(levels: int) -> FloatArray:
-    """Helmert contrasts, one a column, each with mean square 1 over the levels."""
-    basis = np.triu(np.ones((levels, levels - 1)))
-    basis[np.arange(1, levels), np.arange(levels - 1)] = -np.arange(1, levels)
-    return np.asarray(basis / np.sqrt((basis**2).mean(axis=0)))
 
 
 @dataclass(frozen=True)
@@ -104,58 +106,43 @@ class Precision:
     factor_a: tuple[float, ...]
 
 
-def contrast_columns(plan: Plan, terms: Sequence[Term]) -> FloatArray:
-    return term_columns(plan.array, [contrast_basis(a) for a in plan.levels], terms)
-
-
-def within_blocks(columns: FloatArray, model: Model) -> FloatArray:
-    """Less their means in each block."""
-    sizes = np.array(model.blocks or (len(columns),))
-    means = np.add.reduceat(columns, sizes.cumsum() - sizes) / sizes[:, None]
-    return np.asarray(columns - np.repeat(means, sizes, axis=0))
-
-
 def precision(plan: Plan, classes: Classes, model: Model = MAIN_EFFECTS) -> Precision:
     """Invert the information matrix of a connected plan, class by class where that is possible."""
     terms, widths = model.terms(plan.factors), model.widths(plan.levels)
+    on_mean, *full = map(float, model.full_information(plan.runs, plan.factors))
+    weights = model.inverse_nuisance(plan.runs) @ np.array(model.mean_weights(plan.runs), dtype=float)
+    shares = model.nuisance(plan.runs) @ weights  # of each run in the mean
     trace, factor_d, factor_a = 1.0, [0.0] * len(terms), [0.0] * len(terms)
     for members in classes if model.is_plain else [range(len(terms))]:
         columns = contrast_columns(plan, [terms[t] for t in members])
-        mean, centred = columns.mean(axis=0), within_blocks(columns, model)
-        covariance = np.linalg.inv(centred.T @ centred / plan.runs)
-        trace += float(np.trace(covariance) + mean @ covariance @ mean)
-        start = 0
+        mean, covariance, start = shares @ columns, np.linalg.inv(columns.T @ model.adjusted(columns)), 0
+        trace += on_mean * float(mean @ covariance @ mean)
         for t in members:
-            block = covariance[start : start + widths[t], start : start + widths[t]]
+            block = full[t] * covariance[start : start + widths[t], start : start + widths[t]]
             factor_d[t] = round(math.exp(-np.linalg.slogdet(block)[1] / widths[t]), 12)
             factor_a[t] = round(widths[t] / float(np.trace(block)), 12)
-            start += widths[t]
+            start, trace = start + widths[t], trace + float(np.trace(block))
     a_efficiency = round(model.parameters(plan.levels) / trace, 12)
     return Precision(a_efficiency, tuple(factor_d[: plan.factors]), tuple(factor_a[: plan.factors]))
 
 
 def exact_a_efficiency(plan: Plan, model: Model) -> Fraction:
-    """The squared orthonormal coefficients sum to the mean square of the fitted values over the full
-    factorial. So the trace is that of the covariance times the full factorial's X'X per run."""
-    levels, sizes = plan.levels, model.blocks or (plan.runs,)
-    inverse, denominator = exact.scaled_inverse(indicator_gram(plan, model))
-    columns: list[tuple[int, dict[int, int]]] = [(size, {}) for size in sizes]  # n times a weight, and levels
-    for term in model.terms(plan.factors):
-        columns += [(plan.runs, dict(zip(term, x, strict=True))) for x in product(*(range(1, levels[f]) for f in term))]
-    totals: Counter[int] = Counter()
-    for row, (weight, first) in zip(inverse, columns, strict=True):
-        for value, (other, second) in zip(row, columns, strict=True):
-            if (both := first | second) == second | first:
-                totals[math.prod(levels[f] for f in both)] += value * weight * other
-    trace = sum(Fraction(total, cells) for cells, total in totals.items()) / Fraction(denominator * plan.runs)
-    return model.parameters(levels) / trace
+    """From Helmert's contrasts, which are whole. The k-th of a levels has the mean square k (k + 1) / a."""
+    inverse, denominator = exact.scaled_inverse(model.gram(plan, list(map(helmert, plan.levels))))
+    (on_mean, *full), shares = model.full_information(plan.runs, plan.factors), model.mean_weights(plan.runs)
+    trace = on_mean * sum(x * y * inverse[i][j] for (i, x), (j, y) in product(enumerate(shares), repeat=2))
+    squares = [[Fraction(k * (k + 1), a) for k in range(1, a)] for a in plan.levels]
+    terms = zip(model.terms(plan.factors), full, strict=True)
+    weights = (own * math.prod(parts) for term, own in terms for parts in product(*(squares[f] for f in term)))
+    trace += sum(weight * inverse[i][i] for i, weight in enumerate(weights, len(shares)))
+    return model.parameters(plan.levels) * denominator / (trace * model.gram_scale)
 
 
 def a_merit(plan: Plan, classes: Classes, model: Model, determinant: int) -> Merit:
     unit, parameters = determinant_unit(plan.runs, plan.levels, model), model.parameters(plan.levels)
     if determinant == 0 or determinant * unit == 1:
         return determinant
-    if parameters + len(model.blocks) <= _EXACT_TRACE_PARAMETERS:
+    if parameters + len(model.blocks or model.plots) <= _EXACT_TRACE_PARAMETERS:
         return exact_a_efficiency(plan, model) ** parameters / unit
     below = Fraction(precision(plan, classes, model).a_efficiency * (1 - 1e-11)) ** parameters / unit
     return min(determinant, max(1, math.floor(below)))

@@ -1,31 +1,99 @@
-"""The linear model by which a plan is judged: its terms, and the blocks that they are adjusted for."""
+"""The linear model by which a plan is judged, and the one source of its columns.
+
+A model has *terms*, and *nuisance columns* that the terms are adjusted for: the mean, fixed blocks, or the
+random effects of whole plots. Whole plots of variance R enter as fixed blocks would, with 1/R added to their
+diagonal of X'X (Henderson's equations). Eliminating them then leaves X'V^-1 X, for V = I + R ZZ'.
+"""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from itertools import pairwise
+from fractions import Fraction
+from functools import cache, lru_cache
+from itertools import combinations, pairwise
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from . import exact
 from .plan import BoolArray, FloatArray, IntArray, Plan
 
-Term = tuple[int, ...]  # one factor, or the two of an interaction
+Term = tuple[int, ...]  # one factor, or those of an interaction in ascending order
+
+
+def contained(term: Term) -> list[Term]:
+    """The smaller terms within it."""
+    return [part for size in range(1, len(term)) for part in combinations(term, size)]
+
+
+def hierarchy(terms: Iterable[Term]) -> tuple[Term, ...]:
+    """The interactions with all that they contain, the lower orders first.
+
+    >>> hierarchy([(0, 1, 2)])
+    ((0, 1), (0, 2), (1, 2), (0, 1, 2))
+    """
+    whole = {part for term in terms for part in (term, *contained(term)) if len(part) > 1}
+    return tuple(sorted(whole, key=lambda term: (len(term), term)))
+
+
+def indicators(levels: int) -> FloatArray:
+    """A coding has a row for each level. This one marks each level but the first."""
+    return np.eye(levels)[:, 1:]
+
+
+@cache
+def helmert(levels: int) -> FloatArray:
+    """Orthogonal contrasts in whole numbers."""
+    basis = np.triu(np.ones((levels, levels - 1)))
+    basis[np.arange(1, levels), np.arange(levels - 1)] = -np.arange(1, levels)
+    return basis
+
+
+@cache
+def orthonormal(levels: int) -> FloatArray:
+    """Helmert's contrasts, each with mean square 1 over the levels."""
+    return np.asarray(helmert(levels) / np.sqrt((helmert(levels) ** 2).mean(axis=0)))
+
+
+def term_columns(array: IntArray, codings: Sequence[FloatArray], terms: Sequence[Term]) -> FloatArray:
+    """The terms side by side. An interaction is coded by products of its factors' columns."""
+
+    def columns(term: Term) -> FloatArray:
+        first, *others = (codings[f][array[:, f]] for f in term)
+        for other in others:
+            first = (first[:, :, None] * other[:, None, :]).reshape(len(array), -1)
+        return first
+
+    return np.hstack([np.zeros((len(array), 0)), *map(columns, terms)])
+
+
+def contrast_columns(plan: Plan, terms: Sequence[Term]) -> FloatArray:
+    return term_columns(plan.array, list(map(orthonormal, plan.levels)), terms)
+
+
+def group_of(sizes: Sequence[int]) -> IntArray:
+    """For each run, the number of its group, where groups of these sizes follow each other."""
+    return np.repeat(np.arange(len(sizes)), sizes)
 
 
 @dataclass(frozen=True)
 class Model:
-    """`blocks` holds the sizes of consecutive blocks. Blocks that are orthogonal to every term change
-    nothing, and are left out. `criterion` is the efficiency that ranks plans."""
+    """`blocks` or `plots` holds the sizes of consecutive groups of runs. Blocks that are orthogonal to every term
+    change nothing, and are left out. The `hard` factors are constant within whole plots, whose variance is
+    `ratio` times that of a run. `criterion` is the efficiency that ranks plans."""
 
     interactions: tuple[Term, ...] = ()
     blocks: tuple[int, ...] = ()
     criterion: str = "D"
+    plots: tuple[int, ...] = ()
+    hard: tuple[int, ...] = ()
+    ratio: Fraction = Fraction(1)
 
     @property
     def is_plain(self) -> bool:
-        """Whether it has main effects only, so that incidence counts tell everything."""
-        return not self.interactions and not self.blocks
+        """Whether it has a mean and main effects only, so that incidence counts tell everything."""
+        return not (self.interactions or self.blocks or self.plots)
 
     def terms(self, factors: int) -> tuple[Term, ...]:
         """The main effects, numbered as their factors, and then the interactions."""
@@ -33,7 +101,7 @@ class Model:
 
     def widths(self, levels: Sequence[int]) -> list[int]:
         """The degrees of freedom of each term."""
-        return [a - 1 for a in levels] + [(levels[a] - 1) * (levels[b] - 1) for a, b in self.interactions]
+        return [a - 1 for a in levels] + [math.prod(levels[f] - 1 for f in term) for term in self.interactions]
 
     def parameters(self, levels: Sequence[int]) -> int:
         """The mean and the terms, without the blocks.
@@ -47,50 +115,82 @@ class Model:
         """Each term's columns."""
         return [slice(a, b) for a, b in pairwise(np.cumsum([0, *self.widths(levels)]).tolist())]
 
-    def block_of(self, runs: int) -> IntArray:
-        return np.repeat(np.arange(len(self.blocks) or 1), self.blocks or runs)
+    def nuisance(self, runs: int) -> FloatArray:
+        """The indicators of the blocks, if only of one; or those of the whole plots, and then the mean."""
+        sizes = self.plots or self.blocks or (runs,)
+        return np.hstack([np.eye(len(sizes))[group_of(sizes)], np.ones((runs, 1 if self.plots else 0))])
+
+    def prior(self) -> list[Fraction]:
+        """What each nuisance column adds to the diagonal of X'X."""
+        return [*[1 / self.ratio] * len(self.plots), *[Fraction(0)] * (len(self.blocks) or 1)]
+
+    def mean_weights(self, runs: int) -> list[Fraction]:
+        """The mean as a combination of the nuisance parameters."""
+        return [Fraction(0)] * len(self.plots) + [Fraction(size, runs) for size in self.blocks or (runs,)]
+
+    def full_information(self, runs: int, factors: int) -> list[Fraction]:
+        """What a perfect plan knows of each parameter: for the mean, and then for each term."""
+        between = sum((size / (1 + self.ratio * size) for size in self.plots), Fraction(0 if self.plots else runs))
+        return [between if set(term) <= set(self.hard) else Fraction(runs) for term in ((), *self.terms(factors))]
+
+    def inverse_nuisance(self, runs: int) -> FloatArray:
+        columns = self.nuisance(runs)
+        return np.asarray(np.linalg.inv(columns.T @ columns + np.diag(np.array(self.prior(), dtype=float))))
+
+    def adjusted(self, columns: FloatArray) -> FloatArray:
+        """What the nuisance columns leave of these. X' adjusted(X) is the information on the terms."""
+        if not (self.blocks or self.plots):
+            return np.asarray(columns - columns.mean(axis=0))
+        nuisance = self.nuisance(len(columns))
+        return np.asarray(columns - nuisance @ (self.inverse_nuisance(len(columns)) @ (nuisance.T @ columns)))
+
+    @property
+    def gram_scale(self) -> int:
+        """The multiple of X'X that is whole."""
+        return self.ratio.numerator if self.plots else 1
+
+    def gram(self, plan: Plan, codings: Sequence[FloatArray] | None = None) -> IntArray:
+        """`gram_scale` times X'X, for the nuisance columns and then the terms, by default as indicators."""
+        terms = term_columns(plan.array, codings or list(map(indicators, plan.levels)), self.terms(plan.factors))
+        return self._whole_gram(np.hstack([self.nuisance(plan.runs), terms]))
+
+    def _whole_gram(self, x: FloatArray) -> IntArray:
+        gram, random = np.rint(x.T @ x).astype(np.int64) * self.gram_scale, np.arange(len(self.plots))
+        gram[random, random] += self.ratio.denominator
+        return np.asarray(gram)
+
+    def information(self, plan: Plan) -> NDArray[Any]:
+        """A whole multiple of the information on the terms' indicators, as Python integers."""
+        (inverse, denominator), gram = _exact_inverse_nuisance(self, plan.runs), self.gram(plan)
+        cross, own = gram[: len(inverse), len(inverse) :], gram[len(inverse) :, len(inverse) :]
+        return np.asarray(denominator * own.astype(object) - exact.product(exact.product(cross.T, inverse), cross))
 
 
 MAIN_EFFECTS = Model()
 
 
-def term_columns(array: IntArray, codings: Sequence[FloatArray], terms: Sequence[Term]) -> FloatArray:
-    """The terms side by side. A coding has a row for each level, and an interaction is coded by products."""
-
-    def columns(term: Term) -> FloatArray:
-        first, *others = (codings[f][array[:, f]] for f in term)
-        for other in others:
-            first = (first[:, :, None] * other[:, None, :]).reshape(len(array), -1)
-        return first
-
-    return np.hstack([columns(term) for term in terms])
-
-
-def indicator_gram(plan: Plan, model: Model) -> IntArray:
-    """X'X for the blocks' indicators, and then the terms under indicator coding."""
-    blocks = np.eye(len(model.blocks) or 1)[model.block_of(plan.runs)]
-    terms = term_columns(plan.array, [np.eye(a)[:, 1:] for a in plan.levels], model.terms(plan.factors))
-    x = np.hstack([blocks, terms])
-    return np.asarray(np.rint(x.T @ x), dtype=np.int64)
+@lru_cache(maxsize=32)
+def _exact_inverse_nuisance(model: Model, runs: int) -> tuple[NDArray[Any], int]:
+    inverse, denominator = exact.scaled_inverse(model._whole_gram(model.nuisance(runs)))
+    common = math.gcd(denominator, *(x for row in inverse for x in row))
+    return np.array(inverse, dtype=object) // common, denominator // common
 
 
 def non_orthogonal_terms(plan: Plan, model: Model) -> BoolArray:
-    """Which terms' spaces are not orthogonal. A main effect's space is what the blocks leave of its
-    indicators, and an interaction's what the blocks and its two factors leave of its cells' indicators."""
-    gram, sizes = indicator_gram(plan, model), model.blocks or (plan.runs,)
-    count, scale = len(sizes), math.lcm(*sizes)
-    weighted = gram[count:, :count].astype(object) * np.array([scale // size for size in sizes], dtype=object)
-    adjusted = scale * gram[count:, count:].astype(object) - exact.product(weighted, gram[:count, count:])
-    spans, numbers = model.spans(plan.levels), np.arange(len(adjusted))
-    bases = [np.eye(len(adjusted), dtype=np.int64)[:, span].astype(object) for span in spans[: plan.factors]]
-    for (a, b), span in zip(model.interactions, spans[plan.factors :], strict=True):
-        parents = np.concatenate([numbers[spans[a]], numbers[spans[b]]])
-        support = np.concatenate([parents, numbers[span]])
-        null = exact.null_space(adjusted[np.ix_(parents, support)].tolist())
-        bases.append(np.zeros((len(adjusted), len(null)), dtype=object))
-        bases[-1][support] = np.array(null, dtype=object).T
+    """Which terms' spaces are not orthogonal. A term's space is what the nuisance columns, and the terms that
+    it contains, leave of its cells' indicators."""
+    information, terms = model.information(plan), model.terms(plan.factors)
+    numbers = np.arange(len(information))
+    columns = {term: numbers[span] for term, span in zip(terms, model.spans(plan.levels), strict=True)}
+    bases = []
+    for term in terms:
+        parents = [column for part in contained(term) for column in columns[part]]
+        support = [*parents, *columns[term]]
+        own = exact.null_space(information[np.ix_(parents, support)].tolist() or [[0] * len(support)])
+        bases.append(np.zeros((len(information), len(own)), dtype=object))
+        bases[-1][support] = np.array(own, dtype=object).T
     basis, starts = np.hstack(bases), np.cumsum([0] + [part.shape[1] for part in bases[:-1]])
-    differs = exact.product(exact.product(basis.T, adjusted), basis) != 0
+    differs = exact.product(exact.product(basis.T, information), basis) != 0
     pairs = np.logical_or.reduceat(np.logical_or.reduceat(differs, starts, axis=1), starts, axis=0)
     np.fill_diagonal(pairs, False)
     return pairs

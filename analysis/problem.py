@@ -9,6 +9,7 @@ from itertools import combinations
 import numpy as np
 
 from .efficiency import Merit, determinant_unit, log_determinant
+from .model import group_of
 from .notation import Classes
 from .plan import BoolArray, IntArray, symbol_offsets
 from .request import Request, Vector
@@ -49,8 +50,7 @@ class Problem:
     @cached_property
     def block_of(self) -> IntArray:
         """Each run's block, in the order of the finished plan."""
-        sizes = self.request.layout()
-        return np.repeat(np.arange(len(sizes)), sizes)
+        return group_of(self.request.layout())
 
     @cached_property
     def kept(self) -> IntArray:

@@ -4,6 +4,7 @@ import math
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
+from typing import NamedTuple
 
 from .aberration import Words, repeated_runs
 from .arguments import Argument
@@ -15,7 +16,17 @@ from .verify import Assessment
 ELIGIBLE_SHARE = Fraction(9, 10)
 _HAIR = Fraction(1, 2**256)  # far below the difference of any two merits under criterion A
 
-Score = tuple[int, int, Merit]
+
+class Score(NamedTuple):
+    """Lower is better in each."""
+
+    largest_class: int
+    pairs: int  # that are not orthogonal
+    minus_merit: Merit
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.largest_class, self.pairs
 
 
 def just_below(merit: Merit, criterion: str) -> Merit:
@@ -40,7 +51,9 @@ class Region:
         return self.max_class >= other.max_class and self.max_pairs >= other.max_pairs and self.floor <= other.floor
 
     def holds(self, score: Score) -> bool:
-        return score[0] <= self.max_class and score[1] <= self.max_pairs and -score[2] > self.floor
+        return (
+            score.largest_class <= self.max_class and score.pairs <= self.max_pairs and -score.minus_merit > self.floor
+        )
 
 
 @dataclass(frozen=True)
@@ -79,8 +92,7 @@ class Candidate:
 
     @property
     def score(self) -> Score:
-        """Largest class, non-orthogonal pairs and minus the merit: lower is better in each."""
-        return self.assessment.largest_class, self.assessment.pairs, -self.assessment.merit
+        return Score(self.assessment.largest_class, self.assessment.pairs, -self.assessment.merit)
 
     def tie_break(self, request: Request) -> tuple[Words, int]:
         """What ranks plans of equal score: the aberration, and then the runs repeated within a block."""
@@ -173,7 +185,7 @@ class Standings:
         self.proofs = [proof for proof in self.proofs if proof.method not in methods]
         self.ties = [tie for tie in self.ties if tie.method not in methods]
 
-    def top(self, max_class: int, max_pairs: int) -> Merit:
+    def highest_merit(self, max_class: int, max_pairs: int) -> Merit:
         """The highest merit found within a shape, or 0."""
         scores = (c.score for c in self.front)
         return max((-minus for k, pairs, minus in scores if k <= max_class and pairs <= max_pairs), default=0)
@@ -185,14 +197,14 @@ class Standings:
     @property
     def eligible_floor(self) -> Merit:
         """Plans compete on structure if their merit is above this."""
-        return just_below(self.top(*self.whole.shape) * self._share, self.request.criterion)
+        return just_below(self.highest_merit(*self.whole.shape) * self._share, self.request.criterion)
 
     @property
     def best(self) -> Candidate | None:
         if not self.request.ranks_structure:
-            return min(self.front, key=lambda c: (c.score[2], c.score), default=None)
+            return min(self.front, key=lambda c: (c.score.minus_merit, c.score), default=None)
         floor = self.eligible_floor
-        return min((c for c in self.front if -c.score[2] > floor), key=lambda c: c.score, default=None)
+        return min((c for c in self.front if -c.score.minus_merit > floor), key=lambda c: c.score, default=None)
 
     def rivals(self) -> list[Region]:
         """Regions that between them hold every plan that would outrank the best one."""
@@ -237,7 +249,7 @@ class Standings:
         Where structure is ranked, it
         holds for plans whose structure is as good as that of the best one."""
         best = self.best
-        shape = best.score[:2] if best and self.request.ranks_structure else self.whole.shape
+        shape = best.score.shape if best and self.request.ranks_structure else self.whole.shape
         covering = (p.region for p in (*self.proofs, self._trivial))
         floor = min(r.floor for r in covering if r.contains(Region(*shape, r.floor)))
         return d_efficiency(self.request.n, self.request.levels, floor, self.request.model)

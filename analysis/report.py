@@ -9,7 +9,7 @@ import numpy as np
 
 from . import aberration, contrasts, efficiency, exact
 from .contrasts import Contrast
-from .model import MAIN_EFFECTS, Model, indicator_gram
+from .model import MAIN_EFFECTS, Model
 from .notation import Classes, default_name, format_structure
 from .orthogonality import is_orthogonal_through
 from .plan import IntArray, Plan, parameter_count
@@ -174,10 +174,10 @@ def confounded(assessment: Assessment) -> list[int]:
     """The factors with a contrast that cannot be estimated. A very large class is named whole."""
     plan, model = assessment.plan, assessment.model
     if not model.is_plain:
-        owners: list[tuple[int, ...]] = [()] * (len(model.blocks) or 1)
+        owners: list[tuple[int, ...]] = [()] * len(model.prior())
         for term, width in zip(model.terms(plan.factors), model.widths(plan.levels), strict=True):
             owners += [term] * width
-        null = exact.null_space(indicator_gram(plan, model).tolist())
+        null = exact.null_space(model.gram(plan).tolist())
         return sorted({f for vector in null for x, term in zip(vector, owners, strict=True) if x for f in term})
     found: list[int] = []
     for members in assessment.classes:

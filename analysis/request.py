@@ -117,6 +117,11 @@ class Request:
         return tuple(map(tuple, groups))
 
     @property
+    def follows_counts(self) -> bool:
+        """Whether two factors are orthogonal just if their frequencies are proportional."""
+        return not self.block_sizes
+
+    @property
     def fewest_runs(self) -> int:
         """One run for each parameter, blocks included."""
         return self.parameters + self.block_count - 1

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from ..analysis.model import group_of
 from ..analysis.plan import IntArray
 from ..analysis.request import Request
 
@@ -79,7 +80,7 @@ def _pyoptex(request: Request, seed: int) -> Search:
     ]
     terms = [[int(f in term) for f in range(request.factors)] for term in ((), *request.terms)]
     model = model2Y2X(pd.DataFrame(terms, columns=[factor.name for factor in factors]), factors)
-    blocks = np.eye(request.block_count)[request.model.block_of(request.n), 1:]
+    blocks = np.eye(request.block_count)[group_of(request.layout()), 1:]
 
     def with_blocks(y: Any, x: Any, **_: Any) -> tuple[Any, ...]:
         return y, np.hstack([x, blocks])

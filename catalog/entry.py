@@ -7,7 +7,7 @@ from fractions import Fraction
 
 from ..analysis.efficiency import Merit
 from ..analysis.plan import Plan
-from ..analysis.ranking import Candidate, Proof, Region, Standings, Tie
+from ..analysis.ranking import Candidate, Proof, Region, Score, Standings, Tie
 from ..analysis.request import Request
 from ..analysis.verify import assess, meets
 from .keys import covers, decode_request, encode_request, fit_classes
@@ -164,7 +164,11 @@ class Entry:
         ]
         ties = {}
         if (tie := result.tie) and standings.best and standings.best.score == tie.score:
-            score = {"max_class": tie.score[0], "pairs": tie.score[1], "merit": _encode_merit(-tie.score[2])}
+            score = {
+                "max_class": tie.score.largest_class,
+                "pairs": tie.score.pairs,
+                "merit": _encode_merit(-tie.score.minus_merit),
+            }
             ties["tie"] = score | {"words": list(tie.words)} | ({"method": tie.method} if tie.method else {})
         return {
             "request": encode_request(result.request),
@@ -206,7 +210,9 @@ class Entry:
                 tie = None
                 if (t := result.get("tie")) and not ("method" in t and is_withdrawn(t, result["request"])):
                     tie = Tie(
-                        (t["max_class"], t["pairs"], -_decode_merit(t["merit"])), tuple(t["words"]), t.get("method")
+                        Score(t["max_class"], t["pairs"], -_decode_merit(t["merit"])),
+                        tuple(t["words"]),
+                        t.get("method"),
                     )
                 # A false proof ended its search early, so that search settles nothing.
                 effort, settled = (0.0, False) if has_withdrawn(result) else (result["effort"], result["settled"])

@@ -13,7 +13,7 @@ from ..analysis.problem import Problem
 Literal = Any  # a CP-SAT literal, or a bool where the value is known
 
 
-class Term(NamedTuple):
+class Bounded(NamedTuple):
     """A linear expression, or an int, that lies between two bounds."""
 
     value: Any
@@ -21,8 +21,8 @@ class Term(NamedTuple):
     high: int
 
 
-def constant(value: int) -> Term:
-    return Term(value, value, value)
+def constant(value: int) -> Bounded:
+    return Bounded(value, value, value)
 
 
 def negate(literal: Literal) -> Literal:
@@ -41,9 +41,9 @@ class PlanModel:
         self.tick = tick
         self.presolve = True  # whether the solver may simplify it first
         self.cells: dict[int, list[list[Literal]]] = {}  # factor, run, level
-        self.replication: dict[int, list[Term]] = {}
+        self.replication: dict[int, list[Bounded]] = {}
         self._gates: dict[tuple[str, int, int], Literal] = {}
-        self._tables: dict[tuple[int, int], list[list[Term]]] = {}
+        self._tables: dict[tuple[int, int], list[list[Bounded]]] = {}
 
     @property
     def size(self) -> int:
@@ -115,7 +115,7 @@ class PlanModel:
         """The number of runs with A at level i and B at level j."""
         return self.total(self.both(x[i], y[j]) for x, y in zip(self.cells[a], self.cells[b], strict=True))
 
-    def table(self, a: int, b: int) -> list[list[Term]]:
+    def table(self, a: int, b: int) -> list[list[Bounded]]:
         """N_AB as integer variables."""
         if a > b:
             return [list(row) for row in zip(*self.table(b, a), strict=True)]
@@ -125,7 +125,7 @@ class PlanModel:
                 self.tick()
                 rows.append(
                     [
-                        self.variable(Term(self.count(a, i, b, j), 0, min(r.high, s.high)))
+                        self.variable(Bounded(self.count(a, i, b, j), 0, min(r.high, s.high)))
                         for j, s in enumerate(self.replication[b])
                     ]
                 )
@@ -139,7 +139,7 @@ class PlanModel:
             self._tables[a, b] = rows
         return self._tables[a, b]
 
-    def variable(self, term: Term) -> Term:
+    def variable(self, term: Bounded) -> Bounded:
         if isinstance(term.value, int):
             return constant(term.value)
         if isinstance(term.value, cp_model.IntVar):
@@ -148,13 +148,13 @@ class PlanModel:
         self.model.add(variable == term.value)
         return term._replace(value=variable)
 
-    def product(self, x: Term, y: Term) -> Term:
+    def product(self, x: Bounded, y: Bounded) -> Bounded:
         corners = [p * q for p in (x.low, x.high) for q in (y.low, y.high)]
         if isinstance(x.value, int) or isinstance(y.value, int):
-            return Term(x.value * y.value, min(corners), max(corners))
+            return Bounded(x.value * y.value, min(corners), max(corners))
         result = self.model.new_int_var(min(corners), max(corners), "")
         self.model.add_multiplication_equality(result, [self.variable(x).value, self.variable(y).value])
-        return Term(result, min(corners), max(corners))
+        return Bounded(result, min(corners), max(corners))
 
     def hint(self, array: IntArray) -> None:
         hinted = set()

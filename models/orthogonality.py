@@ -9,7 +9,7 @@ import numpy as np
 
 from ..analysis.plan import IntArray
 from ..analysis.problem import Case
-from .builder import PlanModel, Term
+from .builder import Bounded, PlanModel
 
 
 def fix_table(plan: PlanModel, a: int, b: int, table: IntArray) -> None:
@@ -25,12 +25,12 @@ def fix_table(plan: PlanModel, a: int, b: int, table: IntArray) -> None:
         plan.model.add(plan.count(a, i, b, j) == int(count))
 
 
-def deviations(plan: PlanModel, a: int, b: int) -> list[list[Term]]:
+def deviations(plan: PlanModel, a: int, b: int) -> list[list[Bounded]]:
     """n N_AB - r_A r_B'."""
     runs = plan.problem.runs
     return [
         [
-            Term(runs * cell.value - rs.value, runs * cell.low - rs.high, runs * cell.high - rs.low)
+            Bounded(runs * cell.value - rs.value, runs * cell.low - rs.high, runs * cell.high - rs.low)
             for cell, rs in zip(row, (plan.product(r, s) for s in plan.replication[b]), strict=True)
         ]
         for row, r in zip(plan.table(a, b), plan.replication[a], strict=True)

@@ -6,7 +6,7 @@ from itertools import combinations
 from math import comb, factorial
 
 from ..analysis.plan import IntArray
-from .builder import PlanModel, Term
+from .builder import Bounded, PlanModel
 from .orthogonality import deviations
 
 _MOST_MINORS = 500
@@ -26,7 +26,7 @@ def require_partial(plan: PlanModel, a: int, b: int, contrasts: int) -> None:
     matrix = deviations(plan, a, b)
 
     @cache
-    def minor(rows: tuple[int, ...], columns: tuple[int, ...]) -> Term:
+    def minor(rows: tuple[int, ...], columns: tuple[int, ...]) -> Bounded:
         if len(rows) == 1:
             return plan.variable(matrix[rows[0]][columns[0]])
         parts = [
@@ -34,7 +34,7 @@ def require_partial(plan: PlanModel, a: int, b: int, contrasts: int) -> None:
             for k, j in enumerate(columns)
         ]
         reach = sum(max(-part.low, part.high) for part in parts)
-        return plan.variable(Term(sum((-1) ** k * part.value for k, part in enumerate(parts)), -reach, reach))
+        return plan.variable(Bounded(sum((-1) ** k * part.value for k, part in enumerate(parts)), -reach, reach))
 
     for rows in combinations(range(height), order):
         for columns in combinations(range(width), order):

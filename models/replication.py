@@ -1,7 +1,7 @@
 """How often each level occurs."""
 
 from ..analysis.request import Vector
-from .builder import PlanModel, Term, constant
+from .builder import Bounded, PlanModel, constant
 
 
 def fix_replication(plan: PlanModel, factor: int, vector: Vector) -> None:
@@ -19,4 +19,4 @@ def free_replication(plan: PlanModel, factor: int) -> None:
     for level in range(levels):
         count = plan.model.new_int_var(low, high, "")
         plan.model.add(plan.total(cell[level] for cell in plan.cells[factor]) == count)
-        plan.replication[factor].append(Term(count, low, high))
+        plan.replication[factor].append(Bounded(count, low, high))

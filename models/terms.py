@@ -12,14 +12,13 @@ from itertools import combinations, product
 import numpy as np
 
 from ..analysis import exact
-from ..analysis.model import Term as Factors
-from ..analysis.model import indicator_gram
+from ..analysis.model import Term, helmert
 from ..analysis.plan import BoolArray, IntArray, Plan
 from ..analysis.problem import Problem
 from ..analysis.request import Vector
 from . import symmetry
 from .blocks import add_blocks
-from .builder import Literal, PlanModel, Term, negate
+from .builder import Bounded, Literal, PlanModel, negate
 from .partial import require_partial
 from .replication import fix_replication, free_replication
 from .runs import restrict_runs
@@ -27,12 +26,7 @@ from .through import require_through
 
 _LARGEST_WEIGHT = 1000  # in a cut; its square times the runs must stay far from overflow
 
-Function = tuple[Factors, IntArray]  # of a run: some factors, and its value at each combination of their levels
-
-
-def _contrasts(levels: int) -> IntArray:
-    """Helmert's, one a row."""
-    return np.array([[1] * k + [-k] + [0] * (levels - k - 1) for k in range(1, levels)])
+Function = tuple[Term, IntArray]  # of a run: some factors, and its value at each combination of their levels
 
 
 def _times(first: Function, second: Function) -> Function:
@@ -53,44 +47,47 @@ class TermModel(PlanModel):
         self._joint = cache(self._joint_counts)
         self._block_sums = cache(self._sums_by_block)
 
-    def _cell(self, run: int, factors: Factors, levels: Sequence[int]) -> Literal:
+    def _cell(self, run: int, factors: Term, levels: Sequence[int]) -> Literal:
         return reduce(self.both, (self.cells[f][run][x] for f, x in zip(factors, levels, strict=True)))
 
-    def _joint_counts(self, factors: Factors, runs: range) -> list[Term]:
+    def _joint_counts(self, factors: Term, runs: range) -> list[Bounded]:
         """How many of the runs have each combination of levels."""
         self.tick()
         combos = product(*(range(self.problem.levels[f]) for f in factors))
         return [
-            self.variable(Term(self.total(self._cell(run, factors, x) for run in runs), 0, len(runs))) for x in combos
+            self.variable(Bounded(self.total(self._cell(run, factors, x) for run in runs), 0, len(runs)))
+            for x in combos
         ]
 
-    def sum_of(self, function: Function, runs: range | None = None) -> Term:
+    def sum_of(self, function: Function, runs: range | None = None) -> Bounded:
         (factors, values), runs = function, runs or range(self.problem.runs)
         reach = int(np.abs(values).max()) * len(runs)
         if values.shape == (2,) * len(factors) and np.array_equal(np.abs(values), np.ones(values.shape)):
             # A product of signs depends on some of the factors, and on those through one exclusive or.
             odd = [f for axis, f in enumerate(factors) if (np.flip(values, axis) == -values).all()]
             flips = self.total(reduce(self.differ, (self.cells[f][run][1] for f in odd), False) for run in runs)
-            return Term(int(values.flat[0]) * (len(runs) - 2 * flips), -reach, reach)
+            return Bounded(int(values.flat[0]) * (len(runs) - 2 * flips), -reach, reach)
         counts = self._joint(factors, runs)
-        return Term(
+        return Bounded(
             sum(w * count.value for w, count in zip(values.ravel().tolist(), counts, strict=True)), -reach, reach
         )
 
-    def columns(self, term: Factors) -> list[Function]:
-        each: list[list[Function]] = [[((f,), row) for row in _contrasts(self.problem.levels[f])] for f in term]
+    def columns(self, term: Term) -> list[Function]:
+        each: list[list[Function]] = [
+            [((f,), row) for row in helmert(self.problem.levels[f]).T.astype(np.int64)] for f in term
+        ]
         return [reduce(_times, parts) for parts in product(*each)]
 
-    def _sums_by_block(self, term: Factors, index: int) -> list[Term]:
+    def _sums_by_block(self, term: Term, index: int) -> list[Bounded]:
         return [self.variable(self.sum_of(self.columns(term)[index], runs)) for runs in self._blocks]
 
-    def block_sums(self, term: Factors) -> Iterator[Term]:
+    def block_sums(self, term: Term) -> Iterator[Bounded]:
         return (total for index in range(len(self.columns(term))) for total in self._block_sums(term, index))
 
-    def inner_products(self, first: Factors, second: Factors) -> Iterator[Term]:
+    def inner_products(self, first: Term, second: Term) -> Iterator[Bounded]:
         return (self.sum_of(_times(x, y)) for x, y in product(self.columns(first), self.columns(second)))
 
-    def require_orthogonal(self, first: Factors, second: Factors) -> None:
+    def require_orthogonal(self, first: Term, second: Term) -> None:
         indices = product(range(len(self.columns(first))), range(len(self.columns(second))))
         for (i, j), inner in zip(indices, self.inner_products(first, second), strict=True):
             sums = zip(self._block_sums(first, i), self._block_sums(second, j), self._blocks, strict=True)
@@ -102,7 +99,7 @@ class TermModel(PlanModel):
         request = self.problem.request
         self.require_any(negate(self.cells[f][run][x]) for (run, f), x in np.ndenumerate(found.array))
         plan, model = found.select(range(request.factors)), request.model
-        for vector in exact.null_space(indicator_gram(plan, model).tolist())[:2]:
+        for vector in exact.null_space(model.gram(plan).tolist())[:2]:
             if max(map(abs, vector)) > _LARGEST_WEIGHT:
                 continue
             cells = [(t, x) for t in request.terms for x in product(*(range(1, request.levels[f]) for f in t))]
@@ -135,7 +132,7 @@ def build_terms(
     # Constraints.
     restrict_runs(plan)
     terms = request.terms
-    small: list[Term] = []
+    small: list[Bounded] = []
     for s, t in combinations(range(len(terms)), 2):
         if strict[s, t] and slack != 0:
             plan.require_orthogonal(terms[s], terms[t])

@@ -4,7 +4,7 @@ from functools import reduce
 from itertools import combinations
 from math import lcm, prod
 
-from .builder import PlanModel, Term, constant
+from .builder import Bounded, PlanModel, constant
 
 
 def require_through(plan: PlanModel, pivot: int, members: tuple[int, ...]) -> None:
@@ -15,7 +15,7 @@ def require_through(plan: PlanModel, pivot: int, members: tuple[int, ...]) -> No
     reach = lcm(*(r.high for r in replication)) if known else prod(r.high for r in replication)
     if reach * plan.problem.runs**3 > 2**50:
         return
-    scale: Term
+    scale: Bounded
     if known:
         scale, weights = constant(reach), [constant(reach // r.value) for r in replication]
     else:

@@ -89,11 +89,18 @@ class _Collection:
         """As `find` ranks them."""
         request = self.problem.request
         with self._lock:
-            least = -min((score[2] for score, _, _ in self._plans), default=0) * ELIGIBLE_SHARE**request.parameters
+            least = (
+                -min((score.minus_merit for score, _, _ in self._plans), default=0) * ELIGIBLE_SHARE**request.parameters
+            )
 
             def rank(entry: tuple[Any, Any, NDArray[np.uint8]]) -> tuple[Any, ...]:
                 score, tie_break, plan = entry
-                return (-score[2] < least if request.ranks_structure else score[2]), score, tie_break, plan.tobytes()
+                return (
+                    (-score.minus_merit < least if request.ranks_structure else score.minus_merit),
+                    score,
+                    tie_break,
+                    plan.tobytes(),
+                )
 
             return [plan for _, _, plan in sorted(self._plans, key=rank)]
 

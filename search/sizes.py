@@ -77,4 +77,4 @@ def _is_as_good(row: FindResult, other: FindResult) -> bool:
     assert row.winner and other.winner
     figures = [(x.d_efficiency if x.request.criterion == "D" else x.a_efficiency) or 0.0 for x in (row, other)]
     efficient = figures[0] >= figures[1]
-    return efficient and is_no_worse(row.winner.score[:2], other.winner.score[:2])
+    return efficient and is_no_worse(row.winner.score.shape, other.winner.score.shape)

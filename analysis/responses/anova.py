@@ -26,7 +26,7 @@ CURVATURE = "Curvature"
 
 
 @dataclass(frozen=True)
-class Term:
+class TermTest:
     """`ss` is adjusted for all other terms that do not contain this one, and `ss_sequential` for the
     terms that follow it; main effects are never adjusted for interactions."""
 
@@ -52,7 +52,7 @@ class Effect:
 class AnovaResult:
     response: str
     runs: int
-    terms: list[Term]
+    terms: list[TermTest]
     error_df: int
     error_ss: float
     total_ss: float
@@ -213,7 +213,7 @@ def analyse(
         ss = denoised(ss)
         ratio = ss / df / variance if df and variance else None
         p = None if ratio is None else float(fdtrc(df, error_df, ratio))
-        rows.append(Term(title, df, ss, denoised(sequential[index][1]), ratio, p))
+        rows.append(TermTest(title, df, ss, denoised(sequential[index][1]), ratio, p))
 
     def estimates(index: int, weights: FloatArray, levels: Sequence[str]) -> list[Effect]:
         own = model.columns[index]
@@ -264,7 +264,9 @@ def _lenth(
     return lenth(np.hstack([term_columns(plan.array, codings, terms), *extras]), y, names)
 
 
-def _nesting(plan: Plan, model: _Model, names: Sequence[str], rows: list[Term], lacking: list[int]) -> Iterator[str]:
+def _nesting(
+    plan: Plan, model: _Model, names: Sequence[str], rows: list[TermTest], lacking: list[int]
+) -> Iterator[str]:
     """A note for each factor whose levels each occur with only one level of another."""
     from scipy.special import fdtrc
 

@@ -19,6 +19,7 @@ from pathlib import Path
 from typing import Any
 
 _COMPILE_SECONDS = 90  # far more than one part takes: an older marker is from a process that died
+_MOST_COMPILERS = 4  # processes of about 300 MB each
 _POLL_SECONDS = 0.05
 
 Calls = list[tuple[Any, tuple[Any, ...]]]
@@ -141,6 +142,27 @@ def _start_compiler(parts: list[Kernels]) -> None:
     thread.start()
 
 
+def _named(name: str) -> Kernels:
+    module, function = name.split(":")
+    return Kernels(getattr(import_module(module), function))
+
+
+def _compile_one(job: tuple[str, int]) -> None:
+    with suppress(Exception):  # `load` tries again, and mends a damaged cache
+        kernel, arguments = _named(job[0]).calls()[job[1]]
+        kernel(*arguments)
+
+
+def _compile(names: list[str]) -> None:
+    """Fill the cache on several cores, and mark each part as soon as it is whole."""
+    import multiprocessing
+
+    jobs = [(name, index) for name in names for index in range(len(_named(name).calls()))]
+    with multiprocessing.Pool(min(_MOST_COMPILERS, os.cpu_count() or 1)) as pool:
+        for (name, index), _ in zip(jobs, pool.imap(_compile_one, jobs), strict=True):
+            if (name, index + 1) not in jobs:
+                load([_named(name)])
+
+
 if __name__ == "__main__":
-    homes = (name.split(":") for name in sys.argv[1:])
-    load(Kernels(getattr(import_module(module), name)) for module, name in homes)
+    _compile(sys.argv[1:])

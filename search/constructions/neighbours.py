@@ -6,7 +6,7 @@ from itertools import combinations, combinations_with_replacement, islice
 
 import numpy as np
 
-from ...analysis.efficiency import contrast_columns
+from ...analysis.model import contrast_columns
 from ...analysis.plan import IntArray, Plan
 from ...analysis.request import FREE, Request
 from ..state.pool import Steps, Target
@@ -69,7 +69,7 @@ def next_door(target: Target) -> Steps:
         if step:
             array = np.full((problem.runs, problem.factors), FREE)
             array[:, held] = resized(built.array[:, held], problem.runs)
-        pool.seeds.append(array)
+        pool.hints.seeds.append(array)
         if held.all():
             change = f"{abs(step)} run{'s' * (abs(step) > 1)} {'repeated' if step > 0 else 'left out'}"
             pool.offer(array, "construction", (*built.lineage, *[change] * bool(step)))

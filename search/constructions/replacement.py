@@ -76,7 +76,7 @@ def _offer(target: Target, array: IntArray, lineage: tuple[str, ...]) -> None:
             return
         first.append(spare.pop(matches[0]))
     if target.pool.offer(array[first + spare], "construction", lineage) is None:
-        target.pool.seeds.append(array)
+        target.pool.hints.seeds.append(array)
 
 
 def by_replacement(target: Target) -> Steps:

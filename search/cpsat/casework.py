@@ -50,7 +50,7 @@ def build(target: Target, case: Case, variant: Variant) -> PlanModel:
     started = time.monotonic()
     breaking = variant.break_symmetry and target.pool.settings.symmetry_breaking
     plan = build_tuned(target.problem, case, replace(variant, break_symmetry=breaking), target.clock.tick)
-    target.pool.build_seconds += time.monotonic() - started
+    target.pool.log.build_seconds += time.monotonic() - started
     return plan
 
 
@@ -117,7 +117,7 @@ def _record(board: _Board, attempt: _Attempt, verdict: Verdict) -> None:
 
 def _attempt(target: Target, case: Case, attempt: _Attempt) -> Generator[float, None, Verdict]:
     variant = Variant(target.max_pairs, attempt.slack)
-    miss = target.pool.near_misses.get(target.shape)
+    miss = target.pool.hints.near_misses.get(target.shape)
     if miss is not None and attempt.slack == 1:  # a hint would not obey the symmetry breaking
         variant = replace(variant, hint=miss, break_symmetry=False)
     plan = build(target, case, variant)
@@ -137,7 +137,7 @@ def solve_plain(target: Target) -> Steps:
     for classes in partitions:
         started = time.monotonic()
         plan = build_plain(target.problem, classes, target.clock.tick)
-        target.pool.build_seconds += time.monotonic() - started
+        target.pool.log.build_seconds += time.monotonic() - started
         if (yield from realise(target.pool, plan, classes, math.inf, target.pool.settings.seed)) != "infeasible":
             return
     if complete:

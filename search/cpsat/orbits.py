@@ -77,7 +77,7 @@ def solve_orbits(target: Target) -> Steps:
         trial = heapq.heappop(queue)
         draw, started = trial.draw, time.monotonic()
         plan = build_orbits(problem, draw.case, draw.action, Variant(target.max_pairs, trial.slack), target.clock.tick)
-        pool.build_seconds += time.monotonic() - started
+        pool.log.build_seconds += time.monotonic() - started
         lineage = [f"prescribed symmetry {draw.action.name}"]
         verdict = yield from realise(
             pool, plan, draw.case.classes, trial.budget, rng.randrange(2**31), lineage, proving=False

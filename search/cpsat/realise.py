@@ -83,7 +83,7 @@ def realise(
         if verdict == "found":
             array = plan.read(solver)
             found = pool.offer(array, "cpsat", tuple(lineage))
-            if found is None or (shape and not is_no_worse(found.score[:2], shape)):
+            if found is None or (shape and not is_no_worse(found.score.shape, shape)):
                 _cut(plan, Plan(array), classes)
                 verdict = "unknown"
                 budget -= solver.deterministic_time + overhead / 8

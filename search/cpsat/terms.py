@@ -7,8 +7,8 @@ import numpy as np
 from ...analysis.plan import BoolArray
 from ...models.terms import TermModel, build_terms
 from ..space.cases import cases_of
+from ..space.free_pairs import draw_free_pairs, permitted_pairs
 from ..space.replications import balanced
-from ..space.term_classes import draw_loose_pairs, permitted_pairs
 from ..state.pool import Steps, Target
 from .realise import MOST_PRODUCTS, realise
 
@@ -37,7 +37,7 @@ def solve_terms(target: Target) -> Steps:
     for turn in count():
         budget = _FIRST_BUDGET * 2**turn
         for slack in _SLACKS:
-            strict = ~draw_loose_pairs(target)
+            strict = necessary if (free := draw_free_pairs(target)) is None else ~free
             case = None if request.block_sizes else cases_of(target).get(turn // 2)
             vectors = case.replication if case else [balanced(problem.runs, a) for a in request.levels]
             given = None if turn % 2 or request.keep else tuple(vectors)

@@ -6,7 +6,7 @@ from functools import partial
 from ...analysis.aberration import Words, words
 from ...analysis.plan import IntArray, Plan
 from ...analysis.ranking import Region, just_below
-from ..state.pool import Steps, Target
+from ..state.pool import Shape, Steps, Target
 from .forest import Forest
 from .stages import MOST_RUNS
 
@@ -28,13 +28,13 @@ def _is_within_reach(target: Target) -> bool:
 
 def optimise(target: Target) -> Steps:
     """Offer every plan above the floor, which rises as they come. The workers on a shape share its trees."""
-    pool, key = target.pool, ("tree", target.shape)
+    pool, forests = target.pool, target.pool.memo("forests", dict[Shape, Forest])
     if not _is_within_reach(target):
         return
     with pool.lock:
-        if key not in pool.shared or pool.shared[key].region.floor > target.floor:
-            pool.shared[key] = _new_forest(target, Region(*target.shape, target.floor))
-        forest: Forest = pool.shared[key]
+        if target.shape not in forests or forests[target.shape].region.floor > target.floor:
+            forests[target.shape] = _new_forest(target, Region(*target.shape, target.floor))
+        forest = forests[target.shape]
     for cost in forest.steps():
         yield cost
         forest.raise_floor(target.floor)
@@ -48,7 +48,7 @@ def least_aberration(target: Target) -> Steps:
     pool, request, start = target.pool, target.pool.request, target.pool.standings.best
     if start is None or not pool.standings.optimal or not _is_within_reach(target):
         return
-    forest = _new_forest(target, Region(*start.score[:2], just_below(start.assessment.merit, request.criterion)))
+    forest = _new_forest(target, Region(*start.score.shape, just_below(start.assessment.merit, request.criterion)))
     stages = forest.tree.stages
     if stages.rounding_floor() > forest.region.floor:
         return

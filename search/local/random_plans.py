@@ -2,40 +2,32 @@
 
 import numpy as np
 
-from ...analysis.plan import IntArray, parameter_count
-from ...analysis.request import FREE
-from ..space.replications import balanced
+from ...analysis.plan import IntArray
 from ..state.pool import Steps, Target
+from .starts import even_replications, filled
 
-_RANDOM_TRIES = 20
-
-
-def _is_one_class(target: Target) -> bool:
-    request = target.problem.request
-    return target.shape == target.pool.standings.whole.shape and target.max_class == len(request.terms)
+_TRIES = 20
+_REPAIRS = 50  # rounds, in each of which about half of the forbidden runs go
 
 
-def _verifying_seconds(target: Target) -> float:
-    problem = target.problem
-    return float(3e-7 * problem.offsets[-1] ** 2 + 2e-10 * parameter_count(problem.levels) ** 3)
-
-
-def _shuffled_blocks(target: Target) -> IntArray:
-    problem, blocks = target.problem, target.problem.request.blocks
-    size, columns = problem.runs // blocks, []
-    for f, a in enumerate(problem.request.levels):
-        vector = [r // blocks for r in problem.fixed[f]] if f in problem.fixed else balanced(size, a)
-        columns.append(target.rng.permuted(np.tile(np.repeat(range(a), vector), (blocks, 1)), axis=1).ravel())
-    array = problem.from_plan_array(np.column_stack(columns))
-    array[: len(problem.kept)] = np.where(problem.kept == FREE, array[: len(problem.kept)], problem.kept)
+def _repaired(target: Target, array: IntArray) -> IntArray:
+    """Draw again one of the levels of each forbidden combination that occurs."""
+    request, rng = target.problem.request, target.rng
+    for combination in request.forbid * _REPAIRS:
+        hits = np.all([array[:, f] == x for f, x in combination], axis=0) & (np.arange(request.n) >= len(request.keep))
+        f = combination[rng.integers(len(combination))][0]
+        array[hits, f] = rng.integers(request.levels[f], size=hits.sum())
     return array
 
 
 def random_plans(target: Target) -> Steps:
     """Shuffled balanced columns, until one is valid."""
-    seconds = _verifying_seconds(target)
-    for _ in range(_RANDOM_TRIES if _is_one_class(target) else 0):
+    problem, request = target.problem, target.problem.request
+    is_one_class = target.shape == target.pool.standings.whole.shape and target.max_class == len(request.terms)
+    seconds = float(3e-7 * problem.offsets[-1] ** 2 + 2e-10 * request.parameters**3)  # for verifying one
+    for _ in range(_TRIES if is_one_class else 0):
         if target.incumbent or seconds > target.clock.remaining:
             return
-        target.pool.offer(_shuffled_blocks(target), "local", ("random plan",))
+        array = _repaired(target, filled(target, even_replications(target)))
+        target.pool.offer(problem.from_plan_array(array), "local", ("random plan",))
         yield 0.0005 + seconds

@@ -3,7 +3,7 @@
 from ...analysis.arguments import BY_COUNTS, BY_TERMS
 from ..state.pool import Steps, Target
 from ..state.strategy import Strategy
-from .kernels.parts import POLISHING, SYMMETRY, TERMS, WALK
+from .kernels.parts import POLISHING, SYMMETRY, WALK
 
 
 def _random(target: Target) -> Steps:
@@ -12,7 +12,7 @@ def _random(target: Target) -> Steps:
     yield from random_plans(target)
 
 
-def _anneal(target: Target) -> Steps:
+def _tabu(target: Target) -> Steps:
     from .runs import local_search
 
     yield from local_search(target)
@@ -24,10 +24,10 @@ def _uncompiled(target: Target) -> Steps:
     yield from local_search(target, compiled=False)
 
 
-def _exchange(target: Target) -> Steps:
-    from .terms import search_terms
+def _trace(target: Target) -> Steps:
+    from .runs import local_search
 
-    yield from search_terms(target)
+    yield from local_search(target, by_trace=True)
 
 
 def _symmetric(target: Target) -> Steps:
@@ -49,13 +49,13 @@ def _polish(target: Target) -> Steps:
 
 
 # These know neither of distinct runs nor of criterion A, but efficient plans mostly suit both.
-_MOVABLE = BY_COUNTS - {"keep"}
-_UNCONDITIONAL = _MOVABLE - {"partial", "through", "forbid"}
+_UNCONDITIONAL = BY_COUNTS - {"keep", "partial", "through", "forbid"}
 
+# `without=` knows all local search as "anneal".
 RANDOM = Strategy("random", _random, BY_TERMS, part_of="anneal")
-ANNEAL = Strategy("anneal", _anneal, _MOVABLE, kernels=WALK)
-UNCOMPILED = Strategy("uncompiled", _uncompiled, _MOVABLE, part_of="anneal")
-EXCHANGE = Strategy("exchange", _exchange, BY_TERMS, kernels=TERMS, part_of="anneal")
+TABU = Strategy("anneal", _tabu, BY_TERMS, kernels=WALK)
+TRACE = Strategy("trace", _trace, BY_TERMS, kernels=WALK, part_of="anneal")
+UNCOMPILED = Strategy("uncompiled", _uncompiled, BY_COUNTS - {"partial", "through"}, part_of="anneal")
 SYMMETRIC = Strategy("symmetric", _symmetric, _UNCONDITIONAL, kernels=SYMMETRY, part_of="anneal")
 CIRCULANT = Strategy("circulant", _circulant, _UNCONDITIONAL - {"blocks"}, kernels=SYMMETRY, part_of="anneal")
 POLISH = Strategy("polish", _polish, BY_TERMS, kernels=POLISHING, part_of="anneal")

@@ -129,7 +129,7 @@ def search_with_symmetry(target: Target) -> Steps:
                 found = pool.offer(array, "local", [f"prescribed symmetry {search.action.name}"])
                 cost += 0.001
                 if found and (leader := target.leader) and leader.assessment.plan is found.assessment.plan:
-                    pool.seeds.append(array)
+                    pool.hints.seeds.append(array)
             trial.tries, trial.least = trial.tries + 1, min(trial.least, penalty)
             # Errors come in orbits, so a larger group is nearer to a plan at the same penalty.
             trial.priority = trial.least * math.sqrt(slots) * _GROWTH ** (trial.tries / 3)
@@ -175,7 +175,7 @@ def search_circulants(target: Target) -> Steps:
         if value > reached[shape] + 1e-9:
             array = (best[:, 1:] != best[:, :1]).astype(np.int64)
             target.pool.offer(array, "local", [f"circulant blocks of order {shape[0]}"])
-            target.pool.seeds += [array] * (value > highest - _SHORTFALL)
+            target.pool.hints.seeds += [array] * (value > highest - _SHORTFALL)
         reached[shape], highest = max(reached[shape], value), max(highest, value)
         spent[shape] += (cost := 5e-4 + steps * seconds)
         yield cost

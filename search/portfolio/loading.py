@@ -14,7 +14,7 @@ _IDLE_COST = 0.05  # charged well above the time slept, so that waiting leaves t
 
 
 def load_kernels(later: Sequence[loader.Kernels], target: Target) -> Steps:
-    target.pool.lacked_kernels |= not loader.prepare(target.pool.kernels, later)
+    target.pool.log.lacked_kernels |= not loader.prepare(target.pool.kernels, later)
     yield 0.0
 
 
@@ -24,7 +24,7 @@ def search_while_compiling(later: Sequence[loader.Kernels], stand_in: Strategy |
     while spent < _HEAD_START and not loader.is_loaded(WALK) and (step := next(meanwhile, None)) is not None:
         spent += step
     while not loader.prepare(target.pool.kernels, later):
-        target.pool.lacked_kernels = True
+        target.pool.log.lacked_kernels = True
         if (cost := None if loader.is_loaded(WALK) else next(meanwhile, None)) is None:
             time.sleep(_IDLE_SECONDS)
         yield cost or _IDLE_COST

@@ -34,7 +34,7 @@ def _search_within(
 
     def start() -> Scheduler:
         inner = Pool(request, replace(pool.settings, workers=1), pool.clock)
-        inner.library, inner.warnings = pool.library, pool.warnings
+        inner.library, inner.log.warnings = pool.library, pool.log.warnings
         return Scheduler(inner, shares(inner))
 
     scheduler: Scheduler = pool.memo(("part", request), start)
@@ -61,16 +61,16 @@ class Search:
         """Go on from verified plans and proofs until the request is settled or the time is up."""
         with interrupt.deferred():
             pool = main = self._phase(known, () if self.polish_only else QUICK if self.quick else SEARCH)
-            end, lacked = time.monotonic() - main.started, main.lacked_kernels
+            end, lacked = time.monotonic() - main.log.started, main.log.lacked_kernels
             if main.standings.front and not (self.quick or self.settings.first or main.standings.tie):
                 if main.standings.optimal and _may_trade(main.standings):
                     pool = self._phase(
                         pool.standings, TRADE_OFFS, _GLANCE_SECONDS * self.settings.patience, pool.standings.whole.shape
                     )
-                    lacked |= pool.lacked_kernels
+                    lacked |= pool.log.lacked_kernels
                 pool = self._phase(pool.standings, POLISH, self._patience(known.request))
                 # A search that was cut short must not keep the next one from polishing.
-                whole = self.settings.is_unrestricted and not (lacked or pool.lacked_kernels)
+                whole = self.settings.is_unrestricted and not (lacked or pool.log.lacked_kernels)
                 if (
                     whole
                     and not pool.standings.tie
@@ -79,14 +79,17 @@ class Search:
                 ):
                     pool.standings.settle_tie()
             interrupted = interrupt.requested()
-        had_all = not (self.quick or self.polish_only or lacked or main.warnings) and all(
+        had_all = not (self.quick or self.polish_only or lacked or main.log.warnings) and all(
             map(loader.is_loaded, main.kernels)
         )
-        timing = Timing(main.build_seconds, tuple(main.trace), end, had_all)
+        timing = Timing(main.log.build_seconds, tuple(main.log.trace), end, had_all)
         result = FindResult.of(pool.standings, self.settings.engine)
         if lacked and not (result.optimal or result.status == "infeasible" or self.settings.first):
             pool.warn("the search was still being compiled, which happens once; in a minute it may do better")
-        warnings, seconds = tuple(dict.fromkeys(main.warnings + pool.warnings)), time.monotonic() - main.started
+        warnings, seconds = (
+            tuple(dict.fromkeys(main.log.warnings + pool.log.warnings)),
+            time.monotonic() - main.log.started,
+        )
         return replace(
             result, interrupted=interrupted, timing=timing, seconds=seconds, warnings=warnings
         ), pool.standings
@@ -100,7 +103,7 @@ class Search:
     ) -> Pool:
         pool = self._attempt(known, table, patience, shape)
         # One worker must give the same plan as it will next time, so search again if the kernels come in time.
-        repeats = pool.lacked_kernels and self.settings.workers == 1
+        repeats = pool.log.lacked_kernels and self.settings.workers == 1
         if repeats and loader.wait(pool.kernels, lambda: Clock(self.deadline).remaining):
             again = self._attempt(known, table, patience, shape)
             return again if again.finished else pool
@@ -131,7 +134,7 @@ class Search:
 def _may_trade(standings: Standings) -> bool:
     """Whether larger classes were allowed, and could be clearly more efficient."""
     best, request = standings.best, standings.request
-    is_wider = best is not None and best.score[:2] != standings.whole.shape
+    is_wider = best is not None and best.score.shape != standings.whole.shape
     return (
         request.ranks_structure
         and is_wider

@@ -4,8 +4,8 @@ import math
 import threading
 import time
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
-from dataclasses import replace
-from typing import Any
+from dataclasses import dataclass, field, replace
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
@@ -22,6 +22,7 @@ from . import interrupt
 from .settings import Settings
 from .word_bounds import WORD_BOUND, has_fewest_repeats, has_least_words
 
+T = TypeVar("T")
 Shape = tuple[int, int]  # largest class, non-orthogonal pairs
 # A strategy works in short steps and yields what each cost, in seconds as estimated from operation
 # counts. One worker schedules by these, so that its result does not depend on the clock.
@@ -66,6 +67,35 @@ class Clock:
             solver.stop_search()
 
 
+@dataclass
+class Hints:
+    """Arrays that one strategy leaves for another. None is verified."""
+
+    seeds: list[IntArray] = field(default_factory=list)  # for local search to start from; a level may be FREE
+    near_misses: dict[Shape, IntArray] = field(default_factory=dict)  # from local search, for CP-SAT
+
+
+@dataclass
+class Log:
+    """What a search reports besides plans and proofs."""
+
+    started: float = field(default_factory=time.monotonic)
+    build_seconds: float = 0.0  # of CP-SAT models
+    trace: list[tuple[float, float]] = field(default_factory=list)  # seconds and D-efficiency of each new best plan
+    warnings: list[str] = field(default_factory=list)
+    lacked_kernels: bool = False  # they were still being compiled
+
+
+@dataclass
+class _Polishing:
+    """The phase after the search, which ends once it has gone without a gain for `patience`."""
+
+    patience: float
+    shape: Shape | None
+    spent_at_gain: float = 0.0
+    has_seen_all_ties: bool = False
+
+
 class Pool:
     """With `claims`, the aim is not the best plan but to prove that those regions are empty."""
 
@@ -77,30 +107,22 @@ class Pool:
         self.by_determinant = self.standings if request.criterion == "D" else Standings(replace(request, criterion="D"))
         self.lock = threading.RLock()
         self.open: dict[Shape, Merit] = {}  # the lowest floor still open in each shape
-        self.near_misses: dict[Shape, IntArray] = {}  # from local search, as hints for CP-SAT
-        self.shared: dict[object, Any] = {}
+        self.hints, self.log = Hints(), Log()
+        self._memos: dict[object, object] = {}
         self.library: Library | None = None  # the stored plans, if they may be used
         self.delegate: Delegate | None = None  # None inside a delegated search
         self.kernels: list[Kernels] = []  # those that the strategies need
         self.threads = min(settings.threads, max(1, _WORKING_BYTES // _worker_bytes(self.problem)))
-        self.warnings: list[str] = []
         self.distrusted: set[str] = set()  # arguments that a plan has contradicted, or whose strategy has failed
-        self._polished_shape: Shape | None = None
-        self._exhausted = False  # whether every tie was visited
-        self.started = time.monotonic()
-        self.build_seconds = 0.0
-        self.seeds: list[IntArray] = []  # good arrays for local search to start from; a level may be FREE
-        self.patience: float | None = None  # set while polishing: how long it may go without a gain
-        self.spent = self.spent_at_gain = 0.0  # by the scheduler's account
+        self._polishing: _Polishing | None = None
+        self.spent = 0.0  # by the scheduler's account
         self.wrap_up = math.inf  # from this time on, any plan ends the search
-        self.lacked_kernels = False  # they were still being compiled
-        self.trace: list[tuple[float, float]] = []  # seconds and D-efficiency of each new best plan
         self._refresh()
 
     @property
     def finished(self) -> bool:
-        if self.patience is not None:
-            return not self.open or self.spent >= self.patience + _PERSISTENCE * self.spent_at_gain
+        if phase := self._polishing:
+            return not self.open or self.spent >= phase.patience + _PERSISTENCE * phase.spent_at_gain
         return not self.open or (
             bool(self.standings.front) and (self.settings.first or time.monotonic() > self.wrap_up)
         )
@@ -108,14 +130,15 @@ class Pool:
     def start_polishing(self, patience: float, shape: Shape | None = None) -> None:
         """From now on the only open shape is the best plan's, until nothing can win a tie with it, or else
         the given one."""
-        self.patience, self._polished_shape = patience, shape
+        self._polishing = _Polishing(patience, shape)
         self._refresh()
 
-    def memo(self, key: object, make: Callable[[], Any]) -> Any:
+    def memo(self, key: object, make: Callable[[], T]) -> T:
+        """What the first caller with this key has made."""
         with self.lock:
-            if key not in self.shared:
-                self.shared[key] = make()
-            return self.shared[key]
+            if key not in self._memos:
+                self._memos[key] = make()
+            return cast(T, self._memos[key])
 
     def offer(self, array: IntArray, source: str, lineage: Sequence[str] = (), guides: bool = True) -> Candidate | None:
         """Verify an array of the problem's factors and keep it if it is unbeaten. None if invalid. Unless it
@@ -141,9 +164,11 @@ class Pool:
             before = self.standings.best
             if not self.clock.stopped.is_set() and self.standings.add(candidate):
                 if self.standings.best is not before:
-                    best, self.spent_at_gain = self.standings.best or candidate, self.spent
+                    best = self.standings.best or candidate
+                    if self._polishing:
+                        self._polishing.spent_at_gain = self.spent
                     if before is None or before.score != best.score:
-                        self.trace.append((time.monotonic() - self.started, best.assessment.d_efficiency))
+                        self.log.trace.append((time.monotonic() - self.log.started, best.assessment.d_efficiency))
                 self._refresh()
 
     def prove(self, proof: Proof) -> None:
@@ -162,7 +187,8 @@ class Pool:
         with self.lock:
             if argument.name not in self.distrusted and not self.clock.stopped.is_set():
                 self.standings.settle_tie(argument)
-                self._exhausted = True
+                if self._polishing:
+                    self._polishing.has_seen_all_ties = True
                 self._refresh()
 
     def distrust(self, methods: Iterable[str]) -> None:
@@ -172,30 +198,32 @@ class Pool:
             self._refresh()
 
     def warn(self, message: str) -> None:
-        if message not in self.warnings:
-            self.warnings.append(message)
+        if message not in self.log.warnings:
+            self.log.warnings.append(message)
 
     def _refresh(self) -> None:
         while method := self.standings.contradiction():
             self.warn(f"a verified plan contradicts a proof by {method}, which is a bug; its proofs were withdrawn")
             self.distrusted.add(method)
             self.standings.withdraw(self.distrusted)
-        if self._polished_shape:
-            self.open = {self._polished_shape: self.standings.top(*self._polished_shape)}
+        if (phase := self._polishing) and phase.shape:
+            self.open = {phase.shape: self.standings.highest_merit(*phase.shape)}
             return
-        if self.patience is not None and (best := self.standings.best):
+        if phase and (best := self.standings.best):
             is_open = WORD_BOUND.name not in self.distrusted and not self.standings.minimum_aberration
             if is_open and has_least_words(best.assessment):
                 self.standings.settle_tie(WORD_BOUND)
             tie = self.standings.tie
-            is_settled = tie and tie.method and (self._exhausted or has_fewest_repeats(best.assessment, self.request))
-            self.open = {} if is_settled else {best.score[:2]: best.assessment.merit}
+            is_settled = (
+                tie and tie.method and (phase.has_seen_all_ties or has_fewest_repeats(best.assessment, self.request))
+            )
+            self.open = {} if is_settled else {best.score.shape: best.assessment.merit}
             return
         floors: dict[Shape, Merit] = {}
         for region in self.standings.rivals() if self._claims is None else self._claims:
             if self.standings.proof_of(region) is None:
                 floors.setdefault(region.shape, region.floor)
-        if any(self.standings.top(*claim.shape) > claim.floor for claim in self._claims or ()):
+        if any(self.standings.highest_merit(*claim.shape) > claim.floor for claim in self._claims or ()):
             floors.clear()
         self.open = {} if self.request.n < self.request.fewest_runs else floors
 
@@ -214,7 +242,7 @@ class Target:
     @property
     def floor(self) -> Merit:
         with self.pool.lock:
-            found = self.pool.standings.top(*self.shape)
+            found = self.pool.standings.highest_merit(*self.shape)
         self.seen_floor = max(self.seen_floor, found, self.pool.open.get(self.shape, 0))
         return self.seen_floor
 
@@ -233,8 +261,10 @@ class Target:
         return self._best_of(self.pool.by_determinant)
 
     def _best_of(self, standings: Standings) -> Candidate | None:
-        fitting = (c for c in standings.front if c.score[0] <= self.max_class and c.score[1] <= self.max_pairs)
-        return min(fitting, key=lambda c: c.score[2], default=None)
+        fitting = (
+            c for c in standings.front if c.score.largest_class <= self.max_class and c.score.pairs <= self.max_pairs
+        )
+        return min(fitting, key=lambda c: c.score.minus_merit, default=None)
 
     def prove(self, source: str, reason: str, floor: Merit = 0, by: Argument | None = None) -> None:
         """No plan of this shape has a merit above the floor, by the strategy's argument or another."""

@@ -48,10 +48,14 @@ class TradeOff:
 def _trade_offs(standings: Standings, best: Candidate) -> Iterator[TradeOff]:
     """For each class size, the most efficient plan known, if it clearly beats the one before it."""
     request, last = standings.request, best.assessment
-    for size in sorted({c.score[0] for c in standings.front if c.score[0] >= best.score[0]}):
-        found = min((c for c in standings.front if c.score[0] <= size), key=lambda c: c.score[2]).assessment
+    for size in sorted(
+        {c.score.largest_class for c in standings.front if c.score.largest_class >= best.score.largest_class}
+    ):
+        found = min(
+            (c for c in standings.front if c.score.largest_class <= size), key=lambda c: c.score.minus_merit
+        ).assessment
         gain = max(found.d_efficiency - last.d_efficiency, found.precision.a_efficiency - last.precision.a_efficiency)
-        if found.merit > last.merit and gain >= CLEAR_GAIN and found.largest_class > best.score[0]:
+        if found.merit > last.merit and gain >= CLEAR_GAIN and found.largest_class > best.score.largest_class:
             command, last = format_command(replace(request, max_class=size)), found
             yield TradeOff(size, found.pairs, found.d_efficiency, found.precision.a_efficiency, command)
 

@@ -56,7 +56,9 @@ def answer(request, catalog):
     result = mepsat.find(request, catalog=catalog, time_limit=20, workers=1)
     assert not result.warnings, request
     assert result.optimal or result.status == "infeasible", request
-    return result.status, result.winner and (result.winner.score if request.ranks_structure else result.winner.score[2])
+    return result.status, result.winner and (
+        result.winner.score if request.ranks_structure else result.winner.score.minus_merit
+    )
 
 
 def neighbours(request):

@@ -34,7 +34,7 @@ def alone(strategy, request, budget=BUDGET):
         for _ in Scheduler(pool, [Share(strategy, 1)]).steps():
             if pool.spent > budget:
                 break
-    assert not pool.warnings, request
+    assert not pool.log.warnings, request
     return pool.standings
 
 

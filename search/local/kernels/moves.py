@@ -1,188 +1,164 @@
-"""What the local searches share. Both minimise minus the log-determinant plus penalties.
+"""The change of one cell: its price, and how it is applied. The names are those of `records`.
 
-A move changes one run's level of a factor, or swaps its levels in two runs. Either turns the model
-matrix X into X + w d', with w and d differences of unit vectors. Given A = (X'X)^-1 and B = X A,
-the ratio of determinants is (1 + w'Bd)^2 + d'Ad (w'w - w'BX'w), so a move is priced in time linear
-in the number of factors, and only an accepted move costs a rank-2 update.
+The change adds to a row g of X a vector d, which is zero outside the terms of the cell's factor. With
+cross = 1 + d'Ag and slack = 1 - g'Ag, the determinant is multiplied by ratio = cross^2 + slack d'Ad, and
 
-X has a column for each symbol, then the intercept. Zeros in A leave out each factor's level 0.
+    A becomes A - (Ad (slack Ad + cross Ag)' + Ag (cross Ad - d'Ad Ag)') / ratio,
+    M becomes M + dz' + zd', where z = y + (1 - h'h) d / 2 and y and h are the run's rows of Y and H.
+
+So a price takes a few look-ups, and only a move that is made costs a pass over the matrices.
 """
 
+import math
 from typing import NamedTuple
 
-from ....analysis.plan import FloatArray, IntArray
+from ....analysis.plan import FloatArray
 from ...compiled.decorator import kernel
+from .common import LEAST_RATIO
+from .penalties import condition_penalty, run_penalty, set_symbol
+from .records import Rules, State, Work
 
 
-class Rules(NamedTuple):
-    offsets: IntArray
-    movers: IntArray  # factors, each as often as it is to be picked
-    may_change: IntArray  # by factor: whether its replication is free
-    weights: FloatArray  # by pair of factors: the price of a squared deviation, or 0 if none
-    targets: IntArray  # by pair of symbols: the proportional count
-    forbidden: IntArray  # a row for each combination: symbols, then -1
-    conditions: IntArray  # rows (A, B, C, -1) for through C, and (A, B, -1, rank) for partial
+class Run(NamedTuple):
+    """What all changes within one run share."""
+
+    number: int
+    slack: float
+    own: float  # 1 - h'h
+    owed: float  # the penalties of `penalties` that a change might remove
+    trace: float  # of L'AL, under criterion A
 
 
-class State(NamedTuple):
-    symbols: IntArray
-    counts: IntArray
-    inverse: FloatArray  # A
-    fitted: FloatArray  # B
-    best: IntArray  # the best symbols without a penalty
-    values: FloatArray  # indexed by the constants below
-    random: IntArray
-    scratch: FloatArray  # at least 5 rows as long as A's, and room for any incidence matrix
+@kernel(fastmath=True)
+def dot(first: FloatArray, second: FloatArray) -> float:
+    """Over the length of the first."""
+    total = 0.0
+    for m in range(len(first)):
+        total += first[m] * second[m]
+    return total
 
 
-LOG_DET, BEST, PENALTY, TEMPERATURE, PRESSURE, ACCEPTED = range(6)
-FORBIDDEN_PRICE = 16.0  # over n^2, for each forbidden run: a few times what one changed cell can gain
-LEAST_RATIO = 1e-3  # a move that shrinks the determinant more would spoil the inverse
-
-
-@kernel()
-def draw(random: IntArray, bound: int) -> int:
-    random[0] = random[0] * 6364136223846793005 + 1442695040888963407
-    return int((((random[0] >> 33) & 0x7FFFFFFF) * bound) >> 31)
+@kernel(fastmath=True)
+def _add(target: FloatArray, p: float, first: FloatArray, q: float, second: FloatArray) -> None:
+    for m in range(len(target)):
+        target[m] += p * first[m] + q * second[m]
 
 
 @kernel()
-def forbidden_hits(forbidden: IntArray, row: IntArray) -> int:
-    hits = 0
-    for c in range(len(forbidden)):
-        hit = 1
-        for symbol in forbidden[c]:
-            found = symbol < 0
-            for own in row:
-                found |= own == symbol
-            hit &= found
-        hits += hit
-    return hits
+def look_at(rules: Rules, state: State, i: int, conditions: float, trace: float) -> Run:
+    slack, own = 1 - dot(state.x[i], state.fitted[i]), 1 - dot(rules.nuisance[i], rules.nuisance[i])
+    return Run(i, slack, own, conditions + run_penalty(rules, state, i), trace)
 
 
 @kernel()
-def set_level(symbols: IntArray, counts: IntArray, run: int, factor: int, new: int) -> None:
-    old = symbols[run, factor]
-    for other in range(symbols.shape[1]):
-        if other != factor:
-            x = symbols[run, other]
-            counts[old, x] -= 1
-            counts[x, old] -= 1
-            counts[new, x] += 1
-            counts[x, new] += 1
-    counts[old, old] -= 1
-    counts[new, new] += 1
-    symbols[run, factor] = new
+def _difference(rules: Rules, state: State, work: Work, i: int, f: int, new: int) -> int:
+    """Write d to `work.columns` and `work.amounts`, and return how many entries it has."""
+    old, count = state.symbols[i, f], 2
+    work.columns[0], work.amounts[0], work.columns[1], work.amounts[1] = old, -1.0, new, 1.0
+    for e in range(rules.starts[f], rules.starts[f + 1]):
+        amount = rules.codings[new, rules.products[e, 1]] - rules.codings[old, rules.products[e, 1]]
+        for k in range(2, rules.products.shape[1], 2):
+            if rules.products[e, k] >= 0:
+                amount *= rules.codings[state.symbols[i, rules.products[e, k]], rules.products[e, k + 1]]
+        if amount:
+            work.columns[count], work.amounts[count], count = rules.products[e, 0], amount, count + 1
+    return count
+
+
+@kernel(fastmath=True)
+def _trace_saved(state: State, work: Work, count: int, run: Run, daa: float, cross: float) -> float:
+    """The fall in the trace of L'AL, times the ratio."""
+    saved = 0.0
+    for m in range(len(state.inverse), state.inverse.shape[1]):
+        ad, ag = 0.0, state.fitted[run.number, m]
+        for e in range(count):
+            ad += work.amounts[e] * state.inverse[work.columns[e], m]
+        saved += run.slack * ad * ad + 2 * cross * ad * ag - daa * ag * ag
+    return saved
 
 
 @kernel()
-def update(
-    state: State, i: int, j: int, u: int, v: int, daa: float, cross: float, slack: float, work: FloatArray
-) -> None:
-    """The rank-2 update of A and B when run i goes from symbol u to v and run j, if any, back."""
-    inverse, fitted = state.inverse, state.fitted
-    ratio = cross * cross + daa * slack
-    ad, ag, first, second = work[0], work[1], work[2], work[3]
-    for k in range(len(inverse)):
-        ad[k] = inverse[v, k] - inverse[u, k]
-        ag[k] = fitted[i, k] - (fitted[j, k] if j >= 0 else 0.0)
-        first[k] = (slack * ad[k] + cross * ag[k]) / ratio
-        second[k] = (cross * ad[k] - daa * ag[k]) / ratio
-    for k in range(len(inverse)):
-        p, q = ad[k], ag[k]
-        for m in range(len(inverse)):
-            inverse[k, m] -= p * first[m] + q * second[m]
-    for run in range(len(fitted)):
-        p, q = ad[-1], ag[-1]
-        for symbol in state.symbols[run]:
-            p += ad[symbol]
-            q += ag[symbol]
-        sign = (run == i) - (run == j)
-        for m in range(len(inverse)):
-            fitted[run, m] += sign * ad[m] - p * first[m] - q * second[m]
+def price(
+    rules: Rules, state: State, work: Work, run: Run, f: int, new: int, pressure: float, to_beat: float
+) -> tuple[float, float]:
+    """The gain in value and the change in penalty if the run's factor f gets a new symbol. The gain is minus
+    infinity if gain - pressure * change cannot pass `to_beat`. The state stays as it is."""
+    i, old, group = run.number, state.symbols[run.number, f], rules.group_of[run.number]
+    count, daa, cross = _difference(rules, state, work, i, f, new), 0.0, 1.0
+    change = 2 * rules.tally_weights[f] * (state.excess[group, new] - state.excess[group, old] + 1) - run.owed
+    for e in range(count):
+        c, d = work.columns[e], work.amounts[e]
+        cross += d * state.fitted[i, c]
+        daa += d * d * state.inverse[c, c]
+        for k in range(e):
+            daa += 2 * d * work.amounts[k] * state.inverse[c, work.columns[k]]
+        if len(rules.weights):
+            change += d * (4 * state.pull[i, c] + 2 * d * state.spread[i, c])
+            for k in range(e):  # the entries of M whose row and column both change
+                m = work.columns[k]
+                one, two = d * state.adjusted[i, m], work.amounts[k] * state.adjusted[i, c]
+                both = run.own * d * work.amounts[k]
+                extra = 2 * one * two + both * (both + 2 * (state.information[c, m] + one + two))
+                change += 2 * rules.weights[c, m] * extra
+    growth = ratio = cross * cross + daa * run.slack
+    counted = state.inverse.shape[1] - len(state.inverse)
+    if counted and ratio >= LEAST_RATIO:
+        growth = run.trace / (run.trace - _trace_saved(state, work, count, run, daa, cross) / ratio)
+    if min(ratio, growth) < LEAST_RATIO or max(1, counted) * (growth - 1) - pressure * change <= to_beat:
+        return -math.inf, 0.0  # as log x <= x - 1
+    if len(rules.forbidden) or len(rules.salts) or len(rules.conditions):
+        set_symbol(rules, state, i, f, new)
+        change += run_penalty(rules, state, i) + condition_penalty(rules, state.counts, len(state.x), work.table)
+        set_symbol(rules, state, i, f, old)
+    return max(1, counted) * math.log(growth), change
 
 
 @kernel()
-def total_penalty(rules: Rules, state: State) -> float:
-    """For forbidden runs and for counts that are not proportional."""
-    symbols, counts, offsets, weights, targets = (
-        state.symbols,
-        state.counts,
-        rules.offsets,
-        rules.weights,
-        rules.targets,
-    )
-    runs, factors = symbols.shape
-    penalty, price = 0.0, FORBIDDEN_PRICE / runs**2
-    for run in range(runs):
-        penalty += price * forbidden_hits(rules.forbidden, symbols[run])
-    for a in range(factors):
-        for b in range(a):
-            for x in range(offsets[a], offsets[a + 1] if weights[a, b] else 0):
-                for y in range(offsets[b], offsets[b + 1]):
-                    penalty += weights[a, b] * (counts[x, y] - targets[x, y]) ** 2
-    return penalty
+def _update_inverse(state: State, work: Work, i: int, count: int) -> None:
+    """Change `x`, `inverse` and `fitted`."""
+    ad, ag, first, second, daa, cross = work.ad, work.ag, work.first, work.second, 0.0, 1.0
+    slack = 1 - dot(state.x[i], state.fitted[i])
+    for m in range(len(ad)):
+        ad[m], ag[m] = 0.0, state.fitted[i, m]
+    for e in range(count):
+        _add(ad, work.amounts[e], state.inverse[work.columns[e]], 0.0, ag)
+        state.x[i, work.columns[e]] += work.amounts[e]
+    for e in range(count):
+        daa, cross = daa + work.amounts[e] * ad[work.columns[e]], cross + work.amounts[e] * ag[work.columns[e]]
+    scale = 1 / (cross * cross + daa * slack)
+    for m in range(len(ad)):
+        first[m], second[m] = (slack * ad[m] + cross * ag[m]) * scale, (cross * ad[m] - daa * ag[m]) * scale
+        state.fitted[i, m] += ad[m]
+    for m in range(len(state.inverse)):
+        _add(state.inverse[m], -ad[m], first, -ag[m], second)
+    for run in range(len(state.x)):
+        _add(state.fitted[run], -dot(state.x[run], ad), first, -dot(state.x[run], ag), second)
 
 
 @kernel()
-def copy_table(source: IntArray, target: IntArray) -> None:
-    for i in range(source.shape[0]):
-        for g in range(source.shape[1]):
-            target[i, g] = source[i, g]
+def _update_information(rules: Rules, state: State, work: Work, i: int, count: int) -> None:
+    """Change `adjusted`, `information`, `pull` and `spread`, for one entry of d after another."""
+    y, weighted_z, weighted_m = state.adjusted, work.first, work.second
+    for e in range(count):
+        c, d = work.columns[e], work.amounts[e]
+        for m in range(y.shape[1]):  # no weight lies on the diagonal, so M[c, c] does not matter
+            weighted_z[m], weighted_m[m] = rules.weights[c, m] * y[i, m], rules.weights[c, m] * state.information[c, m]
+            state.information[c, m] = state.information[m, c] = state.information[c, m] + d * y[i, m]
+        for run in range(len(y)):
+            shift = d * ((run == i) - dot(rules.nuisance[run], rules.nuisance[i]))
+            _add(state.spread[run], shift * (2 * y[run, c] + shift), rules.weights[c], 0.0, weighted_z)
+            y[run, c] += shift
+            _add(state.pull[run], shift, weighted_m, d * y[run, c], weighted_z)
+            state.pull[run, c] += d * dot(y[run], weighted_z)
 
 
 @kernel()
-def keep_best(state: State, log_det: float) -> None:
-    state.values[BEST] = log_det
-    copy_table(state.symbols, state.best)
-
-
-@kernel()
-def condition_cost(rules: Rules, counts: IntArray, runs: int, factor: int, scratch: FloatArray) -> float:
-    """How far the through and partial conditions on the factor (on any, if past the last) are from holding."""
-    cost, offsets = 0.0, rules.offsets
-    for row in range(len(rules.conditions)):
-        a, b, c, rank = (
-            rules.conditions[row, 0],
-            rules.conditions[row, 1],
-            rules.conditions[row, 2],
-            rules.conditions[row, 3],
-        )
-        if factor < len(offsets) - 1 and factor != a and factor != b and factor != c:
-            continue
-        height, width = offsets[a + 1] - offsets[a], offsets[b + 1] - offsets[b]
-        for i in range(height):
-            for j in range(width):
-                x, y = offsets[a] + i, offsets[b] + j
-                expected = counts[x, x] * counts[y, y] / runs if c < 0 else 0.0
-                if c >= 0:
-                    for z in range(offsets[c], offsets[c + 1]):
-                        expected += counts[x, z] * counts[z, y] / counts[z, z]
-                scratch[i, j] = counts[x, y] - expected
-        residual = 0.0
-        for step in range(max(rank, 0) + 1):  # project out the longest row, `rank` times
-            residual, longest, pivot = 0.0, 0.0, 0
-            for i in range(height):
-                norm = 0.0
-                for j in range(width):
-                    norm += scratch[i, j] ** 2
-                residual += norm
-                if norm > longest:
-                    longest, pivot = norm, i
-            if step >= rank or longest < 1e-12:
-                break
-            for turn in range(1, height + 1):
-                i, dot = (pivot + turn) % height, 0.0
-                for j in range(width):
-                    dot += scratch[i, j] * scratch[pivot, j]
-                for j in range(width):
-                    scratch[i, j] -= dot / longest * scratch[pivot, j]
-        if residual > 1e-10:
-            cost += (0.01 + residual) * height * width / runs**2
-    return cost
-
-
-@kernel()
-def rest_until(random: IntArray, step: int, tenure: int) -> int:
-    """The step until which a changed cell is tabu. It varies, which breaks cycles."""
-    return step + 2 + tenure // 3 + draw(random, tenure)
+def apply(rules: Rules, state: State, work: Work, i: int, f: int, new: int) -> None:
+    """Give factor f of run i a new symbol, and bring the whole state up to date."""
+    count = _difference(rules, state, work, i, f, new)
+    _update_inverse(state, work, i, count)
+    if len(rules.weights):
+        _update_information(rules, state, work, i, count)
+    state.excess[rules.group_of[i], state.symbols[i, f]] -= 1
+    state.excess[rules.group_of[i], new] += 1
+    set_symbol(rules, state, i, f, new)

@@ -1,7 +1,5 @@
 """The kernels as the loader knows them."""
 
-from typing import Any
-
 import numpy as np
 
 from ...compiled.loader import Calls, Kernels
@@ -10,27 +8,19 @@ _INTS, _INT_TABLE, _CELL = np.zeros(4, np.int64), np.zeros((0, 0), np.int64), np
 _REALS, _REAL_TABLE = np.zeros(8), np.zeros((0, 0))
 
 
-def _idle() -> tuple[Any, Any]:
-    from .moves import Rules, State
-
-    rules = Rules(_INTS, _INTS, _INTS, _REAL_TABLE, _INT_TABLE, _INT_TABLE, _INT_TABLE)
-    return rules, State(_CELL, _CELL, _REAL_TABLE, _REAL_TABLE, _CELL.copy(), _REALS.copy(), _INTS, _REAL_TABLE)
-
-
 def walk() -> Calls:
-    from .anneal import anneal
+    from .penalties import condition_penalty
+    from .records import Progress, Rules, State, Work
     from .tabu import tabu
 
-    return [(anneal, (*_idle(), 0, 0, 1.0, 1.0)), (tabu, (*_idle(), _INT_TABLE, _REAL_TABLE, 0, 0, 1))]
-
-
-def terms() -> Calls:
-    from .exchange import Fit, Terms, exchange
-
-    (rules, state), table = _idle(), _REAL_TABLE
-    model = Terms(_INTS, _INT_TABLE, table, table, _REALS, _INTS, _INTS, _INTS, _REALS, _INTS)
-    fit = Fit(table, table, table, table, table, _INT_TABLE, _INTS, table)
-    return [(exchange, (rules, model, state, fit, _INT_TABLE, 0, 0, 1))]
+    ints, reals, table, matrix = _INTS, _REALS, _INT_TABLE, _REAL_TABLE
+    rules = Rules(ints, ints, table, matrix, matrix, matrix, ints, reals, table, ints, table, table)
+    state = State(table, matrix, matrix, matrix, matrix, matrix, matrix, matrix, table, table, ints, table, table, ints)
+    work = Work(ints, reals, reals, reals, reals, reals, matrix)
+    return [
+        (tabu, (rules, state, work, Progress(0.0, 0.0, 0.0, False), 0, 0, 1, 1.0)),
+        (condition_penalty, (rules, table, 0, matrix)),
+    ]
 
 
 def polishing() -> Calls:
@@ -50,4 +40,4 @@ def symmetry() -> Calls:
     ]
 
 
-WALK, TERMS, POLISHING, SYMMETRY = map(Kernels, (walk, terms, polishing, symmetry))
+WALK, POLISHING, SYMMETRY = map(Kernels, (walk, polishing, symmetry))

@@ -11,7 +11,7 @@ import numpy as np
 
 from ....analysis.plan import FloatArray, IntArray
 from ...compiled.decorator import kernel
-from .moves import copy_table, draw, rest_until
+from .common import copy_table, draw, rest_until
 
 ORDERS = 6  # the longest word that counts
 _VIOLATION = 64.0  # the penalty of a forbidden or repeated run, which is that of a few misplaced counts

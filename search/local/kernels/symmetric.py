@@ -7,7 +7,7 @@ import numpy as np
 
 from ....analysis.plan import FloatArray, IntArray
 from ...compiled.decorator import kernel
-from .moves import LEAST_RATIO, copy_table, draw, rest_until
+from .common import LEAST_RATIO, copy_table, draw, rest_until
 
 
 class Orbits(NamedTuple):

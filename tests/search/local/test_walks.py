@@ -1,26 +1,57 @@
 import math
 
+import numpy as np
 import pytest
+from witnesses import GENERATORS, witness
 
 from mepsat.analysis.efficiency import log_determinant
 from mepsat.analysis.options import make_request
+from mepsat.analysis.plan import Plan
+from mepsat.analysis.verify import assess
 from mepsat.search.local import runs
-from mepsat.search.local.kernels.moves import BEST
-from mepsat.search.local.starts import pick_start
+from mepsat.search.local.kernels.tabu import tabu
+from mepsat.search.local.starts import pick_start, start_from
 from mepsat.search.local.walk import Walk
 from mepsat.search.state.pool import Clock, Pool, Target
 from mepsat.search.state.settings import Settings
 
 
-@pytest.mark.parametrize("steps", [runs._anneal, lambda walk, length: runs._tabu(walk, length, True)])
-def test_a_long_climb_verifies_few_plans_and_hands_over_its_best(steps, monkeypatch):
-    request = make_request("{4^8.3^12.2^15}", 80)
+def target_for(request, shape=None):
     pool = Pool(request, Settings(), Clock(math.inf))
-    target = Target(pool, pool.standings.whole.shape, [0])
+    return Target(pool, shape or pool.standings.whole.shape, [0])
+
+
+def test_a_long_climb_verifies_few_plans_and_hands_over_its_best(monkeypatch):
+    target = target_for(request := make_request("{4^8.3^12.2^15}", 80))
     monkeypatch.setattr(runs, "CHUNK_SECONDS", 0.001)
-    walk = Walk(target, pick_start(target, 1), 1.0)
-    heights = {walk.state.values[BEST] for _ in steps(walk, 0.02)}
-    best = pool.standings.best.assessment
+    walk = Walk(target, pick_start(target, 1))
+    heights = {walk.progress.best for _ in runs.run_walk(walk, 0.02)}
+    best = target.pool.standings.best.assessment
     assert log_determinant(80, request.levels, best.determinant) == pytest.approx(max(heights), abs=0.01)
     assert best.d_efficiency > 0.8  # a random plan has about 0.55
-    assert len(pool.trace) < len(heights)
+    assert len(target.pool.log.trace) < len(heights)
+
+
+@pytest.mark.parametrize("by_trace", [False, True])
+@pytest.mark.parametrize("option", GENERATORS)
+def test_every_price_and_update_agrees_with_computing_afresh(option, by_trace):
+    rng, compared = np.random.default_rng(len(option)), 0
+    for _ in range(6):
+        request, found = witness(rng, (option,), most_runs=14)
+        target = target_for(request, (found.largest_class, found.pairs))
+        if (start := start_from(target, found.plan.array)) is None:
+            continue
+        walk = Walk(target, start, by_trace)
+        for step in range(0, 30, 3):
+            state = walk.refresh()
+            moved = tabu(walk.rules, state, walk.work, walk.progress, step, step + 3, 3, 0.7)
+            fresh = walk.refresh()
+            assert moved.value == pytest.approx(walk.progress.value, abs=2e-3), request
+            assert moved.penalty == pytest.approx(walk.progress.penalty, abs=1e-7), request
+            for name in ("x", "inverse", "fitted", "adjusted", "pull", "spread", "excess", "keys"):
+                assert getattr(state, name) == pytest.approx(getattr(fresh, name), abs=1e-6), (name, request)
+            exact = assess(Plan(walk.array), request.model)
+            efficiency = exact.precision.a_efficiency if by_trace else exact.d_efficiency
+            assert moved.value == pytest.approx(request.parameters * math.log(efficiency), abs=5e-3), request
+            compared += 1
+    assert compared

@@ -1,0 +1,60 @@
+"""The conditions on which the policy's rows depend."""
+
+from enum import Flag, auto
+
+from ..state.pool import Pool
+
+_TINY_RUNS = 12  # up to here, any engine is quicker than a nested search
+_SMALL_RUNS = 20  # up to here, the exhaustive engine settles most requests
+_LARGE_RUNS = 24  # past it, only structure leads to an orthogonal plan
+
+
+class If(Flag):
+    ALWAYS = 0
+    AUTO = auto()
+    LOCAL = auto()
+    CPSAT = auto()
+    CPSAT_ALONE = auto()
+    FIRST = auto()
+    OUTERMOST = auto()
+    TINY = auto()
+    SMALL = auto()
+    PAST_SMALL = auto()
+    LARGE = auto()
+    ORTHOGONAL = auto()
+    CLASSES_ALLOWED = auto()
+    BOUNDED_CLASSES = auto()
+    ONE_CLASS = auto()
+    SQUARE_TWO_LEVEL = auto()
+    TERMS = auto()
+    INTERACTIONS = auto()
+    DISTINCT = auto()
+    CRITERION_A = auto()
+    THROUGH = auto()
+
+
+def situation(pool: Pool) -> If:
+    settings, request = pool.settings, pool.request
+    conditions = {
+        If.AUTO: settings.engine == "auto",
+        If.LOCAL: settings.engine != "cpsat",
+        If.CPSAT: settings.engine != "local",
+        If.CPSAT_ALONE: settings.engine == "cpsat",
+        If.FIRST: settings.first,
+        If.OUTERMOST: pool.delegate is not None,  # not inside another search
+        If.TINY: request.n <= _TINY_RUNS,
+        If.SMALL: request.n <= _SMALL_RUNS,
+        If.PAST_SMALL: request.n > _SMALL_RUNS,
+        If.LARGE: request.n > _LARGE_RUNS,
+        If.ORTHOGONAL: request.largest_class == 1,
+        If.CLASSES_ALLOWED: request.largest_class > 1,
+        If.BOUNDED_CLASSES: request.largest_class < request.factors,
+        If.ONE_CLASS: request.largest_class == request.factors and not request.ranks_structure,
+        If.SQUARE_TWO_LEVEL: request.levels == (2,) * (request.n - 1),
+        If.TERMS: not request.model.is_plain,
+        If.INTERACTIONS: bool(request.interactions),
+        If.DISTINCT: request.distinct,
+        If.CRITERION_A: request.criterion == "A",
+        If.THROUGH: bool(request.through),
+    }
+    return If(sum(condition.value for condition, holds in conditions.items() if holds))
