@@ -22,11 +22,14 @@ if TYPE_CHECKING:
     from .analysis.responses.anova import AnovaResult as AnovaResult
     from .analysis.responses.anova import AnovaResults as AnovaResults
     from .api.analysing import anova as anova
+    from .api.certifying import certify as certify
+    from .api.certifying import verify_certificate as verify_certificate
     from .api.checking import check as check
     from .api.finding import enumerate as enumerate
     from .api.finding import find as find
     from .api.finding import sizes as sizes
     from .api.finding import write as write
+    from .certificates.proving import CertifyResult as CertifyResult
     from .formats.pictures import draw_effects as draw_effects
     from .formats.pictures import draw_graph as draw_graph
     from .search.constructions.arrays import addelman_kempthorne as addelman_kempthorne
@@ -50,6 +53,8 @@ _HOMES = {
     ".analysis.report": "CheckResult",
     ".analysis.request": "Request",
     ".api.analysing": "anova",
+    ".api.certifying": "certify verify_certificate",
+    ".certificates.proving": "CertifyResult",
     ".api.checking": "check",
     ".api.finding": "enumerate find sizes write",
     ".formats.pictures": "draw_effects draw_graph",

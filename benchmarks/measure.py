@@ -101,17 +101,29 @@ def _child(pipe: Connection, request: Request, setting: BenchSetting) -> None:
         return
     run = peers.prepare(setting.peer, request, setting.settings.seed)
     pipe.send(("start", {"peak_mb": _peak_mb()}))
-    started, status = time.monotonic(), "infeasible"
+    started, status, is_whole = time.monotonic(), "infeasible", False
     try:
         for array in run():
             status = "found"
             pipe.send(("plan", {"array": array, "at": time.monotonic() - started, "peak_mb": _peak_mb()}))
             if setting.settings.first:
                 break
+        else:
+            is_whole = setting.peer == "sat"
     except (RuntimeError, ValueError) as error:
         print(f"{setting.peer} gave up: {error}", file=sys.stderr)
         status = "found" if status == "found" else "unknown"
-    pipe.send(("end", {"status": status, "seconds": time.monotonic() - started, "peak_mb": _peak_mb()}))
+    pipe.send(
+        (
+            "end",
+            {
+                "status": status,
+                "optimal": is_whole and status == "found",
+                "seconds": time.monotonic() - started,
+                "peak_mb": _peak_mb(),
+            },
+        )
+    )
 
 
 def _context() -> Any:

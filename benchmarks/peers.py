@@ -1,9 +1,11 @@
-"""Other tools, driven as their manuals show. Each reports its plans as it finds them, on one core."""
+"""Other tools as their manuals show, and our second prover. Each reports its plans as it finds them, on one core."""
 
 import contextlib
 import io
+import math
 import threading
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,12 +13,16 @@ import numpy as np
 from ..analysis.model import group_of
 from ..analysis.plan import IntArray
 from ..analysis.request import Request
+from ..certificates.cases import STATED
+from ..certificates.proving import Prover, open_record
 
 # A prepared peer yields each plan that it finds. If it ends without one, it has shown that there is none.
 Search = Callable[[], Iterator[IntArray]]
 
 
 def applies(peer: str, request: Request) -> bool:
+    if peer == "sat":
+        return request.options <= STATED and not request.ranks_structure
     stated = {
         "classes",
         "max_class",
@@ -37,7 +43,20 @@ def applies(peer: str, request: Request) -> bool:
 
 def prepare(peer: str, request: Request, seed: int) -> Search:
     """Import, compile and set up. None of this is timed."""
+    if peer == "sat":
+        return partial(_sat, Prover(open_record(request, None), math.inf, first=True))
     return _oapackage(request) if peer == "oapackage" else _pyoptex(request, seed)
+
+
+def _sat(prover: Prover) -> Iterator[IntArray]:
+    """The second prover: any plan, and then the best. It ends only with a proof."""
+    for prover.first in (True, False):
+        if (result := prover.run()).plan is not None:
+            yield result.plan
+        if result.status == "infeasible":
+            return
+    if result.reason:
+        raise RuntimeError(result.reason)
 
 
 def _oapackage(request: Request) -> Search:

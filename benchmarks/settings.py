@@ -9,7 +9,7 @@ from ..analysis.request import CRITERIA, Request
 from ..search.cpsat.parameters import check_parameters
 from ..search.state.settings import Settings
 
-PEERS = ("oapackage", "pyoptex")
+PEERS = {"oapackage": "oapackage", "pyoptex": "pyoptex", "sat": "pysat"}  # with the module that each needs
 PRESETS = {
     "default": "",
     "auto": "",
@@ -70,7 +70,7 @@ def parse_setting(text: str, base: Settings) -> BenchSetting:
             raise InputError(f"--setting {text!r}: {item!r} is not a valid KEY=VALUE")
         else:
             params.append((key, value))
-    if peer and find_spec(peer) is None:
-        raise InputError(f"the peer {peer} is not installed: install mepsat[peers]")
+    if peer and find_spec(PEERS[peer]) is None:
+        raise InputError(f"the peer {peer} is not installed: install mepsat[peers,sat]")
     check_parameters(params)
     return BenchSetting(name, spec, replace(base, params=tuple(params), **changes).validated(), peer, **own)

@@ -1,17 +1,35 @@
 """Verify whole catalogues, and merge them."""
 
-from collections.abc import Callable, Iterable
+import json
+import multiprocessing
+import signal
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 
 from ..analysis.errors import InputError
 from .catalog import Catalog
 from .entry import Entry, mismatches
 from .folder import Folder
-from .record import Damaged, record_name
+from .record import Damaged, Json, checksum, record_name
 
-# For each proved result of an entry, True if it was proved again and None if time ran out; or what is wrong.
-Reprover = Callable[[Entry], Iterable[bool | str | None]]
+_JOURNAL = "reproving.jsonl"  # in the user's folder, until a run of --reprove ends
+_CHUNK = 32  # records that a process checks at a time, which takes about a third of a second
+
+
+@dataclass
+class Tally:
+    """Of a record's `proofs`, so many were `repeated` in time. The second prover could state so many, and `confirmed`
+    so many. `is_open` says that time ran out on repeating a proof, or on the minimum aberration."""
+
+    problems: list[str] = field(default_factory=list)
+    is_open: bool = False
+    proofs: int = 0
+    repeated: int = 0
+    stated: int = 0
+    confirmed: int = 0
 
 
 @dataclass
@@ -19,28 +37,68 @@ class Verification:
     records: int = 0
     problems: list[str] = field(default_factory=list)
     unconfirmed: list[str] = field(default_factory=list)
+    proofs: dict[str, int] = field(default_factory=dict)  # the sums of the tallies
+
+    def add(self, name: str, tally: Tally) -> list[str]:
+        """Return what there is to say about the record."""
+        problems = [f"{name}: {problem}" for problem in tally.problems]
+        self.records, self.problems = self.records + 1, self.problems + problems
+        self.unconfirmed += [name] * tally.is_open
+        for key in ("proofs", "repeated", "stated", "confirmed") if tally.proofs else ():
+            self.proofs[key] = self.proofs.get(key, 0) + getattr(tally, key)
+        return problems + [f"not proved again in the time: {name}"] * tally.is_open
+
+
+def _examine(reprove: Callable[[Entry], Tally] | None, record: Json) -> Tally:
+    problems = list(mismatches(record))
+    return reprove(Entry.decode(record)) if reprove and not problems else Tally(problems)
+
+
+def _read_journal(path: Path, seconds: float) -> dict[str, Tally]:
+    """By checksum, what an interrupted run with this time limit has found."""
+    done = {}
+    with suppress(OSError, ValueError, TypeError):  # its last line may be cut
+        for line in path.read_text(encoding="utf-8").splitlines():
+            key, limit, tally = json.loads(line)
+            done |= {key: Tally(**tally)} if limit == seconds else {}
+    return done
 
 
 def verify(
-    catalog: Catalog, max_runs: int | None, reprove: Reprover | None, watch: Callable[[int], None]
+    catalog: Catalog,
+    max_runs: int | None,
+    reprove: Callable[[float, Entry], Tally] | None,
+    seconds: float,
+    workers: int,
+    watch: Callable[[int, int, list[str]], None],
 ) -> Verification:
-    found = Verification()
-    for layer in catalog.layers:
-        for path, record in layer.records():
-            if record["runs"] > (max_runs or record["runs"]):
-                continue
-            name, problems = f"{path}: {record_name(record)}", list(mismatches(record))
-            if not layer.belongs(path, record):
-                problems.append("it is in the wrong file")
-            if reprove and not problems:
-                outcomes = list(reprove(Entry.decode(record)))
-                problems += [outcome for outcome in outcomes if isinstance(outcome, str)]
-                found.unconfirmed += [name] * (None in outcomes)
-            found.problems += [f"{name}: {problem}" for problem in problems]
-            found.records += 1
-            watch(found.records)
+    """`watch` is told how many records are done, of how many, and what was found in the last one."""
+    found, journal = Verification(), catalog.user.root / _JOURNAL
+    done = _read_journal(journal, seconds) if reprove else {}
+    listed = [(layer, path, record) for layer in catalog.layers for path, record in layer.records()]
+    listed = [item for item in listed if item[2]["runs"] <= (max_runs or item[2]["runs"])]
+    waiting = [record for *_, record in listed if not (done and checksum(record) in done)]
+    with multiprocessing.Pool(workers, signal.signal, (signal.SIGINT, signal.SIG_DFL)) as pool:
+        tallies = pool.imap(partial(_examine, reprove and partial(reprove, seconds)), waiting, 1 if reprove else _CHUNK)
+        for layer, path, record in listed:
+            if (tally := done.get(checksum(record)) if done else None) is None:
+                tally = next(tallies)
+                if reprove:
+                    _note(journal, [checksum(record), seconds, vars(tally)])
+            tally.problems += ["it is in the wrong file"] * (not layer.belongs(path, record))
+            watch(found.records + 1, len(listed), found.add(f"{path}: {record_name(record)}", tally))
+    if reprove:
+        with suppress(OSError):
+            journal.unlink()
     found.problems += catalog.warnings
     return found
+
+
+def _note(journal: Path, content: object) -> None:
+    with suppress(OSError):  # then the run cannot be resumed, but it goes on
+        journal.parent.mkdir(parents=True, exist_ok=True)
+        with journal.open("a", encoding="utf-8") as file:
+            file.write(json.dumps(content) + "\n")
 
 
 def merge(catalog: Catalog, sources: list[Path]) -> tuple[int, int]:

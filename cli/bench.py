@@ -68,7 +68,7 @@ def command(
     Suites: paper, non-existence, arrays, efficiency, scaling, aberration, models, records, next-door;
     or a table with the columns request and runs.
 
-    Presets: default, cpsat, local, shipped, plain, oapackage, pyoptex. Keys: engine, workers, model,
+    Presets: default, cpsat, sat, local, shipped, plain, oapackage, pyoptex. Keys: engine, workers, model,
     symmetry_breaking, first, without, catalog, fewest, criterion, and any CP-SAT parameter.
     """
     if bool(suites) == bool(records):

@@ -113,7 +113,7 @@ def _record_lines(record: Json, rows: list[Listed]) -> Iterator[str]:
 
 
 @command.command("verify")
-@click.option("--reprove", is_flag=True, help="Run the proofs again too.")
+@click.option("--reprove", is_flag=True, help="Run the proofs again too, with both provers. It resumes if stopped.")
 @click.option("--time-limit", default="10", metavar="S", help="For each result that is proved again. Default 10 s.")
 @click.option("--max-runs", type=int, help="Only up to this run count.")
 @click.option(
@@ -121,6 +121,7 @@ def _record_lines(record: Json, rows: list[Listed]) -> Iterator[str]:
     default=None,
     help="Include the shipped catalogue. The default unless --catalog is given.",
 )
+@options.workers
 @options.catalog_folder
 @options.as_json
 def verify_records(
@@ -128,27 +129,35 @@ def verify_records(
     time_limit: str,
     max_runs: int | None,
     shipped: bool | None,
+    workers: int | None,
     catalog: str | None,
     as_json: bool,
 ) -> int:
     """Recompute every stored property. Name each record that differs, and exit 1."""
-    from ..search.reprove import reprove as prove_again
-
     if catalog and not Path(catalog).exists():
         raise InputError(f"there is no catalogue folder {catalog}")
-    store, seconds = (
-        Catalog(catalog, shipped=not catalog if shipped is None else shipped),
-        parse_duration(time_limit),
-    )
+    store, seconds = Catalog(catalog, shipped=not catalog if shipped is None else shipped), parse_duration(time_limit)
+    again = None
+    if reprove:
+        from ..search.compiled import loader
+        from ..search.portfolio.policy import ALL_KERNELS
+        from ..search.reprove import reprove as again
+
+        loader.wait(ALL_KERNELS, lambda: True)
     with progress() as update:
-        again = (lambda entry: prove_again(entry, seconds)) if reprove else None
-        found = verify(store, max_runs, again, lambda count: update(lambda: f"{count} records checked"))
-    lines = [*found.problems, *(f"not proved again in the time: {name}" for name in found.unconfirmed)]
-    options.report(
-        as_json,
-        lambda: vars(found),
-        lambda: [*lines, f"{found.records} records checked, {len(found.problems)} problems"],
+
+        def watch(count: int, total: int, lines: list[str]) -> None:
+            update(lambda: f"{count} of {total} records checked")
+            for line in lines:
+                options.echo(line, err=as_json)
+
+        found = verify(store, max_runs, again, seconds, Settings(workers=workers).validated().threads, watch)
+    shares = (
+        "{repeated} of {proofs} proofs were repeated; the second prover could state {stated}, and confirmed {confirmed}"
     )
+    lines = [*store.warnings, *([shares.format(**found.proofs)] if found.proofs else [])]
+    lines.append(f"{found.records} records checked, {len(found.problems)} problems")
+    options.report(as_json, lambda: vars(found), lambda: lines)
     return CHECK_FAILED if found.problems else UNKNOWN if found.unconfirmed else 0
 
 

@@ -1,36 +1,79 @@
-"""Run a catalogue entry's proofs again, with no stored proof to lean on."""
+"""Run a catalogue entry's proofs again, with no stored proof to lean on, and ask the second prover too."""
 
 import math
 import time
-from collections.abc import Iterator
 from dataclasses import replace
 
-from ..catalog.entry import Entry
+from ..analysis.errors import InputError
+from ..analysis.ranking import Candidate, Region, most_pairs
+from ..analysis.request import Request
+from ..analysis.verify import assess
+from ..catalog.entry import Entry, Result
+from ..catalog.upkeep import Tally
+from ..certificates.proving import Prover, open_record
 from .portfolio.policy import shares
 from .portfolio.scheduler import Scheduler
 from .portfolio.search import Search, new_pool
 from .state.settings import Settings
 
+_SECOND_SHARE = 0.5  # of the time limit, as what that prover settles at all it mostly settles at once
 
-def reprove(entry: Entry, seconds: float) -> Iterator[bool | str | None]:
-    """For each result with proofs: True if they hold, None if time ran out, or else what is wrong."""
+
+class _Disproved(Exception):
+    pass
+
+
+def _again(result: Result, settings: Settings) -> bool:
+    claims = [proof.region for proof in result.proofs]
+    pool = new_pool(result.request, settings, time.monotonic() + settings.seconds, claims)
+    if Scheduler(pool, shares(pool)).run(pool.threads, lambda: None):
+        raise KeyboardInterrupt
+    if any(claim.holds(found.score) for claim in claims for found in pool.standings.front):
+        raise _Disproved(f"a proof for {result.request.notation} is wrong: a search found a plan that it rules out")
+    return not pool.open
+
+
+def _tie_again(entry: Entry, result: Result, settings: Settings) -> bool:
+    if not (result.tie and result.tie.method):
+        return True
+    known, patient = replace(entry.standings(result.request), ties=[]), replace(settings, patience=math.inf)
+    again, standings = Search(patient, time.monotonic() + settings.seconds, polish_only=True).run(known)
+    if again.interrupted:
+        raise KeyboardInterrupt
+    if standings.best and standings.best.assessment.words < result.tie.words:
+        raise _Disproved(f"the minimum aberration of {result.request.notation} is wrong: a search found less")
+    return bool(standings.tie and standings.tie.method)
+
+
+def second_opinion(request: Request, claim: Region, seconds: float) -> bool | None:
+    """Whether the SAT prover confirms in time that the region is empty. None if it cannot state that, as it knows no
+    limit on the number of non-orthogonal pairs, or if it is not installed."""
+    if claim.max_pairs < most_pairs(request.factors, claim.max_class):
+        return None
+    try:
+        record = open_record(replace(request, max_class=claim.max_class), None)
+    except InputError:
+        return None
+    status = Prover(record, time.time() + seconds, floor=int(claim.floor), first=True).run().status
+    if record.plan and claim.holds(Candidate(assess(record.plan), "cpsat").score):
+        raise _Disproved(f"a proof for {request.notation} is wrong: the SAT solver found a plan that it rules out")
+    return status == "infeasible"
+
+
+def reprove(seconds: float, entry: Entry) -> Tally:
+    """On one core, with this time for each result."""
+    tally, settings = Tally(), Settings(time_limit=seconds, workers=1)
     for result in entry.results:
-        settings, claims = Settings(time_limit=seconds), [proof.region for proof in result.proofs]
-        pool = new_pool(result.request, settings, time.monotonic() + seconds, claims)
-        if Scheduler(pool, shares(pool)).run(pool.threads, lambda: None):
-            raise KeyboardInterrupt
-        if any(claim.holds(found.score) for claim in claims for found in pool.standings.front):
-            yield f"a proof for {result.request.notation} is wrong: a search found a plan that it rules out"
+        try:
+            is_repeated = _again(result, settings)
+            tally.is_open |= not (_tie_again(entry, result, settings) and is_repeated)
+            share = _SECOND_SHARE * seconds / max(1, len(result.proofs))
+            opinions = [second_opinion(result.request, proof.region, share) for proof in result.proofs]
+        except _Disproved as error:
+            tally.problems.append(str(error))
             continue
-        yield None if pool.open else True
-        if result.tie and result.tie.method:
-            known = entry.standings(result.request)
-            known.ties = []
-            patient = replace(settings, patience=math.inf)
-            again, standings = Search(patient, time.monotonic() + seconds, polish_only=True).run(known)
-            if again.interrupted:
-                raise KeyboardInterrupt
-            if standings.best and standings.best.assessment.words < result.tie.words:
-                yield f"the minimum aberration of {result.request.notation} is wrong: a search found less"
-            else:
-                yield True if standings.tie and standings.tie.method else None
+        tally.proofs += len(opinions)
+        tally.repeated += len(opinions) * is_repeated
+        tally.stated += len(opinions) - opinions.count(None)
+        tally.confirmed += opinions.count(True)
+    return tally

@@ -98,7 +98,6 @@ def test_a_catalogue_answer_imports_no_solver(cli):
     [
         lambda path: edit(path, lambda entry: entry["plans"][0]["factors"].reverse()),
         lambda path: edit(path, lambda entry: entry["plans"][0]["factors"].__setitem__(3, "0" * 11 + "x"), resign=True),
-        lambda path: edit(path, lambda entry: entry["results"][0]["proofs"][0].update(floor="0"), resign=True),
         lambda path: path.write_bytes(path.read_bytes()[:100]),
         lambda path: path.write_text("[]"),
         lambda path: edit(path, lambda entry: entry["results"][0]["proofs"][0].update(max_class=None), resign=True),

@@ -1,0 +1,63 @@
+"""Certify and verify the results of docs/paper.md: `python -m mepsat.benchmarks.paper_certificates FOLDER [SECONDS]`.
+
+The second prover knows neither --partial nor --through. Without them a request only has more plans, so an optimum is
+certified if the wider request has the same one, and a refutation if the wider request has no plan.
+"""
+
+import sys
+import time
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import count, product
+from pathlib import Path
+
+from ..analysis.options import make_request
+from ..analysis.paper import paper_plans
+from ..analysis.plan import Plan
+from ..analysis.request import Request
+from ..catalog.catalog import Catalog
+from ..certificates.checking import check
+from ..certificates.proving import Prover, open_record
+from ..search.find import find
+from ..search.portfolio.campaign import Campaign
+from ..search.state.result import FindResult
+from ..search.state.settings import Settings, core_count
+
+REFUTATIONS = {
+    "R4-blocked": make_request("{3^2}.2^2", 8, blocks=2),
+    "R5-blocked": make_request("{3^4}", 10, blocks=2, through=["A"]),
+    "R7-blocked": make_request("{4^4}", 14, blocks=2, through=["A"]),
+    "Starks-2-blocks": make_request("3^7", 16, max_class=1, blocks=2),
+    "Starks-4-blocks": make_request("3^5", 16, max_class=1, blocks=4),
+}
+
+
+def _answer(request: Request, first: bool = False) -> FindResult:
+    return find(Campaign(Settings(first=first, time_limit=60), Catalog()), request)
+
+
+def _claims() -> Iterator[tuple[str, FindResult]]:
+    yield from ((plan.name, _answer(plan.request)) for plan in paper_plans())
+    yield from ((name, _answer(request)) for name, request in REFUTATIONS.items())
+    for runs, levels, size in product(range(5, 17), (3, 4), (1, 2, 3)):
+        answers = (_answer(Request((levels,) * factors, runs, max_class=size), first=True) for factors in count(2))
+        answer = next(answer for answer in answers if answer.status != "found")
+        yield f"fit-{runs}-runs-{answer.request.notation}-classes-of-{size}", answer
+
+
+def main(root: Path, seconds: float) -> None:
+    for name, answer in _claims():
+        wider, folder, started = replace(answer.request, partial=(), through=()), root / name, time.time()
+        prover = Prover(open_record(wider, folder), started + seconds, folder, core_count(), first=answer.plan is None)
+        prover.offer(None if answer.plan is None else Plan(answer.plan))
+        result = prover.run()
+        verdict = result.reason or "certified"
+        if result.d_efficiency != answer.d_efficiency:
+            verdict = f"without its conditions, a plan reaches D {result.d_efficiency:.4f}"
+        elif not result.reason and (problems := check(folder, core_count()).problems):
+            raise SystemExit(f"{name}: {problems[0]}")
+        print(f"{name}: {verdict}; {result.solver_cases} formulas, {time.time() - started:.1f} s", flush=True)
+
+
+if __name__ == "__main__":
+    main(Path(sys.argv[1]), float(sys.argv[2]) if sys.argv[2:] else 600.0)

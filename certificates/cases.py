@@ -1,0 +1,178 @@
+"""A claim, and the cases that between them hold every plan that would disprove it.
+
+G is det X'X for a mean and the indicators of all levels but the first; it is 0 unless the plan is connected. The
+claim is that no plan which meets the request has G above a floor. Renaming levels, or swapping factors that the
+request does not tell apart, changes neither G nor whether a plan meets the request.
+"""
+
+import hashlib
+import math
+from collections import Counter
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import cache, cached_property
+from itertools import chain, product
+
+from ..analysis.efficiency import EXACT_PARAMETERS
+from ..analysis.errors import InputError
+from ..analysis.notation import Classes
+from ..analysis.request import Request, Vector
+from .tables import Tables, class_tables
+
+STATED = frozenset({"classes", "max_class", "equal_replication", "replication", "blocks"})
+_MOST_RUNS = 128  # a formula grows with the square of the runs, and larger ones take gigabytes
+_FLAGS = {"block_sizes": "blocks with sizes", "through_block": "through Block", "interactions": "interaction"}
+
+# Why a case has no such plan.
+TOO_FEW_RUNS = "more parameters than runs"
+NOT_WHOLE = "proportional frequencies would not be whole numbers"
+NO_BETTER = "G would not pass the floor even if all factors were orthogonal"
+NO_TABLES = "no count tables give a G above the floor"
+SOLVER = "solver"
+
+
+def require_statable(request: Request) -> None:
+    if beyond := sorted(request.options - STATED):
+        flags = ", ".join("--" + _FLAGS.get(name, name.replace("_", "-")) for name in beyond)
+        raise InputError(f"certify cannot state {flags}")
+    if request.runs is None:
+        raise InputError("certify needs the number of runs: give --runs")
+    if request.n >= request.fewest_runs and (request.n > _MOST_RUNS or request.parameters > EXACT_PARAMETERS):
+        raise InputError(f"certify is limited to {_MOST_RUNS} runs")
+
+
+@dataclass(frozen=True)
+class Case:
+    """The plans in which factors of different `classes` are orthogonal, and the first factors have these
+    replications. Each class in `tables` has one of the count tables given with it. A case that arithmetic settles
+    stands for `count` choices of what comes next: a replication, or count tables."""
+
+    classes: Classes
+    replication: tuple[Vector, ...]
+    reason: str
+    count: int = 1
+    tables: tuple[tuple[tuple[int, ...], tuple[Tables, ...]], ...] = ()
+
+    @cached_property
+    def name(self) -> str:
+        return "case-" + hashlib.sha256(repr(self).encode()).hexdigest()[:12]
+
+
+@cache
+def _partitions(total: int, parts: int, most: int) -> list[Vector]:
+    """The descending vectors of positive numbers with this sum, the most even first."""
+    if parts == 1:
+        return [(total,)] * (1 <= total <= most)
+    firsts = range(-(-total // parts), min(most, total - parts + 1) + 1)
+    return [(first, *rest) for first in firsts for rest in _partitions(total - first, parts - 1, first)]
+
+
+def replications(request: Request, factor: int) -> list[Vector]:
+    """With the levels renamed so that the counts descend. The first has the greatest product."""
+    if given := dict(request.replication).get(factor):
+        return [tuple(sorted(given, reverse=True))]
+    runs, levels = request.n, request.levels[factor]
+    if request.equal_replication:
+        return [tuple((runs + k) // levels for k in reversed(range(levels)))]
+    return sorted(_partitions(runs, levels, runs), key=lambda vector: -math.prod(vector))
+
+
+def sort_of(request: Request, factor: int) -> tuple[int, Vector]:
+    """Factors of one sort may be swapped, as far as their classes allow."""
+    return request.levels[factor], tuple(sorted(dict(request.replication).get(factor, ())))
+
+
+def _splits(request: Request, factors: tuple[int, ...], smallest: int, tick: Callable[[], None]) -> Iterator[Classes]:
+    """The ways to split factors into classes that are small enough. Joining two classes only drops conditions, so
+    no two may fit into one. Of the factors of one sort, each class takes the first that are left."""
+    tick()
+    if not factors:
+        yield ()
+        return
+    by_sort: dict[object, list[int]] = {}
+    for f in factors[1:]:
+        by_sort.setdefault(sort_of(request, f), []).append(f)
+    size = request.largest_class
+    for counts in product(*(range(min(len(alike), size - 1) + 1) for alike in by_sort.values())):
+        part = (factors[0], *sorted(f for alike, k in zip(by_sort.values(), counts, strict=True) for f in alike[:k]))
+        if size - smallest < len(part) <= size:
+            rest = tuple(f for f in factors if f not in part)
+            yield from ((part, *others) for others in _splits(request, rest, min(smallest, len(part)), tick))
+
+
+def class_choices(request: Request, tick: Callable[[], None]) -> Iterator[Classes]:
+    each = []
+    for braced in request.classes or (tuple(range(request.factors)),):
+        size = request.largest_class
+        splits = _splits(request, braced, size, tick) if len(braced) > size else [(braced,)]
+        different = {tuple(sorted(tuple(sorted(sort_of(request, f) for f in c)) for c in s)): s for s in splits}
+        each.append(list(different.values()))
+    return (tuple(chain(*choice)) for choice in product(*each))
+
+
+def twin_key(request: Request, classes: Classes, factor: int) -> object:
+    """Twins have one sort, and either share a class or are both alone in theirs. Swapping them keeps the classes."""
+    members = next(members for members in classes if factor in members)
+    return sort_of(request, factor), members if len(members) > 1 else None
+
+
+def cases(request: Request, floor: int, tick: Callable[[], None] = lambda: None) -> Iterator[Case]:
+    """`tick` is called often, and may raise to give up."""
+    if request.n < request.fewest_runs:
+        yield Case((), (), TOO_FEW_RUNS)
+        return
+    choices = [replications(request, f) for f in range(request.factors)]
+    for classes in class_choices(request, tick):
+        yield from _extensions(request, floor, classes, choices, (), tick)
+
+
+def _extensions(
+    request: Request,
+    floor: int,
+    classes: Classes,
+    choices: list[list[Vector]],
+    known: tuple[Vector, ...],
+    tick: Callable[[], None],
+) -> Iterator[Case]:
+    """Give the next factor each of its replications. Twins are put in the order of theirs."""
+    tick()
+    runs, f = request.n, len(known)
+    if f == request.factors:
+        yield from _by_tables(classes, known, Fraction(floor * runs ** (f - 1), math.prod(chain(*known))), tick)
+        return
+    own = next(members for members in classes if f in members)
+    # Balanced blocks are one more factor, orthogonal to all others.
+    gcds = {math.gcd(*vector) for g, vector in enumerate(known) if g not in own} | {runs // request.blocks}
+    twins = [known[g] for g in range(f) if twin_key(request, classes, g) == twin_key(request, classes, f)]
+    others = math.prod(math.prod(vector) for vector in (*known, *(later[0] for later in choices[f + 1 :])))
+    settled: Counter[str] = Counter()
+    for vector in (vector for vector in choices[f] if not twins or vector >= twins[-1]):
+        if any(gcd * math.gcd(*vector) % runs for gcd in gcds):  # levels of r and s runs meet r s / n times
+            settled[NOT_WHOLE] += 1
+        elif others * math.prod(vector) <= floor * runs ** (request.factors - 1):  # by Fischer's inequality
+            settled[NO_BETTER] += 1
+        else:
+            yield from _extensions(request, floor, classes, choices, (*known, vector), tick)
+    yield from (Case(classes, known, reason, count) for reason, count in settled.items())
+
+
+def _by_tables(
+    classes: Classes, known: tuple[Vector, ...], least: Fraction, tick: Callable[[], None]
+) -> Iterator[Case]:
+    """G passes the floor just if the product of the classes' ratios passes `least`. A case fixes the tables of each
+    class that has a list of them, but for the one with the longest list, which gets all that would then do."""
+    each = ((c, class_tables(tuple(known[f] for f in c), least, tick)) for c in classes if len(c) > 1)
+    lists = sorted(((c, ratios) for c, ratios in each if ratios is not None), key=lambda item: len(item[1]))
+    if not lists:
+        yield Case(classes, known, SOLVER)
+        return
+    (last, ratios), settled = lists.pop(), int(not all(ratios for _, ratios in lists))
+    for choice in product(*([(c, tables, ratio) for tables, ratio in own.items()] for c, own in lists)):
+        tick()
+        needed = least / math.prod(ratio for *_, ratio in choice)
+        if options := tuple(tables for tables, ratio in ratios.items() if ratio > needed):
+            yield Case(classes, known, SOLVER, 1, (*((c, (tables,)) for c, tables, _ in choice), (last, options)))
+        settled += not options
+    if settled:
+        yield Case(classes, known, NO_TABLES, settled)
