@@ -15,7 +15,7 @@ from itertools import combinations
 import numpy as np
 
 from .errors import InputError
-from .model import Model, contrast_columns, group_of
+from .model import Model, Term, contrast_columns, group_of
 from .plan import IntArray, Plan
 
 LEAST_DEPTH = 5
@@ -23,6 +23,7 @@ _WHOLE_RUNS, _WHOLE_FACTORS = 256, 64  # up to these sizes the whole pattern is 
 _MOST_PROFILES = 300_000
 _CHUNK_PAIRS = 2_000_000
 _MOST_ALIAS_CELLS = 30_000_000
+_MOST_ABSORBED_CELLS = 3_000_000  # in the columns of one order past the second, which takes about a second
 _NEGLIGIBLE = 1e-9
 
 Words = tuple[int, ...]
@@ -65,7 +66,7 @@ def coincidences(plan: Plan) -> Counter[tuple[int, ...]] | None:
     return Counter({tuple(key // place % base for place, base in digits): times for key, times in found.items()})
 
 
-def words(plan: Plan) -> Words:
+def words(plan: Plan, count: int | None = None) -> Words:
     """n^2 times A1, A2, ... It is empty for a huge plan with very many different level counts.
 
     >>> words(Plan.from_factors(["0011", "0101", "0110"]))
@@ -74,18 +75,33 @@ def words(plan: Plan) -> Words:
     profiles = None if plan.is_wide else coincidences(plan)
     if profiles is None:
         return ()
-    terms = depth(plan.runs, plan.factors) + 1
+    terms = (count or depth(plan.runs, plan.factors)) + 1
     # The last level count is multiplied in first, so that profiles which then agree are added up.
     sums = {profile: [times] for profile, times in profiles.items()}
-    for a, count in sorted(Counter(plan.levels).items(), reverse=True):
+    for a, alike in sorted(Counter(plan.levels).items(), reverse=True):
         shorter: dict[tuple[int, ...], list[int]] = {}
         for (*head, same), values in sums.items():
             total = shorter.setdefault(tuple(head), [0] * terms)
-            for i, x in enumerate(_polynomial(a, same, count - same, min(terms, count + 1))):
+            for i, x in enumerate(_polynomial(a, same, alike - same, min(terms, alike + 1))):
                 for j, y in enumerate(values[: terms - i], i):
                     total[j] += x * y
         sums = shorter
     return tuple(sums[()][1:])
+
+
+def block_words(plan: Plan, sizes: Sequence[int], own: Words) -> Words:
+    """n^2 times B1, B2, ...: the part of the j-factor interactions that blocks of these sizes absorb. It is what the
+    block's column adds to the plan's `own` words of length j + 1. Empty without blocks.
+
+    >>> plan = Plan.from_factors(["0101", "0110"])
+    >>> block_words(plan, (2, 2), words(plan))
+    (0, 16, 0, 0, 0)
+    """
+    if len(sizes) < 2 or not own:
+        return ()
+    both = words(Plan(np.column_stack([plan.array, group_of(sizes)])), len(own) + 1)
+    longer = (*own, 0) if len(own) >= plan.factors else words(plan, len(own) + 1)
+    return tuple(x - y for x, y in zip(both[1:], longer[1:], strict=False))
 
 
 def word_count_a2(plan: Plan) -> Fraction:
@@ -141,3 +157,18 @@ def aliases(plan: Plan, model: Model) -> list[Alias]:
         for f in np.flatnonzero(np.maximum.reduceat(np.abs(bias).max(axis=1), starts) > _NEGLIGIBLE).tolist():
             found.append(Alias(f, (a, b), round(float(np.linalg.norm(bias[spans[f]], 2)), 9)))
     return sorted(found, key=lambda alias: (alias.factor, -alias.strength))
+
+
+def absorbed(plan: Plan, sizes: Sequence[int]) -> list[tuple[Term, float]]:
+    """The interactions that blocks absorb, the lower orders first, each with the largest correlation between one of
+    its contrasts and the blocks. High orders are left out where they are very many."""
+    weights, found = np.eye(len(sizes))[group_of(sizes)] / np.sqrt(np.array(sizes) * plan.runs), []
+    for order in range(2, plan.factors + 1):
+        cells = math.comb(plan.factors, order) * (max(plan.levels) - 1) ** order * plan.runs
+        if order > 2 and max(cells, math.comb(plan.factors, order) * 100) > _MOST_ABSORBED_CELLS:
+            break
+        for term in combinations(range(plan.factors), order):
+            columns = contrast_columns(plan, [term])
+            if np.abs(sums := weights.T @ (columns - columns.mean(axis=0))).max() > _NEGLIGIBLE:
+                found.append((term, round(float(np.linalg.norm(sums, 2)), 9)))
+    return found

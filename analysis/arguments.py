@@ -10,11 +10,25 @@ from .request import Request
 CLASSICAL = frozenset(
     {"classes", "max_class", "equal_replication", "replication", "partial", "through", "blocks", "forbid"}
 )
-# With these too, classes and efficiency follow from the incidence counts of the factors. The first
-# three only remove plans, and under criterion A no merit passes the determinant.
-BY_COUNTS = CLASSICAL | {"distinct", "keep", "through_block", "criterion"}
+STRENGTH = frozenset({"strength", "resolution"})
+# With these too, classes and efficiency follow from the incidence counts of the factors. All but the last
+# only remove plans, and under criterion A no merit passes the determinant.
+BY_COUNTS = CLASSICAL | STRENGTH | {"distinct", "keep", "through_block", "criterion"}
 # With these, they follow from the terms of a larger model.
 BY_TERMS = BY_COUNTS | {"interactions", "block_sizes"}
+PLOTS = frozenset({"hard", "whole_plots", "whole_plot_sizes", "variance_ratio"})
+ANY = BY_TERMS | PLOTS
+
+_FLAGS = {
+    "block_sizes": "blocks with sizes",
+    "through_block": "through Block",
+    "interactions": "interaction",
+    "whole_plot_sizes": "whole-plots",
+}
+
+
+def flag_of(option: str) -> str:
+    return "--" + _FLAGS.get(option, option.replace("_", "-"))
 
 
 @dataclass(frozen=True)
@@ -30,4 +44,4 @@ class Argument:
 
     def require(self, request: Request) -> None:
         if beyond := request.options - self.options:
-            raise InputError(f"--{min(beyond).replace('_', '-')} cannot be honoured here")
+            raise InputError(f"{flag_of(min(beyond))} cannot be honoured here")

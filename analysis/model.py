@@ -20,6 +20,7 @@ from . import exact
 from .plan import BoolArray, FloatArray, IntArray, Plan
 
 Term = tuple[int, ...]  # one factor, or those of an interaction in ascending order
+CRITERIA = ("D", "A")
 
 
 def contained(term: Term) -> list[Term]:

@@ -7,17 +7,20 @@ import re
 import shlex
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
+from fractions import Fraction
 from itertools import combinations
 from typing import Any, TypedDict, Unpack, cast
 
 from .errors import InputError
-from .model import Term
+from .model import Term, hierarchy
 from .notation import Classes, format_levels, parse_notation
 from .request import Combination, Request, Vector
 
 Factors = Mapping[str, Sequence[Any]]
 RequestLike = str | Sequence[int] | Request | None
 BLOCK = "Block"
+_NUMERALS = ["I", "II", "III", "IV", "V", "VI", "VII", "VIII", "IX", "X", "XI", "XII"]
+_HIGHEST_ORDER = 9  # of an interaction, which brings 2^9 terms and so nearly the most parameters that a model may have
 
 
 class RequestOptions(TypedDict, total=False):
@@ -35,6 +38,11 @@ class RequestOptions(TypedDict, total=False):
     criterion: str | None
     interactions: Iterable[str | Sequence[str]]
     interaction: Iterable[str | Sequence[str]]  # the same, as the command line names it
+    strength: int | None
+    resolution: int | str | None
+    hard: Iterable[str]
+    whole_plots: int | str | Sequence[int] | None
+    variance_ratio: float | str | Fraction | None
     keep: Any  # a table of runs, which `formats.kept` reads before this module sees the rest
 
 
@@ -53,12 +61,20 @@ def make_request(spec: RequestLike, runs: int | None = None, **options: Unpack[R
     runs = _whole(runs, "runs", base.runs)
     if runs is None and replication:
         runs = sum(min(replication)[1])
-    blocks, sizes = _blocks(options.get("blocks"), base)
-    runs = sum(sizes) if runs is None and sizes else runs
+    blocks, sizes = _grouping(options.get("blocks"), "--blocks", 1) or (base.blocks, base.block_sizes)
+    plots, plot_sizes = _grouping(options.get("whole_plots"), "--whole-plots", 0) or (
+        base.whole_plots,
+        base.whole_plot_sizes,
+    )
+    runs = (sum(sizes or plot_sizes) or None) if runs is None else runs
+    hard = [name for item in _many(options.get("hard")) for name in split_names(base, str(item), ",")]
     pivots = _many(options.get("through"))
     others = [name for name in pivots if not _is_block(base, name)]
     named = [*_many(options.get("interactions")), *_many(options.get("interaction"))]
-    return replace(
+    terms = [*base.interactions, *parse_interactions(base, named)]
+    if max(map(len, terms), default=0) > _HIGHEST_ORDER:
+        raise InputError(f"--interaction takes at most {_HIGHEST_ORDER} factors")
+    request = replace(
         base,
         runs=runs,
         max_class=_whole(options.get("max_class"), "max-class", base.max_class),
@@ -71,9 +87,18 @@ def make_request(spec: RequestLike, runs: int | None = None, **options: Unpack[R
         through_block=base.through_block or len(others) < len(pivots),
         distinct=bool(options.get("distinct") or base.distinct),
         criterion=str(options.get("criterion") or base.criterion).upper(),
-        interactions=tuple(sorted({*base.interactions, *parse_interactions(base, named)})),
+        interactions=hierarchy(terms),
         forbid=tuple(sorted({*base.forbid, *(_forbid(base, x) for x in _many(options.get("forbid")))})),
+        strength=_positive(options.get("strength"), "--strength") or base.strength,
+        resolution=_positive(options.get("resolution"), "--resolution") or base.resolution,
+        hard=tuple(sorted({*base.hard, *(factor_index(base, name, "--hard") for name in hard)})),
+        whole_plots=plots,
+        whole_plot_sizes=plot_sizes,
+        variance_ratio=_ratio(options.get("variance_ratio"), base.variance_ratio),
     ).validated()
+    # The catalogue and the engines know most about orthogonal arrays under this name.
+    is_array = request.strength == 2 and request.follows_counts and not request.interactions
+    return replace(request, strength=0, max_class=1) if is_array else request
 
 
 def parse_flags(flags: Iterable[str]) -> RequestOptions:
@@ -85,11 +110,11 @@ def parse_flags(flags: Iterable[str]) -> RequestOptions:
         key = flag.removeprefix("--").replace("-", "_")
         if key in ("equal_replication", "distinct"):
             options[key] = True
-        elif key in ("blocks", "criterion", "keep"):
+        elif key in ("blocks", "criterion", "keep", "strength", "resolution", "whole_plots", "variance_ratio"):
             options[key] = value or next(words, "")
         elif key == "max_class":
             options[key] = _count(value or next(words, ""), flag)
-        elif key in ("replication", "partial", "through", "forbid", "interaction"):
+        elif key in ("replication", "partial", "through", "forbid", "interaction", "hard"):
             options.setdefault(key, []).append(value or next(words, ""))
         else:
             raise InputError(f"{word!r} is not an option of a request")
@@ -112,14 +137,20 @@ def format_flags(request: Request) -> list[str]:
         *(["--distinct"] if request.distinct else []),
         *([f"--criterion={request.criterion}"] if request.criterion != "D" else []),
         *(f"--interaction={text}" for text in format_interactions(request)),
+        *([f"--strength={request.strength}"] if request.strength else []),
+        *([f"--resolution={request.resolution}"] if request.resolution else []),
+        *([f"--hard={','.join(map(name, request.hard))}"] if request.hard else []),
+        *([f"--whole-plots={request.whole_plots}"] if request.whole_plots else []),
+        *([f"--whole-plots={','.join(map(str, request.whole_plot_sizes))}"] if request.whole_plot_sizes else []),
+        *([f"--variance-ratio={request.variance_ratio}"] if request.variance_ratio != 1 else []),
         *([f"--keep={request.origin.source or f'<{len(request.keep)} runs>'}"] if request.keep else []),
     ]
 
 
 def format_interactions(request: Request) -> list[str]:
-    if len(request.interactions) == math.comb(request.factors, 2) > 1:
-        return ["all"]
-    return list(map(request.term_name, request.interactions))
+    pairs = [term for term in request.interactions if len(term) == 2]
+    has_all = len(pairs) == math.comb(request.factors, 2) > 1
+    return ["all"] * has_all + list(map(request.term_name, request.interactions[len(pairs) * has_all :]))
 
 
 def format_command(request: Request) -> str:
@@ -177,15 +208,39 @@ def _is_block(request: Request, name: Any) -> bool:
     return wanted in ("block", "blocks") and wanted not in map(str.casefold, request.names)
 
 
-def _blocks(value: Any, base: Request) -> tuple[int, Vector]:
-    """The number of balanced blocks, and the sizes of blocks that need not be."""
+def _grouping(value: Any, option: str, no_count: int) -> tuple[int, Vector] | None:
+    """A number of groups, or else their sizes."""
     if value is None:
-        return base.blocks, base.block_sizes
+        return None
     parts = value.split(",") if isinstance(value, str) else list(value) if isinstance(value, Iterable) else [value]
-    counts = tuple(_count(part, "--blocks") for part in parts)
+    counts = tuple(_count(part, option) for part in parts)
     if len(counts) == 1 and (isinstance(value, str) or not isinstance(value, Iterable)):
-        return counts[0], ()
-    return 1, counts
+        return _positive(counts[0], option), ()
+    return no_count, counts
+
+
+def _positive(value: Any, option: str) -> int:
+    """0 for None. A resolution may be a Roman numeral."""
+    if option == "--resolution" and (numeral := str(value).strip().upper()) in _NUMERALS:
+        return 1 + _NUMERALS.index(numeral)
+    if value is not None and not _count(value, option):
+        raise InputError(f"{option} must be a whole number of at least 1, not 0")
+    return int(value or 0)
+
+
+def _ratio(value: Any, default: Fraction) -> Fraction:
+    """Decimals are taken as written, so that 0.1 is one tenth."""
+    if value is None:
+        return default
+    if not re.fullmatch(
+        r"\s*([0-9]{1,30}/0*[1-9][0-9]{0,30}|[0-9]{0,30}\.?[0-9]{1,30}\.?([eE][-+]?[0-9]{1,2})?)\s*", str(value)
+    ):
+        raise InputError(f"--variance-ratio must be a number of at least 0, such as 1, 0.5 or 2/3, not {value!r}")
+    try:
+        ratio = Fraction(str(value))
+    except ValueError:
+        raise InputError(f"--variance-ratio: {value!r} is not a number") from None
+    return ratio.limit_denominator(1000) if isinstance(value, float) and ratio.denominator > 10**6 else ratio
 
 
 def _many(items: Any) -> list[Any]:

@@ -13,10 +13,22 @@ IntArray = NDArray[np.int64]
 FloatArray = NDArray[np.float64]
 BoolArray = NDArray[np.bool_]
 
+FREE = -1  # in place of a level that is still to be chosen, as in a kept run for a factor that is being added
+
 
 def parameter_count(levels: Sequence[int]) -> int:
     """The number of parameters in the main effects model, the mean included."""
     return 1 + sum(levels) - len(levels)
+
+
+def balanced(total: int, parts: int) -> tuple[int, ...]:
+    """Counts that are as equal as can be, the larger ones first.
+
+    >>> balanced(20, 6)
+    (4, 4, 3, 3, 3, 3)
+    """
+    size, rest = divmod(total, parts)
+    return (size + 1,) * rest + (size,) * (parts - rest)
 
 
 def symbol_offsets(levels: Sequence[int]) -> IntArray:

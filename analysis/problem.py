@@ -27,11 +27,11 @@ class Problem:
     def __init__(self, request: Request) -> None:
         self.request = request
         self.runs = request.n
-        self.levels = request.levels
+        self.levels, self.strength = request.levels, request.required_strength
         self.fixed: dict[int, Vector] = dict(request.replication)
         # Only factors in one territory may be non-orthogonal.
         self.territories: Classes = request.classes or (tuple(range(request.factors)),)
-        if request.largest_class == 1 or request.through_block:
+        if request.largest_class == 1 or request.through_block or request.required_strength:
             self.territories = tuple((f,) for f in range(request.factors))
         if request.block_count > 1:
             self.levels += (request.block_count,)
@@ -53,6 +53,11 @@ class Problem:
         return group_of(self.request.layout())
 
     @cached_property
+    def plot_of(self) -> IntArray:
+        """Each run's whole plot. Unlike a block, it is no column: engines keep the runs in this order."""
+        return group_of(self.request.plot_layout() or (self.runs,))
+
+    @cached_property
     def kept(self) -> IntArray:
         """The runs to keep, with their blocks. A level is FREE where it is still to be chosen."""
         rows = np.array(self.request.keep, dtype=np.int64).reshape(-1, self.request.factors)
@@ -70,7 +75,8 @@ class Problem:
         """About how many products of two indicators it takes to count all incidences."""
         levels = [a if a > 2 else 1.4 for a in self.levels]
         apart = self.runs**2 * sum(self.levels) * self.request.distinct
-        return int((self.runs * (sum(levels) ** 2 - sum(a * a for a in levels)) + apart) / 2)
+        sets = sum(math.comb(self.factors, k) * max(self.levels) ** k for k in range(3, self.strength + 1))
+        return int((self.runs * (sum(levels) ** 2 - sum(a * a for a in levels)) + apart) / 2) + self.runs * sets // 4
 
     @cached_property
     def unit(self) -> Fraction:
@@ -96,9 +102,9 @@ class Problem:
         return pairs
 
     def to_plan_array(self, array: IntArray) -> IntArray:
-        """Put the runs in standard order, block by block after the kept ones, and drop the block's column."""
+        """Put the runs in standard order, group by group after the kept ones, and drop the block's column."""
         factors, kept = self.request.factors, len(self.request.keep)
-        keys = [*array.T[:factors][::-1], *array.T[factors:], np.minimum(np.arange(len(array)), kept)]
+        keys = [*array.T[:factors][::-1], *array.T[factors:], self.plot_of, np.minimum(np.arange(len(array)), kept)]
         return array[np.lexsort(keys), :factors]
 
     def from_plan_array(self, array: IntArray) -> IntArray:

@@ -58,15 +58,16 @@ class Region:
 
 @dataclass(frozen=True)
 class Tie:
-    """The plans with this score were searched for less aberration than `words`. `method` names the
-    argument by which there is none, if there is one."""
+    """The plans with this score were searched for less aberration than `words`, which go on with those of any blocks.
+    `method` names the argument by which there is none, if there is one."""
 
     score: Score
     words: Words
     method: str | None = None
 
-    def is_refuted_by(self, plans: Iterable["Candidate"]) -> bool:
-        return bool(self.method) and any(c.score == self.score and c.assessment.words < self.words for c in plans)
+    def is_refuted_by(self, plans: Iterable["Candidate"], request: Request) -> bool:
+        tied = (c.assessment for c in plans if self.method and c.score == self.score)
+        return any(found.aberration(request) < self.words for found in tied)
 
 
 @dataclass(frozen=True)
@@ -78,7 +79,7 @@ class Proof:
     reason: str
     method: str
 
-    def is_refuted_by(self, plans: Iterable["Candidate"]) -> bool:
+    def is_refuted_by(self, plans: Iterable["Candidate"], request: Request) -> bool:
         return any(self.region.holds(c.score) for c in plans)
 
 
@@ -96,7 +97,7 @@ class Candidate:
 
     def tie_break(self, request: Request) -> tuple[Words, int]:
         """What ranks plans of equal score: the aberration, and then the runs repeated within a block."""
-        return self.assessment.words, repeated_runs(self.assessment.plan.array, request.layout())
+        return self.assessment.aberration(request), repeated_runs(self.assessment.plan.array, request.layout())
 
 
 def most_pairs(factors: int, max_class: int) -> int:
@@ -162,13 +163,14 @@ class Standings:
         """Note that the best plan has been polished or, by an argument that holds, has minimum aberration."""
         if best := self.best:
             method = argument.name if argument and argument.holds_for(self.request) else None
-            self.ties = [*self.ties, Tie(best.score, best.assessment.words, method)]
+            self.ties = [*self.ties, Tie(best.score, best.assessment.aberration(self.request), method)]
 
     @property
     def tie(self) -> Tie | None:
         """What is known of the plans that tie with the best one."""
         best = self.best
-        fitting = [t for t in self.ties if best and t.score == best.score and best.assessment.words <= t.words]
+        same = (t for t in self.ties if best and t.score == best.score)
+        fitting = [t for t in same if best and best.assessment.aberration(self.request) <= t.words]
         return min(fitting, key=lambda tie: tie.method is None, default=None)
 
     @property
@@ -178,7 +180,7 @@ class Standings:
     def contradiction(self) -> str | None:
         """The method of a proof that one of the plans refutes. There must never be one."""
         claims: list[Proof | Tie] = [*self.proofs, *self.ties]
-        return next((claim.method for claim in claims if claim.is_refuted_by(self.front)), None)
+        return next((claim.method for claim in claims if claim.is_refuted_by(self.front, self.request)), None)
 
     def withdraw(self, methods: Collection[str]) -> None:
         """Forget all that was proved by these arguments."""

@@ -1,20 +1,24 @@
 """Everything that the core can say about one plan."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from itertools import combinations
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from itertools import combinations, count
 from typing import Any
 
 import numpy as np
 
 from . import aberration, contrasts, efficiency, exact
 from .contrasts import Contrast
-from .model import MAIN_EFFECTS, Model
+from .errors import InputError
+from .generators import generators
+from .model import MAIN_EFFECTS, Model, group_of
 from .notation import Classes, default_name, format_structure
 from .orthogonality import is_orthogonal_through
 from .plan import IntArray, Plan, parameter_count
 from .request import Request
 from .verify import Assessment, violations
+from .whole_plots import StratumDf, stratum_df
 
 # Contrasts are named exactly, which is costly, so only up to these sizes.
 _NAMED_PAIRS = 5000
@@ -65,6 +69,33 @@ class CheckResult:
     repeated_runs: int = 0
     model: Model = MAIN_EFFECTS
     term_classes: Classes = ()  # the factors are the first terms, and the model's interactions follow
+    block_sizes: tuple[int, ...] = ()
+    block_word_lengths: tuple[float, ...] = ()  # B1, B2, ...
+    whole_plot_sizes: tuple[int, ...] = ()
+    hard: tuple[int, ...] = ()
+    variance_ratio: float | None = None
+    stratum_df: StratumDf | None = None
+    best_at_every_ratio: bool = False
+
+    @property
+    def generators(self) -> list[str] | None:
+        """Those of a regular plan, and of its blocks if they are regular too. A full factorial has none."""
+        blocked = Plan(np.column_stack([self.plan, group_of(self.block_sizes)])) if self.block_sizes else None
+        with_blocks = blocked and self.connected and generators(blocked, [*self.names, self._block_name])
+        return with_blocks or (generators(Plan(self.plan), self.names) if self.connected else None)
+
+    @property
+    def _block_name(self) -> str:
+        return next(name for k in count() if (name := "Block" + "_" * k) not in self.names)
+
+    def c_matrices(self) -> dict[str, list[list[str]]]:
+        """For each factor, the coefficients of its reduced normal equations in the main effects model, as fractions."""
+        if not self.model.is_plain or self.block_sizes:
+            raise InputError(
+                "--c-matrices are those of a main effects plan, without interactions, blocks or whole plots"
+            )
+        plan = Plan(self.plan)
+        return {name: [list(map(str, row)) for row in contrasts.c_matrix(plan, f)] for f, name in enumerate(self.names)}
 
     @property
     def resolution(self) -> int | None:
@@ -76,11 +107,17 @@ class CheckResult:
         return [":".join(self.names[f] for f in term) for term in self.model.terms(len(self.levels))]
 
     def aliases(self) -> dict[str, list[dict[str, Any]]]:
-        """For each factor, the two-factor interactions outside the model that bias it, strongest first."""
+        """For each factor, the two-factor interactions outside the model that bias it, strongest first. With
+        blocks, the last entry has the interactions that they absorb."""
         found: dict[str, list[dict[str, Any]]] = {name: [] for name in self.names if self.connected}
         for alias in aberration.aliases(Plan(self.plan), self.model) if found else ():
             name = ":".join(self.names[f] for f in alias.interaction)
             found[self.names[alias.factor]].append({"interaction": name, "strength": alias.strength})
+        if found and self.block_sizes:
+            found[self._block_name] = [
+                {"interaction": ":".join(self.names[f] for f in term), "strength": strength}
+                for term, strength in aberration.absorbed(Plan(self.plan), self.block_sizes)
+            ]
         return found
 
     @property
@@ -122,11 +159,18 @@ class CheckResult:
             "factor_a_efficiency": list(self.factor_a_efficiency),
             "a2": self.a2,
             "word_lengths": list(self.word_lengths),
+            "block_word_lengths": list(self.block_word_lengths),
             "resolution": self.resolution,
+            "generators": self.generators,
             "repeated_runs": self.repeated_runs,
             "interactions": terms[len(self.levels) :],
             "term_classes": [[terms[t] for t in members] for members in self.term_classes],
             "error_df": self.error_df,
+            "whole_plot_sizes": list(self.whole_plot_sizes),
+            "hard": [self.names[f] for f in self.hard],
+            "variance_ratio": self.variance_ratio,
+            "stratum_df": self.stratum_df and self.stratum_df._asdict(),
+            "best_at_every_ratio": self.best_at_every_ratio,
             "violations": self.violations,
             "notes": list(self.notes),
         }
@@ -143,8 +187,9 @@ def describe(
     zeros = (0.0,) * plan.factors
     precision = assessment.precision if connected else None
     block_df = request.block_count - 1 if request else 0
-    pattern = tuple(count / plan.runs**2 for count in assessment.words)
-    return CheckResult(
+    pattern = tuple(words / plan.runs**2 for words in assessment.words)
+    blocks, plots = (request.layout(plan.runs), request.plot_layout(plan.runs)) if request else ((), ())
+    result = CheckResult(
         plan=plan.array,
         names=tuple(names or map(default_name, range(plan.factors))),
         labels=tuple(map(tuple, labels or ([str(x) for x in range(a)] for a in plan.levels))),
@@ -167,7 +212,30 @@ def describe(
         a2=pattern[1] if pattern else float(aberration.word_count_a2(plan)),
         error_df=plan.runs - model.parameters(plan.levels) - block_df if connected else None,
         violations=list(violations(assessment, request)) if request else [],
+        block_sizes=blocks if len(blocks) > 1 else (),
+        block_word_lengths=tuple(words / plan.runs**2 for words in assessment.block_words(blocks)),
     )
+    if not (request and plots):
+        return result
+    return replace(
+        result,
+        whole_plot_sizes=plots,
+        hard=request.hard,
+        variance_ratio=float(request.variance_ratio),
+        stratum_df=stratum_df(plan, model, plots) if connected else None,
+        best_at_every_ratio=result.ok and _is_perfect_in_strata(assessment, request),
+    )
+
+
+def _is_perfect_in_strata(assessment: Assessment, request: Request) -> bool:
+    """A D-efficiency of 1 at one positive ratio says that all terms are orthogonal, and that those with an easy factor
+    sum to zero in each whole plot. With equal whole plots, none of that depends on the ratio."""
+    plan, found = (
+        assessment.plan,
+        assessment.under(replace(request, variance_ratio=request.variance_ratio or Fraction(1))),
+    )
+    unit = efficiency.determinant_unit(plan.runs, plan.levels, found.model)
+    return len(set(found.model.plots)) == 1 and found.determinant * unit == 1
 
 
 def confounded(assessment: Assessment) -> list[int]:
@@ -205,7 +273,7 @@ def pivots(assessment: Assessment) -> list[int]:
 
 def _pair_contrasts(assessment: Assessment) -> list[PairContrasts] | None:
     plan = assessment.plan
-    if assessment.model.blocks:  # they are defined without blocks
+    if assessment.model.blocks or assessment.model.plots:  # they are defined without groups of runs
         return None
     pairs = [pair for members in assessment.factor_classes for pair in combinations(members, 2)]
     levels = np.array(plan.levels)
@@ -227,3 +295,16 @@ def _pair_contrasts(assessment: Assessment) -> list[PairContrasts] | None:
         for pair in pairs
         for a, b in (pair, pair[::-1])
     ]
+
+
+def untestable(result: CheckResult) -> list[str]:
+    """Warnings for the strata of a split plot that have no degrees of freedom for error."""
+    if result.stratum_df is None:
+        return []
+    hard = ", ".join(result.names[f] for f in result.hard)
+    between = f"{hard} cannot be tested, as no error df are left between whole plots; use more whole plots"
+    within = "the easy factors cannot be tested, as no error df are left within whole plots; use more runs"
+    has_easy = len(result.hard) < len(result.levels)
+    return [between] * bool(hard and not result.stratum_df.whole_plot) + [within] * (
+        has_easy and not result.stratum_df.sub_plot
+    )

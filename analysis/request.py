@@ -2,19 +2,18 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
+from fractions import Fraction
 from functools import cached_property
-from itertools import combinations
 
-from .errors import InputError, check_limits
-from .model import Model, Term
+from .errors import InputError
+from .model import Model, Term, hierarchy
 from .notation import Classes, default_name, format_levels, format_structure
+from .plan import FREE, balanced
+from .validation import validate
+from .whole_plots import choose_count
 
 Vector = tuple[int, ...]
 Combination = tuple[tuple[int, int], ...]
-
-CRITERIA = ("D", "A")
-FREE = -1  # in a kept run, for a factor that is being added
-_MOST_MODEL_PARAMETERS = 1000  # with interactions or sized blocks, whose exact analysis cannot go class by class
 
 
 @dataclass(frozen=True)
@@ -33,7 +32,10 @@ class Request:
 
     `replication` holds (factor, vector), `partial` holds (A, B, K), and each entry of `forbid` holds
     (factor, level) pairs. `keep` holds the plan's first runs. `blocks` counts balanced blocks, and is 1
-    with `block_sizes`. `names`, `labels`, `values` (the levels as given, before they became text) and
+    with `block_sizes`. Likewise `whole_plots` is a count, and 0 with `whole_plot_sizes`; with neither, `hard`
+    factors have their whole plots chosen for them.
+
+    `names`, `labels`, `values` (the levels as given, before they became text) and
     `origin` are for display and take no part in comparisons.
     """
 
@@ -57,6 +59,12 @@ class Request:
     block_sizes: Vector = ()
     through_block: bool = False
     origin: Origin = field(default=Origin(), compare=False, repr=False)
+    strength: int = 0
+    resolution: int = 0
+    hard: tuple[int, ...] = ()
+    whole_plots: int = 0
+    whole_plot_sizes: Vector = ()
+    variance_ratio: Fraction = Fraction(1)
 
     @property
     def factors(self) -> int:
@@ -92,7 +100,30 @@ class Request:
         sizes = self.block_sizes or (runs // self.blocks,) * self.blocks
         return sizes if sum(sizes) == runs else (runs,)
 
+    @property
+    def has_plots(self) -> bool:
+        return bool(self.hard or self.whole_plots or self.whole_plot_sizes)
+
+    @cached_property
+    def hard_parameters(self) -> int:
+        """The mean and the terms of hard factors alone, which only differences between whole plots can estimate."""
+        widths = zip(self.terms, Model(self.interactions).widths(self.levels), strict=True)
+        return 1 + sum(width for term, width in widths if set(term) <= set(self.hard))
+
+    def plot_layout(self, runs: int | None = None) -> Vector:
+        """The size of each whole plot of a plan with so many runs. Empty if there are none, or they do not fit."""
+        runs = runs or self.n
+        if self.whole_plot_sizes or not self.has_plots:
+            return self.whole_plot_sizes if sum(self.whole_plot_sizes) == runs else ()
+        hard, easy = (frozenset(a for f, a in enumerate(self.levels) if (f in self.hard) == x) for x in (True, False))
+        settings, between = [[run[f] for f in self.hard] for run in self.keep], self.hard_parameters
+        changes = frozenset(run for run in range(1, len(settings)) if settings[run] != settings[run - 1])
+        count = self.whole_plots or choose_count(runs, hard, easy, between, self.parameters - between, changes)
+        return balanced(runs, count) if count <= runs else ()
+
     def model_for(self, runs: int) -> Model:
+        if self.variance_ratio and (plots := self.plot_layout(runs)):
+            return Model(self.interactions, (), self.criterion, plots, self.hard, self.variance_ratio)
         sizes = self.layout(runs) if self.block_sizes or self.interactions else ()
         return Model(self.interactions, sizes if len(sizes) > 1 else (), self.criterion)
 
@@ -109,9 +140,9 @@ class Request:
             return (tuple(numbers),)
         home = {f: index for index, members in enumerate(self.classes) for f in members}
         groups = [list(members) for members in self.classes]
-        for t, (a, b) in zip(numbers[self.factors :], self.interactions, strict=True):
-            if home[a] == home[b]:
-                groups[home[a]].append(t)
+        for t, term in zip(numbers[self.factors :], self.interactions, strict=True):
+            if len({home[f] for f in term}) == 1:
+                groups[home[term[0]]].append(t)
             else:
                 groups.append([t])
         return tuple(map(tuple, groups))
@@ -119,22 +150,39 @@ class Request:
     @property
     def follows_counts(self) -> bool:
         """Whether two factors are orthogonal just if their frequencies are proportional."""
-        return not self.block_sizes
+        return not (self.block_sizes or self.has_plots)
+
+    @property
+    def required_strength(self) -> int:
+        """Any so many factors must have proportional frequencies. 0 if that demands nothing."""
+        strength = min(self.factors, max(self.strength, self.resolution - 1))
+        return strength if strength > 1 else 0
+
+    @property
+    def is_even(self) -> bool:
+        """Whether each factor's levels must occur as equally as the runs allow."""
+        return self.equal_replication or self.resolution > 1
+
+    @property
+    def _has_orthogonal_terms(self) -> bool:
+        """Whether an option other than the classes makes all terms orthogonal."""
+        return not self.interactions and (self.through_block or (self.required_strength > 0 and self.follows_counts))
 
     @property
     def fewest_runs(self) -> int:
-        """One run for each parameter, blocks included."""
+        """One run for each parameter, fixed blocks included."""
         return self.parameters + self.block_count - 1
 
     @property
     def ranks_structure(self) -> bool:
         """Whether plans are ranked by their classes first, and not by D-efficiency alone."""
-        return self.classes is None and self.max_class is None
+        is_settled = self.required_strength > 0 and self._has_orthogonal_terms
+        return self.classes is None and self.max_class is None and not is_settled
 
     @cached_property
     def largest_class(self) -> int:
         """The most terms that a class may hold."""
-        declared = 1 if self.through_block and not self.interactions else max(map(len, self.territories))
+        declared = 1 if self._has_orthogonal_terms else max(map(len, self.territories))
         return min(declared, self.max_class or declared)
 
     @property
@@ -143,7 +191,7 @@ class Request:
         return (
             {f for f, _ in self.replication}
             | {f for a, b, _ in self.partial for f in (a, b)}
-            | set(self.through)
+            | {*self.through, *self.hard}
             | {f for combination in self.forbid for f, _ in combination}
             | {f for run in self.keep[:1] for f, level in enumerate(run) if level != FREE}
         )
@@ -185,9 +233,8 @@ class Request:
             partial=tuple(sorted((new[a], new[b], k) for a, b, k in self.partial if a in new and b in new)),
             through=tuple(sorted(new[c] for c in self.through if c in new)),
             forbid=tuple(sorted(tuple(sorted((new[f], x) for f, x in c)) for c in forbid)),
-            interactions=tuple(
-                sorted(tuple(sorted((new[a], new[b]))) for a, b in self.interactions if {a, b} <= new.keys())
-            ),
+            interactions=hierarchy(tuple(sorted(new[f] for f in t)) for t in self.interactions if {*t} <= new.keys()),
+            hard=tuple(sorted(new[f] for f in self.hard if f in new)),
             keep=tuple(tuple(run[f] for f in factors) for run in self.keep),
             names=tuple(self.name(f) for f in factors),
             labels=tuple(self.labels[f] for f in factors) if self.labels else (),
@@ -204,91 +251,11 @@ class Request:
 
     def validated(self) -> "Request":
         """Return the request, or raise InputError if it is malformed or contradicts itself."""
-        if not self.levels or min(self.levels) < 2:
-            raise InputError("a request needs at least one factor, and each needs at least 2 levels")
-        check_limits(runs=self.runs or 0, factors=self.factors, levels=max(self.levels))
-        for option, value in (("runs", self.runs), ("max-class", self.max_class), ("blocks", self.blocks)):
-            if value is not None and (type(value) is not int or value < 1):
-                raise InputError(f"--{option} must be a whole number of at least 1, not {value!r}")
-        check_limits(runs=self.blocks)
-        if self.runs is not None and self.runs % self.blocks:
-            raise InputError(f"{self.runs} runs cannot form {self.blocks} equal blocks")
-        everyone = list(range(self.factors))
-        if self.classes is not None and sorted(f for c in self.classes for f in c) != everyone:
-            raise InputError("the classes must hold each factor exactly once")
-        if not self.singled_out <= set(everyone):
-            raise InputError("an option names a factor that the request does not have")
-        self._validate_replication()
-        self._validate_model()
-        self._validate_keep()
-        for a, b, count in self.partial:
-            if a == b:
-                raise InputError(f"--partial needs two different factors, not {self.name(a)} twice")
-            if not 1 <= count < self.levels[a]:
-                raise InputError(
-                    f"--partial asks for {count} contrasts of {self.name(a)}, "
-                    f"but it must be from 1 to {self.levels[a] - 1}"
-                )
-        for combination in self.forbid:
-            if any(not 0 <= level < self.levels[f] for f, level in combination):
-                raise InputError("--forbid names a level that its factor does not have")
-            if len(dict(combination)) < max(2, len(combination)):
-                raise InputError(
-                    f"--forbid {self.describe(combination)} must name two or more different factors; "
-                    "to rule out a single level, leave it out of its factor"
-                )
+        validate(self)
         return self
-
-    def _validate_model(self) -> None:
-        if self.criterion not in CRITERIA:
-            raise InputError(f"--criterion must be D or A, not {self.criterion!r}")
-        if not set(self.interactions) <= set(combinations(range(self.factors if self.interactions else 0), 2)):
-            raise InputError("--interaction needs two different factors of the request, as in A:B")
-        if self.block_sizes and (self.blocks > 1 or len(self.block_sizes) < 2 or min(self.block_sizes) < 1):
-            raise InputError("--blocks takes the number of blocks, or two or more sizes of at least 1 run")
-        if self.block_sizes and self.runs not in (None, sum(self.block_sizes)):
-            raise InputError(f"the blocks hold {sum(self.block_sizes)} runs, not {self.runs}")
-        if self.through_block and self.block_count == 1:
-            raise InputError("--through Block needs blocks: give --blocks")
-        if (self.interactions or self.block_sizes) and self.fewest_runs > _MOST_MODEL_PARAMETERS:
-            raise InputError(
-                f"the model has {self.fewest_runs:,} parameters, past the limit of {_MOST_MODEL_PARAMETERS:,} "
-                "for one with interactions or blocks of given sizes"
-            )
-
-    def _validate_keep(self) -> None:
-        if self.runs is not None and len(self.keep) > self.runs:
-            raise InputError(
-                f"{self.place(self.runs)}: there are {len(self.keep)} runs to keep, but --runs is {self.runs}"
-            )
-        for number, run in enumerate(self.keep):
-            given = [level != FREE for level in run]
-            if len(run) != self.factors or given != [level != FREE for level in self.keep[0]]:
-                raise InputError(f"{self.place(number)}: each kept run must give the same factors of the request")
-            if any(not FREE <= level < a for level, a in zip(run, self.levels, strict=True)):
-                raise InputError(f"{self.place(number)}: it has a level that its factor does not have")
-            for combination in self.forbid:
-                if all(run[f] == level for f, level in combination):
-                    raise InputError(
-                        f"{self.place(number)}: this run is forbidden, as it has {self.describe(combination)}"
-                    )
 
     def place(self, kept_run: int) -> str:
         return self.origin.places[kept_run] if self.origin.places else f"kept run {kept_run + 1}"
-
-    def _validate_replication(self) -> None:
-        if len(dict(self.replication)) < len(self.replication):
-            raise InputError("--replication is given twice for one factor")
-        for f, vector in self.replication:
-            what = f"--replication for {self.name(f)}"
-            if len(vector) != self.levels[f]:
-                raise InputError(f"{what} has {len(vector)} counts for {self.levels[f]} levels")
-            if min(vector) < 1:
-                raise InputError(f"{what} must use every level at least once")
-            if sum(vector) != self.runs:
-                raise InputError(f"{what} sums to {sum(vector)}, not to the {self.runs} runs")
-            if self.equal_replication and max(vector) - min(vector) > 1:
-                raise InputError(f"{what} contradicts --equal-replication")
 
 
 # Every option, with its default.

@@ -7,7 +7,8 @@ from collections.abc import Mapping
 from dataclasses import replace
 from functools import lru_cache
 
-from .request import FREE, Request
+from .plan import FREE
+from .request import Request
 
 
 def is_symmetry(request: Request, image: Mapping[int, int]) -> bool:

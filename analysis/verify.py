@@ -7,12 +7,14 @@ from itertools import combinations
 
 import numpy as np
 
-from . import aberration, efficiency
-from .model import MAIN_EFFECTS, Model, non_orthogonal_terms
+from . import efficiency
+from .aberration import Words, block_words, repeated_runs, words
+from .model import MAIN_EFFECTS, Model, group_of, non_orthogonal_terms
 from .notation import Classes, format_levels
 from .orthogonality import components, is_orthogonal_through, non_orthogonal, orthogonal_contrast_count
-from .plan import BoolArray, Plan
-from .request import FREE, Request
+from .plan import FREE, BoolArray, Plan
+from .request import Request
+from .strength import disproportionate
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,8 +43,21 @@ class Assessment:
         return efficiency.precision(self.plan, self.classes, self.model)
 
     @cached_property
-    def words(self) -> aberration.Words:
-        return aberration.words(self.plan)
+    def words(self) -> Words:
+        return words(self.plan)
+
+    def block_words(self, sizes: tuple[int, ...]) -> Words:
+        if sizes not in self._block_words:
+            self._block_words[sizes] = block_words(self.plan, sizes, self.words)
+        return self._block_words[sizes]
+
+    @cached_property
+    def _block_words(self) -> dict[tuple[int, ...], Words]:
+        return {}
+
+    def aberration(self, request: Request) -> Words:
+        """What ranks ties: the word lengths, and then those of the request's blocks."""
+        return self.words + self.block_words(request.layout(self.plan.runs))
 
     @cached_property
     def factor_classes(self) -> Classes:
@@ -103,6 +118,10 @@ def violations(assessment: Assessment, request: Request) -> Iterator[str]:
     yield from _runs(plan, request)
     yield from _replication(plan, request)
     yield from unbalanced(plan, request)
+    yield from _plots(plan, request)
+    if factors := disproportionate(plan, request.required_strength):
+        names = ", ".join(map(request.name, factors))
+        yield f"the frequencies of {names} are not proportional, so the strength is below {request.required_strength}"
     for combination in request.forbid:
         hits = np.all([plan.array[:, f] == level for f, level in combination], axis=0)
         if hits.any():
@@ -112,7 +131,7 @@ def violations(assessment: Assessment, request: Request) -> Iterator[str]:
 
 
 def _runs(plan: Plan, request: Request) -> Iterator[str]:
-    if request.distinct and (repeats := aberration.repeated_runs(plan.array)):
+    if request.distinct and (repeats := repeated_runs(plan.array)):
         yield f"{repeats} of the runs repeat another"
     if len(request.keep) > plan.runs:
         yield f"the plan has {plan.runs} runs, fewer than the {len(request.keep)} to keep"
@@ -152,13 +171,25 @@ def _structure(assessment: Assessment, request: Request) -> Iterator[str]:
 
 
 def _replication(plan: Plan, request: Request) -> Iterator[str]:
-    if request.equal_replication:
+    if request.is_even:
         for f in range(plan.factors):
-            if np.ptp(plan.replication(f)) > 1:
+            if np.ptp(plan.replication(f)) > (request.resolution < 2):
                 yield f"{request.name(f)} is not equally replicated: {plan.replication(f).tolist()}"
     for f, vector in request.replication:
         if tuple(plan.replication(f)) != vector:
             yield f"{request.name(f)} has replication {plan.replication(f).tolist()}, not {list(vector)}"
+
+
+def _plots(plan: Plan, request: Request) -> Iterator[str]:
+    if not request.has_plots:
+        return
+    if not (sizes := request.plot_layout(plan.runs)):
+        yield f"the whole plots do not fit the plan's {plan.runs} runs"
+        return
+    plots = group_of(sizes)
+    for f in request.hard:
+        for run in np.flatnonzero((np.diff(plan.array[:, f]) != 0) & (np.diff(plots) == 0))[:1] + 1:
+            yield f"{request.name(f)} is hard to change, but run {run + 1} changes it in whole plot {plots[run] + 1}"
 
 
 def unbalanced(plan: Plan, request: Request) -> Iterator[str]:

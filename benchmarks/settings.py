@@ -5,7 +5,8 @@ from importlib.util import find_spec
 from typing import Any
 
 from ..analysis.errors import InputError
-from ..analysis.request import CRITERIA, Request
+from ..analysis.model import CRITERIA
+from ..analysis.request import Request
 from ..search.cpsat.parameters import check_parameters
 from ..search.state.settings import Settings
 

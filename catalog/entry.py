@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 
+from ..analysis.aberration import depth
 from ..analysis.efficiency import Merit
 from ..analysis.plan import Plan
 from ..analysis.ranking import Candidate, Proof, Region, Score, Standings, Tie
@@ -77,16 +78,16 @@ class Entry:
             if covers(result.request, request):
                 # Blocks take part in the ranking of ties.
                 shares_ties = result.request.blocks == request.blocks
-                result = self.results[number] = self._unrefuted(result, standings.front, shares_ties)
+                result = self.results[number] = self._unrefuted(result, standings, shares_ties)
                 for proof in result.proofs:
                     standings.prove(proof)
                 standings.ties += [result.tie] if result.tie and shares_ties else []
         return standings
 
-    def _unrefuted(self, result: Result, plans: list[Candidate], with_tie: bool) -> Result:
+    def _unrefuted(self, result: Result, known: Standings, with_tie: bool) -> Result:
         """A verified plan beats a stored proof. The search that the proof cut short then settles nothing."""
         claims: list[Proof | Tie] = [*result.proofs, *([result.tie] if result.tie and with_tie else [])]
-        if not (wrong := [claim for claim in claims if claim.is_refuted_by(plans)]):
+        if not (wrong := [claim for claim in claims if claim.is_refuted_by(known.front, known.request)]):
             return result
         self.notes.append(
             f"a verified plan contradicts the stored proof by {wrong[0].method} for {result.request.notation} "
@@ -207,8 +208,11 @@ class Entry:
                     if not is_withdrawn(p, result["request"])
                 )
                 provenance = record["searches"][result["search"]]
-                tie = None
-                if (t := result.get("tie")) and not ("method" in t and is_withdrawn(t, result["request"])):
+                tie, t = None, result.get("tie")
+                # Format 2 ranked the ties of a blocked plan without the blocks' word lengths.
+                if t and request.block_count > 1 and len(t["words"]) <= depth(entry.runs, len(entry.levels)):
+                    t = None
+                if t and not ("method" in t and is_withdrawn(t, result["request"])):
                     tie = Tie(
                         Score(t["max_class"], t["pairs"], -_decode_merit(t["merit"])),
                         tuple(t["words"]),

@@ -14,7 +14,7 @@ from .entry import Entry
 from .keys import decode_request
 from .record import Damaged, Json, check, record_name
 
-FORMAT = 2
+FORMAT = 3
 _LOCK_SECONDS = 30.0
 _REPLACE_TRIES = 40  # on Windows a file cannot be replaced while it is being read; 2 s in all
 
@@ -61,7 +61,7 @@ def _replace(draft: Path, path: Path) -> None:
 
 
 def _migrated(record: Json) -> Json:
-    """In the present format, which differs from format 1 in that every proof names its method."""
+    """In the present format. Unlike in format 1, every proof names its method. Format 2 needs no change."""
     unnamed = any("method" not in proof for result in record["results"] for proof in result["proofs"])
     return Entry.decode(record).encode() if unnamed else record
 

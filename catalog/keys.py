@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from fractions import Fraction
 from typing import Any
 
 from ..analysis.notation import Classes
@@ -24,7 +25,8 @@ def canonical(request: Request) -> tuple[Request, list[int]]:
             f in request.through,
             sorted((f == x, request.levels[x], request.levels[y], k) for x, y, k in request.partial if f in (x, y)),
             sorted((level, len(c)) for c in request.forbid for g, level in c if g == f),
-            sorted(request.levels[x + y - f] for x, y in request.interactions if f in (x, y)),
+            sorted(sorted(request.levels[g] for g in term if g != f) for term in request.interactions if f in term),
+            f in request.hard,
             [run[f] for run in request.keep],
         )
         for f, a in enumerate(request.levels)
@@ -38,6 +40,8 @@ def encode_request(request: Request) -> Json:
     """The options that are set. Runs and levels are the entry's."""
 
     def thawed(value: Any) -> Any:
+        if isinstance(value, Fraction):
+            return str(value)
         return list(map(thawed, value)) if isinstance(value, tuple) else value
 
     return {name: thawed(getattr(request, name)) for name in OPTIONS if name in request.options}
@@ -50,8 +54,9 @@ def decode_request(runs: int, levels: Sequence[int], options: Json) -> Request:
     try:
         if not options.keys() <= OPTIONS.keys():
             raise ValueError("an unknown option")
-        return Request(tuple(levels), runs, **{key: frozen(value) for key, value in options.items()}).validated()
-    except (LookupError, TypeError, ValueError) as error:
+        given = {key: Fraction(value) if key == "variance_ratio" else frozen(value) for key, value in options.items()}
+        return Request(tuple(levels), runs, **given).validated()  # type: ignore[arg-type]
+    except (ArithmeticError, LookupError, TypeError, ValueError) as error:
         raise Damaged(f"its request is malformed ({error})") from None
 
 
@@ -63,7 +68,9 @@ def _adds_conditions(name: str) -> Callable[[Request, Request], bool]:
 _NARROWS: dict[str, Callable[[Request, Request], bool]] = {
     "classes": lambda wide, narrow: wide.classes in (None, narrow.classes),
     "max_class": lambda wide, narrow: True,  # each proof states its own class size
-    "equal_replication": lambda wide, narrow: wide.equal_replication <= narrow.equal_replication,
+    "equal_replication": lambda wide, narrow: wide.equal_replication <= narrow.is_even,
+    "strength": lambda wide, narrow: wide.required_strength <= narrow.required_strength,
+    "resolution": lambda wide, narrow: wide.resolution <= narrow.resolution,
     "replication": _adds_conditions("replication"),
     "partial": _adds_conditions("partial"),
     "through": lambda wide, narrow: (  # what it demands depends on the classes

@@ -60,6 +60,12 @@ _REQUEST = {
     "keep?": [[_at_least(-1)]],
     "block_sizes?": [_COUNT],
     "through_block?": bool,
+    "strength?": _COUNT,
+    "resolution?": _COUNT,
+    "hard?": [_INDEX],
+    "whole_plots?": _COUNT,
+    "whole_plot_sizes?": [_COUNT],
+    "variance_ratio?": lambda value: type(value) is str and bool(re.fullmatch("[0-9]{1,7}(/[0-9]{1,7})?", value)),
 }
 _PLAN = {
     "factors": [str],

@@ -12,21 +12,23 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cache, cached_property
-from itertools import chain, product
+from itertools import chain, combinations, product
 
+from ..analysis.arguments import flag_of
 from ..analysis.efficiency import EXACT_PARAMETERS
 from ..analysis.errors import InputError
 from ..analysis.notation import Classes
 from ..analysis.request import Request, Vector
 from .tables import Tables, class_tables
 
-STATED = frozenset({"classes", "max_class", "equal_replication", "replication", "blocks"})
+STATED = frozenset({"classes", "max_class", "equal_replication", "replication", "blocks", "strength", "resolution"})
 _MOST_RUNS = 128  # a formula grows with the square of the runs, and larger ones take gigabytes
-_FLAGS = {"block_sizes": "blocks with sizes", "through_block": "through Block", "interactions": "interaction"}
+
 
 # Why a case has no such plan.
 TOO_FEW_RUNS = "more parameters than runs"
 NOT_WHOLE = "proportional frequencies would not be whole numbers"
+UNEQUAL = "a resolution needs equal replication, and a level count does not divide the runs"
 NO_BETTER = "G would not pass the floor even if all factors were orthogonal"
 NO_TABLES = "no count tables give a G above the floor"
 SOLVER = "solver"
@@ -34,8 +36,7 @@ SOLVER = "solver"
 
 def require_statable(request: Request) -> None:
     if beyond := sorted(request.options - STATED):
-        flags = ", ".join("--" + _FLAGS.get(name, name.replace("_", "-")) for name in beyond)
-        raise InputError(f"certify cannot state {flags}")
+        raise InputError(f"certify cannot state {', '.join(map(flag_of, beyond))}")
     if request.runs is None:
         raise InputError("certify needs the number of runs: give --runs")
     if request.n >= request.fewest_runs and (request.n > _MOST_RUNS or request.parameters > EXACT_PARAMETERS):
@@ -73,7 +74,7 @@ def replications(request: Request, factor: int) -> list[Vector]:
     if given := dict(request.replication).get(factor):
         return [tuple(sorted(given, reverse=True))]
     runs, levels = request.n, request.levels[factor]
-    if request.equal_replication:
+    if request.is_even:
         return [tuple((runs + k) // levels for k in reversed(range(levels)))]
     return sorted(_partitions(runs, levels, runs), key=lambda vector: -math.prod(vector))
 
@@ -122,6 +123,9 @@ def cases(request: Request, floor: int, tick: Callable[[], None] = lambda: None)
     if request.n < request.fewest_runs:
         yield Case((), (), TOO_FEW_RUNS)
         return
+    if request.resolution > 1 and any(request.n % a for a in request.levels):
+        yield Case((), (), UNEQUAL)
+        return
     choices = [replications(request, f) for f in range(request.factors)]
     for classes in class_choices(request, tick):
         yield from _extensions(request, floor, classes, choices, (), tick)
@@ -142,13 +146,16 @@ def _extensions(
         yield from _by_tables(classes, known, Fraction(floor * runs ** (f - 1), math.prod(chain(*known))), tick)
         return
     own = next(members for members in classes if f in members)
+    # Under proportional frequencies, a level of r runs meets levels of s, t, ... runs in r (s / n) (t / n) ... runs.
     # Balanced blocks are one more factor, orthogonal to all others.
-    gcds = {math.gcd(*vector) for g, vector in enumerate(known) if g not in own} | {runs // request.blocks}
+    shares = [Fraction(math.gcd(*vector), runs) for g, vector in enumerate(known) if g not in own]
+    sets = set(combinations(shares, min(len(shares), max(1, request.required_strength - 1))))
+    multiple = math.lcm(request.blocks, *(math.prod(chosen, start=Fraction(1)).denominator for chosen in sets))
     twins = [known[g] for g in range(f) if twin_key(request, classes, g) == twin_key(request, classes, f)]
     others = math.prod(math.prod(vector) for vector in (*known, *(later[0] for later in choices[f + 1 :])))
     settled: Counter[str] = Counter()
     for vector in (vector for vector in choices[f] if not twins or vector >= twins[-1]):
-        if any(gcd * math.gcd(*vector) % runs for gcd in gcds):  # levels of r and s runs meet r s / n times
+        if math.gcd(*vector) % multiple:
             settled[NOT_WHOLE] += 1
         elif others * math.prod(vector) <= floor * runs ** (request.factors - 1):  # by Fischer's inequality
             settled[NO_BETTER] += 1

@@ -48,9 +48,11 @@ class Encoding:
                 for row in rows
             ]
 
-        # Counts: the replications, and proportional frequencies between classes.
+        # Counts: the replications, and proportional frequencies between classes and up to the strength.
         apart = [pair for pair in combinations(self.order, 2) if self._are_apart(*pair)]
-        for factors in (*((f,) for f in self.order), *apart):
+        sizes = range(3, request.required_strength + 1)
+        larger = (factors for size in sizes for factors in combinations(range(request.factors), size))
+        for factors in (*((f,) for f in self.order), *apart, *larger):
             for chosen in self._combinations(factors):
                 self.formula.require_count(self._runs_with(factors, chosen), self._proportional(factors, chosen))
 

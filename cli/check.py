@@ -9,7 +9,7 @@ import click
 from ..analysis.report import CheckResult
 from ..api.checking import check
 from ..formats.pictures import draw_graph
-from ..formats.text import alias_lines, analysis_lines
+from ..formats.text import alias_lines, analysis_lines, matrix_lines
 from . import options
 from .codes import CHECK_FAILED
 
@@ -21,6 +21,7 @@ from .codes import CHECK_FAILED
 @options.conditions
 @options.reading
 @options.aliases
+@click.option("--c-matrices", is_flag=True, help="Give each factor's C-matrix, in exact fractions.")
 @options.graph
 @options.force
 @options.as_json
@@ -34,8 +35,9 @@ def command(file: str, expect: str | None, runs: int | None, **values: Any) -> i
 
     options.warn(result.notes)
     extra = {"aliases": result.aliases()} if values["aliases"] else {}
-    lines = chain(_lines(result, expect), *map(alias_lines, extra.values()))
-    options.report(values["as_json"], lambda: result.to_dict() | extra, lambda: lines, draw)
+    matrices = {"c_matrices": result.c_matrices()} if values["c_matrices"] else {}
+    lines = chain(_lines(result, expect), *map(alias_lines, extra.values()), *map(matrix_lines, matrices.values()))
+    options.report(values["as_json"], lambda: result.to_dict() | extra | matrices, lambda: lines, draw)
     return 0 if result.ok else CHECK_FAILED
 
 

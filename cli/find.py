@@ -109,7 +109,7 @@ def result_lines(result: FindResult) -> Iterator[str]:
         for index, other in enumerate(result.alternatives):
             yield f"{'' if index else 'Nearest':<12}{_alternative(result, other)}"
         return
-    yield from (title, "", *plan_lines(result.analysis, request.layout()), "", *analysis_lines(result.analysis))
+    yield from (title, "", *plan_lines(result.analysis), "", *analysis_lines(result.analysis))
     for index, claim in enumerate(_claims(result)):
         yield f"{'' if index else 'Proved':<12}{claim}"
     yield (f"{'Source':<12}{_SOURCES[result.source]}, {result.seconds:.1f} s" + " (interrupted)" * result.interrupted)
@@ -158,6 +158,8 @@ def _alternative(result: FindResult, other: FindResult) -> str:
     }
     dropped = [flag for key, flag in flags.items() if getattr(asked, key) and not getattr(request, key)]
     change = f"{other.runs} runs" + (f" without {', '.join(dropped)}" if dropped else "")
-    if request.ranks_structure and not asked.ranks_structure:
+    if request.required_strength < asked.required_strength:
+        change += f" at strength {request.required_strength}" if request.required_strength else " at no strength"
+    elif request.ranks_structure and not asked.ranks_structure:
         change += " with other classes"
     return f"{change}: {other.analysis.structure}, D {other.d_efficiency:.4f}"

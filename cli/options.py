@@ -71,11 +71,18 @@ conditions = _all_of(
         "interactions",
         multiple=True,
         metavar="A:B",
-        help="The model has this term too; 'all' for every pair.",
+        help="The model has this term too, of any order; 'all' for every pair.",
     ),
+    click.option("--strength", type=int, metavar="T", help="Every T factors have proportional frequencies."),
+    click.option("--resolution", metavar="R", help="Strength R - 1 with equal replication, as in 4 or IV."),
+    click.option("--hard", multiple=True, metavar="A,B", help="These factors change only between whole plots."),
+    click.option("--whole-plots", metavar="J|4,4,3", help="J groups of runs with a random effect, or their sizes."),
+    click.option("--variance-ratio", metavar="R", help="Whole-plot variance over run variance; 1 by default."),
     click.option("--keep", metavar="FILE", help="Runs already made. They come first, and count towards --runs."),
 )
-aliases = click.option("--aliases", is_flag=True, help="List the two-factor interactions that bias each main effect.")
+aliases = click.option(
+    "--aliases", is_flag=True, help="List the interactions that bias each main effect, or that blocks absorb."
+)
 request = _all_of(
     click.argument("words", metavar="[REQUEST]", nargs=-1),
     click.option("--factor", multiple=True, metavar="NAME=L1,L2", help="A named factor and its levels."),

@@ -9,7 +9,8 @@ from typing import Any, Unpack
 from ..analysis.errors import InputError
 from ..analysis.notation import default_name
 from ..analysis.options import RequestLike, RequestOptions, base_request, make_request
-from ..analysis.request import FREE, Origin, Request
+from ..analysis.plan import FREE
+from ..analysis.request import Origin, Request
 from .grid import DETECT, Reading
 from .levels import code_column, spelling
 from .roles import Layout, layout

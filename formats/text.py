@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..analysis.contrasts import Contrast
+from ..analysis.model import group_of
 from ..analysis.report import CheckResult
 
 if TYPE_CHECKING:
@@ -35,9 +36,10 @@ def number(value: float | None, spec: str = ".4f") -> str:
     return "-" if value is None else format(value, spec)
 
 
-def plan_lines(analysis: CheckResult, blocks: Sequence[int] = ()) -> list[str]:
+def plan_lines(analysis: CheckResult) -> list[str]:
     runs = np.arange(analysis.runs)
-    counters = [("Run", runs), *[("Block", np.repeat(np.arange(len(blocks)), blocks))] * (len(blocks) > 1)]
+    groups = {"Block": analysis.block_sizes, "WholePlot": analysis.whole_plot_sizes}
+    counters = [("Run", runs), *((name, group_of(sizes)) for name, sizes in groups.items() if sizes)]
     headed = [(name, [str(x + 1) for x in range(codes[-1] + 1)], codes) for name, codes in counters]
     columns = []
     for name, labels, codes in (*headed, *zip(analysis.names, analysis.labels, analysis.plan.T, strict=True)):
@@ -73,12 +75,41 @@ def _aliasing(analysis: CheckResult) -> list[tuple[str, str]]:
         grade, meaning = f"resolution {resolution}", _MEANINGS[min(resolution, 5)]
         if resolution < 3 and pattern[2]:
             meaning = f"{meaning[:-1]}, and interactions can bias main effects (see --aliases)."
+    blocks = _absorbed(analysis.block_word_lengths[: len(analysis.levels)])
+    if any(analysis.block_word_lengths):
+        meaning = meaning.replace("No effect is aliased with any other.", "Only the blocks are aliased with effects.")
     if analysis.model.interactions:
         meaning = (
             "The interactions in the model are estimated, and bias nothing."
             + f" Without them: {meaning[0].lower()}{meaning[1:]}" * (resolution is not None and resolution < 5)
         )
-    return [("Aliasing", f"{lengths}; {grade}; {repeats or 'no'} repeated run{'s' * (repeats != 1)}"), ("", meaning)]
+    rows = [("Aliasing", f"{lengths}; {grade}; {repeats or 'no'} repeated run{'s' * (repeats != 1)}"), ("", meaning)]
+    found = analysis.generators or []
+    shown_generators = ", ".join(found[:_MOST_PAIRS]) + ", ...; --json lists them all" * (len(found) > _MOST_PAIRS)
+    return rows + blocks + [("Generators", shown_generators)] * bool(found)
+
+
+def _absorbed(pattern: Sequence[float]) -> list[tuple[str, str]]:
+    if not pattern:
+        return []
+    order = next((j for j, count in enumerate(pattern, 1) if count), 0)
+    lengths = ", ".join(f"B{j} {count:.4g}" for j, count in enumerate(pattern[: max(4, order)], 1))
+    what = "part of some main effects" if order == 1 else f"some {order}-factor interaction; --aliases says which"
+    return [("Blocks", f"{lengths}; they absorb {what if order else 'no effect'}")]
+
+
+def _strata(analysis: CheckResult) -> list[tuple[str, str]]:
+    sizes, df = analysis.whole_plot_sizes, analysis.stratum_df
+    if not (sizes and df):
+        return []
+    hard = ", ".join(analysis.names[f] for f in analysis.hard)
+    runs = " or ".join(map(str, sorted(set(sizes))))
+    rows = [
+        f"{len(sizes)} of {runs} runs, with {hard or 'no factor'} held; variance ratio {analysis.variance_ratio:g}",
+        f"error df: {df.whole_plot} between whole plots, {df.sub_plot} within them",
+        *["orthogonal in both strata, and so the best plan at every variance ratio"] * analysis.best_at_every_ratio,
+    ]
+    return [("" if index else "Whole plots", row) for index, row in enumerate(rows)]
 
 
 def alias_lines(aliases: Mapping[str, list[dict[str, Any]]]) -> list[str]:
@@ -89,11 +120,15 @@ def alias_lines(aliases: Mapping[str, list[dict[str, Any]]]) -> list[str]:
     return ["", *aligned([("Factor", "Biased by; 1 is full aliasing"), *rows], left=(0, 1))]
 
 
+def matrix_lines(matrices: Mapping[str, list[list[str]]]) -> list[str]:
+    return [line for name, rows in matrices.items() for line in ("", f"C-matrix of {name}", *aligned(rows, left=()))]
+
+
 def analysis_lines(analysis: CheckResult, details: bool = False) -> list[str]:
     """`details` adds each factor's efficiencies, and leaves out no pair."""
     names, model = analysis.term_names, analysis.model
     classes = " ".join("{" + ", ".join(names[t] for t in members) + "}" for members in analysis.term_classes)
-    adjusted = ", after adjusting for blocks" * bool(model.blocks)
+    adjusted = ", after adjusting for blocks" * bool(model.blocks) + ", given the whole plots" * bool(model.plots)
     pairs = analysis.non_orthogonal_pairs
     rows = [
         (
@@ -115,7 +150,7 @@ def analysis_lines(analysis: CheckResult, details: bool = False) -> list[str]:
         )
     if len(partial) > _MOST_PAIRS and not details:
         rows.append(("", f"and {len(partial) - _MOST_PAIRS} more pairs; --json lists them all"))
-    if analysis.contrasts is None and not model.blocks:
+    if analysis.contrasts is None and not (model.blocks or model.plots):
         rows.append(("Contrasts", "not named, as the classes are too large"))
     rows += [
         ("Through", f"the other pairs in the class of {names[c]} are orthogonal through it") for c in analysis.through
@@ -135,6 +170,7 @@ def analysis_lines(analysis: CheckResult, details: bool = False) -> list[str]:
                 + " (saturated: effects can be estimated, but have no F test)" * (not analysis.error_df),
             )
         )
+        rows += _strata(analysis)
     else:
         rows.append(("Connected", f"no; confounded: {', '.join(names[f] for f in analysis.confounded)}"))
     lines = [f"{heading:<12}{text}" for heading, text in rows]

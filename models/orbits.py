@@ -11,6 +11,7 @@ from . import orthogonality
 from .action import Action, pair_orbits
 from .builder import Literal, PlanModel, constant
 from .runs import restrict_runs
+from .strength import Symbols, require_strength
 from .tuned import Variant, add_class_conditions
 
 
@@ -47,6 +48,12 @@ def build_orbits(problem: Problem, case: Case, action: Action, variant: Variant,
                 tick()
                 plan.model.add(plan.count(a, i, b, j) == int(table[i, j]))
             done.add(orbit)
+
+    def is_first_of_orbit(symbols: Symbols) -> bool:
+        images = np.sort(np.array(owner)[action.symbols[:, [offsets[f] + x for f, x in symbols]]], axis=1)
+        return [f for f, _ in symbols] == min(images.tolist())
+
+    require_strength(plan, case.replication, range(3, problem.strength + 1), is_first_of_orbit)
     restrict_runs(plan)
     add_class_conditions(plan, case, variant)
     return plan

@@ -13,7 +13,7 @@ def fix_replication(plan: PlanModel, factor: int, vector: Vector) -> None:
 def free_replication(plan: PlanModel, factor: int) -> None:
     """Leave the vector to the solver, within what the request allows."""
     runs, levels = plan.problem.runs, plan.problem.levels[factor]
-    equal = plan.problem.request.equal_replication
+    equal = plan.problem.request.is_even
     low, high = (runs // levels, -(-runs // levels)) if equal else (1, runs - levels + 1)
     plan.replication[factor] = []
     for level in range(levels):

@@ -22,6 +22,7 @@ from .builder import Bounded, Literal, PlanModel, negate
 from .partial import require_partial
 from .replication import fix_replication, free_replication
 from .runs import restrict_runs
+from .strength import require_strength
 from .through import require_through
 
 _LARGEST_WEIGHT = 1000  # in a cut; its square times the runs must stay far from overflow
@@ -131,6 +132,9 @@ def build_terms(
 
     # Constraints.
     restrict_runs(plan)
+    if vectors:
+        own = [problem.fixed.get(f) or vectors[f] for f in range(request.factors)]
+        require_strength(plan, own, range(2, problem.strength + 1))
     terms = request.terms
     small: list[Bounded] = []
     for s, t in combinations(range(len(terms)), 2):

@@ -14,6 +14,7 @@ from .connectedness import require_linked
 from .partial import require_partial
 from .replication import fix_replication
 from .runs import restrict_runs
+from .strength import require_strength
 from .through import require_through
 
 Tables = dict[tuple[int, int], IntArray]
@@ -61,6 +62,7 @@ def build_tuned(problem: Problem, case: Case, variant: Variant, tick: Callable[[
     for a, b in combinations(order, 2):
         if (table := known(a, b)) is not None:
             orthogonality.fix_table(plan, a, b, table)
+    require_strength(plan, case.replication, range(3, problem.strength + 1))
     restrict_runs(plan)
     if not variant.tables:
         add_class_conditions(plan, case, variant)

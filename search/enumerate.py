@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ..analysis.arguments import STRENGTH
 from ..analysis.errors import InputError
 from ..analysis.plan import IntArray, Plan
 from ..analysis.problem import Problem
@@ -65,7 +66,7 @@ class _Collection:
         self.count, self.is_full = 0, False
         self._plans: list[tuple[Any, Any, NDArray[np.uint8]]] = []
         # The kernels decide these in whole numbers, so a mere count needs no second opinion.
-        by_kernels = {"classes", "max_class", "equal_replication", "replication", "blocks"}
+        by_kernels = {"classes", "max_class", "equal_replication", "replication", "blocks", *STRENGTH}
         self._is_exact = self.listing.tree.stages.is_orthogonal and problem.request.options <= by_kernels
 
     def _add(self, symbols: IntArray) -> None:

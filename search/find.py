@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import replace
 
+from ..analysis.arguments import STRENGTH
 from ..analysis.errors import MAX_RUNS
 from ..analysis.request import Request
 from .portfolio.campaign import Campaign
@@ -19,9 +20,11 @@ _SMALLER_SECONDS = 0.6
 
 def find(campaign: Campaign, request: Request) -> FindResult:
     if request.runs is None:
-        result = fewest_runs_plan(campaign, with_default_structure(request))
-        if request.ranks_structure and result.status == "found":
+        result = fewest_runs_plan(campaign, strict := with_default_structure(request))
+        if strict != request and result.status == "found":
             result = replace(result, alternatives=tuple(_much_smaller(campaign, request, result)))
+        elif strict != request and result.status == "unknown":
+            result = _any_size(campaign, request) or result
         return campaign.finish(result)
     result = campaign.solve(request)
     if result.status == "infeasible":
@@ -33,7 +36,7 @@ def find(campaign: Campaign, request: Request) -> FindResult:
 
 def with_default_structure(request: Request) -> Request:
     """With no structure asked for, a plan is to be as orthogonal as possible."""
-    asked = not request.ranks_structure or request.partial or request.through
+    asked = not request.ranks_structure or request.partial or request.through or request.options & STRENGTH
     return request if asked else orthogonal_as_possible(request)
 
 
@@ -52,6 +55,8 @@ def orthogonal_as_possible(request: Request) -> Request:
 def fewest_runs_plan(campaign: Campaign, request: Request) -> FindResult:
     counts = RunCountSearch(campaign, request, run_counts(request)).run(max(0.01, campaign.remaining * _COUNT_SHARE))
     found, undecided = counts.found, counts.undecided
+    if request.has_plots and not request.whole_plot_sizes:  # other groupings were not tried
+        undecided = list(range(request.fewest_runs, found.request.n if found else request.fewest_runs + 1))
     if found is None:
         reason = f"no plan exists in up to {MAX_RUNS:,} runs, which is the limit"
         if request.distinct and not undecided and math.prod(request.levels) <= MAX_RUNS:
@@ -62,6 +67,20 @@ def fewest_runs_plan(campaign: Campaign, request: Request) -> FindResult:
         return FindResult(request, "unknown", "bound", reason=reason, undecided_runs=tuple(undecided))
     best = campaign.solve(found.request, campaign.remaining * _BEST_SHARE)
     return replace(best, fewest_runs=not undecided, undecided_runs=tuple(undecided))
+
+
+def _any_size(campaign: Campaign, request: Request) -> FindResult | None:
+    """Where no orthogonal plan has turned up, the best one in a likely size."""
+    sizes = [
+        replace(request, runs=n) for n in run_counts(request, request.fewest_runs * 5 // 4, 2 * request.fewest_runs)
+    ]
+    for sized in sorted(sizes, key=lambda sized: -promise(sized, 4 * request.fewest_runs))[:1]:
+        if (result := campaign.solve(sized)).status == "found":
+            campaign.warnings.append(
+                "no orthogonal plan was found in the time; this one has a size that was chosen for you"
+            )
+            return replace(result, fewest_runs=False)
+    return None
 
 
 def _much_smaller(campaign: Campaign, request: Request, orthogonal: FindResult) -> Iterator[FindResult]:
@@ -90,6 +109,7 @@ def _alternatives(campaign: Campaign, request: Request, seconds: float) -> Itera
         replace(request, equal_replication=False, replication=()),
         replace(request, partial=(), through=(), through_block=False),
         replace(request, distinct=False),
+        replace(request, strength=max(0, request.strength - 1), resolution=max(0, request.resolution - 1)),
         replace(request, classes=None, max_class=None),
         replace(
             request,
@@ -99,6 +119,8 @@ def _alternatives(campaign: Campaign, request: Request, seconds: float) -> Itera
             replication=(),
             partial=(),
             through=(),
+            strength=0,
+            resolution=0,
         ),
     )
     for other in dict.fromkeys(relaxed) if run_counts(request, request.n, request.n) else ():

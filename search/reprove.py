@@ -40,7 +40,7 @@ def _tie_again(entry: Entry, result: Result, settings: Settings) -> bool:
     again, standings = Search(patient, time.monotonic() + settings.seconds, polish_only=True).run(known)
     if again.interrupted:
         raise KeyboardInterrupt
-    if standings.best and standings.best.assessment.words < result.tie.words:
+    if standings.best and standings.best.assessment.aberration(result.request) < result.tie.words:
         raise _Disproved(f"the minimum aberration of {result.request.notation} is wrong: a search found less")
     return bool(standings.tie and standings.tie.method)
 

@@ -2,30 +2,37 @@
 
 import math
 from dataclasses import dataclass, field, replace
+from fractions import Fraction
 
 from ..analysis.errors import MAX_RUNS
 from ..analysis.problem import Problem
 from ..analysis.request import Request
 from .portfolio.campaign import Campaign
+from .space.bounds import obstacle
 from .space.replications import divisors
 from .state.result import FindResult
 
 _FORMULA_SHARE = 0.6  # of the time may go to finding the first size that a formula reaches
 _CLASS_FORMULA_SHARE = 0.15  # and this much where small classes are allowed, as a search may well find a plan
 _MOST_WAITING = 40  # sizes that are lined up where no formula is sure to come
+_MOST_PLOT_SIZES = 5  # likewise for split plots, whose sizes are all likely ones
 _FREE_STEPS = 100  # run counts that counting may dismiss even when time is up
 _LEAST_SECONDS = 0.1
 _GLANCE_SECONDS = 0.5
 
 
 def run_counts(request: Request, start: int = 0, stop: int = MAX_RUNS) -> range:
-    """The run counts in a range that have enough degrees of freedom and whole blocks."""
+    """The run counts in a range that have enough degrees of freedom and equal blocks or whole plots."""
     least = max(start, request.fewest_runs, len(request.keep))
-    if given := sum(request.block_sizes) or sum(request.replication[0][1] if request.replication else ()):
+    sizes = (
+        request.block_sizes or request.whole_plot_sizes or (request.replication[0][1] if request.replication else ())
+    )
+    if given := sum(sizes):
         least, stop = max(least, given), min(stop, given)
     if request.distinct:
         stop = min(stop, math.prod(request.levels))
-    return range(least + -least % request.blocks, stop + 1, request.blocks)
+    step = max(request.blocks, 0 if given else request.whole_plots)
+    return range(least + -least % step, stop + 1, step)
 
 
 def promise(request: Request, longest: int) -> float:
@@ -35,9 +42,22 @@ def promise(request: Request, longest: int) -> float:
     )
 
 
+def _suits_plots(request: Request) -> bool:
+    """Little can be proved of split plots, so only likely sizes are searched: those that counting would allow without
+    whole plots, and in which whole plots that were not given have several runs and leave the hard factors a test."""
+    plain = replace(request, hard=(), whole_plots=0, whole_plot_sizes=(), variance_ratio=Fraction(1))
+    sizes = request.plot_layout()
+    if request.whole_plot_sizes or request.replication:
+        return True
+    is_testable = request.whole_plots or (request.hard_parameters < len(sizes) and len(set(sizes)) == 1)
+    is_split = min(sizes) > 1 or len(request.hard) == request.factors
+    return bool(is_testable and is_split) and not obstacle(Problem(plain), plain.largest_class)
+
+
 @dataclass
 class RunCountSearch:
-    """`unseen` are the counts not looked at yet, and `waiting` the earlier ones that are not ruled out."""
+    """`unseen` are the counts not looked at yet, and `waiting` the earlier ones that are not ruled out. Unlikely
+    sizes of a split plot are passed over, so nothing follows for those."""
 
     campaign: Campaign
     request: Request
@@ -60,12 +80,17 @@ class RunCountSearch:
         # A plan from a formula is worth waiting for only if the search may well find none.
         patience = _CLASS_FORMULA_SHARE * (request.largest_class < len(request.terms))
         patience = _FORMULA_SHARE if request.largest_class == 1 else patience
-        is_sure = not (request.keep or request.forbid)
-        self._scan(MAX_RUNS if is_sure else _MOST_WAITING, campaign.remaining - patience * seconds)
+        is_sure = not (request.keep or request.forbid or request.has_plots)
+        self._scan(
+            MAX_RUNS if is_sure else _MOST_PLOT_SIZES if request.has_plots else _MOST_WAITING,
+            campaign.remaining - patience * seconds,
+        )
         if self.found is None and len(self.waiting) > 3:
             self._glance(end + (campaign.remaining - end) / 2)
         share = 0.25
         while self.undecided and campaign.remaining - end > _LEAST_SECONDS / 4:
+            if self.found and request.has_plots:  # no smaller size will be ruled out, so each gets only a look
+                end = max(end, campaign.remaining - _GLANCE_SECONDS)
             for sized in list(self.waiting):
                 if (left := campaign.remaining - end) > _LEAST_SECONDS / 4 and sized in self.waiting:
                     turn = left if self.undecided == [sized.n] else max(left * share, min(left, _LEAST_SECONDS))
@@ -82,15 +107,13 @@ class RunCountSearch:
 
     def _scan(self, most: int, until: float, recall: bool = False) -> None:
         """Use counting, stored plans and formulas, until `most` counts wait or the time left falls to `until`."""
-        from .space.bounds import obstacle
-
         campaign, added = self.campaign, 0
         for step, runs in enumerate(self.unseen):
             late = campaign.remaining <= until and (added or step > _FREE_STEPS)
             if late or self.found or campaign.interrupted or len(self.waiting) >= most:
                 return
             self.unseen, sized = self.unseen[1:], replace(self.request, runs=runs)
-            if not obstacle(Problem(sized), sized.largest_class):
+            if (not sized.has_plots or _suits_plots(sized)) and not obstacle(Problem(sized), sized.largest_class):
                 self.waiting.append(sized)
                 self._note(
                     sized, campaign.recall(sized) if recall else campaign.solve(sized, 1.0, first=True, quick=True)

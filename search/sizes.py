@@ -45,14 +45,8 @@ def sizes(campaign: Campaign, request: Request) -> SizesResult:
     last = orthogonal.found
     if last is not None and not campaign.suggest(replace(request, runs=last.runs), last):
         last = None
-    counts = list(
-        run_counts(
-            request,
-            stop=last.request.n - 1
-            if last
-            else min(MAX_RUNS, max(request.runs or 0, 3 * request.parameters + len(request.keep))),
-        )
-    )
+    usual = min(MAX_RUNS, max(request.runs or 0, 3 * request.parameters + len(request.keep)))
+    counts = list(run_counts(request, stop=last.request.n - 1 if last else usual))
     likeliest = sorted(counts, key=lambda n: -promise(replace(request, runs=n), counts[-1]))
     chosen = sorted({*counts[:1], *likeliest[: _MOST_SIZES - 1]})
     wanted = [replace(request, runs=n) for n in chosen]
@@ -63,7 +57,12 @@ def sizes(campaign: Campaign, request: Request) -> SizesResult:
         for done, sized in enumerate(waiting):
             if campaign.remaining:
                 campaign.solve(sized, campaign.remaining / (len(waiting) - done))
-    fewest = last is not None and not orthogonal.run(campaign.remaining).undecided and orthogonal.found is last
+    fewest = (
+        last is not None
+        and not request.has_plots
+        and not orthogonal.run(campaign.remaining).undecided
+        and orthogonal.found is last
+    )
     rows: list[FindResult] = []
     answers = [campaign.recall(sized) for sized in wanted]
     for result in answers:

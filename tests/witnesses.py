@@ -7,8 +7,8 @@ import numpy as np
 
 from mepsat.analysis.errors import InputError
 from mepsat.analysis.orthogonality import is_orthogonal_through, orthogonal_contrast_count
-from mepsat.analysis.plan import Plan
-from mepsat.analysis.request import FREE, Request
+from mepsat.analysis.plan import FREE, Plan
+from mepsat.analysis.request import Request
 from mepsat.analysis.verify import assess, meets
 
 LEVELS = [

@@ -8,11 +8,12 @@ from itertools import combinations, product
 
 import numpy as np
 
+from ...analysis.plan import balanced
 from ...analysis.problem import Problem
 from ...analysis.request import Request
 from ...catalog.library import Library
 from ..space.bounds import obstacle
-from ..space.replications import balanced, log_share
+from ..space.replications import log_share
 from ..state.pool import Clock
 from .packing import Built, Group, assemble, bundles, has_room, pack, part_request
 from .parents import Parent, parents

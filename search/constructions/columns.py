@@ -90,20 +90,26 @@ class _Choice:
         self.request, self.levels, self.pools, self.rng = request, levels, pools, rng
         self.picks = [0] * len(levels)
         self.z = np.zeros((len(levels), pools.same[levels[0]].shape[1]))  # zero where a factor has no column yet
-        self._partners = [[a + b - f for a, b in request.interactions if f in (a, b)] for f in range(len(levels))]
+        self._partners = [
+            [[g for g in t if g != f] for t in request.interactions if f in t] for f in range(len(levels))
+        ]
         self._words = np.zeros((_ORDERS + 1, self.z.shape[1]))
         self._words[0] = 1
         self._terms = np.ones(self.z.shape[1])  # the sum of the terms' z, the mean's included
 
+    def _with_partners(self, f: int) -> FloatArray:
+        """What the factor's z is multiplied by in the sum of the terms' z."""
+        return sum((self.z[others].prod(axis=0) for others in self._partners[f]), np.ones(self.z.shape[1]))
+
     def remove(self, f: int) -> None:
-        self._terms -= self.z[f] * (1 + self.z[self._partners[f]].sum(axis=0))
+        self._terms -= self.z[f] * self._with_partners(f)
         for order in range(1, _ORDERS + 1) if f < self.request.factors else ():
             self._words[order] -= self.z[f] * self._words[order - 1]
         self.z[f] = 0
 
     def place(self, f: int, at_random: bool = False) -> None:
         """Give a factor without a column the best one."""
-        a, same, u = self.levels[f], self.pools.same[self.levels[f]], 1 + self.z[self._partners[f]].sum(axis=0)
+        a, same, u = self.levels[f], self.pools.same[self.levels[f]], self._with_partners(f)
         pick = int(self.rng.integers(len(same)))
         if not at_random:
             words = self._words[2:_ORDERS] * (f < self.request.factors)
@@ -138,7 +144,8 @@ def _exchange(target: Target, vectors: list[IntArray]) -> Steps:
     levels = list(map(len, maps))
     if len(levels) > _MOST_FACTORS or sum(levels) - len(levels) >= request.n:
         return
-    sources = [_regular(request.n, set(levels), rng)]
+    # Without interactions or runs that must differ, `regular` is the better search among regular fractions.
+    sources = [_regular(request.n, set(levels), rng)] if request.interactions or request.distinct else []
     yield 0.002
     sources += _of_parents(target, levels)
     pools = [source for source in sources if source]

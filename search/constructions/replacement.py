@@ -8,8 +8,8 @@ import numpy as np
 from ...analysis.efficiency import log_determinant
 from ...analysis.model import Term
 from ...analysis.orthogonality import components
-from ...analysis.plan import IntArray
-from ...analysis.request import FREE, Request
+from ...analysis.plan import FREE, IntArray
+from ...analysis.request import Request
 from ..space.bounds import obstacle
 from ..state.pool import Pool, Steps, Target
 from .builder import Builder
@@ -33,7 +33,7 @@ def _with_block_factor(target: Target) -> Request:
         problem.runs,
         problem.territories if request.classes else None,
         target.max_class,
-        request.equal_replication and not request.block_sizes,
+        request.is_even and not request.block_sizes,
         tuple(sorted(problem.fixed.items())),
         request.partial,
         request.through,
@@ -44,12 +44,12 @@ def _with_block_factor(target: Target) -> Request:
 def _merging_interactions(request: Request, interactions: Sequence[Term]) -> tuple[Request, list[list[int]]]:
     """The factors that interactions link become one, with a level for each of their combinations."""
     linked = np.eye(request.factors, dtype=bool)
-    for a, b in interactions:
-        linked[a, b] = linked[b, a] = True
+    for term in interactions:
+        linked[np.ix_(term, term)] = True
     groups = list(map(list, components(linked)))
     levels = tuple(math.prod(request.levels[f] for f in group) for group in groups)
     fixed = tuple((groups.index([f]), vector) for f, vector in request.replication if [f] in groups)
-    return Request(levels, request.n, None, 1, request.equal_replication, fixed), groups
+    return Request(levels, request.n, None, 1, request.is_even, fixed), groups
 
 
 def by_formula(target: Target) -> Steps:
@@ -63,11 +63,11 @@ def by_formula(target: Target) -> Steps:
             array = np.empty((request.n, request.factors), dtype=np.int64)
             for group, column in zip(groups, built.array.T, strict=True):
                 array[:, group] = np.transpose(np.unravel_index(column, [request.levels[f] for f in group]))
-            _offer(target, array, built.lineage)
+            offer_with_kept(target, array, built.lineage)
     yield 0.001
 
 
-def _offer(target: Target, array: IntArray, lineage: tuple[str, ...]) -> None:
+def offer_with_kept(target: Target, array: IntArray, lineage: tuple[str, ...]) -> None:
     """With runs to keep, only if the array has them. Repeated runs make it a start for local search."""
     spare, first = list(range(len(array))), []
     for run in target.problem.kept:
@@ -97,7 +97,7 @@ def by_replacement(target: Target) -> Steps:
                         break
                 built = builder.combine(parent, shaped, contents)
                 if built and built.log_det >= target.log_needed:
-                    _offer(target, built.array, built.lineage)
+                    offer_with_kept(target, built.array, built.lineage)
         builder.solved.clear()
 
 

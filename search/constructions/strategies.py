@@ -1,8 +1,10 @@
 """Constructions as strategies. They prove nothing."""
 
-from ...analysis.arguments import BY_COUNTS, BY_TERMS
+from functools import partial
+
+from ...analysis.arguments import ANY, BY_COUNTS, BY_TERMS
 from ..state.pool import Steps, Target
-from ..state.strategy import Strategy
+from ..state.strategy import ALL_STRENGTHS, Strategy
 
 
 def _formula(target: Target) -> Steps:
@@ -23,16 +25,28 @@ def _neighbours(target: Target) -> Steps:
     yield from next_door(target)
 
 
-def _fraction(target: Target) -> Steps:
+def _columns(target: Target, quick: bool) -> Steps:
     from .columns import fit_interactions
 
-    yield from fit_interactions(target, quick=True)
+    yield from fit_interactions(target, quick)
 
 
-def _columns(target: Target) -> Steps:
-    from .columns import fit_interactions
+def _strong(target: Target, quick: bool) -> Steps:
+    from .fractions import by_strength
 
-    yield from fit_interactions(target, quick=False)
+    yield from by_strength(target, quick)
+
+
+def _strata(target: Target, quick: bool) -> Steps:
+    from .strata import by_strata
+
+    yield from by_strata(target, quick)
+
+
+def _regular(target: Target) -> Steps:
+    from .fractions import least_aberration
+
+    yield from least_aberration(target)
 
 
 def _aberration(target: Target) -> Steps:
@@ -48,6 +62,12 @@ REPLACEMENT = Strategy("construction", _replacement, BY_COUNTS - {"keep"})
 NEIGHBOURS = Strategy(
     "neighbours", _neighbours, BY_COUNTS - {"keep", "blocks", "through_block"}, part_of="construction"
 )
-FRACTION = Strategy("fraction", _fraction, _MOVABLE, part_of="construction")
-COLUMNS = Strategy("columns", _columns, _MOVABLE, part_of="construction")
-ABERRATION = Strategy("aberration", _aberration, _MOVABLE, part_of="construction")
+_part = partial(Strategy, part_of="construction", strengths=ALL_STRENGTHS)
+FRACTION = _part("fraction", partial(_columns, quick=True), _MOVABLE)
+COLUMNS = _part("columns", partial(_columns, quick=False), _MOVABLE)
+STRONG = _part("strong", partial(_strong, quick=True), ANY)
+SUBGROUPS = _part("subgroups", partial(_strong, quick=False), ANY - {"keep"})
+FIRST_STRATA = _part("first-strata", partial(_strata, quick=True), ANY - {"keep"})
+STRATA = _part("strata", partial(_strata, quick=False), ANY - {"keep"})
+REGULAR = _part("regular", _regular, ANY - {"keep"})
+ABERRATION = _part("aberration", _aberration, _MOVABLE)

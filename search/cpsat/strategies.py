@@ -1,8 +1,8 @@
 """The strategies of the CP-SAT engine."""
 
-from ...analysis.arguments import BY_COUNTS, BY_TERMS, Argument
+from ...analysis.arguments import BY_COUNTS, BY_TERMS, STRENGTH, Argument
 from ..state.pool import Steps, Target
-from ..state.strategy import Strategy
+from ..state.strategy import ALL_STRENGTHS, Strategy
 
 
 def _cases(target: Target) -> Steps:
@@ -47,13 +47,14 @@ def _terms(target: Target) -> Steps:
     yield from solve_terms(target)
 
 
+_BY_PAIRS = BY_COUNTS - STRENGTH
 # It lists the tables of one class with one pivot up to the order of levels, which --forbid and --keep tell apart.
-_ONE_PIVOT = BY_COUNTS - {"blocks", "through_block", "forbid", "keep"}
+_ONE_PIVOT = _BY_PAIRS - {"blocks", "through_block", "forbid", "keep"}
 
-CASES = Strategy("cases", _cases, BY_COUNTS, Argument("cases", BY_COUNTS))
-PLAIN = Strategy("cases", _plain, BY_COUNTS, Argument("plain-model", BY_COUNTS))
+CASES = Strategy("cases", _cases, BY_COUNTS, Argument("cases", BY_COUNTS), strengths=ALL_STRENGTHS)
+PLAIN = Strategy("cases", _plain, _BY_PAIRS, Argument("plain-model", _BY_PAIRS))
 PATTERNS = Strategy("patterns", _patterns, BY_COUNTS, Argument("patterns", BY_COUNTS))
-ORBITS = Strategy("orbits", _orbits, BY_COUNTS - {"keep"})
+ORBITS = Strategy("orbits", _orbits, BY_COUNTS - {"keep"}, strengths=ALL_STRENGTHS)
 THROUGH = Strategy("through", _through, _ONE_PIVOT, Argument("through", _ONE_PIVOT))
-PIVOTS = Strategy("pivots", _pivots, BY_COUNTS, part_of="through")
-TERMS = Strategy("terms", _terms, BY_TERMS, Argument("terms-2", BY_TERMS), part_of="cases")
+PIVOTS = Strategy("pivots", _pivots, _BY_PAIRS, part_of="through")
+TERMS = Strategy("terms", _terms, BY_TERMS, Argument("terms-2", BY_TERMS), part_of="cases", strengths=ALL_STRENGTHS)

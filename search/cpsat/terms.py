@@ -4,11 +4,10 @@ from itertools import count
 
 import numpy as np
 
-from ...analysis.plan import BoolArray
+from ...analysis.plan import BoolArray, balanced
 from ...models.terms import TermModel, build_terms
 from ..space.cases import cases_of
 from ..space.free_pairs import draw_free_pairs, permitted_pairs
-from ..space.replications import balanced
 from ..state.pool import Steps, Target
 from .realise import MOST_PRODUCTS, realise
 
@@ -40,7 +39,7 @@ def solve_terms(target: Target) -> Steps:
             strict = necessary if (free := draw_free_pairs(target)) is None else ~free
             case = None if request.block_sizes else cases_of(target).get(turn // 2)
             vectors = case.replication if case else [balanced(problem.runs, a) for a in request.levels]
-            given = None if turn % 2 or request.keep else tuple(vectors)
+            given = None if turn % 2 or (request.keep and not request.is_even) else tuple(vectors)
             if (key := (slack, strict.tobytes(), given)) in refuted:
                 continue
             plan = build_terms(problem, strict, given, slack, target.clock.tick)

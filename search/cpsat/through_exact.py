@@ -49,7 +49,7 @@ class _Tables:
             old, new = np.nonzero(fits[left] & (numbers >= tables[:, -1:]) & (numbers <= left[:, None] // later))
             tables = np.column_stack([tables[old], new])
         tables = np.column_stack([tables, numbers[-1] - tables.sum(axis=1)])
-        if problem.request.equal_replication:
+        if problem.request.is_even:
             tables = tables[np.ptp(rows[tables].sum(axis=2), axis=1) <= 1]
         if tables.size * len(rows) > 20 * MOST_ENTRIES:
             raise TooMany

@@ -25,7 +25,7 @@ Bounds = dict[tuple[Request, Gcds | None], float]  # on det(X'X / n)
 def lower_caps(tree: Tree, known: Bounds) -> Steps:
     """For each kind of factor but the first, from the last one back."""
     stages, request = tree.stages, tree.problem.request
-    root, is_even = stages.root(), request.equal_replication and not request.replication
+    root, is_even = stages.root(), request.is_even and not request.replication
     tops, classes = root.tops.tolist(), root.classes.tolist()
     for start in sorted(set(stages.layout.firsts.tolist()[stages.start :]), reverse=True)[:-1]:
         parts: dict[int, list[int]] = {}

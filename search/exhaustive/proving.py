@@ -3,9 +3,10 @@
 import math
 from functools import partial
 
-from ...analysis.aberration import Words, words
+from ...analysis.aberration import block_words, words
 from ...analysis.plan import IntArray, Plan
-from ...analysis.ranking import Region, just_below
+from ...analysis.ranking import Candidate, Region, just_below
+from ...analysis.request import Request
 from ..state.pool import Shape, Steps, Target
 from .forest import Forest
 from .stages import MOST_RUNS
@@ -58,7 +59,7 @@ def least_aberration(target: Target) -> Steps:
         pattern, tree = best.assessment.words, forest.tree
         tree.triples = pattern[2] if is_array else math.inf
         if not (is_array and pattern[2]):
-            tree.admits = partial(_could_win, pattern, best.tie_break(request)[1] > 0 and request.block_count > 1)
+            tree.admits = partial(_could_win, request, best)
         yield cost
         if (cost := next(steps, -1.0)) < 0:
             if forest.is_exhausted and len(pattern) >= request.factors:
@@ -66,8 +67,9 @@ def least_aberration(target: Target) -> Steps:
             return
 
 
-def _could_win(pattern: Words, ties_count: bool, plan: Plan) -> bool:
-    """A tie counts if it could repeat fewer runs within a block."""
-    own = words(plan)
-    own += (0,) * (len(pattern) - len(own))
-    return own < pattern or (ties_count and own == pattern)
+def _could_win(request: Request, best: Candidate, plan: Plan) -> bool:
+    """An equal pattern counts if the plan could repeat fewer runs within a block."""
+    pattern, repeats = best.tie_break(request)
+    own = words(plan, len(best.assessment.words))
+    own += block_words(plan, request.layout(), own)
+    return own < pattern or (own == pattern and repeats > 0 and request.block_count > 1)

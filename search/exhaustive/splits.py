@@ -38,7 +38,7 @@ def is_worth_splitting(problem: Problem, region: Region) -> bool:
     """Not if the structure is free, or that of an orthogonal array, or if the kernels cannot judge it."""
     request = problem.request
     is_free = region.max_pairs >= most_pairs(request.factors, request.factors) and len(problem.territories) == 1
-    return not (is_free or (request.equal_replication and region.max_class == 1) or request.block_sizes)
+    return not (is_free or (request.is_even and region.max_class == 1) or request.block_sizes)
 
 
 def splits(problem: Problem, region: Region, effort: int) -> list[tuple[float, Gcds]] | None:

@@ -9,11 +9,12 @@ from itertools import pairwise
 
 import numpy as np
 
-from ...analysis.plan import FloatArray, IntArray, parameter_count, symbol_offsets
+from ...analysis.plan import FREE, FloatArray, IntArray, parameter_count, symbol_offsets
 from ...analysis.problem import Problem
 from ...analysis.ranking import Region
-from ...analysis.request import FREE, Vector
+from ...analysis.request import Vector
 from ..space.replications import allowed_vectors, log_share
+from .cells import cells_of
 from .kernels.canonical import Symmetry
 from .kernels.children import CAP, PAIRS, VALUE, Layout, Node, pack
 from .kernels.extend import SINGULAR, Parent, Wanted, extensions, least_overlaps
@@ -197,7 +198,8 @@ class Stages:
     def expected_columns(self, node: Node, placed: int, position: int) -> float:
         """Roughly how long the whole list for a position of an orthogonal plan would be, or 0 if that is unknown."""
         vectors = self._stages[position].vectors
-        if not self.is_orthogonal or not len(vectors) or self.problem.pinned[self.order[position]]:
+        is_unknown = self.problem.strength > 2 or self.problem.pinned[self.order[position]]
+        if not self.is_orthogonal or not len(vectors) or is_unknown:
             return 0.0
         own, sizes = tuple(vectors[0].tolist()), np.bitwise_count(node.masks.view(np.uint64)).tolist()
         others = [tuple(sizes[start:end]) for start, end in pairwise(self.offsets[: placed + 1].tolist())]
@@ -216,7 +218,14 @@ class Stages:
         if not whole:
             same[1:] = (symbols[1:] == symbols[:-1]).all(axis=1) & (marks[1:] == marks[:-1])
         conditions = self._allowed(node, placed, position), self._balances(node, placed, position)
-        parent = Parent(symbols, same, self.offsets, node.classes, *conditions)
+        parent = Parent(
+            symbols,
+            same,
+            self.offsets,
+            node.classes,
+            *conditions,
+            *cells_of(symbols, self.offsets, self.start, self.problem.strength),
+        )
         masks = int(node.classes[position]), int(layout.forced[position]), int(layout.apart[position])
         structure = *masks, layout.max_class, layout.max_pairs - int(node.totals[PAIRS])
         gains_range = max(least, 1e-300), math.inf if whole else float(node.totals[CAP])
@@ -225,7 +234,9 @@ class Stages:
             kind = slice(layout.firsts[position], position + 1)
             node.tops[kind] = np.minimum(node.tops[kind], (stage.shares * rests[:, 0]).max(initial=0.0))
         wanted = Wanted(stage.vectors, stage.shares, rests, stage.twins, stage.tails, *structure, *gains_range)
+        price = 4 + (parent.cells.shape[1] - placed) // 3  # of one of the kernel's steps
         step, listing = self._enumerator(parent, wanted, position)
+        listing += 16 * parent.relations.size
         cursor = np.zeros(3 + runs * stage.vectors.shape[1], dtype=np.int64)
         levels = np.empty((_BATCH, runs + 1), dtype=np.int64)
         budget = _STEPS // 16  # it grows, as a caller may give up early
@@ -235,7 +246,7 @@ class Stages:
             steps, listing = steps + listing, 0
             words = np.empty((found, self.width), dtype=np.int64)
             pack(levels[:found], words)
-            yield (words, gains[:found]), 4 * steps
+            yield (words, gains[:found]), price * steps
 
     def _enumerator(self, parent: Parent, wanted: Wanted, position: int) -> tuple[Callable[..., tuple[int, int]], int]:
         """The quicker kernel with its first arguments, and the steps that it took to prepare them."""

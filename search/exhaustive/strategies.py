@@ -2,7 +2,7 @@
 
 from ...analysis.arguments import BY_TERMS, Argument
 from ..state.pool import Steps, Target
-from ..state.strategy import Strategy
+from ..state.strategy import ALL_STRENGTHS, Strategy
 from .kernels.parts import TREE
 
 
@@ -22,5 +22,5 @@ def _ties(target: Target) -> Steps:
 # leaves the judgement to the core.
 EXHAUSTION = Argument("tree-2", BY_TERMS)
 
-EXTENSION = Strategy("extension", _extension, BY_TERMS, EXHAUSTION, TREE)
-TIES = Strategy("ties", _ties, BY_TERMS, Argument("tied-tree-2", BY_TERMS), TREE, part_of="extension")
+EXTENSION = Strategy("extension", _extension, BY_TERMS, EXHAUSTION, TREE, strengths=ALL_STRENGTHS)
+TIES = Strategy("ties", _ties, BY_TERMS, Argument("tied-tree-2", BY_TERMS), TREE, "extension", ALL_STRENGTHS)

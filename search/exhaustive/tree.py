@@ -14,16 +14,19 @@ from ...analysis.problem import Problem
 from ...analysis.ranking import Region
 from ...analysis.verify import assess, meets
 from ..state.pool import Steps
+from .cells import cell_words
 from .kernels.canonical import canonical, generate
-from .kernels.children import CAP, VALUE, Limits, Node, next_child, reach
+from .kernels.children import CAP, VALUE, Candidates, Limits, Lists, Node, next_child, reach
 from .splits import Gcds
 from .stages import Columns, Stages
 
 _MOST_VISITED = 2_000_000  # digests of partial plans, about 200 MB; later ones may be visited twice
 _LEAVES = 200  # for the form of a partial plan; a form that is not the least only costs a repeated visit
 _GENERATORS, _AUTOMORPHISMS = 48, 128  # more would prune little more than they cost
-# Columns of one kind. Where their gains change, listing afresh is quicker than narrowing a longer list.
+# Columns of one kind. Where their gains change, or a strength leaves few of them to each child, listing afresh is
+# quicker than narrowing a longer list.
 _MOST_LISTED, _MOST_WITH_GAINS = 500_000, 40_000
+_TOO_LONG = -2  # in `Node.spans`: not listed, and not to be tried again
 _LONG_LIST = 500  # columns whose gains take as long as one canonical form
 _LEAST_LISTING, _MOST_LISTING = 100_000, 400_000_000  # steps that an attempt to list a kind's columns may take
 _STEPS_PER_COLUMN = 60  # at least, in a listing
@@ -107,8 +110,9 @@ class Tree:
         layout, count = self.stages.layout, self.problem.factors
         if placed == count - 1 or self.problem.request.through:
             return listed
+        most = _MOST_LISTED if self.stages.is_orthogonal and self.problem.strength < 3 else _MOST_WITH_GAINS
         for last in dict.fromkeys(layout.lasts[placed:].tolist()):
-            if node.spans[last, 0] >= 0 or last == placed:
+            if node.spans[last, 0] != -1 or last == placed:
                 continue
             if self.stages.expected_columns(node, placed, last) > min(_MOST_LISTED, budget / _STEPS_PER_COLUMN):
                 continue
@@ -117,7 +121,8 @@ class Tree:
                 batches.append(batch)
                 spent, size = spent + steps, size + len(batch[1])
                 yield _NODE_SECONDS + steps * _STEP_SECONDS, None
-                if spent > budget or size > (_MOST_LISTED if self.stages.is_orthogonal else _MOST_WITH_GAINS):
+                node.spans[last, 0] = _TOO_LONG if size > most else -1
+                if spent > budget or size > most:
                     break
             else:
                 self._work[placed] += spent
@@ -145,6 +150,7 @@ class Tree:
             least = (self.needed / bound) ** (1 / (last + 1 - placed)) * (1 - 1e-5) if bound else math.inf
             batches = stages.columns(node, placed, placed, least, whole=False)
         allowed, child = stages.allowed_words(node, placed), stages.new_node()
+        cells = cell_words(node.masks, stages.offsets[stages.start : placed + 1], self.problem.strength)
         room = np.empty_like(listed[0]), np.empty_like(listed[1])
         if is_last := placed + 1 == count:
             room = np.empty((self.batch, self.problem.runs), np.int64), room[1]
@@ -164,8 +170,8 @@ class Tree:
                     listed = yield from self._listing(node, placed, listed, budget)
                     room = np.empty_like(listed[0]), np.empty_like(listed[1])
                 limits = Limits(self.needed, self.triples + 0.5, self.triples * share + 0.5, _STEPS, is_cheap)
-                arguments = stages.layout, node, child, placed, (words, gains, allowed, group)
-                at, kept, taken = next_child(*arguments, at, listed + room, limits)
+                arguments = stages.layout, node, child, placed, Candidates(words, gains, allowed, group, cells)
+                at, kept, taken = next_child(*arguments, at, Lists(*listed, *room), limits)
                 cost, below = _NODE_SECONDS / 2 + (steps + taken) * _STEP_SECONDS, None
                 if is_last:
                     for symbols in room[0][: max(0, kept)]:
@@ -176,7 +182,7 @@ class Tree:
                     cost += _NODE_SECONDS + _CHECK_SECONDS * (self._is_checked or self.admits is not None)
                     if automorphisms is not None and not is_cheap:
                         _, kept, taken = next_child(
-                            *arguments, at - 1, listed + room, limits._replace(budget=1, narrows=True)
+                            *arguments, at - 1, Lists(*listed, *room), limits._replace(budget=1, narrows=True)
                         )
                         cost += taken * _STEP_SECONDS
                     if automorphisms is not None and kept >= 0:

@@ -15,8 +15,10 @@ def _repaired(target: Target, array: IntArray) -> IntArray:
     request, rng = target.problem.request, target.rng
     for combination in request.forbid * _REPAIRS:
         hits = np.all([array[:, f] == x for f, x in combination], axis=0) & (np.arange(request.n) >= len(request.keep))
-        f = combination[rng.integers(len(combination))][0]
-        array[hits, f] = rng.integers(request.levels[f], size=hits.sum())
+        f, plots = combination[rng.integers(len(combination))][0], target.problem.plot_of
+        if f in request.hard:
+            hits = np.isin(plots, plots[hits])
+        array[hits, f] = rng.integers(request.levels[f], size=None if f in request.hard else hits.sum())
     return array
 
 

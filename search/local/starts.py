@@ -6,12 +6,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...analysis.plan import BoolArray, IntArray
+from ...analysis.plan import FREE, BoolArray, IntArray, balanced
 from ...analysis.problem import Case
-from ...analysis.request import FREE, Vector
+from ...analysis.request import Vector
 from ..space.cases import case_log_bound, cases_of
 from ..space.free_pairs import draw_free_pairs, link_strengths
-from ..space.replications import balanced
 from ..state.pool import Target
 
 _KNOWN_SHARE = 0.35  # of the walks start from a known plan
@@ -41,11 +40,24 @@ def _fill(array: IntArray, vectors: Sequence[Vector], rng: np.random.Generator) 
         column[free] = rng.permutation(lacking[: len(free)])
 
 
+def _fill_plots(column: IntArray, plots: IntArray, vector: Vector, rng: np.random.Generator) -> None:
+    """Give each whole plot one level: that of its first run, or else the one that most lacks runs."""
+    sizes = np.bincount(plots)
+    levels = column[sizes.cumsum() - sizes]
+    lacking = np.array(vector) - np.bincount(levels + 1, sizes, len(vector) + 1)[1:] + rng.random(len(vector))
+    for plot in rng.permutation(np.flatnonzero(levels == FREE)):
+        levels[plot] = lacking.argmax()
+        lacking[levels[plot]] -= sizes[plot] * rng.uniform(0.9, 1.1)
+    column[:] = levels[plots]
+
+
 def filled(target: Target, vectors: Sequence[Vector], given: IntArray | None = None) -> IntArray:
     """An array with the kept runs, then the given levels, then random ones."""
     request, kept = target.problem.request, target.problem.kept[:, : target.problem.request.factors]
     array = np.full((request.n, request.factors), FREE) if given is None else given.copy()
     array[: len(kept)] = np.where(kept == FREE, array[: len(kept)], kept)
+    for f in request.hard:
+        _fill_plots(array[:, f], target.problem.plot_of, vectors[f], target.rng)
     size = request.n // request.blocks
     shares = [tuple(r // request.blocks for r in v) for v in vectors]
     shares = [v if sum(v) == size else balanced(size, len(v)) for v in shares]
@@ -69,7 +81,7 @@ def start_from(target: Target, known: IntArray) -> Start | None:
     problem, request = target.problem, target.problem.request
     array = filled(target, vectors := even_replications(target), known)
     own = [tuple(np.bincount(column, minlength=a).tolist()) for column, a in zip(array.T, request.levels, strict=True)]
-    if not request.equal_replication:
+    if not request.is_even:
         vectors = [problem.fixed.get(f) or vector for f, vector in enumerate(own)]
     free = draw_free_pairs(target, vectors, lambda: link_strengths(request, array))
     return None if free is None or min(map(min, own)) == 0 else Start(array, vectors, free, is_good=True)

@@ -1,8 +1,8 @@
 """The strategies of the local search. None proves anything."""
 
-from ...analysis.arguments import BY_COUNTS, BY_TERMS
+from ...analysis.arguments import ANY, BY_COUNTS
 from ..state.pool import Steps, Target
-from ..state.strategy import Strategy
+from ..state.strategy import ALL_STRENGTHS, PAST_PAIRS, Strategy
 from .kernels.parts import POLISHING, SYMMETRY, WALK
 
 
@@ -48,14 +48,21 @@ def _polish(target: Target) -> Steps:
     yield from polish_plan(target)
 
 
+def _strengthen(target: Target) -> Steps:
+    from .polishing import strengthen
+
+    yield from strengthen(target)
+
+
 # These know neither of distinct runs nor of criterion A, but efficient plans mostly suit both.
 _UNCONDITIONAL = BY_COUNTS - {"keep", "partial", "through", "forbid"}
 
 # `without=` knows all local search as "anneal".
-RANDOM = Strategy("random", _random, BY_TERMS, part_of="anneal")
-TABU = Strategy("anneal", _tabu, BY_TERMS, kernels=WALK)
-TRACE = Strategy("trace", _trace, BY_TERMS, kernels=WALK, part_of="anneal")
+RANDOM = Strategy("random", _random, ANY, part_of="anneal")
+TABU = Strategy("anneal", _tabu, ANY, kernels=WALK)
+TRACE = Strategy("trace", _trace, ANY, kernels=WALK, part_of="anneal")
 UNCOMPILED = Strategy("uncompiled", _uncompiled, BY_COUNTS - {"partial", "through"}, part_of="anneal")
 SYMMETRIC = Strategy("symmetric", _symmetric, _UNCONDITIONAL, kernels=SYMMETRY, part_of="anneal")
 CIRCULANT = Strategy("circulant", _circulant, _UNCONDITIONAL - {"blocks"}, kernels=SYMMETRY, part_of="anneal")
-POLISH = Strategy("polish", _polish, BY_TERMS, kernels=POLISHING, part_of="anneal")
+POLISH = Strategy("polish", _polish, ANY, kernels=POLISHING, part_of="anneal", strengths=ALL_STRENGTHS)
+STRENGTHEN = Strategy("strengthen", _strengthen, ANY, kernels=POLISHING, part_of="anneal", strengths=PAST_PAIRS)

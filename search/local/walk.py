@@ -1,16 +1,16 @@
 """One walk over cells: its rules, and its state between calls of the kernel. See `kernels/records.py`."""
 
 import math
-from itertools import combinations, product
+from itertools import combinations, pairwise, product
 
 import numpy as np
 
 from ...analysis.efficiency import log_determinant, log_perfect_determinant
 from ...analysis.model import orthonormal, term_columns
 from ...analysis.orthogonality import components
-from ...analysis.plan import BoolArray, FloatArray, IntArray
+from ...analysis.plan import FREE, BoolArray, FloatArray, IntArray
 from ...analysis.problem import Problem
-from ...analysis.request import FREE, Request
+from ...analysis.request import Request
 from ..state.pool import Target
 from .kernels.penalties import BAD_RUN_PRICE, condition_penalty
 from .kernels.records import FIXED, Progress, Rules, State, Work
@@ -42,10 +42,19 @@ def _products(request: Request) -> list[list[list[int]]]:
 def _conditions(request: Request, free: BoolArray) -> IntArray:
     free = free[: request.factors, : request.factors] | (not request.model.is_plain and bool(request.classes))
     rows = [[a, b, -1, request.levels[a] - 1 - k] for a, b, k in request.partial if free[a, b]]
+    if request.required_strength and not request.follows_counts:
+        rows += [[a, b, -1, 0] for a, b in combinations(range(request.factors), 2)]
     for pivot in request.through:
         members = next(c for c in request.classes or components(free) if pivot in c)
         rows += [[a, b, pivot, -1] for a, b in combinations([f for f in members if f != pivot], 2)]
     return _padded(rows)
+
+
+def _plot_cells(problem: Problem) -> IntArray:
+    """The rows of `Rules.plot_cells`: each hard factor in each whole plot, unless a kept run settles it."""
+    request, ends = problem.request, np.cumsum([0, *problem.request.plot_layout()]).tolist()
+    cells = ([first, end, f] for first, end in pairwise(ends) for f in request.hard)
+    return _padded([cell for cell in cells if cell[0] >= len(request.keep) or request.keep[0][cell[2]] == FREE])
 
 
 def _counted(request: Request, size: int) -> FloatArray:
@@ -80,6 +89,7 @@ class Walk:
         self.symbols = np.ascontiguousarray(start.array + rules.offsets[:-1])
         self.rests, self._best = np.zeros_like(self.symbols), self.symbols.copy()
         self.rests[: len(problem.kept)] = np.where(problem.kept[:, : request.factors] == FREE, 0, FIXED)
+        self.rests[:, list(request.hard)] = FIXED
         self._random, table = target.rng.integers(2**62, size=1), np.zeros((max(request.levels),) * 2)
         self.work = Work(np.zeros(size, np.int64), *np.zeros((5, size + self._counted.shape[1])), table)  # type: ignore[call-arg]
         rival = target.incumbent if by_trace else target.leader
@@ -103,8 +113,8 @@ class Walk:
         scale = np.append(levels, np.ones(len(request.interactions)))[owner]  # an indicator's variance is about 1/a
         weights = strict[np.ix_(owner, owner)] * np.outer(scale, scale) / (2 * runs**2)
         # Where counts decide, orthogonality needs the very replications that the start was drawn for.
-        is_held = strict[: request.factors].any(axis=1) & model.is_plain
-        is_held |= [f in problem.fixed or request.equal_replication or request.blocks > 1 for f in range(len(levels))]
+        is_held = strict[: request.factors].any(axis=1) & (model.is_plain and not request.has_plots)
+        is_held |= [f in problem.fixed or request.is_even or request.blocks > 1 for f in range(len(levels))]
         products = _products(request)
         return Rules(
             offsets=problem.offsets[: request.factors + 1],
@@ -118,7 +128,7 @@ class Walk:
             forbidden=forbidden_symbols(problem),
             salts=self.target.rng.integers(2**52, size=levels.sum() * request.distinct),
             conditions=_conditions(request, start.free),
-            plot_cells=_padded([]),
+            plot_cells=_plot_cells(problem),
         )
 
     @property

@@ -8,13 +8,13 @@ import numpy as np
 from ...analysis.arguments import Argument
 from ...analysis.efficiency import determinant_unit
 from ...analysis.errors import MAX_FACTORS
-from ...analysis.plan import Plan
+from ...analysis.plan import Plan, balanced
 from ...analysis.problem import Problem
 from ...analysis.ranking import Candidate, Region, Standings, most_pairs
 from ...analysis.request import Request
 from ...analysis.verify import assess, meets
 from ...catalog.catalog import Catalog
-from ..space.replications import balanced, share
+from ..space.replications import share
 
 Levels = tuple[int, ...]
 

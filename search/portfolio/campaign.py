@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from ...analysis.ranking import Standings
+from ...analysis.report import untestable
 from ...analysis.request import Request
 from ...analysis.verify import meets
 from ..cpsat.parameters import check_parameters
@@ -124,6 +125,7 @@ class Campaign:
         return tuple(dict.fromkeys([*self.warnings, *(self.catalog.warnings if self.catalog else ())]))
 
     def finish(self, result: FindResult) -> FindResult:
+        self.warnings += untestable(result.analysis) if result.request.has_plots and result.analysis else []
         return replace(
             result, seconds=time.monotonic() - self.started, interrupted=self.interrupted, warnings=self.all_warnings
         )

@@ -15,13 +15,13 @@ from ..local import strategies as local
 from ..local.kernels.parts import WALK
 from ..space.bounds import bound
 from ..state.pool import Pool
-from ..state.strategy import Strategy
+from ..state.strategy import ALL_STRENGTHS, Strategy
 from .loading import load_kernels, search_while_compiling
 from .scheduler import Share
 from .situation import If, situation
 
 FIRST = math.inf  # as a weight: before all others, and to its end
-BOUND = Strategy("bound", bound, frozenset(OPTIONS))  # each bound has an argument of its own
+BOUND = Strategy("bound", bound, frozenset(OPTIONS), strengths=ALL_STRENGTHS)  # each bound has an argument of its own
 
 _SECONDS_PER_PRODUCT = 4e-5  # to build a CP-SAT model
 _IMPORT_SECONDS = 0.1  # easy requests end within this, and are spared importing ortools
@@ -47,6 +47,9 @@ class Row:
 QUICK = (
     Row(BOUND, If.ALWAYS, FIRST),
     Row(constructions.FORMULA, If.AUTO, FIRST),
+    Row(constructions.STRONG, If.AUTO | If.PAST_PAIRS, FIRST),
+    Row(constructions.STRONG, If.AUTO | If.INTERACTIONS, FIRST),
+    Row(constructions.FIRST_STRATA, If.AUTO | If.PLOTS | If.OUTERMOST, FIRST),
     Row(constructions.FRACTION, If.AUTO | If.INTERACTIONS, FIRST),
     Row(constructions.FRACTION, If.AUTO | If.DISTINCT, FIRST),
 )
@@ -58,9 +61,15 @@ SEARCH = (
     Row(constructions.NEIGHBOURS, If.AUTO | If.CLASSES_ALLOWED, 4, 0.02),
     Row(constructions.REPLACEMENT, If.AUTO | If.OUTERMOST | If.TINY, 0.3),
     Row(constructions.REPLACEMENT, If.AUTO | If.OUTERMOST, 2),
+    Row(constructions.STRATA, If.AUTO | If.PLOTS | If.OUTERMOST, 0.5, 0.05),
+    # Past pairs, the walk over cells has no say. Plans come from subgroups, or from less and less aberration.
+    Row(constructions.SUBGROUPS, If.AUTO | If.PAST_PAIRS, 2),
+    Row(constructions.SUBGROUPS, If.AUTO | If.INTERACTIONS, 0.3),
+    Row(local.STRENGTHEN, If.LOCAL | If.OUTERMOST, 2, 0.03, parallel=True),
     # The exhaustive engine gives most proofs, but its tree explodes with the runs.
     Row(exhaustive.EXTENSION, If.AUTO | If.SMALL | If.TERMS, 1, 0.02),
     Row(exhaustive.EXTENSION, If.AUTO | If.SMALL, 4, parallel=True),
+    Row(exhaustive.EXTENSION, If.AUTO | If.PAST_PAIRS, 4, parallel=True),
     Row(exhaustive.EXTENSION, If.AUTO, 0.5),
     # Local search gives most plans. Orthogonal ones are quicker to enumerate, so there it waits.
     Row(local.RANDOM, If.LOCAL, FIRST),
@@ -83,6 +92,7 @@ SEARCH = (
     # Whole CP-SAT models prove what is too wide for the tree. Patterns only optimise.
     Row(cpsat.CASES, If.CPSAT_ALONE | If.SMALL, 1, parallel=True),
     Row(cpsat.CASES, If.CPSAT_ALONE, 1, parallel=True, builds=1),
+    Row(cpsat.CASES, If.CPSAT | If.PAST_PAIRS, 0.3, 0.5, builds=4),
     Row(cpsat.CASES, If.CPSAT | If.LARGE | If.CLASSES_ALLOWED, 0.3, builds=8),
     Row(cpsat.CASES, If.CPSAT, 1, parallel=True, builds=1),
     Row(cpsat.PATTERNS, If.CPSAT_ALONE | If.FIRST, 0.05, 0.3),
@@ -90,6 +100,7 @@ SEARCH = (
     Row(cpsat.PATTERNS, If.CPSAT, 1),
     # Prescribed symmetry pays where many pairs must be orthogonal, and little else reaches large arrays.
     Row(cpsat.ORBITS, If.CPSAT | If.SMALL, 0.25, 0.2, parallel=True),
+    Row(cpsat.ORBITS, If.CPSAT | If.PAST_PAIRS, 1, 0.2, parallel=True),
     Row(cpsat.ORBITS, If.CPSAT_ALONE | If.LARGE | If.ORTHOGONAL, 4, parallel=True),
     Row(cpsat.ORBITS, If.CPSAT | If.LARGE | If.ORTHOGONAL, 8, parallel=True),
     Row(cpsat.ORBITS, If.CPSAT | If.BOUNDED_CLASSES, 2, parallel=True),
@@ -107,6 +118,8 @@ TRADE_OFFS = (Row(local.TABU, If.LOCAL, 1),)
 # Ties go to the least aberration. Columns of arrays are cheap and good, local search reaches what they
 # lack, and only the tree proves.
 POLISH = (
+    Row(constructions.REGULAR, If.AUTO | If.PAST_TREE, 6, parallel=True),
+    Row(constructions.REGULAR, If.AUTO, 1),
     Row(constructions.ABERRATION, If.AUTO, 1),
     Row(local.POLISH, If.ALWAYS, 2, 0.005, parallel=True),
     Row(exhaustive.TIES, If.AUTO | If.SMALL, 2, 0.005),
@@ -123,14 +136,12 @@ def shares(pool: Pool, table: Iterable[Row] = SEARCH) -> list[Share]:
     """What the table says for this search."""
     settings, holding = pool.settings, situation(pool)
     if settings.model == "plain":
-        return [Share(_as_trusted(pool, cpsat.PLAIN), 1)] * (
-            table is SEARCH and pool.request.options <= cpsat.PLAIN.handles
-        )
+        return [Share(_as_trusted(pool, cpsat.PLAIN), 1)] * (table is SEARCH and cpsat.PLAIN.can_run(pool.request))
     chosen: dict[Strategy, Share] = {}
     for row in table:
         strategy, needs = row.strategy, row.when
         left_out = strategy.name in settings.without or strategy.part_of in settings.without
-        if needs in holding and pool.request.options <= strategy.handles and not left_out:
+        if needs in holding and strategy.can_run(pool.request) and not left_out:
             delay = row.delay + row.builds * _SECONDS_PER_PRODUCT * pool.problem.product_count
             delay += _IMPORT_SECONDS * (If.CPSAT in needs and If.CPSAT_ALONE not in holding)
             if strategy.proves and needs & (If.CPSAT | If.CPSAT_ALONE):

@@ -7,6 +7,7 @@ from ..state.pool import Pool
 _TINY_RUNS = 12  # up to here, any engine is quicker than a nested search
 _SMALL_RUNS = 20  # up to here, the exhaustive engine settles most requests
 _LARGE_RUNS = 24  # past it, only structure leads to an orthogonal plan
+_TREE_RUNS = 64  # from here on, only regular fractions come near the least aberration
 
 
 class If(Flag):
@@ -31,6 +32,9 @@ class If(Flag):
     DISTINCT = auto()
     CRITERION_A = auto()
     THROUGH = auto()
+    PAST_PAIRS = auto()
+    PAST_TREE = auto()
+    PLOTS = auto()
 
 
 def situation(pool: Pool) -> If:
@@ -51,10 +55,13 @@ def situation(pool: Pool) -> If:
         If.BOUNDED_CLASSES: request.largest_class < request.factors,
         If.ONE_CLASS: request.largest_class == request.factors and not request.ranks_structure,
         If.SQUARE_TWO_LEVEL: request.levels == (2,) * (request.n - 1),
-        If.TERMS: not request.model.is_plain,
+        If.TERMS: not request.model.is_plain or request.has_plots,
         If.INTERACTIONS: bool(request.interactions),
         If.DISTINCT: request.distinct,
         If.CRITERION_A: request.criterion == "A",
         If.THROUGH: bool(request.through),
+        If.PAST_PAIRS: request.required_strength > 2,
+        If.PAST_TREE: request.n >= _TREE_RUNS,
+        If.PLOTS: request.has_plots,
     }
     return If(sum(condition.value for condition, holds in conditions.items() if holds))

@@ -6,13 +6,16 @@ from collections.abc import Iterator
 from fractions import Fraction
 from itertools import chain, combinations, combinations_with_replacement, product
 
-from ...analysis.arguments import BY_COUNTS, BY_TERMS, Argument
+from ...analysis.arguments import ANY, BY_COUNTS, BY_TERMS, Argument
+from ...analysis.plan import FREE, balanced
 from ...analysis.problem import MARGIN, Problem
 from ...analysis.ranking import Standings, most_pairs
-from ...analysis.request import FREE, Request
+from ...analysis.request import Request
 from ..state.pool import Steps, Target
 from .cases import case_log_bound, cases_of, forced_pairs
-from .replications import allowed_vectors, balanced, divisors, share
+from .replications import allowed_vectors, divisors, share
+from .strata import strata_bound
+from .strength import strength_obstacles
 from .two_level import greatest_determinant
 
 _CASES_TRIED = 200
@@ -23,8 +26,10 @@ _PAIRS_TRIED = 4  # interactions from which a set of disjoint ones is started
 COUNTING = Argument("counting-2", BY_COUNTS | {"interactions"})
 REPLICATION = Argument("replication", BY_COUNTS | {"interactions"})
 # These look at the runs, or at columns of the model matrix, which adjusting for blocks only shortens.
-ROOM = Argument("room", BY_TERMS)
+ROOM = Argument("room", ANY)
 TWO_LEVEL = Argument("two-level", BY_TERMS)
+# Strength is a matter of counts in any model, and the bound by strata starts from the model's own information.
+BY_STRENGTH, BY_STRATA = Argument("strength", ANY), Argument("strata", ANY)
 
 
 def obstacle(problem: Problem, max_class: int) -> str | None:
@@ -35,8 +40,17 @@ def obstacle(problem: Problem, max_class: int) -> str | None:
 
 
 def _all_obstacles(problem: Problem, max_class: int) -> Iterator[tuple[Argument, str]]:
-    for argument, reasons in ((ROOM, _room(problem)), (COUNTING, _obstacles(problem, max_class))):
+    strength = strength_obstacles(problem.request, _pair_obstacle)
+    for argument, reasons in (
+        (ROOM, _room(problem)),
+        (BY_STRENGTH, strength),
+        (COUNTING, _obstacles(problem, max_class)),
+    ):
         yield from ((argument, reason) for reason in reasons) if argument.holds_for(problem.request) else ()
+
+
+def _pair_obstacle(request: Request) -> str | None:
+    return next(_obstacles(Problem(request), 1), None)
 
 
 def _room(problem: Problem) -> Iterator[str]:
@@ -48,13 +62,16 @@ def _room(problem: Problem) -> Iterator[str]:
         (run, copies), *_ = Counter(request.keep).most_common(1)
         if copies > math.prod(a for a, level in zip(request.levels, run, strict=True) if level == FREE):
             yield f"the runs cannot be distinct, as the kept ones repeat {request.place(request.keep.index(run))}"
-    for pair, combination in product(request.interactions, request.forbid):
-        if tuple(f for f, _ in combination) == pair:
-            cell = request.describe(combination)
-            yield f"{request.term_name(pair)} needs every combination of levels, but {cell} is forbidden"
+    if 0 < (plots := request.whole_plots or len(request.whole_plot_sizes)) < request.hard_parameters:
+        yield f"the hard factors' terms and the mean need {request.hard_parameters} whole plots, and there are {plots}"
+    for combination in request.forbid:
+        term, cell = tuple(f for f, _ in combination), request.describe(combination)
+        if term in request.interactions or len(term) <= problem.strength:
+            who = request.term_name(term) if term in request.interactions else f"strength {problem.strength}"
+            yield f"{who} needs every combination of levels, but {cell} is forbidden"
     for f, a in enumerate(request.levels if request.keep else ()):
         counts = Counter(run[f] for run in request.keep if run[f] != FREE)
-        most = problem.fixed.get(f) or (-(-runs // a) if request.equal_replication else runs,) * a
+        most = problem.fixed.get(f) or (-(-runs // a) if request.is_even else runs,) * a
         if over := [level for level, count in counts.items() if count > most[level]]:
             yield f"the kept runs have {request.describe(((f, over[0]),))} more often than its replication allows"
         if counts and a - len(counts) > runs - len(request.keep):
@@ -68,12 +85,12 @@ def _interaction_obstacles(problem: Problem, max_class: int) -> Iterator[str]:
     request = problem.request
     for start in range(min(len(request.interactions), _PAIRS_TRIED) if max_class == 1 else 0):
         pairs: list[tuple[int, ...]] = []
-        for pair in request.interactions[start:] + request.interactions[:start]:
+        for pair in sorted(request.interactions[start:] + request.interactions[:start], key=len, reverse=True):
             if not any(request.block_count > 1 or {*pair} & {*other} for other in pairs):
                 pairs.append(pair)
         groups = pairs + [(f,) for f in range(request.factors) if not any(f in pair for pair in pairs)]
         levels = tuple(math.prod(request.levels[f] for f in group) for group in groups)
-        even = request.equal_replication and not any(problem.runs % a for a in request.levels)
+        even = request.is_even and not any(problem.runs % a for a in request.levels)
         merged = Request(levels, problem.runs, None, 1, even, names=tuple(map(request.term_name, groups)))
         yield from _obstacles(Problem(merged), 1)
 
@@ -111,7 +128,7 @@ def _obstacles(problem: Problem, max_class: int) -> Iterator[str]:
                 f"{request.name(f)} has half as many levels as there are runs, and can then be orthogonal to "
                 f"three orthogonal 2-level factors only if the runs are a multiple of 8, which {runs} is not"
             )
-    if max_class == 1:
+    if max_class == 1 or problem.strength:
         yield from _bose_bush(problem)
 
 
@@ -134,7 +151,7 @@ def _divisibility(problem: Problem, group: tuple[int, ...]) -> str:
     if len(group) == 2 and cells > runs:
         return f"{who}: each of their {cells} level combinations would have to occur"
     rule = "two levels that occur r and s times must meet in exactly r*s/n runs"
-    if request.equal_replication:
+    if request.is_even:
         return f"{who}: {rule}, and with equal replication that is not a whole number"
     allowed = " that the request allows" if any(f in problem.fixed for f in group) else ""
     return f"{who}: {rule}, and no replication{allowed} makes all of those whole numbers"
@@ -149,7 +166,7 @@ def _block_obstacles(problem: Problem) -> Iterator[str]:
                 f"every block must hold all {a} levels of {request.name(f)}, but a block has only {size} runs; "
                 f"for incomplete blocks give their sizes, as in --blocks {','.join([str(size)] * blocks)}"
             )
-        vector = problem.fixed.get(f, balanced(problem.runs, a) if request.equal_replication else ())
+        vector = problem.fixed.get(f, balanced(problem.runs, a) if request.is_even else ())
         if uneven := [r for r in vector if r % blocks]:
             why = "" if f in problem.fixed else "with equal replication "
             yield (
@@ -168,7 +185,7 @@ def _bose_bush(problem: Problem) -> Iterator[str]:
             _divisible(runs, [[g] for g in triple]) and any(g * s != runs for g in triple)
             for triple in combinations_with_replacement(gcds, 3)
         )
-        if factors < 3 or runs % (s * s) or (others and not request.equal_replication):
+        if factors < 3 or runs % (s * s) or (others and not request.is_even):
             continue
         rest = (runs // (s * s) - 1) % (s - 1)
         if rest:
@@ -217,6 +234,9 @@ def bound(target: Target) -> Steps:
         target.prove("bound", reason, by=argument)
         return
     _bound_two_level(target)
+    if problem.request.model.plots and problem.runs >= problem.request.fewest_runs:
+        reason = "the whole plots are too few or too small to balance every factor"
+        target.prove("bound", reason, problem.to_determinant(strata_bound(problem.request)), BY_STRATA)
     if not REPLICATION.holds_for(problem.request):
         return
     limits_pairs = target.max_pairs < most_pairs(len(problem.request.terms), target.max_class)

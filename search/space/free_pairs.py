@@ -12,11 +12,12 @@ from ..state.pool import Target
 
 
 def permitted_pairs(request: Request) -> BoolArray:
-    """The pairs of terms that the braces and `--through Block` leave free."""
+    """The pairs of terms that the braces, the strength and `--through Block` leave free."""
     pairs = np.zeros((len(request.terms),) * 2, dtype=bool)
     for members in request.territories:
         pairs[np.ix_(members, members)] = True
-    pairs[: request.factors, : request.factors] &= not request.through_block
+    is_strict = request.through_block or (request.required_strength and request.follows_counts)
+    pairs[: request.factors, : request.factors] &= not is_strict
     np.fill_diagonal(pairs, False)
     return pairs
 

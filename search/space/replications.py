@@ -10,6 +10,7 @@ from collections.abc import Iterator
 from fractions import Fraction
 from typing import Generic, TypeVar
 
+from ...analysis.plan import balanced
 from ...analysis.problem import Problem
 from ...analysis.request import Vector
 
@@ -44,11 +45,6 @@ def share(vector: Vector) -> Fraction:
 def log_share(vector: Vector) -> float:
     scale = len(vector) / sum(vector)
     return sum(math.log(r * scale) for r in vector)
-
-
-def balanced(total: int, parts: int) -> Vector:
-    size, rest = divmod(total, parts)
-    return (size + 1,) * rest + (size,) * (parts - rest)
 
 
 def divisors(number: int) -> list[int]:
@@ -94,7 +90,7 @@ def allowed_vectors(problem: Problem, factor: int) -> dict[int, Lazy[Vector]]:
     runs, levels, pinned = problem.runs, problem.levels[factor], sorted(problem.pinned[factor])
     if factor in problem.fixed:
         return {math.gcd(*problem.fixed[factor]): Lazy(iter([problem.fixed[factor]]))}
-    if problem.request.equal_replication:
+    if problem.request.is_even:
         vector = balanced(runs, levels)
         return {math.gcd(*vector): Lazy(_arrangements(vector, pinned))}
 

@@ -20,7 +20,7 @@ from ...catalog.library import Library
 from ..compiled.loader import Kernels
 from . import interrupt
 from .settings import Settings
-from .word_bounds import WORD_BOUND, has_fewest_repeats, has_least_words
+from .word_bounds import WORD_BOUND, has_fewest_repeats, has_least_aberration
 
 T = TypeVar("T")
 Shape = tuple[int, int]  # largest class, non-orthogonal pairs
@@ -211,7 +211,7 @@ class Pool:
             return
         if phase and (best := self.standings.best):
             is_open = WORD_BOUND.name not in self.distrusted and not self.standings.minimum_aberration
-            if is_open and has_least_words(best.assessment):
+            if is_open and has_least_aberration(best.assessment, self.request):
                 self.standings.settle_tie(WORD_BOUND)
             tie = self.standings.tie
             is_settled = (

@@ -198,6 +198,8 @@ class FindResult:
             "trade_offs": list(map(asdict, self.trade_offs)),
             "blocks": self.request.block_count,
             "block_sizes": list(self.request.layout()) if self.runs else None,
+            "whole_plot_sizes": list(self.request.plot_layout()) if self.runs else None,
+            "hard": list(map(self.request.name, self.request.hard)),
             "kept_runs": len(self.request.keep),
             "fewest_runs": self.fewest_runs,
             "undecided_runs": list(self.undecided_runs),

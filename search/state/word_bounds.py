@@ -3,15 +3,24 @@
 import math
 
 from ...analysis.aberration import coincidences, repeated_runs
-from ...analysis.arguments import BY_TERMS, Argument
+from ...analysis.arguments import ANY, Argument
 from ...analysis.request import Request
 from ...analysis.verify import Assessment
 
 # It compares the plan with all plans of its size, so no option can weaken it.
-WORD_BOUND = Argument("word-bound", BY_TERMS)
+WORD_BOUND = Argument("word-bound", ANY)
 
 
-def has_least_words(assessment: Assessment) -> bool:
+def has_least_aberration(assessment: Assessment, request: Request) -> bool:
+    """The blocks' word lengths sum to a multiple of the identical pairs of runs within blocks, less what the plan's
+    own word lengths settle. So if only their longest occurs, it is enough that no block repeats a run."""
+    absorbed, plan = assessment.block_words(request.layout()), assessment.plan
+    is_last_only = len(absorbed) >= plan.factors and not any(absorbed[: plan.factors - 1])
+    spares_all = not any(absorbed) or (is_last_only and not repeated_runs(plan.array, request.layout()))
+    return spares_all and _has_least_words(assessment)
+
+
+def _has_least_words(assessment: Assessment) -> bool:
     """Whether no plan of the same size has a smaller word-length pattern.
 
     All word lengths sum to a multiple of the number of identical pairs of runs. So if only the longest

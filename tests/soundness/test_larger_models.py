@@ -9,7 +9,7 @@ from definitions import judge, word_lengths
 from witnesses import witness
 
 import mepsat
-from mepsat.analysis.request import FREE
+from mepsat.analysis.plan import FREE
 
 SCALE = int(os.environ.get("BRUTE_FORCE_SCALE", "1"))
 OPTIONS = ["interactions", "block_sizes", "keep", "distinct", "criterion", "through_block"]

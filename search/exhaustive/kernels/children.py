@@ -45,11 +45,30 @@ class Node(NamedTuple):
     words: IntArray  # by factor: n^2 A3 of the triples that it is in
     inverse: FloatArray  # the transposed inverse of the Cholesky factor of X'X
     tops: FloatArray  # by factor to come: the best gains of its kind, descending
-    spans: IntArray  # by a kind's last factor: where its columns start and end, or -1 if not listed
+    spans: IntArray  # by a kind's last factor: where its columns start and end, or below 0 if not listed
     totals: FloatArray  # indexed by the constants below
 
 
 VALUE, PAIRS, CAP, TRIPLES = range(4)  # det(X'X / n), non-orthogonal pairs, the most that the next may gain, n^2 A3
+
+
+class Candidates(NamedTuple):
+    """The columns to try as a parent's next factor."""
+
+    columns: IntArray
+    gains: FloatArray
+    allowed: IntArray  # by level: the runs that it may take
+    group: IntArray  # the parent's automorphisms
+    cells: IntArray  # sets of runs: within each, the new factor and the next must be proportional too
+
+
+class Lists(NamedTuple):
+    """The columns that a parent can still use, and room for its child's."""
+
+    columns: IntArray
+    gains: FloatArray
+    kept_columns: IntArray  # for complete plans it takes their last factor's symbols instead, a plan a row
+    kept_gains: FloatArray
 
 
 class Limits(NamedTuple):
@@ -72,9 +91,12 @@ def pack(levels: IntArray, columns: IntArray) -> None:
 
 
 @kernel()
-def _is_least(column: IntArray, levels: IntArray, count: int, pins: IntArray, group: IntArray, work: IntArray) -> bool:
-    """Whether no automorphism, with twin levels renumbered as they appear, gives an earlier column."""
-    first, following, label, fresh = work[0], work[1], work[2], work[3]
+def _is_least(
+    column: IntArray, levels: IntArray, count: int, pins: IntArray, group: IntArray, labels: IntArray
+) -> bool:
+    """Whether no automorphism, with twin levels renumbered as they appear, gives an earlier column. It overwrites
+    `labels`, with a level's first twin, its next twin, its new number, and the next number free for its twins."""
+    first, following, label, fresh = labels[0], labels[1], labels[2], labels[3]
     for x in range(count):
         first[x], following[x] = x, -1
         for y in range(x):
@@ -240,12 +262,34 @@ def reach(tops: FloatArray, caps: FloatArray, start: int) -> float:
 
 
 @kernel()
+def _is_proportional(layout: Layout, child: Node, position: int, column: IntArray, count: int, within: int) -> bool:
+    """Whether the column is balanced over the runs that each level of the newest factor has in a set."""
+    for x in range(layout.offsets[position] + 1, layout.offsets[position + 1]):
+        cell = child.masks[x] & within
+        for y in range(1, count):
+            if len(child.symbols) * popcount(cell & column[y]) != popcount(cell) * popcount(column[y]):
+                return False
+    return True
+
+
+@kernel()
+def _rank_gain(tops: FloatArray, start: int, last: int, gain: float) -> None:
+    """Put a gain among the best ones of a kind, which descend."""
+    f = last
+    while f >= start and tops[f] < gain:
+        if f < last:
+            tops[f + 1] = tops[f]
+        tops[f], f = gain, f - 1
+
+
+@kernel()
 def _narrow(
     layout: Layout,
     parent: Node,
     child: Node,
     position: int,
-    listed: tuple[IntArray, FloatArray, IntArray, FloatArray],
+    listed: Lists,
+    cells: IntArray,
     needed: float,
     basis: IntArray,
     lower: FloatArray,
@@ -253,7 +297,7 @@ def _narrow(
     """List the parent's columns that the child can still use. Return how many, or -1 if they cannot
     complete it, and the steps taken."""
     columns, gains, kept_columns, kept_gains = listed
-    offsets, tops, runs = layout.offsets, child.tops, len(child.symbols)
+    offsets, tops = layout.offsets, child.tops
     bound, kept, steps, start = child.totals[VALUE], 0, 0, position + 1
     for f in range(position + 1, len(tops)):
         tops[f] = min(parent.tops[f - 1], child.totals[CAP]) if f <= layout.lasts[position] else parent.tops[f]
@@ -262,10 +306,8 @@ def _narrow(
         return -1, steps
     while start < len(tops) and bound >= needed:
         last = layout.lasts[start]
-        count, cap = (
-            offsets[last + 1] - offsets[last],
-            child.totals[CAP] if last == layout.lasts[position] else math.inf,
-        )
+        count = offsets[last + 1] - offsets[last]
+        cap = child.totals[CAP] if last == layout.lasts[position] else math.inf
         child.spans[last, 0] = -1 if parent.spans[last, 0] < 0 else kept
         if parent.spans[last, 0] >= 0:
             least = needed * tops[last] / bound
@@ -279,13 +321,11 @@ def _narrow(
                 gain, broken = gains[c], columns[c, -1]
                 if gain < least:
                     continue
-                for x in range(offsets[position] + 1, offsets[position + 1]):
-                    size = popcount(child.masks[x])
-                    for y in range(1, count):
-                        broken |= (
-                            runs * popcount(child.masks[x] & columns[c, y]) != size * popcount(columns[c, y])
-                        ) << position
-                if broken & layout.apart[last]:
+                broken |= (not _is_proportional(layout, child, position, columns[c], count, -1)) << position
+                fits, k = not broken & layout.apart[last], 0
+                while fits and k < len(cells):
+                    fits, k = _is_proportional(layout, child, position, columns[c], count, cells[k]), k + 1
+                if not fits:
                     continue
                 if not layout.orthogonal:
                     pairs = layout.max_pairs - int(child.totals[PAIRS])
@@ -300,16 +340,41 @@ def _narrow(
                 for y in range(count):
                     kept_columns[kept, y] = columns[c, y]
                 kept_columns[kept, -1], kept_gains[kept], kept = broken, gain, kept + 1
-                gain, f = min(gain, cap), last
-                while f >= start and tops[f] < gain:
-                    if f < last:
-                        tops[f + 1] = tops[f]
-                    tops[f], f = gain, f - 1
+                _rank_gain(tops, start, last, min(gain, cap))
             for f in range(start, last + 1):
                 bound *= tops[f]
         child.spans[last, 1], start = kept, last + 1
     is_open = bound >= needed and child.totals[VALUE] * reach(tops, layout.caps, position + 1) >= needed
     return kept if is_open else -1, steps
+
+
+@kernel()
+def _inherit(layout: Layout, parent: Node, child: Node, position: int, basis: IntArray) -> int:
+    """Copy the placed factors to the child, and the runs of the columns of X to `basis`. Return the mask of the runs
+    that can trade places with the one before them."""
+    basis[0], width, same = -1, 1, -2 << layout.kept
+    for f in range(position):
+        for run in range(len(parent.symbols)):
+            child.symbols[run, f] = parent.symbols[run, f]
+        for s in range(layout.offsets[f], layout.offsets[f + 1]):
+            child.masks[s] = basis[width] = parent.masks[s]
+            width += s > layout.offsets[f]
+    for k in range(1, width):
+        same &= ~(basis[k] ^ (basis[k] << 1))
+    return same
+
+
+@kernel()
+def _join(layout: Layout, parent: Node, child: Node, position: int, broken: int, gain: float) -> None:
+    """Set the child's classes and totals, where its new factor is not orthogonal to those in a mask."""
+    joined = parent.classes[position]
+    for f in range(position):
+        joined |= parent.classes[f] * (broken >> f & 1)
+    for f in range(len(child.classes)):
+        child.classes[f] = joined if joined >> f & 1 else parent.classes[f]
+    child.totals[VALUE] = parent.totals[VALUE] * gain
+    child.totals[PAIRS] = parent.totals[PAIRS] + popcount(broken & ~layout.forced[position])
+    child.totals[CAP] = gain * (1 + 2 * TOLERANCE) if position < layout.lasts[position] else math.inf
 
 
 @kernel(nogil=True, allocates=True)
@@ -318,34 +383,21 @@ def next_child(
     parent: Node,
     child: Node,
     position: int,
-    candidates: tuple[IntArray, FloatArray, IntArray, IntArray],
+    candidates: Candidates,
     at: int,
-    listed: tuple[IntArray, FloatArray, IntArray, FloatArray],
+    listed: Lists,
     limits: Limits,
 ) -> tuple[int, int, int]:
     """Try the candidates from number `at` on, until one gives a child or the budget is spent. Return the
-    next number, how many columns the child has listed or -1 if there is no child, and the steps taken.
-
-    `candidates` has columns and their gains, the runs that each level may take, and the parent's
-    automorphisms. `listed` has the parent's columns and gains, and room for the child's. Complete plans need no
-    lists: the room takes their last factor's symbols, a plan a row, and the second number says how many."""
-    columns, gains, allowed, group = candidates
-    offsets, runs = layout.offsets, len(parent.symbols)
+    next number; how many columns the child has listed, or how many complete plans were found, or else -1;
+    and the steps taken."""
+    columns, gains, allowed, group, cells = candidates
+    offsets, runs, last = layout.offsets, len(parent.symbols), layout.lasts[position]
     first, count, width = offsets[position], offsets[position + 1] - offsets[position], offsets[position] - position + 1
-    levels, work = np.zeros(runs, np.int64), np.zeros((4, count), np.int64)
+    levels, labels = np.zeros(runs, np.int64), np.zeros((4, count), np.int64)
     basis, lower = np.zeros(offsets[-1] + 1, np.int64), np.zeros((columns.shape[1], offsets[-1] + 1))
-    pairs = np.empty((runs, runs), np.int64)
-    basis[0], k, steps, leaves = -1, 1, 0, 0
-    for f in range(position):
-        for run in range(runs):
-            child.symbols[run, f] = parent.symbols[run, f]
-        for s in range(offsets[f], offsets[f + 1]):
-            child.masks[s] = basis[k] = parent.masks[s]
-            k += s > offsets[f]
-    last, same = layout.lasts[position], -2 << layout.kept
-    for k in range(1, width):
-        same &= ~(basis[k] ^ (basis[k] << 1))
-    rest = reach(parent.tops, layout.caps, last + 1)
+    pairs, steps, leaves = np.empty((runs, runs), np.int64), 0, 0
+    same, rest = _inherit(layout, parent, child, position, basis), reach(parent.tops, layout.caps, last + 1)
     while at < len(columns) and steps < limits.budget:
         column, gain, at = columns[at], gains[at], at + 1
         bound, valid, steps = parent.totals[VALUE] * gain * rest, gain <= parent.totals[CAP], steps + 10
@@ -362,7 +414,7 @@ def next_child(
             for x in range(1, count):
                 levels[run] += x * (column[x] >> run & 1)
         steps += runs
-        if not _is_least(column, levels, count, layout.pins[first:], group, work):
+        if not _is_least(column, levels, count, layout.pins[first:], group, labels):
             continue
         for x in range(count):
             child.masks[first + x] = column[x]
@@ -382,26 +434,17 @@ def next_child(
             _extend_inverse(parent, child, width, count - 1, lower)
             if not _has_least_gain(layout, child, position, lower):
                 continue
-        joined = parent.classes[position]
-        for f in range(position):
-            joined |= parent.classes[f] * (column[-1] >> f & 1)
-        for f in range(len(child.classes)):
-            child.classes[f] = joined if joined >> f & 1 else parent.classes[f]
-        child.totals[VALUE], child.totals[PAIRS] = (
-            parent.totals[VALUE] * gain,
-            parent.totals[PAIRS] + popcount(column[-1] & ~layout.forced[position]),
-        )
-        child.totals[CAP] = gain * (1 + 2 * TOLERANCE) if position < last else math.inf
+        _join(layout, parent, child, position, column[-1], gain)
         kept = 0
         if limits.narrows:
-            kept, taken = _narrow(layout, parent, child, position, listed, limits.needed, basis, lower)
+            kept, taken = _narrow(layout, parent, child, position, listed, cells, limits.needed, basis, lower)
             steps += taken
         if kept >= 0 and position + 1 < len(child.tops):
             return at, kept, steps
         if kept >= 0:
             for run in range(runs):
-                listed[2][leaves, run] = child.symbols[run, position]
+                listed.kept_columns[leaves, run] = child.symbols[run, position]
             leaves += 1
-            if leaves == len(listed[2]):
+            if leaves == len(listed.kept_columns):
                 break
     return at, leaves if leaves else -1, steps

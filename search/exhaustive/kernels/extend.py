@@ -14,9 +14,11 @@ import numpy as np
 from ....analysis.plan import FloatArray, IntArray
 from ...compiled.decorator import kernel
 from .bits import popcount
+from .relations import keeps_relation
 
 # A ratio below this counts as zero. Every ratio is rounded up by a hundredth of it.
 SINGULAR = 1e-10
+JOINT = 63  # the bit of a mask of factors that stands for any set of several
 
 
 class Parent(NamedTuple):
@@ -26,6 +28,9 @@ class Parent(NamedTuple):
     classes: IntArray  # by factor: the bit mask of its class
     allowed: IntArray  # by run and new level
     balances: IntArray  # by run: weights that must sum to zero over each new level
+    cells: IntArray  # by run: its symbols, and then its cell in each set of factors that the strength concerns
+    sizes: IntArray  # by symbol or cell: its runs
+    relations: IntArray  # see `relations`; or empty
 
 
 class Wanted(NamedTuple):
@@ -41,6 +46,23 @@ class Wanted(NamedTuple):
     max_pairs: int  # further non-orthogonal pairs
     least: float  # the range of the factor by which det(X'X / n) is to change
     most: float
+
+
+class _Filling(NamedTuple):
+    """A column in the making. A *choice* is 0 where a level takes a run, and 1 where it passes the run over."""
+
+    column: IntArray  # by run: its level, or -1
+    first: IntArray  # by level: its first run
+    placed: IntArray  # and how many it has
+    free: IntArray  # by level and choice: how many more runs may get it
+    room: IntArray  # by 2 level + choice, and by symbol or cell: the same, if its counts are to be proportional
+    bounds: FloatArray  # by level: the gain of the levels before it, times the vector's share
+    at_run: IntArray  # by depth: the run and the level that its choice is about,
+    at_level: IntArray
+    masks: IntArray  # and the factors that the column is no longer orthogonal to
+    basis: FloatArray  # of the parent's contrasts
+    q: FloatArray  # see `next_pivot`
+    lower: FloatArray
 
 
 @kernel()
@@ -76,8 +98,9 @@ def contrast_basis(parent: Parent) -> FloatArray:
 
 
 @kernel()
-def _level_ratio(basis: FloatArray, column: IntArray, level: int, size: int, q: FloatArray, lower: FloatArray) -> float:
-    width = basis.shape[1]
+def _level_ratio(filling: _Filling, column: IntArray, level: int, size: int) -> float:
+    """What the determinant keeps as a level joins. It changes the level's rows of `q` and `lower`."""
+    basis, q, width = filling.basis, filling.q, filling.basis.shape[1]
     for k in range(width):
         q[level, k] = 0.0
     for run in range(len(column)):
@@ -87,7 +110,7 @@ def _level_ratio(basis: FloatArray, column: IntArray, level: int, size: int, q: 
     scale = 1 / math.sqrt(size)
     for k in range(width):
         q[level, k] *= scale
-    return next_pivot(q, level, lower)
+    return next_pivot(q, level, filling.lower)
 
 
 @kernel()
@@ -115,113 +138,113 @@ def _balanced(balances: IntArray, column: IntArray, level: int) -> bool:
     return True
 
 
-@kernel(nogil=True, allocates=True)
-def extensions(
-    parent: Parent, wanted: Wanted, cursor: IntArray, out: IntArray, gains: FloatArray, budget: int
-) -> tuple[int, int]:
-    """Write new columns to `out`, each followed by its mask of non-orthogonal factors. Return how
-    many, and the steps taken. The work stops when `out` is full or the budget is spent; `cursor`
-    (vector, depth, choices) then says where to go on. Its vector is past the last one at the end."""
-    symbols, offsets = parent.symbols, parent.offsets
-    runs, factors = symbols.shape
-    levels, size = wanted.vectors.shape[1], int(offsets[factors])
-    basis = contrast_basis(parent)
-    replication, same = np.zeros(size, np.int64), parent.same
-    structure = (wanted.own, wanted.forced, wanted.apart, wanted.max_class, wanted.max_pairs)
+@kernel()
+def _next_free(column: IntArray, run: int) -> int:
+    while run < len(column) and column[run] >= 0:
+        run += 1
+    return run
+
+
+@kernel()
+def _count(room: IntArray, cells: IntArray, factors: int, change: int) -> int:
+    """Change the room in a run's cells. Return the mask of the factors that have a cell with less than none."""
+    broken, joint = 0, 0
+    for f in range(factors):
+        room[np.uint64(cells[f])] += change  # an unsigned index needs no test for wrapping around
+        broken |= (room[np.uint64(cells[f])] < 0) << f
+    for f in range(factors, len(cells)):
+        room[np.uint64(cells[f])] += change
+        joint |= room[np.uint64(cells[f])]
+    return broken | (joint < 0) << JOINT
+
+
+@kernel()
+def _reset(parent: Parent, filling: _Filling, vector: IntArray) -> int:
+    """Set `free` and `room` for a replication. Return the mask of the factors that it cannot be orthogonal to."""
+    runs, factors = parent.symbols.shape
+    broken, left = 0, runs
+    for level in range(len(vector)):
+        left -= vector[level]
+        filling.free[level, 0], filling.free[level, 1] = vector[level], left
+        for s in range(len(parent.sizes)):
+            filling.room[2 * level, s] = parent.sizes[s] * vector[level] // runs
+            filling.room[2 * level + 1, s] = parent.sizes[s] * left // runs
+        for f in range(factors + 1):
+            for s in range(parent.offsets[f], parent.offsets[f + 1] if f < factors else len(parent.sizes)):
+                broken |= (parent.sizes[s] * vector[level] % runs > 0) << (f if f < factors else JOINT)
+    return broken
+
+
+@kernel()
+def _complete(parent: Parent, filling: _Filling, vector: IntArray, out: IntArray) -> float:
+    """Write the column to `out`, with the last level in the runs that are left. Return its gain, or 0."""
+    last, runs = len(vector) - 1, len(filling.column)
     for run in range(runs):
-        for f in range(factors):
-            replication[symbols[run, f]] += 1
-    column, first, placed = np.full(runs, -1), np.zeros(levels, np.int64), np.zeros(levels, np.int64)
-    free, room = np.zeros((levels, 2), np.int64), np.zeros((levels * 2, size), np.int64)
-    q, lower, bounds = np.zeros((levels, basis.shape[1])), np.zeros((levels, levels)), np.zeros(levels + 1)
-    choices = cursor[2:]  # by depth: 0 takes the run, 1 passes it over
-    at_run, at_level, masks = (
-        np.zeros(len(choices), np.int64),
-        np.zeros(len(choices), np.int64),
-        np.zeros(len(choices), np.int64),
-    )
+        out[run] = last if filling.column[run] < 0 else filling.column[run]
+        if filling.column[run] < 0 and not parent.allowed[run, last]:
+            return 0.0
+    return float(filling.bounds[last] * _level_ratio(filling, out[:runs], last, vector[last]))
+
+
+@kernel()
+def _fill(
+    parent: Parent, wanted: Wanted, filling: _Filling, cursor: IntArray, out: IntArray, gains: FloatArray, budget: int
+) -> tuple[int, int]:
+    """The depth-first search of `extensions`."""
+    (runs, factors), cells, levels, choices = parent.symbols.shape, parent.cells, len(filling.first), cursor[2:]
+    structure = (wanted.own, wanted.forced, wanted.apart | 1 << JOINT, wanted.max_class, wanted.max_pairs)
+    column, first, placed, free, room, bounds, at_run, at_level, masks = filling[:9]
     found = steps = 0
     while cursor[0] < len(wanted.vectors) and wanted.shares[cursor[0]] >= wanted.least:
         vector, twins, rests = wanted.vectors[cursor[0]], wanted.twins[cursor[0]], wanted.rests[cursor[0]]
-        if wanted.shares[cursor[0]] * rests[0] < wanted.least:
-            cursor[0], cursor[1] = cursor[0] + 1, 0
-            continue
-        broken: Any = 0
-        left = runs
-        for level in range(levels):
-            left -= vector[level]
-            free[level, 0], free[level, 1] = vector[level], left
-            for f in range(factors):
-                for s in range(offsets[f], offsets[f + 1]):
-                    room[2 * level, s], room[2 * level + 1, s] = (
-                        replication[s] * vector[level] // runs,
-                        replication[s] * left // runs,
-                    )
-                    if replication[s] * vector[level] % runs:
-                        broken |= 1 << f
-        steps += size
+        broken: Any = _reset(parent, filling, vector) if wanted.shares[cursor[0]] * rests[0] >= wanted.least else -1
         replay, depth = cursor[1], 0 if permitted(broken, parent.classes, *structure) else -1
         masks[0], bounds[0], at_run[0], at_level[0] = broken, wanted.shares[cursor[0]], 0, 0
-        entering = True
+        entering, steps = True, steps + len(parent.sizes) * (broken != -1)
         while depth >= 0:
             run, level = at_run[depth], at_level[depth]
-            if entering:
-                if depth >= replay:
-                    choices[depth] = 0
-                    if steps > budget:
-                        cursor[1] = depth
-                        return found, steps
-            else:  # undo the choice, and go to the next
+            if not entering:  # undo the choice, and go to the next
                 choice, replay = choices[depth], 0  # a higher floor can cut a replay short
                 free[level, choice] += 1
-                for f in range(factors):
-                    room[2 * level + choice, symbols[run, f]] += 1
-                if choice == 0:
-                    column[run] = -1
-                    placed[level] -= 1
-                else:
+                _count(room[2 * level + choice], cells[run], factors, 1)
+                if choice:
                     depth -= 1
                     continue
-                choices[depth] = 1
-            steps += 1
-            choice, broken, entering = choices[depth], masks[depth], False
+                column[run], placed[level], choices[depth] = -1, placed[level] - 1, 1
+            elif depth >= replay:
+                choices[depth] = 0
+                if steps > budget:
+                    cursor[1] = depth
+                    return found, steps
+            choice, broken, entering, steps = choices[depth], masks[depth], False, steps + 1
             free[level, choice] -= 1
-            for f in range(factors):
-                room[2 * level + choice, symbols[run, f]] -= 1
-                broken |= (room[2 * level + choice, symbols[run, f]] < 0) << f
+            broken |= _count(room[2 * level + choice], cells[run], factors, -1)
             valid = free[level, choice] >= 0
             if choice == 0:
-                column[run] = level
-                placed[level] += 1
+                column[run], placed[level] = level, placed[level] + 1
                 if placed[level] == 1:
                     first[level] = run
                     valid &= twins[level] < 0 or run > first[twins[level]]
                 # Symmetry: of two identical runs, the earlier has the lower level.
-                valid &= parent.allowed[run, level] and not (same[run] and column[run - 1] < 0)
+                valid &= parent.allowed[run, level] and not (parent.same[run] and column[run - 1] < 0)
             elif placed[level] == 0 and level >= wanted.tails[cursor[0]]:
                 valid = False  # all remaining levels are twins, so the first free run starts this one
+            valid = valid and keeps_relation(parent.relations, column, run, level, vector[level])
             if not valid or (broken != masks[depth] and not permitted(broken, parent.classes, *structure)):
                 continue
-            run += 1
-            while run < runs and column[run] >= 0:
-                run += 1
+            run = _next_free(column, run + 1)
             if run == runs:
-                steps += 8
-                bounds[level + 1] = bounds[level] * _level_ratio(basis, column, level, vector[level], q, lower)
+                bounds[level + 1], steps = (
+                    bounds[level] * _level_ratio(filling, column, level, vector[level]),
+                    steps + 8,
+                )
                 if bounds[level + 1] * rests[level + 1] < wanted.least or not _balanced(parent.balances, column, level):
                     continue
-                level, run = level + 1, 0
-                while column[run] >= 0:
-                    run += 1
-                if level == levels - 1:  # the last level takes what is left
-                    for other in range(runs):
-                        out[found, other] = level if column[other] < 0 else column[other]
-                        valid &= column[other] >= 0 or parent.allowed[other, level] > 0
-                    if valid and (twins[level] < 0 or run > first[twins[level]]):
-                        gain = bounds[level] * _level_ratio(basis, out[found, :runs], level, vector[level], q, lower)
-                        if wanted.least <= gain <= wanted.most:
-                            out[found, runs], gains[found] = broken, gain
-                            found += 1
+                level, run = level + 1, _next_free(column, 0)
+                if level == levels - 1:
+                    if twins[level] < 0 or run > first[twins[level]]:
+                        gains[found], out[found, runs] = _complete(parent, filling, vector, out[found]), broken
+                        found += wanted.least <= gains[found] <= wanted.most
                     if found == len(out):  # the replay finds this column again
                         cursor[1] = depth + 1
                         return found - 1, steps
@@ -231,6 +254,22 @@ def extensions(
         cursor[0], cursor[1] = cursor[0] + 1, 0
     cursor[0] = len(wanted.vectors)
     return found, steps
+
+
+@kernel(nogil=True, allocates=True)
+def extensions(
+    parent: Parent, wanted: Wanted, cursor: IntArray, out: IntArray, gains: FloatArray, budget: int
+) -> tuple[int, int]:
+    """Write new columns to `out`, each followed by its mask of non-orthogonal factors. Return how
+    many, and the steps taken. The work stops when `out` is full or the budget is spent; `cursor`
+    (vector, depth, choices) then says where to go on. Its vector is past the last one at the end."""
+    runs, levels, depth = len(parent.symbols), wanted.vectors.shape[1], len(cursor) - 2
+    basis, by_level, path = contrast_basis(parent), np.zeros((2, levels), np.int64), np.zeros((3, depth), np.int64)
+    free, room = np.zeros((levels, 2), np.int64), np.zeros((levels * 2, len(parent.sizes)), np.int64)
+    q, lower, bounds = np.zeros((levels, basis.shape[1])), np.zeros((levels, levels)), np.zeros(levels + 1)
+    column = np.full(runs, -1)
+    filling = _Filling(column, by_level[0], by_level[1], free, room, bounds, path[0], path[1], path[2], basis, q, lower)
+    return _fill(parent, wanted, filling, cursor, out, gains, budget)
 
 
 @kernel(nogil=True, allocates=True)

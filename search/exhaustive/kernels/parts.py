@@ -10,19 +10,22 @@ _REALS, _REAL_TABLE = np.zeros(8), np.zeros((0, 0))
 
 def tree() -> Calls:
     from .canonical import Symmetry, canonical, generate
-    from .children import Layout, Limits, Node, next_child, pack, reach
+    from .children import Candidates, Layout, Limits, Lists, Node, next_child, pack, reach
     from .extend import Parent, Wanted, extensions, least_overlaps
     from .packings import Sets, level_sets, packings
+    from .relations import find_relations
 
-    parent = Parent(_CELL, _INTS, np.arange(2), _INTS, _INT_TABLE, _INT_TABLE)
+    parent = Parent(_CELL, _INTS, np.arange(2), _INTS, _INT_TABLE, _INT_TABLE, _CELL, _INTS, _INT_TABLE)
     wanted = Wanted(_INT_TABLE, _REALS, _REAL_TABLE, _INT_TABLE, _INTS, 0, 0, 0, 0, 0, 0.0, 0.0)
     layout = Layout(_INTS, _INTS, _INTS, _INTS, _INTS, _INTS, _REALS, 0, 0, 0, True)
     node = Node(_CELL, _INTS, _INTS, _INTS, _REAL_TABLE, _REALS, _INT_TABLE, _REALS)
-    candidates, listed = (_INT_TABLE, _REALS, _INTS, _INT_TABLE), (_INT_TABLE, _REALS, _INT_TABLE, _REALS)
+    candidates = Candidates(_INT_TABLE, _REALS, _INTS, _INT_TABLE, _INTS)
+    listed = Lists(_INT_TABLE, _REALS, _INT_TABLE, _REALS)
     sets = Sets(_INTS, _INTS, _REALS, _REAL_TABLE)
     return [
         (extensions, (parent, wanted, _INTS.copy(), _INT_TABLE, _REALS, 0)),
         (least_overlaps, (parent, np.zeros(1))),
+        (find_relations, (_INT_TABLE, _INT_TABLE)),
         (reach, (_REALS, _REALS, 0)),
         (level_sets, (parent, wanted, _INTS[:0], sets)),
         (packings, (parent, wanted, sets, _INTS, _INTS.copy(), _INT_TABLE, _REALS, 0)),

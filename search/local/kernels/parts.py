@@ -26,7 +26,7 @@ def walk() -> Calls:
 def polishing() -> Calls:
     from .polish import Frame, polish
 
-    frame = Frame(_INTS, 0, _INT_TABLE, _INTS, _INT_TABLE, _INT_TABLE, _INTS, False)
+    frame = Frame(_INTS, 0, _INT_TABLE, _INTS, _INT_TABLE, _INT_TABLE, 0, False)
     return [(polish, (frame, _CELL, _CELL, 0, 0, _INTS))]
 
 
