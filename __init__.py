@@ -19,8 +19,8 @@ if TYPE_CHECKING:
     from .analysis.plan import Plan as Plan
     from .analysis.report import CheckResult as CheckResult
     from .analysis.request import Request as Request
-    from .analysis.responses.anova import AnovaResult as AnovaResult
-    from .analysis.responses.anova import AnovaResults as AnovaResults
+    from .analysis.responses.results import AnovaResult as AnovaResult
+    from .analysis.responses.results import AnovaResults as AnovaResults
     from .api.analysing import anova as anova
     from .api.certifying import certify as certify
     from .api.certifying import verify_certificate as verify_certificate
@@ -29,8 +29,9 @@ if TYPE_CHECKING:
     from .api.finding import find as find
     from .api.finding import sizes as sizes
     from .api.finding import write as write
+    from .api.reporting import write_report as write_report
     from .certificates.proving import CertifyResult as CertifyResult
-    from .formats.pictures import draw_effects as draw_effects
+    from .formats.effect_pictures import draw_effects as draw_effects
     from .formats.pictures import draw_graph as draw_graph
     from .search.constructions.arrays import addelman_kempthorne as addelman_kempthorne
     from .search.constructions.arrays import full_factorial as full_factorial
@@ -47,7 +48,7 @@ if TYPE_CHECKING:
     from .search.state.result import FindResult as FindResult
 
 _HOMES = {
-    ".analysis.responses.anova": "AnovaResult AnovaResults",
+    ".analysis.responses.results": "AnovaResult AnovaResults",
     ".analysis.errors": "InputError",
     ".analysis.plan": "Plan",
     ".analysis.report": "CheckResult",
@@ -57,7 +58,9 @@ _HOMES = {
     ".certificates.proving": "CertifyResult",
     ".api.checking": "check",
     ".api.finding": "enumerate find sizes write",
-    ".formats.pictures": "draw_effects draw_graph",
+    ".api.reporting": "write_report",
+    ".formats.effect_pictures": "draw_effects",
+    ".formats.pictures": "draw_graph",
     ".search.constructions.arrays": "addelman_kempthorne full_factorial hadamard_plan rao_hamming",
     ".search.constructions.operations": "collapse_levels cut_and_paste drop_factors family_2p family_s replace_factors",
     ".search.state.result": "FindResult",

@@ -5,7 +5,7 @@ import operator
 import os
 import re
 import shlex
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from fractions import Fraction
 from itertools import combinations
@@ -88,7 +88,7 @@ def make_request(spec: RequestLike, runs: int | None = None, **options: Unpack[R
         distinct=bool(options.get("distinct") or base.distinct),
         criterion=str(options.get("criterion") or base.criterion).upper(),
         interactions=hierarchy(terms),
-        forbid=tuple(sorted({*base.forbid, *(_forbid(base, x) for x in _many(options.get("forbid")))})),
+        forbid=tuple(sorted({*base.forbid, *(parse_settings(base, x) for x in _many(options.get("forbid")))})),
         strength=_positive(options.get("strength"), "--strength") or base.strength,
         resolution=_positive(options.get("resolution"), "--resolution") or base.resolution,
         hard=tuple(sorted({*base.hard, *(factor_index(base, name, "--hard") for name in hard)})),
@@ -360,27 +360,31 @@ def _partial(request: Request, item: str | Sequence[str | int]) -> tuple[int, in
     return factor_index(request, parts[0], "--partial"), factor_index(request, parts[1], "--partial"), count
 
 
-def _forbid(request: Request, item: str | Mapping[str, Any]) -> Combination:
+def parse_settings(
+    request: Request, item: str | Mapping[str, Any], option: str = "--forbid", meaning: Callable[[str], object] = str
+) -> Combination:
+    """Levels of some factors, such as A=2,B=0. A level may also be given by another spelling of one `meaning`."""
     pairs: list[Sequence[Any]]
     if isinstance(item, str):
-        pairs = [_setting(request, part) for part in split_names(request, item, ",")]
+        pairs = [_setting(request, part, option) for part in split_names(request, item, ",")]
     else:
         pairs = list(item.items())
     combination = []
     for name, value in pairs:
-        f = factor_index(request, name, "--forbid")
+        f = factor_index(request, name, option)
         labels = [request.label(f, level) for level in range(request.levels[f])]
-        if str(value) not in labels:
+        alike = [x for x in labels if x == str(value)] or [x for x in labels if meaning(x) == meaning(str(value))]
+        if len(alike) != 1:
             raise InputError(
-                f"--forbid: {request.name(f)} has no level {str(value)!r}; its levels are {', '.join(labels)}"
+                f"{option}: {request.name(f)} has no level {str(value)!r}; its levels are {', '.join(labels)}"
             )
-        combination.append((f, labels.index(str(value))))
+        combination.append((f, labels.index(alike[0])))
     return tuple(sorted(combination))
 
 
-def _setting(request: Request, text: str) -> tuple[str, str]:
+def _setting(request: Request, text: str, option: str) -> tuple[str, str]:
     """Split NAME=LEVEL, where either may hold '=' itself."""
     cuts = [(text[:i].strip(), text[i + 1 :].strip()) for i, char in enumerate(text) if char == "="]
     if not cuts:
-        raise InputError(f"--forbid {text!r}: write it as A=2,B=0")
+        raise InputError(f"{option} {text!r}: write it as A=2,B=0")
     return next((cut for cut in cuts if cut[0] in request.names), cuts[0])

@@ -16,6 +16,7 @@ from .model import MAIN_EFFECTS, Model, group_of
 from .notation import Classes, default_name, format_structure
 from .orthogonality import is_orthogonal_through
 from .plan import IntArray, Plan, parameter_count
+from .power import Aim, power
 from .request import Request
 from .verify import Assessment, violations
 from .whole_plots import StratumDf, stratum_df
@@ -76,6 +77,8 @@ class CheckResult:
     variance_ratio: float | None = None
     stratum_df: StratumDf | None = None
     best_at_every_ratio: bool = False
+    aim: Aim | None = None
+    power: dict[str, float | None] | None = None  # by term
 
     @property
     def generators(self) -> list[str] | None:
@@ -171,6 +174,7 @@ class CheckResult:
             "variance_ratio": self.variance_ratio,
             "stratum_df": self.stratum_df and self.stratum_df._asdict(),
             "best_at_every_ratio": self.best_at_every_ratio,
+            **({**vars(self.aim), "power": self.power} if self.aim else {}),
             "violations": self.violations,
             "notes": list(self.notes),
         }
@@ -181,6 +185,8 @@ def describe(
     request: Request | None = None,
     names: Sequence[str] = (),
     labels: Sequence[Sequence[str]] = (),
+    aim: Aim | None = None,
+    centre_points: int = 0,
 ) -> CheckResult:
     assessment = assessment.under(request) if request else assessment
     plan, connected, model = assessment.plan, assessment.connected, assessment.model
@@ -215,6 +221,9 @@ def describe(
         block_sizes=blocks if len(blocks) > 1 else (),
         block_word_lengths=tuple(words / plan.runs**2 for words in assessment.block_words(blocks)),
     )
+    if aim and request:
+        can_test = connected and plan.levels == request.levels
+        result = replace(result, aim=aim, power=power(plan, request, aim, centre_points) if can_test else None)
     if not (request and plots):
         return result
     return replace(
@@ -298,13 +307,14 @@ def _pair_contrasts(assessment: Assessment) -> list[PairContrasts] | None:
 
 
 def untestable(result: CheckResult) -> list[str]:
-    """Warnings for the strata of a split plot that have no degrees of freedom for error."""
-    if result.stratum_df is None:
-        return []
-    hard = ", ".join(result.names[f] for f in result.hard)
+    """Warnings for the terms that have no degrees of freedom for error, in a split plot or with a power."""
+    if (df := result.stratum_df) is None:
+        saturated = (
+            "the plan is saturated, so it has no F tests and no power; more runs, a repeated run, "
+            "two or more centre points or fewer terms would leave degrees of freedom for error"
+        )
+        return [saturated] * (None in (result.power or {}).values())
+    hard, has_easy = ", ".join(result.names[f] for f in result.hard), len(result.hard) < len(result.levels)
     between = f"{hard} cannot be tested, as no error df are left between whole plots; use more whole plots"
     within = "the easy factors cannot be tested, as no error df are left within whole plots; use more runs"
-    has_easy = len(result.hard) < len(result.levels)
-    return [between] * bool(hard and not result.stratum_df.whole_plot) + [within] * (
-        has_easy and not result.stratum_df.sub_plot
-    )
+    return [between] * bool(hard and not df.whole_plot) + [within] * (has_easy and not df.sub_plot)

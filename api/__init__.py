@@ -1,1 +1,1 @@
-"""The public functions. `mepsat` itself exports them."""
+"""The public Python functions, and all else that the terminal and the page share."""

@@ -8,14 +8,16 @@ import numpy as np
 
 from ..analysis.notation import parse_notation
 from ..analysis.options import RequestOptions
-from ..analysis.report import CheckResult, describe
+from ..analysis.power import Aim
+from ..analysis.report import CheckResult, describe, untestable
 from ..analysis.request import Request
 from ..analysis.verify import assess, unbalanced
 from ..formats.grid import Reading
 from ..formats.kept import request_with_kept
 from ..formats.levels import Design, centred_factors, design
+from ..formats.plots import held_factors
 from ..formats.roles import layout
-from ..formats.table import as_table
+from ..formats.table import Table, as_table
 
 
 def check(
@@ -29,13 +31,15 @@ def check(
     runs: int | None = None,
     array: int | None = None,
     sheet: str | int | None = None,
+    effect: float | None = None,
+    alpha: float | None = None,
     **options: Any,
 ) -> CheckResult:
     """Analyse a plan exactly: a file, a DataFrame, an array with one run a row, or a result of `find`.
 
     `factors` picks columns, and `array` one of several in a file.
     `expect`, `runs` and the other options of a request say what the plan
-    should meet; `violations` in the result lists how it does not.
+    should meet; `violations` in the result lists how it does not. `effect` asks for each term's power.
 
     >>> check([[0, 0], [0, 1], [1, 0]], expect="{2}.{2}").violations
     ['A and B are in different classes but are not orthogonal']
@@ -44,7 +48,7 @@ def check(
     roles = layout(table, factors)
     rows, given = roles.order, RequestOptions(**options)  # type: ignore[typeddict-item]
     if not (given.get("interactions") or given.get("interaction") or factors):
-        given["interactions"] = table.interactions
+        given["interactions"] = table.planned.interactions
     found = design(replace(table, notes=[]), roles.factors, rows)
     for f, middle in list(centred_factors(found, roles.centre and [roles.centre[row] for row in rows]).items())[:1]:
         rows = [row for row, level in zip(rows, found.plan.array[:, f], strict=True) if level != middle]
@@ -54,6 +58,8 @@ def check(
     if roles.block is not None:
         blocks = design(table, [roles.block], rows).plan
         rows = [rows[i] for i in np.argsort(blocks.array[:, 0], kind="stable")]
+    if table.plot_column is not None:
+        rows = _with_plots(table, table.plot_column, roles.factors, rows, given)
     found = design(table, roles.factors, rows)
     assessment = assess(found.plan)
     if roles.block is not None and not given.get("blocks"):
@@ -63,7 +69,29 @@ def check(
         if not is_balanced:
             table.notes.append("the factors are not balanced in the blocks, so all figures are adjusted for the blocks")
     request = expect if isinstance(expect, Request) else _expected(found, expect, runs, given)
-    return replace(describe(assessment, request, found.names, found.labels), notes=tuple(table.notes))
+    result = describe(
+        assessment, request, found.names, found.labels, Aim.of(effect, alpha), len(roles.order) - len(rows)
+    )
+    return replace(result, notes=(*table.notes, *untestable(result)))
+
+
+def _with_plots(table: Table, column: int, factors: list[int], rows: list[int], given: RequestOptions) -> list[int]:
+    """Add what a run sheet says of its whole plots to the options, and return its rows plot by plot."""
+    labels = [table.columns[column][row] for row in rows]
+    groups = np.array([labels.index(label) for label in labels])
+    given["whole_plots"] = given.get("whole_plots") or np.unique(groups, return_counts=True)[1].tolist()
+    if given.get("variance_ratio") is None:
+        given["variance_ratio"] = next(iter(table.planned.variance_ratio), None)
+    if not given.get("hard"):
+        found = design(replace(table, notes=[]), factors, rows)
+        given["hard"] = table.planned.hard
+        if not table.planned.variance_ratio:
+            given["hard"] = names = [found.names[f] for f in held_factors(found, groups)]
+            table.notes.append(
+                f"taken as hard to change, as they are held within the whole plots: {', '.join(names) or 'none'} "
+                "(see --hard, --variance-ratio)"
+            )
+    return [rows[i] for i in np.argsort(groups, kind="stable")]
 
 
 def _expected(found: Design, expect: str | None, runs: int | None, options: RequestOptions) -> Request:

@@ -4,11 +4,12 @@ import statistics
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from ..analysis.errors import InputError
-from ..formats.pictures import figure
+from ..formats.pictures import Picture, save
 from ..formats.text import aligned, number
 from .rows import Row
 
@@ -182,7 +183,8 @@ def report_lines(figures: list[Figures], baseline: str, slow: float) -> Iterator
 def draw_cactus(rows: Sequence[Row], metric: str, path: str | Path, force: bool) -> None:
     """For each suite, how many cases each setting solves within a given time."""
     suites, names = (list(dict.fromkeys(getattr(row, key) for row in rows)) for key in ("suite", "setting"))
-    with figure(path, (4.2 * len(suites), 3.6), force) as canvas:
+
+    def draw(canvas: Any) -> None:
         from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
 
         for axes, suite in zip(canvas.subplots(1, len(suites), squeeze=False)[0], suites, strict=True):
@@ -198,3 +200,5 @@ def draw_cactus(rows: Sequence[Row], metric: str, path: str | Path, force: bool)
             axes.yaxis.set_minor_formatter(NullFormatter())
             axes.grid(alpha=0.3)
             axes.legend()
+
+    save([Picture("Cases solved within a given time", 4.2 * len(suites), 3.6, draw)], path, force)

@@ -8,6 +8,7 @@ from ..analysis.errors import MAX_RUNS
 from ..analysis.notation import format_structure
 from ..analysis.options import format_flags
 from ..analysis.ranking import ELIGIBLE_SHARE
+from ..analysis.request import Request
 from .catalog import Catalog
 from .entry import Entry
 from .keys import decode_request
@@ -27,7 +28,7 @@ class Listed:
     reason: str | None = None
 
 
-def _rows(record: Json, max_class: int | None) -> Iterator[Listed]:
+def _rows(record: Json, max_class: int | None) -> Iterator[tuple[Request, Listed]]:
     runs, levels = record["runs"], record["levels"]
     for result in record["results"]:
         request = decode_request(runs, levels, result["request"])
@@ -54,7 +55,7 @@ def _rows(record: Json, max_class: int | None) -> Iterator[Listed]:
             row.classes, row.d_efficiency = plan["classes"], plan["d_efficiency"]
         row.structure = format_structure(levels, row.classes) if row.classes else None
         if max_class is None or (row.classes and max(map(len, row.classes)) <= max_class):
-            yield row
+            yield request, row
 
 
 def listing(
@@ -65,7 +66,7 @@ def listing(
     max_levels: int | None = None,
     max_class: int | None = None,
     status: str | None = None,
-) -> Iterator[Listed]:
+) -> Iterator[tuple[Request, Listed]]:
     """A status may also be "optimal", or "open" for a plan that is not proved so."""
     sizes = [runs] if runs or not max_runs else range(1, min(max_runs, MAX_RUNS) + 1)
     for record in chain.from_iterable(map(catalog.records, sizes)):
@@ -77,10 +78,6 @@ def listing(
             except (Damaged, LookupError, StopIteration) as error:
                 catalog.warn(f"the record of {record_name(record)} is damaged and was passed over: {error}")
                 continue
-            for row in rows:
-                if status in (
-                    None,
-                    row.status,
-                    "optimal" if row.optimal else "open" if row.classes else None,
-                ):
-                    yield row
+            for request, row in rows:
+                if status in (None, row.status, "optimal" if row.optimal else "open" if row.classes else None):
+                    yield request, row

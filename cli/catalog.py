@@ -50,7 +50,7 @@ def list_records(levels: str | None, summary: bool, catalog: str | None, as_json
     """List the stored answers, and the coverage by run count."""
     store = Catalog(catalog)
     wanted = levels and tuple(sorted(parse_notation(levels)[0], reverse=True))
-    rows = list(listing(store, levels=wanted or None, **filters))
+    rows = [row for _, row in listing(store, levels=wanted or None, **filters)]
     counts: dict[int, Counter[str]] = {}
     for row in rows:
         counts.setdefault(row.runs, Counter()).update(["records", row.status, *["optimal"] * row.optimal])
@@ -95,7 +95,7 @@ def show(words: tuple[str, ...], runs: int, catalog: str | None, as_json: bool) 
     store = Catalog(catalog)
     request, _ = canonical(make_request(" ".join(words), runs))
     record = store.entry(runs, request.levels).encode()
-    rows = list(listing(store, runs=runs, levels=request.levels))
+    rows = [row for _, row in listing(store, runs=runs, levels=request.levels)]
     options.warn(store.warnings)
     options.report(as_json, lambda: record, lambda: _record_lines(record, rows))
     return 0 if rows else UNKNOWN

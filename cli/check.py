@@ -19,6 +19,7 @@ from .codes import CHECK_FAILED
 @click.option("--expect", metavar="REQUEST", help="The levels and classes that the plan should have.")
 @click.option("--runs", type=int, metavar="N", help="The number of runs that it should have.")
 @options.conditions
+@options.aim
 @options.reading
 @options.aliases
 @click.option("--c-matrices", is_flag=True, help="Give each factor's C-matrix, in exact fractions.")
@@ -27,7 +28,15 @@ from .codes import CHECK_FAILED
 @options.as_json
 def command(file: str, expect: str | None, runs: int | None, **values: Any) -> int:
     """Analyse a plan exactly. Exit 1 if it is disconnected or does not meet what is expected."""
-    result = check(file, expect, runs=runs, **options.reading_values(values), **options.condition_values(values))
+    result = check(
+        file,
+        expect,
+        runs=runs,
+        effect=values["effect"],
+        alpha=values["alpha"],
+        **options.reading_values(values),
+        **options.condition_values(values),
+    )
 
     def draw() -> None:
         if values["graph"]:

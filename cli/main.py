@@ -10,7 +10,19 @@ from ..analysis.errors import InputError
 from ..analysis.version import VERSION
 from .codes import BAD_INPUT, INTERRUPTED
 
-_COMMANDS = ("find", "sizes", "enumerate", "check", "anova", "certify", "replace", "rediscover", "catalog", "bench")
+_COMMANDS = (
+    "find",
+    "sizes",
+    "enumerate",
+    "check",
+    "anova",
+    "serve",
+    "certify",
+    "replace",
+    "rediscover",
+    "catalog",
+    "bench",
+)
 
 
 class _Commands(click.Group):

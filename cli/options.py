@@ -80,6 +80,10 @@ conditions = _all_of(
     click.option("--variance-ratio", metavar="R", help="Whole-plot variance over run variance; 1 by default."),
     click.option("--keep", metavar="FILE", help="Runs already made. They come first, and count towards --runs."),
 )
+aim = _all_of(
+    click.option("--effect", type=float, metavar="D", help="Give the power for a difference of D standard deviations."),
+    click.option("--alpha", type=float, help="The level of the tests, for --effect; 0.05 by default."),
+)
 aliases = click.option(
     "--aliases", is_flag=True, help="List the interactions that bias each main effect, or that blocks absorb."
 )
@@ -109,7 +113,9 @@ reading = _all_of(
 )
 writing = _all_of(
     click.option("--out", metavar="FILE", help="Write a run sheet: .csv, .xlsx, .json, .md or .tex."),
-    click.option("--randomize", "--randomise", is_flag=True, help="Shuffle the run sheet within blocks, by --seed."),
+    click.option(
+        "--randomize", "--randomise", is_flag=True, help="Shuffle the run sheet within its groups, by --seed."
+    ),
     force,
 )
 

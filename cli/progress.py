@@ -6,7 +6,6 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from typing import TYPE_CHECKING
 
-from ..analysis.ranking import Standings
 from .options import echo
 
 if TYPE_CHECKING:
@@ -39,14 +38,3 @@ def progress() -> Iterator[Callable[[Callable[[], str]], None]]:
 
     with ExitStack() as stack:
         yield update
-
-
-def search_state(standings: Standings) -> str:
-    size = f"{standings.request.n} runs"
-    if (best := standings.best) is None:
-        return f"{size}, no plan yet"
-    found = best.assessment
-    criterion = standings.request.criterion
-    reached = found.d_efficiency if criterion == "D" else found.precision.a_efficiency
-    efficiency = f"{criterion} {reached:.4f} of at most {standings.upper_bound():.4f}"
-    return f"{size}, largest class {found.largest_class}, {efficiency}"

@@ -10,6 +10,7 @@ from ..analysis.errors import InputError
 from ..analysis.options import format_flags
 from ..analysis.paper import PaperPlan, paper_plans
 from ..analysis.verify import assess, verify
+from ..api.wording import proof_summary, search_state
 from ..catalog.catalog import Catalog
 from ..formats.text import aligned, number
 from ..search.portfolio.campaign import Campaign
@@ -17,8 +18,8 @@ from ..search.state import interrupt
 from ..search.state.result import FindResult
 from . import options
 from .codes import CHECK_FAILED
-from .progress import progress, search_state
-from .searching import proof_summary, read_settings
+from .progress import progress
+from .searching import read_settings
 
 
 @click.command("rediscover")

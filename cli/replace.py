@@ -16,8 +16,9 @@ from ..analysis.report import describe
 from ..analysis.request import Request
 from ..analysis.verify import assess
 from ..api.checking import check
+from ..formats.output import check_target, write_file
 from ..formats.pictures import draw_graph
-from ..formats.runsheet import write_run_sheet
+from ..formats.runsheet import SUFFIXES, run_sheet, sheet_bytes
 from ..formats.text import analysis_lines, plan_lines
 from ..search.constructions import operations
 from ..search.portfolio.campaign import Campaign
@@ -90,7 +91,8 @@ def command(base: str, runs: int | None, blocks: int, **values: Any) -> int:
     def save() -> None:
         if values["out"] and result.ok:
             seed = values["seed"] if values["randomize"] else None
-            write_run_sheet(values["out"], result, content(), Request(plan.levels), seed, values["force"])
+            suffix, request = check_target(values["out"], SUFFIXES, values["force"]), Request(plan.levels)
+            write_file(values["out"], sheet_bytes(run_sheet(result, request, seed), suffix, result, request, content()))
         if values["graph"]:
             draw_graph(result, values["graph"], values["force"])
 

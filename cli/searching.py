@@ -5,13 +5,14 @@ from contextlib import contextmanager
 
 import click
 
+from ..analysis.power import Aim
+from ..api.wording import search_state
 from ..catalog.catalog import Catalog
 from ..search.portfolio.campaign import Campaign
 from ..search.state import interrupt
-from ..search.state.result import FindResult
 from ..search.state.settings import Settings, parse_duration, parse_parameter
 from .options import Values
-from .progress import progress, search_state
+from .progress import progress
 
 
 def read_settings(values: Values) -> Settings:
@@ -32,12 +33,10 @@ def open_campaign(values: Values) -> Iterator[Campaign]:
     with interrupt.deferred(), progress() as update:
         started = click.get_current_context().obj
         yield Campaign(
-            read_settings(values), catalog, lambda standings: update(lambda: search_state(standings)), started
+            read_settings(values),
+            catalog,
+            lambda standings: update(lambda: search_state(standings)),
+            started,
+            aim=Aim.of(values.get("effect"), values.get("alpha")),
+            centre_points=values.get("centre_points", 0),
         )
-
-
-def proof_summary(result: FindResult) -> str:
-    if result.optimal:
-        return "optimal"
-    bound = result.a_upper_bound or result.d_upper_bound
-    return "best with such classes" if result.gap == 0 else f"{result.request.criterion} <= {bound:.4f}"

@@ -1,19 +1,20 @@
 """`mepsat sizes`."""
 
-from collections.abc import Iterator, Sequence
 from typing import Any
 
 import click
 
-from ..formats.text import aligned, number
+from ..api.wording import size_notes, size_rows
+from ..formats.text import aligned
 from ..search.sizes import SizesResult, sizes
 from . import options
 from .codes import UNKNOWN
-from .searching import open_campaign, proof_summary
+from .searching import open_campaign
 
 
 @click.command("sizes")
 @options.request
+@options.aim
 @options.engine
 @options.search
 @options.as_json
@@ -27,24 +28,6 @@ def command(**values: Any) -> int:
     return 0 if result.rows else UNKNOWN
 
 
-def _lines(result: SizesResult) -> Iterator[str]:
-    rows: list[Sequence[object]] = [("Runs", "Classes", "Non-orthogonal pairs", "D", "Error df", "Proved")]
-    for row in result.rows:
-        if found := row.analysis:
-            rows.append(
-                (
-                    row.runs,
-                    found.structure,
-                    found.non_orthogonal_pairs,
-                    number(row.d_efficiency),
-                    found.error_df,
-                    proof_summary(row),
-                )
-            )
-    yield from aligned(rows, left=(1, 5))
-    if result.orthogonal_runs is None:
-        yield "\nNo orthogonal plan was found in the time."
-    elif not result.orthogonal_is_fewest:
-        yield f"\nA plan as orthogonal as the last in fewer than {result.orthogonal_runs} runs was not ruled out."
-    if result.skipped:
-        yield f"{len(result.skipped)} run counts were not tried or not settled; ask for one with find --runs."
+def _lines(result: SizesResult) -> list[str]:
+    notes = list(size_notes(result))
+    return aligned(size_rows(result), left=(1, 5)) + ["", *notes] * bool(notes)

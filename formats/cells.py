@@ -7,14 +7,14 @@ import json
 import re
 import unicodedata
 from collections import Counter
+from fractions import Fraction
 from itertools import islice
-from pathlib import Path
 from typing import Any
 
 from ..analysis.errors import MAX_FACTORS, MAX_FILE_BYTES, MAX_RUNS, InputError
 from .arrays import is_oa, pick, read_oa
 from .escaping import from_markdown, from_spreadsheet
-from .grid import DETECT, MOST_LINES, Cells, Reading, cell_text, check_size
+from .grid import DETECT, MOST_LINES, Cells, File, Planned, Reading, Upload, cell_text, check_size
 from .numbers import without_noise
 from .workbook import read_workbook
 
@@ -45,10 +45,10 @@ _CODE_PAGES = [
 ]
 
 
-def read_cells(path: str | Path, how: Reading = DETECT) -> Cells:
+def read_cells(path: File, how: Reading = DETECT) -> Cells:
     cells = Cells(str(path), [])
     try:
-        with open(path, "rb") as file:
+        with io.BytesIO(path.content) if isinstance(path, Upload) else open(path, "rb") as file:
             data = file.read(MAX_FILE_BYTES + 1)
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}") from None
@@ -187,7 +187,11 @@ def _json_rows(text: str, cells: Cells, array: int | None) -> list[list[str]]:
         content = json.loads(text)
         if isinstance(content, dict):
             named = [content["names"]] if "names" in content else []
-            cells.interactions = list(map(str, content.get("interactions", ())))
+            lists = (tuple(map(str, content.get(key) or ())) for key in Planned._fields[:-1])
+            ratio = content.get("variance_ratio")
+            cells.planned = Planned(*lists)._replace(
+                variance_ratio=() if ratio is None else (str(Fraction(ratio).limit_denominator()),)
+            )
             if "plans" in content:
                 content = {"plan": content["plans"][pick(len(content["plans"]), array, cells.notes)]}
             content = content["sheet"] if "sheet" in content else named + content["plan"]
@@ -196,5 +200,5 @@ def _json_rows(text: str, cells: Cells, array: int | None) -> list[list[str]]:
         return [[cell_text(value) for value in row] for row in content]
     except InputError:
         raise
-    except (AttributeError, LookupError, RecursionError, TypeError, ValueError) as error:
+    except (ArithmeticError, AttributeError, LookupError, RecursionError, TypeError, ValueError) as error:
         raise InputError(f"it is not JSON with a plan, one run a row ({error!r})") from None

@@ -3,11 +3,10 @@
 import re
 from collections.abc import Iterable
 from itertools import zip_longest
-from pathlib import Path
 
 from ..analysis.errors import InputError
 from .cells import read_cells
-from .grid import DETECT, Reading
+from .grid import DETECT, File, Reading
 from .numbers import as_number
 from .table import NO_UNIT, NOTES, is_total, simplified
 
@@ -102,7 +101,7 @@ def _by_headings(rows: list[list[str]], notes: list[str]) -> Factors | None:
     return factors
 
 
-def read_factors(path: str | Path, how: Reading = DETECT) -> tuple[Factors, list[str]]:
+def read_factors(path: File, how: Reading = DETECT) -> tuple[Factors, list[str]]:
     """A file's factors, and notes on how it was read. It may have a column for each factor, a row for
     each (`transpose`, unless only that can be meant), NAME=LEVEL,... lines, or a row for each level."""
     cells, transpose = read_cells(path, how), how.transpose

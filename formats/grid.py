@@ -1,13 +1,30 @@
 """What every reader gives: rows of text cells. And the choices by which a user overrules its guesses."""
 
 from dataclasses import dataclass, field
+from pathlib import Path
+from typing import NamedTuple
 
 from ..analysis.errors import MAX_FACTORS, MAX_RUNS, InputError
+from ..analysis.request import Request
 from .arrays import Row
 from .numbers import without_noise
 
 MOST_LINES = 100_000  # which no table within the limits comes near
 _SLACK = 200  # rows or columns besides the plan: titles, notes, responses
+
+
+@dataclass(frozen=True)
+class Upload:
+    """A file that is held in memory. Its name is only shown."""
+
+    name: str
+    content: bytes = field(repr=False)
+
+    def __str__(self) -> str:
+        return self.name
+
+
+File = str | Path | Upload
 
 
 @dataclass(frozen=True)
@@ -26,17 +43,35 @@ class Reading:
 DETECT = Reading()
 
 
+class Planned(NamedTuple):
+    """What a run sheet was planned for, as the options' texts. Its hidden worksheet has a column for each."""
+
+    interactions: tuple[str, ...] = ()
+    forbid: tuple[str, ...] = ()
+    hard: tuple[str, ...] = ()
+    variance_ratio: tuple[str, ...] = ()  # one, if there are whole plots
+
+    @classmethod
+    def of(cls, request: Request) -> "Planned":
+        names = (
+            map(request.term_name, request.interactions),
+            map(request.describe, request.forbid),
+            map(request.name, request.hard),
+        )
+        return cls(*map(tuple, names), (str(request.variance_ratio),) * request.has_plots)  # type: ignore[call-arg]
+
+
 @dataclass
 class Cells:
     """The rows that are not empty. `notes` says what was guessed or left out. `is_bare` says that
-    they are all runs, and `interactions` are those that a run sheet was planned for."""
+    they are all runs."""
 
     source: str
     rows: list[Row]
     separator: str = ""
     notes: list[str] = field(default_factory=list)
     is_bare: bool = False
-    interactions: list[str] = field(default_factory=list)
+    planned: Planned = field(default_factory=Planned)
 
 
 def check_size(rows: int, columns: int) -> None:

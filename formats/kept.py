@@ -4,12 +4,13 @@ import os
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import groupby
 from typing import Any, Unpack
 
 from ..analysis.errors import InputError
 from ..analysis.notation import default_name
 from ..analysis.options import RequestLike, RequestOptions, base_request, make_request
-from ..analysis.plan import FREE
+from ..analysis.plan import FREE, balanced
 from ..analysis.request import Origin, Request
 from .grid import DETECT, Reading
 from .levels import code_column, spelling
@@ -41,7 +42,14 @@ def request_with_kept(
     rows = tuple(
         tuple(coded[f][i] if f in coded else FREE for f in range(base.factors)) for i in range(len(table.places))
     )
-    if options.get("blocks") is None and base.block_count == 1:
+    if table.plot_column is not None and options.get("whole_plots") is None:
+        options["whole_plots"] = _plots(table, table.plot_column, runs or base.runs)
+        options["hard"] = options.get("hard") or table.planned.hard
+    if (
+        options.get("blocks") is None
+        and base.block_count == 1
+        and not (options.get("hard") or options.get("whole_plots"))
+    ):
         options["blocks"] = _blocks(table, roles, runs or base.runs)
     others = [
         i
@@ -141,3 +149,16 @@ def _blocks(table: Table, roles: Layout, runs: int | None) -> Any:
         f"the blocks of {table.source} were kept, and any new runs form one more; --blocks overrules that"
     )
     return sizes + [runs - len(column)] * (runs > len(column))
+
+
+def _plots(table: Table, column: int, runs: int | None) -> list[int] | None:
+    """The sheet's whole plots, and then new ones of about their size."""
+    sizes = [len(list(same)) for _, same in groupby(table.columns[column])]
+    if runs is None or runs < sum(sizes):
+        table.notes.append(f"the whole plots of {table.source} were not planned for; give --runs or --whole-plots")
+        return None
+    table.notes.append(
+        f"the whole plots of {table.source} were kept, and new runs form more; --whole-plots overrules that"
+    )
+    new = runs - sum(sizes)
+    return [*sizes, *(balanced(new, max(1, round(new / max(sizes)))) if new else ())]

@@ -8,7 +8,12 @@ from pathlib import Path
 
 from ..analysis.errors import InputError
 
-_EXTRAS = {".xlsx": ("openpyxl", "xlsx"), ".svg": ("matplotlib", "plot"), ".png": ("matplotlib", "plot")}
+_EXTRAS = {
+    ".xlsx": ("openpyxl", "xlsx"),
+    ".svg": ("matplotlib", "plot"),
+    ".png": ("matplotlib", "plot"),
+    ".html": ("jinja2", "plot"),
+}
 
 
 def check_target(path: str | Path, suffixes: Collection[str], force: bool) -> str:

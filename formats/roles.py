@@ -31,6 +31,7 @@ class Layout:
     order: list[int]
     bookkeeping: list[int] = field(default_factory=list)
     centre: list[bool] | None = None
+    likely_plots: list[int] = field(default_factory=list)  # columns that look like whole plots
 
 
 def layout(
@@ -48,6 +49,7 @@ def layout(
     if table.is_sheet:
         found.order.sort(key=lambda row: as_number(table.columns[1][row]) or 0)
     blocks = [2] if table.is_sheet else [i for i in others if named_block and _BLOCK.fullmatch(keys[i])][:1]
+    blocks = [i for i in blocks if i != table.plot_column]
     found.block = next((i for i in blocks if i in others and len(set(table.columns[i])) > 1), None)
     if table.is_sheet:
         found.bookkeeping = [0, 1, 2]
@@ -188,7 +190,9 @@ def _drop_labels(table: Table, found: Layout, keys: list[str]) -> None:
         )
         is_plot = _PLOT.fullmatch(keys[i]) or any(x.fullmatch(keys[j]) for j in parts for x in (_BLOCK, _REPLICATE))
         if is_plot and len(parts) < len(found.factors) and sizes[i] < len(found.order):
-            table.notes.append(
-                f"This looks like a split plot, with {table.names[i]} as the whole plots. The analysis takes all runs "
-                f"as independent, so its tests of {', '.join(names)} are too optimistic; they need a mixed model."
-            )
+            found.likely_plots.insert(0, i)
+
+
+def is_nuisance(name: str) -> bool:
+    """Whether a factor of this name is a block or a replicate, which nobody can set."""
+    return any(pattern.fullmatch(simplified(name)) for pattern in (_BLOCK, _REPLICATE))

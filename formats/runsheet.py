@@ -3,34 +3,74 @@
 import csv
 import io
 import json
-from collections.abc import Mapping
-from pathlib import Path
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
 
+from ..analysis.errors import MAX_RUNS, InputError
+from ..analysis.plan import balanced
 from ..analysis.report import CheckResult
 from ..analysis.request import Request
 from .escaping import to_latex, to_markdown, to_spreadsheet
-from .grid import cell_text
-from .numbers import PLAIN_NUMBER
-from .output import check_target, write_file
+from .grid import Planned, cell_text
+from .numbers import PLAIN_NUMBER, as_number
 from .table import simplified
 from .workbook import MODEL_SHEET
 
 SUFFIXES = (".csv", ".xlsx", ".json", ".md", ".tex")
-CARRIES_MODEL = (".xlsx", ".json")  # the others have no room for the interactions
+CARRIES_MODEL = (".xlsx", ".json")  # the others have no room for what was `Planned`
 Sheet = list[list[str]]
 
 
-def run_sheet(analysis: CheckResult, request: Request, seed: int | None = None) -> Sheet:
-    """A header and the runs, in standard order or, with a seed, shuffled within each block. Kept runs
-    stay first, with their results."""
-    sizes, kept = request.layout(analysis.runs), len(request.keep)
-    blocks, order = np.repeat(np.arange(len(sizes)), sizes), np.arange(analysis.runs)
-    rng = np.random.default_rng(seed)
-    for end, size in zip(np.cumsum(sizes), sizes, strict=True) if seed is not None else ():
-        rng.shuffle(order[max(kept, end - size) : end])
+def centre_labels(request: Request, count: int) -> list[str]:
+    """Each factor's level in a centre point. It refuses a request that can have none."""
+    if type(count) is not int or not 0 <= count <= MAX_RUNS:
+        raise InputError(f"--centre-points must be a whole number from 0 to {MAX_RUNS}, not {count!r}")
+    if count and request.has_plots:
+        raise InputError("--centre-points cannot be combined with --hard or --whole-plots")
+    labels = []
+    for f, a in enumerate(request.levels if count else ()):
+        own = [request.label(f, x) for x in range(a)]
+        values = [x for x in map(as_number, own) if x is not None]
+        if len(values) != 2 or a != 2:
+            raise InputError(
+                f"--centre-points needs factors of two numbers each, but {request.name(f)} has {', '.join(own)}"
+            )
+        labels.append(cell_text(float(f"{sum(values) / 2:.12g}")).replace(".", "," if "," in "".join(own) else "."))
+    return labels
+
+
+def _run_order(sizes: Sequence[int], kept: int, seed: int | None, moves_groups: bool) -> list[list[int]]:
+    """The runs of each group. Kept runs stay first."""
+    groups = [list(range(end - size, end)) for end, size in zip(accumulate(sizes), sizes, strict=True)]
+    if seed is None:
+        return groups
+    rng, held = np.random.default_rng(seed), sum(runs[0] < kept for runs in groups) if moves_groups else len(groups)
+    groups = [
+        [*(x for x in runs if x < kept), *rng.permutation([x for x in runs if x >= kept]).tolist()] for runs in groups
+    ]
+    return groups[:held] + [groups[held + k] for k in rng.permutation(len(groups) - held)]
+
+
+def _with_centre_points(groups: list[list[int]], count: int, kept: int) -> None:
+    """Share them among the blocks that have new runs, at even steps from the first new run to the last."""
+    standard, usable = sum(map(len, groups)), [runs for runs in groups if max(runs) >= kept] or groups[-1:]
+    for runs, own in zip(usable, balanced(count, len(usable)), strict=True):
+        first, last = sum(x < kept for x in runs), len(runs) + own - 1
+        for place in np.linspace(first, last, own) if own > 1 else [(first + last) / 2] * own:
+            runs.insert(int(place + 0.5), standard)
+            standard += 1
+
+
+def run_sheet(analysis: CheckResult, request: Request, seed: int | None = None, centre_points: int = 0) -> Sheet:
+    """A header and the runs, in standard order or, with a seed, shuffled within each block or whole plot. Whole plots
+    are shuffled too, and numbered in their new order. Kept runs stay first, with their results."""
+    plots, kept, centre = analysis.whole_plot_sizes, len(request.keep), centre_labels(request, centre_points)
+    groups = _run_order(plots or request.layout(analysis.runs), kept, seed, bool(plots))
+    _with_centre_points(groups, centre_points, kept)
 
     def own(name: str) -> str:
         return own(name + "_") if name in analysis.names else name
@@ -39,11 +79,13 @@ def run_sheet(analysis: CheckResult, request: Request, seed: int | None = None) 
     results |= {
         own("Response" if simplified(name) == "response" else name): cells for name, cells in request.origin.results
     }
-    rows = [[own("Run"), own("StdOrder"), own("Block"), *analysis.names, *results]]
-    for run, standard in enumerate(order.tolist()):
-        levels = [labels[x] for labels, x in zip(analysis.labels, analysis.plan[standard], strict=True)]
-        known = [cells[run] if run < kept else "" for cells in results.values()]
-        rows.append([str(run + 1), str(standard + 1), str(blocks[standard] + 1), *levels, *known])
+    rows = [[own("Run"), own("StdOrder"), own("WholePlot" if plots else "Block"), *analysis.names, *results]]
+    for group, standard in ((group, standard) for group, runs in enumerate(groups, 1) for standard in runs):
+        levels = centre
+        if standard < analysis.runs:
+            levels = [labels[x] for labels, x in zip(analysis.labels, analysis.plan[standard], strict=True)]
+        known = [cells[standard] if standard < kept else "" for cells in results.values()]
+        rows.append([str(len(rows)), str(standard + 1), str(group), *levels, *known])
     return rows
 
 
@@ -55,7 +97,7 @@ def _csv(sheet: Sheet) -> bytes:
     return text.getvalue().encode("ascii" if text.getvalue().isascii() else "utf-8-sig")  # Excel needs the mark
 
 
-def _xlsx(sheet: Sheet, interactions: list[str]) -> bytes:
+def _xlsx(sheet: Sheet, planned: Planned) -> bytes:
     import openpyxl
     from openpyxl.styles import Font
     from openpyxl.utils import get_column_letter
@@ -74,11 +116,12 @@ def _xlsx(sheet: Sheet, interactions: list[str]) -> bytes:
         column[0].font = Font(bold=True)
         letter = get_column_letter(column[0].column or 1)
         page.column_dimensions[letter].width = 3 + max(len(str(cell.value or "")) for cell in column)
-    if interactions:
+    if planned != Planned():
         model = book.create_sheet(MODEL_SHEET)
         model.sheet_state = "hidden"
-        for r, name in enumerate(interactions, 1):
-            model.cell(r, 1, name).data_type = "s"
+        for c, texts in enumerate(planned, 1):
+            for r, text in enumerate(texts, 1):
+                model.cell(r, c, text).data_type = "s"
     content = io.BytesIO()
     book.save(content)
     return content.getvalue()
@@ -89,9 +132,10 @@ def _markdown(sheet: Sheet) -> bytes:
     return "".join(f"| {' | '.join(row)} |\n" for row in (rows[0], ["---"] * len(rows[0]), *rows[1:])).encode()
 
 
-def _latex(sheet: Sheet, analysis: CheckResult, blocks: tuple[int, ...]) -> bytes:
+def _latex(sheet: Sheet, analysis: CheckResult) -> bytes:
     """The paper's layout: a row for each factor, with rules between classes and between blocks."""
     columns = [" & ".join(map(to_latex, column)) + r" \\" for column in zip(*sheet, strict=True)]
+    blocks = Counter(row[2] for row in sheet[1:]).values()
     lines = [
         r"\begin{tabular}{l" + "".join("|" + "c" * size for size in blocks) + "}",
         r"\hline",
@@ -103,22 +147,15 @@ def _latex(sheet: Sheet, analysis: CheckResult, blocks: tuple[int, ...]) -> byte
     return "\n".join([*lines, r"\end{tabular}", ""]).encode()
 
 
-def write_run_sheet(
-    path: str | Path,
-    analysis: CheckResult,
-    summary: Mapping[str, Any],
-    request: Request,
-    seed: int | None,
-    force: bool,
-) -> None:
+def sheet_bytes(
+    sheet: Sheet, suffix: str, analysis: CheckResult, request: Request, summary: Mapping[str, Any]
+) -> bytes:
     """`summary` is what a JSON file holds besides the sheet."""
-    suffix = check_target(path, SUFFIXES, force)
-    sheet = run_sheet(analysis, request, seed)
     writers = {
         ".csv": lambda: _csv(sheet),
-        ".xlsx": lambda: _xlsx(sheet, analysis.term_names[len(analysis.levels) :]),
+        ".xlsx": lambda: _xlsx(sheet, Planned.of(request)),
         ".json": lambda: json.dumps({**summary, "sheet": sheet}).encode() + b"\n",
         ".md": lambda: _markdown(sheet),
-        ".tex": lambda: _latex(sheet, analysis, request.layout(analysis.runs)),
+        ".tex": lambda: _latex(sheet, analysis),
     }
-    write_file(path, writers[suffix]())
+    return writers[suffix]()

@@ -5,21 +5,21 @@ import re
 from collections import Counter
 from dataclasses import dataclass, field
 from itertools import groupby, zip_longest
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ..analysis.errors import InputError
+from ..analysis.model import group_of
 from ..analysis.notation import default_name
 from ..analysis.plan import Plan
 from .arrays import Row, split_strings
 from .cells import read_cells
-from .grid import DETECT, Cells, Reading, cell_text
+from .grid import DETECT, Cells, File, Planned, Reading, cell_text
 from .numbers import MISSING, as_number
 
 _TOTALS = ("total", "totals", "sum", "mean", "average")
-_SHEET = ["run", "stdorder", "block"]
+_SHEETS = (["run", "stdorder", "block"], ["run", "stdorder", "wholeplot"])
 # Names, as `simplified`, of a column that numbers the rows.
 COUNTER = re.compile(
     r"|name|runs?|run(order|no|number)|(std|standard)?order|std|id|no|nr|index|obs|rows?|trial|unnamed0"
@@ -47,12 +47,17 @@ class Table:
 
     has_header: bool = True
     responses: list[int] = field(default_factory=list)
-    interactions: list[str] = field(default_factory=list)
+    planned: Planned = field(default_factory=Planned)
 
     @property
     def is_sheet(self) -> bool:
         """Whether it is one of our run sheets."""
-        return [simplified(name) for name in self.names[:3]] == _SHEET
+        return [simplified(name) for name in self.names[:3]] in _SHEETS
+
+    @property
+    def plot_column(self) -> int | None:
+        """The whole plots of one of our run sheets."""
+        return 2 if self.is_sheet and simplified(self.names[2]) == "wholeplot" else None
 
     def find(self, name: str) -> int | None:
         for same in (str, str.casefold, simplified):
@@ -252,7 +257,7 @@ def _is_a_run(grid: list[list[str]]) -> bool:
     return 2 * sum(bool(cell) and cell in column for cell, column in zip(grid[0], columns, strict=False)) > len(grid[0])
 
 
-def read_table(path: str | Path, how: Reading = DETECT) -> Table:
+def read_table(path: File, how: Reading = DETECT) -> Table:
     cells, transpose, header = read_cells(path, how), how.transpose, how.header
     try:
         bare = cells.rows if cells.is_bare else None if transpose or header else split_strings(cells.rows, cells.notes)
@@ -313,7 +318,7 @@ def read_table(path: str | Path, how: Reading = DETECT) -> Table:
         cells.separator,
         cells.notes,
         responses=responses,
-        interactions=cells.interactions,
+        planned=cells.planned,
     )
 
 
@@ -323,10 +328,10 @@ def _columns(rows: list[list[str]]) -> list[list[str]]:
 
 def as_table(data: Any, how: Reading = DETECT) -> Table:
     """A path, a pandas DataFrame, a result with a plan, or anything that is a table of levels."""
-    if isinstance(data, str | Path):
+    if isinstance(data, File):
         return read_table(data, how)
     transpose = how.transpose
-    names, interactions = None, []
+    names, planned = None, Planned()
     if hasattr(data, "columns") and hasattr(data, "to_numpy"):
         frame = data.T if transpose else data
         names = None if all(isinstance(name, int) for name in frame.columns) else list(map(str, frame.columns))
@@ -334,11 +339,17 @@ def as_table(data: Any, how: Reading = DETECT) -> Table:
     else:
         if hasattr(data, "request") and hasattr(data, "plan"):
             names = [data.request.name(f) for f in range(data.request.factors)]
-            interactions = list(map(data.request.term_name, data.request.interactions))
+            planned, plots = Planned.of(data.request), data.request.plot_layout() if data.request.runs else ()
             data = [
                 [data.request.label(f, x) for f, x in enumerate(run)]
                 for run in ([] if data.plan is None else data.plan)
             ]
+            if plots:  # as its run sheet has them
+                names = ["Run", "StdOrder", "WholePlot", *names]
+                data = [
+                    [k + 1, k + 1, plot + 1, *run]
+                    for k, (plot, run) in enumerate(zip(group_of(plots), data, strict=False))
+                ]
         grid = np.array(data.array if isinstance(data, Plan) else data, dtype=object)
         grid = grid.T if transpose else grid
     if grid.ndim != 2 or not grid.size:
@@ -351,5 +362,5 @@ def as_table(data: Any, how: Reading = DETECT) -> Table:
         columns,
         places,
         has_header=bool(names),
-        interactions=interactions,
+        planned=planned,
     )

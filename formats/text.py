@@ -1,17 +1,14 @@
-"""Readable reports of an analysis, in plain text."""
+"""The analysis of a plan in words, and the layout of plain text."""
 
 import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from ..analysis.contrasts import Contrast
 from ..analysis.model import group_of
 from ..analysis.report import CheckResult
-
-if TYPE_CHECKING:
-    from ..analysis.responses.anova import AnovaResult
 
 _MOST_PAIRS = 12
 
@@ -40,9 +37,9 @@ def plan_lines(analysis: CheckResult) -> list[str]:
     runs = np.arange(analysis.runs)
     groups = {"Block": analysis.block_sizes, "WholePlot": analysis.whole_plot_sizes}
     counters = [("Run", runs), *((name, group_of(sizes)) for name, sizes in groups.items() if sizes)]
-    headed = [(name, [str(x + 1) for x in range(codes[-1] + 1)], codes) for name, codes in counters]
+    titled = [(name, [str(x + 1) for x in range(codes[-1] + 1)], codes) for name, codes in counters]
     columns = []
-    for name, labels, codes in (*headed, *zip(analysis.names, analysis.labels, analysis.plan.T, strict=True)):
+    for name, labels, codes in (*titled, *zip(analysis.names, analysis.labels, analysis.plan.T, strict=True)):
         padded = aligned(([text] for text in (name, *labels)), left=())
         columns.append([padded[0], *np.array(padded[1:], dtype=object)[codes]])
     return ["  ".join(row) for row in zip(*columns, strict=True)]
@@ -124,8 +121,21 @@ def matrix_lines(matrices: Mapping[str, list[list[str]]]) -> list[str]:
     return [line for name, rows in matrices.items() for line in ("", f"C-matrix of {name}", *aligned(rows, left=()))]
 
 
-def analysis_lines(analysis: CheckResult, details: bool = False) -> list[str]:
-    """`details` adds each factor's efficiencies, and leaves out no pair."""
+def _power(analysis: CheckResult) -> list[tuple[str, str]]:
+    if not (analysis.aim and analysis.power):
+        return []
+    figures = ", ".join(f"{name} {number(value, '.2f')}" for name, value in analysis.power.items())
+    aim = analysis.aim
+    meaning = f"the chance to find a difference of {aim.effect:g} standard deviations, at level {aim.alpha:g}"
+    if not any(analysis.power.values()):
+        return [
+            ("Power", "none, as no degrees of freedom are left for error; more runs or fewer terms would give some")
+        ]
+    return [("Power", figures), ("", meaning)]
+
+
+def analysis_rows(analysis: CheckResult, details: bool = False) -> list[tuple[str, str]]:
+    """Headings with their texts. `details` leaves out no pair."""
     names, model = analysis.term_names, analysis.model
     classes = " ".join("{" + ", ".join(names[t] for t in members) + "}" for members in analysis.term_classes)
     adjusted = ", after adjusting for blocks" * bool(model.blocks) + ", given the whole plots" * bool(model.plots)
@@ -173,7 +183,16 @@ def analysis_lines(analysis: CheckResult, details: bool = False) -> list[str]:
         rows += _strata(analysis)
     else:
         rows.append(("Connected", f"no; confounded: {', '.join(names[f] for f in analysis.confounded)}"))
-    lines = [f"{heading:<12}{text}" for heading, text in rows]
+    return rows + _power(analysis)
+
+
+def headed(rows: Iterable[tuple[str, str]]) -> list[str]:
+    return [f"{heading:<12}{text}" for heading, text in rows]
+
+
+def analysis_lines(analysis: CheckResult, details: bool = False) -> list[str]:
+    """`details` adds each factor's efficiencies, and leaves out no pair."""
+    lines = headed(analysis_rows(analysis, details))
     if details:
         table: list[Sequence[object]] = [("Factor", "Levels", "Replication", "D", "A")]
         for f, name in enumerate(analysis.names):
@@ -188,35 +207,3 @@ def analysis_lines(analysis: CheckResult, details: bool = False) -> list[str]:
             )
         lines += ["", *aligned(table, left=(0, 1, 2))]
     return lines
-
-
-def anova_lines(result: "AnovaResult") -> list[str]:
-    rows: list[Sequence[object]] = [("Term", "df", "SS adjusted", "SS sequential", "F", "p")]
-    rows += [
-        (t.name, t.df, f"{t.ss:.6g}", f"{t.ss_sequential:.6g}", number(t.f, ".4g"), number(t.p, ".3g"))
-        for t in result.terms
-    ]
-    rows += [("Error", result.error_df, f"{result.error_ss:.6g}", f"{result.error_ss:.6g}", "", "")]
-    rows += [("Total", result.runs - 1, "", f"{result.total_ss:.6g}", "", "")]
-    lines = [f"{result.response}, {result.runs} runs", "", *aligned(rows)]
-    if result.effects:
-        effects: list[Sequence[object]] = [
-            ("Factor", "Level", "Effect", "Std. error"),
-            ("Mean", "", number(result.mean, ".10g"), ""),
-        ]
-        effects += [
-            (e.factor, e.level, f"{e.estimate:.6g}", number(e.standard_error, ".4g"))
-            for e in (*result.effects, *result.slopes)
-        ]
-        lines += ["", *aligned(effects, left=(0, 1))]
-    if lenth := result.lenth:
-        tests: list[Sequence[object]] = [("Contrast", "Estimate", "t", "p", "")]
-        for c in lenth.contrasts:
-            verdict = "past SME" if abs(c.estimate) > lenth.sme else "past ME" * (abs(c.estimate) > lenth.me)
-            tests.append((c.name, f"{c.estimate:.6g}", f"{c.t:.3g}", f"{c.p:.3g}", verdict))
-        lines += [
-            "",
-            f"Lenth: PSE {lenth.pse:.4g}, ME {lenth.me:.4g}, SME {lenth.sme:.4g}",
-            *aligned(tests, left=(0, 4)),
-        ]
-    return lines + ["", *result.notes] * bool(result.notes)

@@ -4,12 +4,12 @@ import io
 import re
 import zipfile
 from collections.abc import Iterator
-from itertools import islice
+from itertools import islice, zip_longest
 from typing import Any
 
 from ..analysis.errors import InputError
 from .arrays import Row
-from .grid import MOST_LINES, Cells, Reading, cell_text, check_size
+from .grid import MOST_LINES, Cells, Planned, Reading, cell_text, check_size
 from .numbers import NO_VALUE
 
 MODEL_SHEET = "mepsat interactions"  # hidden, in a workbook that we wrote
@@ -38,8 +38,8 @@ def read_workbook(data: bytes, cells: Cells, how: Reading) -> list[Row]:
                 )
             book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
             if MODEL_SHEET in book.sheetnames:
-                listed = islice(book[MODEL_SHEET].iter_rows(max_col=1, values_only=True), MOST_LINES)
-                cells.interactions = [str(row[0]) for row in listed if row and row[0]]
+                listed = islice(book[MODEL_SHEET].iter_rows(max_col=len(Planned._fields), values_only=True), MOST_LINES)
+                cells.planned = Planned(*(tuple(str(x) for x in column if x) for column in zip_longest(*listed)))
             sheet = _chosen([sheet for sheet in book.worksheets if sheet.sheet_state == "visible"], how, cells.notes)
             return _as_shown(dict(_rows(sheet)), archive.read(sheet._worksheet_path), cells.notes)
     except InputError:

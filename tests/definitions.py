@@ -18,6 +18,32 @@ def word_lengths(array, levels):
     return [sum((contrasts(array, levels, term).mean(axis=0) ** 2).sum() for term in terms) for terms in subsets]
 
 
+def strength(array):
+    """The most factors whose frequencies are always proportional."""
+    n, counts = len(array), [np.bincount(column) for column in array.T]
+    for size in range(2, len(counts) + 1):
+        for factors in combinations(range(len(counts)), size):
+            joint = np.zeros([len(counts[f]) for f in factors], dtype=int)
+            np.add.at(joint, tuple(array[:, factors].T), 1)
+            if (joint * n ** (size - 1) != reduce(np.multiply.outer, (counts[f] for f in factors))).any():
+                return size - 1
+    return len(counts)
+
+
+def split_plot(array, levels, interactions, sizes, hard, ratio):
+    """The D- and A-efficiency under V = I + R ZZ'."""
+    terms, z = (
+        [(f,) for f in range(len(levels))] + list(interactions),
+        np.eye(len(sizes))[np.repeat(range(len(sizes)), sizes)],
+    )
+    parts = [np.ones((len(array), 1)), *(contrasts(array, levels, term) for term in terms)]
+    inverse, x = np.linalg.inv(np.eye(len(array)) + ratio * z @ z.T), np.hstack(parts)
+    full = [inverse.sum() if set(term) <= set(hard) else len(array) for term in [(), *terms]]
+    scale = np.repeat(full, [part.shape[1] for part in parts]) ** -0.5
+    values = np.linalg.eigvalsh(x.T @ inverse @ x * np.outer(scale, scale))
+    return (np.exp(np.log(values).mean()), 1 / (1 / values).mean()) if values[0] > 1e-9 else (0.0, 0.0)
+
+
 def projector(x):
     return x @ np.linalg.pinv(x, 1e-9)
 
@@ -28,7 +54,9 @@ def judge(array, levels, interactions=(), sizes=None):
     blocks = np.eye(len(sizes or [n]))[np.repeat(range(len(sizes or [n])), sizes or [n])]
     spaces = []
     for term in terms:
-        inner = np.hstack([blocks, *(contrasts(array, levels, (f,)) for f in term if len(term) > 1)])
+        inner = np.hstack(
+            [blocks, *(contrasts(array, levels, part) for k in range(1, len(term)) for part in combinations(term, k))]
+        )
         spaces.append(projector(np.hstack([inner, contrasts(array, levels, term)])) - projector(inner))
     graph = nx.empty_graph(len(terms))
     graph.add_edges_from(

@@ -1,11 +1,14 @@
 """Requests with a known plan. A plan is drawn first, and the options are read off it."""
 
 from dataclasses import replace
+from fractions import Fraction
 from itertools import combinations, product
 
 import numpy as np
+from definitions import strength
 
 from mepsat.analysis.errors import InputError
+from mepsat.analysis.model import group_of, hierarchy
 from mepsat.analysis.orthogonality import is_orthogonal_through, orthogonal_contrast_count
 from mepsat.analysis.plan import FREE, Plan
 from mepsat.analysis.request import Request
@@ -73,6 +76,19 @@ def blocked(rng, levels):
     return np.vstack([first, rng.permuted(first, axis=0)])
 
 
+def linear(rng, levels):
+    """Sums of a few digits, with some levels collapsed. Such plans often have a strength."""
+    primes = one_of(rng, [(2, 2), (2, 2, 2), (2, 2, 2), (3, 2), (3, 3), (3, 2, 2), (3, 2, 2), (2, 2, 2, 2)])
+    digits, columns = np.array(list(product(*map(range, primes)))), []
+    for a in levels:
+        values, size = 0, 1
+        while size < a or (size < 4 and rng.random() < 0.1):
+            p = a if a in primes and size == 1 else one_of(rng, primes)
+            values, size = p * values + digits @ (rng.integers(p, size=len(primes)) * np.equal(primes, p)) % p, size * p
+        columns.append(np.minimum(values, a - 1))
+    return rng.permutation(np.column_stack(columns))
+
+
 def one_of(rng, items):
     items = list(items)
     return items[rng.integers(len(items))] if items else None
@@ -127,11 +143,31 @@ def block_sizes(rng, plan, request):
     return tuple(np.diff([0, *cuts, plan.runs]).tolist())
 
 
+def whole_plot_sizes(rng, plan, request):
+    cuts = {*(np.flatnonzero(np.diff(plan.array[:, 0])) + 1).tolist(), int(rng.integers(1, plan.runs))}
+    return tuple(np.diff([0, *sorted(cuts), plan.runs]).tolist())
+
+
+def hard(rng, plan, request):
+    if not request.has_plots:
+        return (0,)
+    inside = np.diff(group_of(request.plot_layout())) == 0
+    return some(rng, [f for f in range(plan.factors) if not np.diff(plan.array[:, f])[inside].any()])
+
+
 # For each option, a value that the plan may well meet. Those that change the model come first.
 GENERATORS = {
     "blocks": lambda rng, plan, request: one_of(rng, [j for j in (2, 2, 2, 3) if plan.runs % j == 0]) or 1,
     "block_sizes": block_sizes,
-    "interactions": lambda rng, plan, request: some(rng, combinations(range(plan.factors), 2)),
+    "interactions": lambda rng, plan, request: hierarchy(
+        some(rng, combinations(range(plan.factors), 3 if plan.runs >= 8 and rng.random() < 0.3 else 2))
+    ),
+    "whole_plots": lambda rng, plan, request: int(rng.integers(2, plan.runs + 1)),
+    "whole_plot_sizes": whole_plot_sizes,
+    "hard": hard,
+    "variance_ratio": lambda rng, plan, request: Fraction(one_of(rng, ["0", "1/3", "5/2", "10"])),
+    "strength": lambda rng, plan, request: strength(plan.array) if strength(plan.array) > 1 else 0,
+    "resolution": lambda rng, plan, request: 1 + strength(plan.array),
     "criterion": lambda rng, plan, request: "A",
     "through_block": lambda rng, plan, request: True,
     "classes": classes,
@@ -146,8 +182,17 @@ GENERATORS = {
     "distinct": lambda rng, plan, request: True,
     "keep": keep,
 }
-# Two ways to ask for blocks cannot be given together.
-PAIRS = [pair for pair in combinations(GENERATORS, 2) if set(pair) != {"blocks", "block_sizes"}]
+# Runs have one grouping only, and it is asked for in one way.
+BLOCKS, PLOTS = (
+    {"blocks", "block_sizes", "through_block"},
+    {"hard", "whole_plots", "whole_plot_sizes", "variance_ratio"},
+)
+PAIRS = [
+    pair
+    for pair in combinations(GENERATORS, 2)
+    if set(pair) not in ({"blocks", "block_sizes"}, {"whole_plots", "whole_plot_sizes"})
+    and not (BLOCKS & set(pair) and PLOTS & set(pair))
+]
 
 
 def witness(rng, options, most_runs=10):
@@ -157,14 +202,20 @@ def witness(rng, options, most_runs=10):
         wanted |= {one_of(rng, GENERATORS)} if rng.random() < 0.25 else set()
         if "through_block" in wanted and not wanted & {"blocks", "block_sizes"}:
             wanted.add(one_of(rng, ["blocks", "block_sizes"]))
+        if wanted & PLOTS == {"variance_ratio"} or (wanted & PLOTS and rng.random() < 0.5):
+            wanted.add("hard")
         levels = one_of(rng, LEVELS)
         draw = (
             stratified
             if "through" in wanted and rng.random() < 0.7
             else one_of(rng, [shuffled, shuffled, crossed, blocked])
         )
-        array = draw(rng, levels)
-        if len(array) > most_runs + attempt // 500 or [len(set(c)) for c in array.T] != list(levels):
+        has_strength = bool(wanted & {"strength", "resolution"})
+        array = (linear if has_strength else draw)(rng, levels)
+        array = array[np.argsort(array[:, 0], kind="stable")] if wanted & PLOTS else array
+        if len(array) > most_runs * (1 + 0.6 * has_strength) + attempt // 500 or [len(set(c)) for c in array.T] != list(
+            levels
+        ):
             continue
         plan = Plan(array)
         request = Request(levels, plan.runs)

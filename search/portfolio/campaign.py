@@ -5,12 +5,12 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
+from ...analysis.power import Aim
 from ...analysis.ranking import Standings
 from ...analysis.report import untestable
 from ...analysis.request import Request
 from ...analysis.verify import meets
 from ..cpsat.parameters import check_parameters
-from ..state import interrupt
 from ..state.provenance import effort, provenance
 from ..state.result import FindResult
 from ..state.settings import Settings
@@ -30,7 +30,7 @@ def _reporting_seconds(request: Request) -> float:
 
 class Campaign:
     """`started` is the `time.monotonic()` from which the time limit counts. With `afresh`, or with a
-    single engine, the catalogue is written but not read."""
+    single engine, the catalogue is written but not read. Results give their power for the `aim`."""
 
     def __init__(
         self,
@@ -39,7 +39,10 @@ class Campaign:
         watch: Watcher | None = None,
         started: float | None = None,
         afresh: bool = False,
+        aim: Aim | None = None,
+        centre_points: int = 0,
     ) -> None:
+        self.aim, self.centre_points = aim, centre_points
         self.settings, self.catalog, self.watch = settings.validated(), catalog, watch
         self.started = time.monotonic() if started is None else started
         self.deadline = self.started + settings.seconds
@@ -52,7 +55,7 @@ class Campaign:
 
     @property
     def interrupted(self) -> bool:
-        return self._interrupted or interrupt.requested()
+        return self._interrupted or self.settings.is_stopped
 
     @property
     def remaining(self) -> float:
@@ -69,7 +72,12 @@ class Campaign:
 
     def recall(self, request: Request) -> FindResult:
         """The answer so far, without any search."""
-        return replace(FindResult.of(self.known(request), self.settings.engine), request=request)
+        return replace(
+            FindResult.of(self.known(request), self.settings.engine),
+            request=request,
+            aim=self.aim,
+            centre_points=self.centre_points,
+        )
 
     def suggest(self, request: Request, other: FindResult) -> bool:
         """Add the plan of another request to what is known, if it meets this one. Say whether it does."""
@@ -104,7 +112,7 @@ class Campaign:
         library = self.catalog.library if self.catalog and self._reads else None
         search = Search(settings, deadline, library, self.watch, quick, self._is_searched(request))
         result, self._known[request] = search.run(self.known(request))
-        result = replace(result, request=request)
+        result = replace(result, request=request, aim=self.aim, centre_points=self.centre_points)
         self._interrupted |= result.interrupted
         self.warnings += result.warnings
         if not quick or result.status == "found":
@@ -125,7 +133,8 @@ class Campaign:
         return tuple(dict.fromkeys([*self.warnings, *(self.catalog.warnings if self.catalog else ())]))
 
     def finish(self, result: FindResult) -> FindResult:
-        self.warnings += untestable(result.analysis) if result.request.has_plots and result.analysis else []
+        if (result.request.has_plots or self.aim) and result.analysis:
+            self.warnings += untestable(result.analysis)
         return replace(
             result, seconds=time.monotonic() - self.started, interrupted=self.interrupted, warnings=self.all_warnings
         )

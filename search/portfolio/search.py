@@ -22,7 +22,7 @@ _GLANCE_SECONDS = 0.1  # local search comes within 1% of the best efficiency in 
 
 
 def new_pool(request: Request, settings: Settings, deadline: float, claims: list[Region] | None = None) -> Pool:
-    pool = Pool(request, settings, Clock(deadline), claims)
+    pool = Pool(request, settings, Clock(deadline, lambda: settings.is_stopped), claims)
     pool.delegate = _search_within
     return pool
 
@@ -74,11 +74,11 @@ class Search:
                 if (
                     whole
                     and not pool.standings.tie
-                    and not interrupt.requested()
+                    and not self.settings.is_stopped
                     and (time.monotonic() < self.deadline or not main.standings.optimal)
                 ):
                     pool.standings.settle_tie()
-            interrupted = interrupt.requested()
+            interrupted = self.settings.is_stopped
         had_all = not (self.quick or self.polish_only or lacked or main.log.warnings) and all(
             map(loader.is_loaded, main.kernels)
         )
@@ -104,7 +104,9 @@ class Search:
         pool = self._attempt(known, table, patience, shape)
         # One worker must give the same plan as it will next time, so search again if the kernels come in time.
         repeats = pool.log.lacked_kernels and self.settings.workers == 1
-        if repeats and loader.wait(pool.kernels, lambda: Clock(self.deadline).remaining):
+        if repeats and loader.wait(
+            pool.kernels, lambda: Clock(self.deadline, lambda: self.settings.is_stopped).remaining
+        ):
             again = self._attempt(known, table, patience, shape)
             return again if again.finished else pool
         return pool

@@ -48,14 +48,14 @@ class Stopped(Exception):
 class Clock:
     """The deadline of a search, and the solvers to interrupt when it ends."""
 
-    def __init__(self, deadline: float) -> None:
-        self.deadline = deadline
+    def __init__(self, deadline: float, is_stopped: Callable[[], bool] = interrupt.requested) -> None:
+        self.deadline, self._is_stopped = deadline, is_stopped
         self.stopped = threading.Event()
         self.solvers: set[Any] = set()
 
     @property
     def remaining(self) -> float:
-        return 0.0 if self.stopped.is_set() or interrupt.requested() else max(0.0, self.deadline - time.monotonic())
+        return 0.0 if self.stopped.is_set() or self._is_stopped() else max(0.0, self.deadline - time.monotonic())
 
     def tick(self) -> None:
         if not self.remaining:

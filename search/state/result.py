@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, Literal
 from ...analysis.notation import Classes
 from ...analysis.options import format_command
 from ...analysis.plan import IntArray
+from ...analysis.power import Aim
 from ...analysis.ranking import Candidate, Standings
 from ...analysis.report import CheckResult, describe
 from ...analysis.request import Request
@@ -87,6 +88,8 @@ class FindResult:
     minimum_aberration: bool = False
     trade_offs: tuple[TradeOff, ...] = ()
     a_upper_bound: float | None = None
+    aim: Aim | None = None
+    centre_points: int = 0  # more runs in the sheet
 
     @classmethod
     def of(cls, standings: Standings, engine: str = "auto") -> "FindResult":
@@ -134,8 +137,27 @@ class FindResult:
 
     @cached_property
     def analysis(self) -> CheckResult | None:
-        request = self.request
-        return describe(self.winner.assessment, request, request.names, request.labels) if self.winner else None
+        request, extras = self.request, (self.aim, self.centre_points)
+        return (
+            describe(self.winner.assessment, request, request.names, request.labels, *extras) if self.winner else None
+        )
+
+    @property
+    def power(self) -> dict[str, float | None] | None:
+        """By term, if an effect was given. None for a term that cannot be tested."""
+        return self.analysis.power if self.analysis else None
+
+    @property
+    def least_power(self) -> float:
+        return min(value or 0.0 for value in (self.power or {"": 0.0}).values())
+
+    @property
+    def block_word_lengths(self) -> tuple[float, ...] | None:
+        return self.analysis.block_word_lengths if self.analysis else None
+
+    @property
+    def whole_plot_sizes(self) -> tuple[int, ...] | None:
+        return self.analysis.whole_plot_sizes if self.analysis else None
 
     @property
     def d_efficiency(self) -> float | None:
@@ -200,6 +222,8 @@ class FindResult:
             "block_sizes": list(self.request.layout()) if self.runs else None,
             "whole_plot_sizes": list(self.request.plot_layout()) if self.runs else None,
             "hard": list(map(self.request.name, self.request.hard)),
+            "forbid": list(map(self.request.describe, self.request.forbid)),
+            "centre_points": self.centre_points,
             "kept_runs": len(self.request.keep),
             "fewest_runs": self.fewest_runs,
             "undecided_runs": list(self.undecided_runs),

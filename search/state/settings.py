@@ -2,9 +2,11 @@
 
 import math
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from threading import Event
 
 from ...analysis.errors import InputError
+from . import interrupt
 
 DEFAULT_TIME_LIMIT = 10.0
 ENGINES = ("auto", "cpsat", "local")
@@ -21,7 +23,7 @@ def core_count() -> int:
 class Settings:
     """`time_limit` and `workers` are None for their defaults. `params` holds CP-SAT parameters.
     `model`, `symmetry_breaking` and `without` (strategies to leave out) are for benchmarks.
-    `patience` scales the time for which polishing goes on without a gain."""
+    `patience` scales the time for which polishing goes on without a gain. Setting `stop` acts as Ctrl-C."""
 
     first: bool = False
     engine: str = "auto"
@@ -33,10 +35,15 @@ class Settings:
     symmetry_breaking: bool = True
     without: tuple[str, ...] = ()
     patience: float = 1.0
+    stop: Event | None = field(default=None, compare=False)
 
     @property
     def seconds(self) -> float:
         return DEFAULT_TIME_LIMIT if self.time_limit is None else self.time_limit
+
+    @property
+    def is_stopped(self) -> bool:
+        return interrupt.requested() or (self.stop is not None and self.stop.is_set())
 
     @property
     def threads(self) -> int:

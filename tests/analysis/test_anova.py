@@ -8,8 +8,6 @@ from statsmodels.stats.anova import anova_lm
 
 import mepsat
 from mepsat.analysis.paper import paper_plans
-from mepsat.analysis.responses.anova import shortcut_factors, sum_of_squares
-from mepsat.analysis.verify import assess
 
 
 def experiment(seed):
@@ -44,12 +42,14 @@ def test_interactions():
 
 
 @pytest.mark.parametrize("paper", [p for p in paper_plans() if p.printed], ids=lambda p: p.name)
-def test_shortcuts_equal_the_general_formula(paper):
-    plan = paper.printed
+def test_a_factor_needs_adjusting_only_for_its_class_or_its_pivot(paper):
+    """The paper's shortcuts."""
+    plan, found = paper.printed, mepsat.check(paper.printed)
     y = np.random.default_rng(0).normal(size=plan.runs)
-    for f, (few, term) in enumerate(zip(shortcut_factors(assess(plan)), mepsat.anova(plan, y).terms)):
-        general = sum_of_squares(plan, y, f, [g for g in range(plan.factors) if g != f])
-        assert [sum_of_squares(plan, y, f, few), term.ss] == pytest.approx([general, general])
+    for f, term in enumerate(mepsat.anova(plan, y).terms):
+        others = [g for members in found.classes if f in members for g in members if g != f]
+        few = [c for c in found.through if c in others][:1] or others
+        assert mepsat.anova(plan.select([f, *few]), y).terms[0].ss == pytest.approx(term.ss)
         if paper.request.through and f not in paper.request.through:
             assert len(few) == 1
 

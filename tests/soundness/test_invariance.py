@@ -25,6 +25,7 @@ TRIPLES = [
     ("classes", "partial", "through"),
     ("classes", "forbid", "keep"),
     ("max_class", "replication", "distinct"),
+    ("strength", "blocks", "keep"),
 ]
 
 

@@ -30,7 +30,7 @@ BUDGET = 0.06  # estimated seconds for one strategy on one request
 def alone(strategy, request, budget=BUDGET):
     """By the strategy's own account of time, so that the test does the same on any machine."""
     pool = new_pool(request, Settings(workers=1), time.monotonic() + 20)
-    if request.options <= strategy.handles:
+    if strategy.can_run(request):
         for _ in Scheduler(pool, [Share(strategy, 1)]).steps():
             if pool.spent > budget:
                 break
@@ -117,11 +117,13 @@ def test_what_the_catalogue_infers(turn, user_catalog, splitting_at_once):
     rng, catalog = np.random.default_rng(2 + turn), Catalog(shipped=False)
     provenance = {"engine": "auto", "seed": 0, "seconds": 0, "date": "2026-01-01", "versions": {}}
     tree, asked = next(s for s in PROVERS if s.name == "extension"), []
-    for pair in [PAIRS[i] for i in rng.permutation(len(PAIRS))[: 25 if ROUNDS == 1 else 45]]:
+    for pair in [PAIRS[i] for i in rng.permutation(len(PAIRS))[: 35 if ROUNDS == 1 else 45]]:
         request, found = witness(rng, pair, most_runs=8)
         for related in (request, *(replace(request, **{name: OPTIONS[name]}) for name in pair)):
-            if related.block_count > 1 or not related.through_block:
-                standings = alone(tree, related)
+            if (related.block_count > 1 or not related.through_block) and (
+                related.has_plots or related.variance_ratio == 1
+            ):
+                standings = alone(BOUND if related.has_plots else tree, related)
                 catalog.remember(standings, 0, False, provenance)
                 plans = [c.assessment for c in standings.front] + [found.under(related)] * meets(found, related)
                 asked.append((related, plans))

@@ -1,0 +1,44 @@
+"""Does the model fit? Residuals, and the test against repeated runs."""
+
+import numpy as np
+
+from .fit import Fit
+from .results import LEVEL, LackOfFit, Residual
+
+_NO_ROOM = 1e-9  # of a run's own variance: with less, the model passes through it whatever it is
+
+
+def lack_of_fit(fit: Fit) -> LackOfFit | None:
+    """Runs are repeats if they agree in every factor, dropped or not, and in block, whole plot and covariates."""
+    from scipy.special import fdtrc
+
+    experiment = fit.experiment
+    settings = np.column_stack([experiment.plan.array, *experiment.plots.values(), *experiment.covariates.values()])
+    groups = np.unique(settings, axis=0, return_inverse=True)[1].ravel()
+    pure_df = len(groups) - int(groups.max()) - 1
+    if not pure_df or (df := fit.errors[-1].df - pure_df) < 1:
+        return None
+    pure = fit.denoised(float(((fit.y - (np.bincount(groups, fit.y) / np.bincount(groups))[groups]) ** 2).sum()))
+    ss = max(0.0, fit.errors[-1].ss - pure)
+    ratio = ss / df / (pure / pure_df) if pure else None
+    return LackOfFit(df, ss, ratio, None if ratio is None else float(fdtrc(df, pure_df, ratio)), pure_df, pure)
+
+
+def residuals(fit: Fit) -> list[Residual]:
+    """With whole plots, those within them. There are none without error degrees of freedom."""
+    (df, ss), experiment, found = fit.errors[-1], fit.experiment, []
+    runs = experiment.order or range(len(fit.y))
+    for run, y, residual, room in zip(runs, experiment.y, fit.residuals, 1 - fit.leverages, strict=True) if ss else ():
+        scaled = None
+        if df > 1 and room > _NO_ROOM:
+            scaled = float(residual / np.sqrt(room * max(ss - residual**2 / room, _NO_ROOM * ss) / (df - 1)))
+        found.append(Residual(run + 1, float(y - residual), float(residual), scaled))
+    return found
+
+
+def outliers(found: list[Residual], df: int) -> list[int]:
+    """Their places in the list. By Bonferroni, sound data have one in at most one experiment of twenty."""
+    from scipy.special import stdtrit
+
+    limit = -stdtrit(df - 1, LEVEL / 2 / len(found)) if found and df > 1 else np.inf
+    return [index for index, residual in enumerate(found) if abs(residual.studentized or 0) > limit]

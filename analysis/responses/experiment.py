@@ -1,0 +1,107 @@
+"""An experiment's data, and the columns of the model that is fitted to them."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from ..errors import InputError
+from ..model import Term, term_columns
+from ..plan import FloatArray, IntArray, Plan
+
+CURVATURE = "Curvature"
+_COLLINEAR = 1e-7  # of a standardised covariate: less than this is left by rounding alone
+
+
+def sum_to_zero(levels: int) -> FloatArray:
+    return np.vstack([np.eye(levels - 1), -np.ones(levels - 1)])
+
+
+@dataclass(frozen=True, eq=False)
+class Experiment:
+    """`y` is the response after any `transform`. `centred` gives the middle level of each factor that has centre
+    points. `plots` numbers each run's group in each random grouping, the outermost first. `blocks` are factors that
+    cannot be set, and `values` has the levels of those factors whose levels are numbers. `places` and `order` say
+    where each run stands in the file, and `dropped` names the terms that are pooled into error."""
+
+    plan: Plan
+    y: FloatArray
+    names: Sequence[str]
+    labels: Sequence[Sequence[str]]
+    response: str = "y"
+    interactions: Sequence[Term] = ()
+    centred: Mapping[int, int] = field(default_factory=dict)
+    covariates: Mapping[str, FloatArray] = field(default_factory=dict)
+    plots: Mapping[str, IntArray] = field(default_factory=dict)
+    blocks: Sequence[int] = ()
+    values: Mapping[int, Sequence[float]] = field(default_factory=dict)
+    places: Sequence[str] = ()
+    order: Sequence[int] = ()
+    dropped: Sequence[str] = ()
+    transform: str | None = None
+
+    def title(self, term: Term) -> str:
+        return ":".join(self.names[f] for f in term)
+
+    @cached_property
+    def terms(self) -> list[Term]:
+        every = [(f,) for f in range(self.plan.factors)] + sorted(self.interactions, key=len)
+        return [term for term in every if self.title(term) not in self.dropped]
+
+    @cached_property
+    def codings(self) -> list[FloatArray]:
+        """A factor with centre points has one degree of freedom: 1 and -1 at its ends, and 0 between them."""
+        return [
+            np.insert(sum_to_zero(2), self.centred[f], 0, axis=0) if f in self.centred else sum_to_zero(a)
+            for f, a in enumerate(self.plan.levels)
+        ]
+
+    @cached_property
+    def slopes(self) -> dict[str, float]:
+        """The terms of one column that follow the others, each with the size of its unit."""
+        scales = {CURVATURE: 1.0} if self.centred else {}
+        scales |= {name: float(values.std()) for name, values in self.covariates.items()}
+        return {name: scale for name, scale in scales.items() if name not in self.dropped}
+
+    @property
+    def titles(self) -> list[str]:
+        return [*map(self.title, self.terms), *self.slopes]
+
+    @cached_property
+    def spans(self) -> list[range]:
+        """The columns of each title. Column 0 is the mean."""
+        widths = [math.prod(self.codings[f].shape[1] for f in term) for term in self.terms] + [1] * len(self.slopes)
+        ends = np.cumsum([1, *widths]).tolist()
+        return list(map(range, ends, ends[1:]))
+
+    @property
+    def width(self) -> int:
+        return self.spans[-1].stop if self.spans else 1
+
+    @cached_property
+    def x(self) -> FloatArray:
+        x = np.hstack([np.ones((self.plan.runs, 1)), term_columns(self.plan.array, self.codings, self.terms)])
+        for name in self.slopes:
+            if name in self.covariates:
+                x = np.column_stack([x, _standardised(name, self.covariates[name], x)])
+            else:
+                f, middle = next(iter(self.centred.items()))
+                x = np.column_stack([x, self.plan.array[:, f] == middle])
+        return x
+
+    def row(self, levels: Mapping[int, int]) -> FloatArray:
+        """The model's row at these levels: averaged over the other factors, and with covariates at their means."""
+        codings = [coding[[levels[f]]] if f in levels else 0 * coding[:1] for f, coding in enumerate(self.codings)]
+        at_centre = any(levels.get(f) == middle for f, middle in self.centred.items())
+        slopes = [float(at_centre and name not in self.covariates) for name in self.slopes]
+        columns = term_columns(np.zeros((1, self.plan.factors), dtype=np.int64), codings, self.terms)
+        return np.concatenate([[1.0], columns[0], slopes])
+
+
+def _standardised(name: str, values: FloatArray, known: FloatArray) -> FloatArray:
+    column = (values - values.mean()) / (values.std() or 1)
+    if (column - known @ np.linalg.lstsq(known, column, rcond=None)[0]).std() < _COLLINEAR:
+        raise InputError(f"the covariate {name} is constant or follows from the other terms, so it cannot be fitted")
+    return np.asarray(column)

@@ -1,0 +1,22 @@
+"""All that the page uses. It imports nothing else of mepsat, so it can have no logic that the API lacks."""
+
+from ..analysis.errors import MAX_FILE_BYTES, InputError
+from ..analysis.options import format_flags, make_request, parse_flags
+from ..analysis.request import Request
+from ..formats.grid import Upload
+from ..search.state.result import FindResult
+from ..search.state.settings import parse_duration
+from .analysing import anova
+from .browsing import browse
+from .finding import find, sheet_content, sizes
+from .inputs import Columns, as_call, as_command, read_columns, typed_factors
+from .presenting import plan_parts, sizes_parts
+from .reporting import TEMPLATES, analysis_parts, report_html
+from .wording import alternative, search_state
+
+__all__ = [
+    "MAX_FILE_BYTES", "TEMPLATES", "Columns", "FindResult", "InputError", "Request", "Upload", "alternative",
+    "analysis_parts", "anova", "as_call", "as_command", "browse", "find", "format_flags", "make_request",
+    "parse_duration", "parse_flags", "plan_parts", "read_columns", "report_html", "search_state", "sheet_content",
+    "sizes", "sizes_parts", "typed_factors",
+]  # fmt: skip

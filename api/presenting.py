@@ -1,0 +1,83 @@
+"""Plans as the tables, sentences and pictures of a page."""
+
+from contextlib import suppress
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+from ..analysis.errors import InputError
+from ..formats.pictures import ACCENT, INK, SHADE, Picture, graph_picture
+from ..formats.runsheet import run_sheet
+from ..formats.text import analysis_rows
+from ..search.sizes import SizesResult
+from ..search.state.result import FindResult
+from .reporting import as_image
+from .wording import claims, size_notes, size_rows
+
+if TYPE_CHECKING:
+    from matplotlib.figure import SubFigure
+
+_USUAL_POWER = 0.8
+_MOST_ALIASES = 8  # for one factor; the strongest come first
+
+
+def plan_parts(result: FindResult, seed: int) -> dict[str, Any]:
+    """Of a result that has a plan. The runs are those of the sheet with this seed."""
+    analysis = result.analysis
+    assert analysis
+    sheet = run_sheet(analysis, result.request, seed, result.centre_points)
+    shown = [0, *[2] * bool(analysis.block_sizes or analysis.whole_plot_sizes), *range(3, 3 + len(analysis.levels))]
+    facts: list[tuple[str, list[str]]] = []
+    for heading, text in analysis_rows(analysis):
+        facts += [(heading, [])] * bool(heading)
+        facts[-1][1].append(text.replace("--aliases says", "the table below says").replace(" (see --aliases)", ""))
+    graph, aliases = None, []
+    with suppress(InputError):  # too large to show
+        graph = as_image(graph_picture(analysis))
+        for name, found in analysis.aliases().items():
+            listed = ", ".join(f"{x['interaction']} ({x['strength']:.2f})" for x in found[:_MOST_ALIASES])
+            aliases.append([name, listed + ", ..." * (len(found) > _MOST_ALIASES) or "none"])
+    return {
+        "verdict": list(_verdict(result)),
+        "claims": list(claims(result)),
+        "runs": [[row[i] for i in shown] for row in sheet],
+        "facts": facts,
+        "graph": graph,
+        "aliases": [["Effect", "Interactions that it is mixed up with; 1 is wholly"], *aliases] if aliases else [],
+    }
+
+
+def _verdict(result: FindResult) -> list[str]:
+    """What was proved, for a reader who knows none of the terms."""
+    analysis, pairs = result.analysis, result.analysis.non_orthogonal_pairs if result.analysis else 0
+    assert analysis
+    if result.optimal:
+        proof = f"It is proved that no better plan for this request exists in {result.runs} runs."
+    else:
+        cut = "You stopped the search, and this" if result.interrupted else "This"
+        proof = f"{cut} is the best plan that was found. It has been checked, but a better one was not ruled out."
+    structure = "Every effect is estimated independently of all others."
+    if pairs:
+        which = f"{pairs} pairs of them are" if pairs > 1 else "one pair of them is"
+        structure = f"Every effect can be estimated; {which} not independent."
+    return [proof, f"{structure} Its efficiency is {analysis.d_efficiency:.1%} of a perfectly balanced plan's."]
+
+
+def _draw_sizes(result: SizesResult, canvas: "SubFigure") -> None:
+    axes, runs = canvas.subplots(), [row.request.n for row in result.rows]
+    axes.plot(runs, [100 * (row.d_efficiency or 0) for row in result.rows], "o-", color=INK, label="efficiency")
+    if tested := [row for row in result.rows if row.least_power]:
+        axes.axhline(100 * _USUAL_POWER, color=SHADE, zorder=0)
+        powers = [100 * row.least_power for row in tested]
+        axes.plot([row.request.n for row in tested], powers, "s--", color=ACCENT, label="power of the weakest test")
+    axes.set(xlabel="runs", ylabel="%", ylim=(0, 105))
+    axes.locator_params(axis="x", integer=True)
+    axes.legend(frameon=False, loc="lower right")
+
+
+def sizes_parts(result: SizesResult) -> dict[str, Any]:
+    chart = Picture("Efficiency and power against the number of runs", 6, 3, partial(_draw_sizes, result))
+    return {
+        "rows": size_rows(result),
+        "notes": list(size_notes(result)),
+        "chart": as_image(chart) if result.rows else None,
+    }

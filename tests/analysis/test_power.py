@@ -1,0 +1,97 @@
+"""Power, against published figures and against simulation."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+import mepsat
+from mepsat.analysis.notation import parse_notation
+
+PUBLISHED = pd.read_csv(Path(__file__).parents[1] / "data" / "power.csv", comment="#", dtype={"request": str})
+
+
+@pytest.mark.parametrize("row", list(PUBLISHED.itertuples()), ids=lambda row: f"{row.request}/{row.runs}")
+def test_published_power(row):
+    levels = parse_notation(row.request)[0]
+    result = mepsat.find(row.request, row.runs, effect=row.delta_over_sigma, alpha=row.alpha, catalog=False)
+    factor = levels.index(int(row.term[0])) if row.term[0].isdigit() else 0
+    assert list(result.power.values())[factor] == pytest.approx(row.recomputed_power, abs=1e-6)
+
+
+def test_the_worst_pair_of_a_plan_that_is_not_orthogonal():
+    rng = np.random.default_rng(0)
+    plan = np.column_stack(
+        [rng.permutation([0] * 9 + [1] * 6 + [2] * 5), rng.permutation(20) % 2, rng.permutation(20) % 3]
+    )
+    marks = [np.eye(3)[plan[:, f]] for f in range(3)]
+
+    def residual(x, y):
+        return ((y - x @ np.linalg.pinv(x) @ y) ** 2).sum(axis=0)
+
+    rates = []
+    for i, j in ((0, 1), (0, 2), (1, 2)):
+        y = (marks[0][:, i] - marks[0][:, j])[:, None] + rng.normal(size=(20, 40_000))
+        full, without = residual(np.hstack(marks), y), residual(np.hstack(marks[1:]), y)
+        rates.append(np.mean((without - full) / 2 / (full / 14) > stats.f.isf(0.05, 2, 14)))
+    assert mepsat.check(plan, effect=2).power["A"] == pytest.approx(min(rates), abs=0.01)
+    assert max(rates) > min(rates) + 0.05
+
+
+def test_a_split_plot_by_simulation():
+    result = mepsat.find(
+        "2.3.2", 24, hard="A", whole_plots=[4, 4, 3, 3, 3, 3, 2, 2], effect=2, time_limit=1, workers=1, catalog=False
+    )
+    rng, plots = np.random.default_rng(0), np.repeat(range(8), result.whole_plot_sizes)
+    signal = 2 * result.plan[:, 0] + 2 * result.plan[:, 2]
+    ps = [
+        [term.p for term in mepsat.anova(result, signal + rng.normal(size=8)[plots] + rng.normal(size=24)).terms]
+        for _ in range(400)
+    ]
+    assert list(np.less(ps, 0.05).mean(axis=0)[[0, 2]]) == pytest.approx(
+        [result.power["A"], result.power["C"]], abs=0.07
+    )
+
+
+def test_an_interaction_with_blocks():
+    power = mepsat.find("3.2", 24, interactions="A:B", blocks=2, effect=2, catalog=False).power
+    assert list(power) == ["A", "B", "A:B"]
+    assert power["A:B"] == pytest.approx(stats.ncf.sf(stats.f.isf(0.05, 2, 17), 2, 17, 16))
+
+
+def test_the_fewest_runs_for_a_power(cli):
+    found = cli("find 3.2^2 --effect 2 --power 0.8 --json").json
+    assert min(found["power"].values()) >= 0.8
+    for runs in range(found["runs"] - 3, found["runs"]):
+        assert min(cli(f"find 3.2^2 --runs {runs} --effect 2 --time-limit 1 --json").json["power"].values()) < 0.8
+    assert "Least power" in cli("sizes 2^2 --effect 2 --time-limit 2").out
+
+
+def test_a_saturated_plan_and_bad_input(cli):
+    outcome = cli("find 2^3 --runs 4 --effect 2 --json")
+    assert (set(outcome.json["power"].values()), "more runs" in outcome.err) == ({None}, True)
+    for flags in (
+        "--power 0.8",
+        "--effect 0",
+        "--effect nan",
+        "--effect 1 --power 80",
+        "--effect 1 --alpha 2",
+        "--effect 1 --power 0.8 --runs 8",
+    ):
+        assert cli(f"find 2^3 {flags}").code == 2
+
+
+def test_centre_points(cli):
+    cli(
+        "find --factor T=150,170 --factor P=1,2 --factor Q=0.1,0.2 --runs 8 --blocks 2 --centre-points 4 --out s.csv --randomize"
+    )
+    sheet = pd.read_csv("s.csv")
+    centre = sheet[sheet["T"] == 160]
+    assert (centre.Run.tolist(), centre.Block.tolist(), set(centre.Q)) == ([1, 6, 7, 12], [1, 1, 2, 2], {0.15})
+    assert cli("check s.csv --json").json["runs"] == 8
+    sheet.assign(Response=(sheet["T"] == 160) * 5 + np.arange(12) % 3).to_csv("s.csv", index=False)
+    found = cli("anova s.csv --goal max --json").json
+    assert (found["terms"][-1]["name"], found["best"]["levels"]["T"]) == ("Curvature", "160")
+    assert "Flour has white, rye" in cli("find --factor T=1,2 --factor Flour=white,rye --center-points 2").err

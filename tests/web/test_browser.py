@@ -1,0 +1,111 @@
+"""The page, in a real browser."""
+
+import re
+
+import numpy as np
+import pandas as pd
+from playwright.sync_api import expect
+
+import mepsat
+
+SCRIPT = "<script>alert(1)</script>"
+HARD_SEARCH = "/plan?factors=5^3.4^3.3^4.2^5&runs=43&time_limit=120"
+expect.set_options(timeout=60_000)
+
+
+def download(page, role, name, path):
+    with page.expect_download() as event:
+        page.get_by_role(role, name=name).click()
+    event.value.save_as(path)
+
+
+def test_from_factors_to_a_sheet_and_from_the_filled_sheet_to_the_best_settings(page):
+    page.goto("/")
+    page.get_by_label("Factors and their levels").fill(f"Flour\tOven\tSteam\nwhite\t200\toff\n{SCRIPT}\t220\ton\nrye")
+    page.get_by_role("button", name="How many runs").click()
+    page.get_by_role("link", name="12 runs").click()
+    expect(page.get_by_text("It is proved that no better plan")).to_be_visible()
+    runs, address = page.get_by_role("region", name="The runs").inner_text(), page.url
+    assert runs.count(SCRIPT) == 4
+    assert "mepsat.find(factors={'Flour'" in page.locator("pre").last.inner_text()
+    download(page, "link", "CSV", "sheet.csv")
+    download(page, "link", "xlsx", "sheet.xlsx")
+    assert mepsat.check("sheet.xlsx").d_efficiency == 1
+    page.goto("/")
+    page.goto(address)
+    assert page.get_by_role("region", name="The runs").inner_text() == runs
+
+    sheet = pd.read_csv("sheet.csv")
+    y = 5.0 * (sheet.Flour == SCRIPT) - sheet.Oven / 10 + np.random.default_rng(0).normal(size=12) / 10
+    sheet.assign(Response=y).to_csv("filled.csv", index=False)
+    page.get_by_role("link", name="Analyse", exact=True).click()
+    page.get_by_label("The filled sheet").set_input_files("filled.csv")
+    page.get_by_role("button", name="Analyse").click()
+    best = page.get_by_role("region", name="Best settings")
+    expect(best).to_contain_text(re.compile(f"Flour{re.escape(SCRIPT)}yes.*Oven200yes", re.DOTALL))
+    assert page.locator("img").evaluate_all("all => all.filter(image => image.naturalWidth).length") == 3
+    download(page, "button", "report", "report.html")
+
+
+def test_an_infeasible_request_by_keyboard_on_a_narrow_screen(page):
+    page.set_viewport_size({"width": 360, "height": 700})
+    page.goto("/")
+    page.get_by_label("Factors and their levels").focus()
+    page.keyboard.type("\n".join(f"{name}: low, high" for name in "ABCDE"))
+    page.keyboard.press("Tab")
+    page.keyboard.type("8")
+    page.get_by_text("Interactions and resolution").press("Enter")
+    page.get_by_label("Resolution", exact=True).select_option("4")
+    page.get_by_label("Runs", exact=True).press("Enter")
+    expect(page.get_by_text("Rao's bound")).to_be_visible()
+    page.get_by_role("link", name="16 runs").press("Enter")
+    expect(page.get_by_role("heading", name="Your plan: 16 runs")).to_be_visible()
+    assert page.evaluate("document.documentElement.scrollWidth") == 360
+
+
+def test_a_bad_field_gets_its_message_and_nothing_is_lost(page):
+    page.goto("/?factors=A:+1,+2%0AB:+x,+y&runs=8&hard=Oven")
+    page.get_by_role("button", name="Find the plan").click()
+    expect(page.get_by_label("Factors that are hard")).to_have_accessible_description(re.compile("no factor 'Oven'"))
+    expect(page.get_by_label("Factors and their levels")).to_have_value("A: 1, 2\nB: x, y")
+
+
+def test_a_stopped_search_keeps_its_best_plan(page):
+    page.goto(HARD_SEARCH)
+    expect(page.get_by_role("status")).to_contain_text("largest class")
+    page.get_by_role("button", name="Stop").click()
+    expect(page.get_by_text("You stopped the search")).to_be_visible()
+    download(page, "link", "CSV", "sheet.csv")
+    assert mepsat.check("sheet.csv").connected
+
+
+def test_a_closed_tab_ends_its_search(page, app):
+    page.goto(HARD_SEARCH)
+    [search] = app.config["SEARCHES"].running
+    page.close()
+    assert search.done.wait(60)
+    assert search.result.interrupted
+
+
+def test_a_misread_column_is_put_right(page):
+    frame = pd.DataFrame(mepsat.full_factorial([2, 3, 2]).array, columns=["Heat", "Speed", "Tester"])
+    frame.assign(Yield=frame.Heat * 4 + frame.Speed + frame.index % 5 / 10, Day=1).to_csv("own.csv", index=False)
+    page.goto("/analyse")
+    page.get_by_label("The filled sheet").set_input_files("own.csv")
+    page.get_by_role("button", name="Analyse").click()
+    expect(page.get_by_text("Day was taken as the response")).to_be_visible()
+    for name, role in {"Day": "ignored", "Tester": "ignored", "Yield": "response"}.items():
+        page.get_by_label(name, exact=True).select_option(role)
+    page.get_by_role("button", name="Analyse again").click()
+    expect(page.get_by_role("region", name="Best settings for the highest Yield")).to_contain_text("Speed2")
+    expect(page.locator("pre").first).to_contain_text("--factors=Heat --factors=Speed --response=Yield")
+
+
+def test_the_catalogue_marks_the_papers_plans(page):
+    page.goto("/catalogue")
+    assert page.get_by_role("cell", name="★").count() >= 20
+    page.get_by_label("Runs").fill("12")
+    page.get_by_label("Numbers of levels").fill("2 3 3 2 2")
+    page.get_by_role("button", name="Show").click()
+    page.get_by_role("link", name="3^2.2^3", exact=True).click()
+    expect(page.get_by_role("heading", name="Your plan: 12 runs")).to_be_visible()

@@ -1,0 +1,1 @@
+"""The page: the whole job in a browser, on the user's own machine."""
