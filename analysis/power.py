@@ -9,7 +9,7 @@ from .errors import InputError
 from .model import contrast_columns, group_of, orthonormal
 from .plan import FloatArray, Plan
 from .request import Request
-from .responses.strata import Strata, Uncertainty
+from .strata import Strata, Uncertainty
 
 DEFAULT_ALPHA = 0.05
 _SURE = 1e6  # a noncentrality past which scipy's tail may fail, and the power is 1 to any precision shown
@@ -39,15 +39,15 @@ class Aim:
         if error_df <= 0:
             return None
         noncentrality = min(_SURE, information * self.effect**2 / 4)
-        missed = float(ncfdtr(df, error_df, noncentrality, fdtri(df, error_df, 1 - self.alpha)))
+        missed = float(ncfdtr(df, error_df, noncentrality, float(fdtri(df, error_df, 1 - self.alpha))))
         return 1.0 if math.isnan(missed) else 1 - missed
 
 
 def _worst_pattern(information: FloatArray, levels: list[int]) -> float:
     """The least noncentrality over the products of one pair of levels for each factor."""
-    coding = np.ones((1, 1))
+    coding: FloatArray = np.ones((1, 1))
     for a in levels:
-        coding = np.kron(coding, orthonormal(a) / a)
+        coding = np.asarray(np.kron(coding, orthonormal(a) / a))
     form = (coding @ information @ coding.T)[None]
     for a in levels:
         (i, j), rest = np.triu_indices(a, 1), form.shape[1] // a

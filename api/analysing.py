@@ -65,13 +65,13 @@ def anova(
     >>> anova([[0, 0], [0, 1], [1, 0], [1, 1]], [1, 2, 4, 7], goal="max").best.levels
     {'A': '1', 'B': '1'}
     """
-    for option, value, known in (
+    for option, value, choices in (
         ("ss-type", ss_type, (2, 3)),
         ("transform", transform, scales.TRANSFORMS),
         ("signal-to-noise", signal_to_noise, scales.RATIOS),
     ):
-        if value is not None and value not in known:
-            raise InputError(f"--{option} must be one of {', '.join(map(str, known))}, not {value!r}")
+        if value is not None and value not in choices:
+            raise InputError(f"--{option} must be one of {', '.join(map(str, choices))}, not {value!r}")
     named = [
         x
         for x in ([response] if isinstance(response, str) else () if response is None else response)

@@ -15,8 +15,19 @@ from ..formats.kept import request_with_kept
 from ..formats.numbers import as_number
 from ..formats.table import Table, read_table, simplified
 
-SUITES = ("paper", "non-existence", "arrays", "efficiency", "scaling", "aberration", "models", "records", "next-door")
-_ROUNDING = 1e-4  # word lengths are given to four decimals
+SUITES = (
+    "paper",
+    "non-existence",
+    "arrays",
+    "efficiency",
+    "scaling",
+    "aberration",
+    "models",
+    "records",
+    "next-door",
+    "split-plots",
+)
+_ROUNDING, _D_ROUNDING = 1e-4, 5e-7  # word lengths are given to four decimals, and D to six or more
 _ALIASES = {"orthogonal-arrays": "arrays", "oa": "arrays", "nonexistence": "non-existence"}
 
 
@@ -36,7 +47,7 @@ class BenchCase:
     def is_reached(self, found: Assessment | None) -> bool | None:
         if not self.words and self.d_efficiency is None:
             return None
-        if found is None or found.d_efficiency < (self.d_efficiency or 0) - 1e-9:
+        if found is None or found.d_efficiency < (self.d_efficiency or 0) - _D_ROUNDING:
             return False
         gaps = (own / found.plan.runs**2 - aim for own, aim in zip(found.words, (0, 0, *self.words), strict=False))
         return not self.words or next((gap for gap in gaps if abs(gap) > _ROUNDING), 0) <= 0

@@ -2,7 +2,7 @@
 
 import statistics
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 
 from ..analysis.options import make_request
@@ -16,6 +16,10 @@ SERIES = (
     *("2^8/20", "2^9/20", "2^10/20", "2^12/20", "2^19/20", "2^6/24", "3.2^4/24", "3.2^5/24", "3^4/27"),
     *("2^6/28", "4.2^5/24", "3^7.2/18", "5.2^8/20", "4.2^12/16", "3^8/18", "5.2^9/20"),
 )
+STRENGTH_3 = (
+    *("2^8/32", "2^16/32", "4.2^6/32", "2^10/40", "2^20/40", "5.2^6/40", "2^8/48", "2^9/48", "3.2^6/48", "3.2^7/48"),
+    *("4.2^7/48", "6.2^6/48", "4.3.2^4/48", "3^5/54", "4^5/64"),
+)
 SLOW = 0.5  # seconds; the mean is over the series that take OApackage longer
 
 
@@ -27,11 +31,11 @@ def _theirs(request: Request) -> int:
     """Column by column, as its manual shows."""
     import oapackage
 
-    kind = oapackage.arraydata_t(list(request.levels), request.n, 2, request.factors)
+    kind = oapackage.arraydata_t(list(request.levels), request.n, request.required_strength, request.factors)
     options = oapackage.OAextend()
     options.setAlgorithmAuto(kind)
     arrays = [kind.create_root()]
-    for _ in range(2, request.factors):
+    for _ in range(request.required_strength, request.factors):
         arrays = oapackage.extend_arraylist(arrays, kind, options)
     return len(arrays)
 
@@ -41,19 +45,21 @@ def _timed(count: Callable[[], int]) -> tuple[int, float]:
     return count(), time.perf_counter() - started
 
 
-def main() -> None:
-    loader.load([TREE])
-    _ours(make_request("2^4", 8, max_class=1))
+def compare(series: Sequence[str], strength: int) -> None:
     ratios = []
-    for levels, runs in (text.split("/") for text in SERIES):
-        request = make_request(levels, int(runs), max_class=1, equal_replication=True)
+    for levels, runs in (text.split("/") for text in series):
+        request = make_request(levels, int(runs), resolution=strength + 1)
         (count, seconds), (other, peer_seconds) = (_timed(partial(side, request)) for side in (_ours, _theirs))
         if count != other:
             raise SystemExit(f"{levels} in {runs} runs: {count} arrays, but OApackage has {other}")
         ratios += [peer_seconds / seconds] * (peer_seconds > SLOW)
         print(f"{levels}/{runs}: {count} arrays, {seconds:.3f} s against {peer_seconds:.3f} s", flush=True)
-    print(f"{statistics.geometric_mean(ratios):.1f} times as fast on the {len(ratios)} series over {SLOW} s")
+    mean = statistics.geometric_mean(ratios)
+    print(f"strength {strength}: {mean:.1f} times as fast on the {len(ratios)} series over {SLOW} s")
 
 
 if __name__ == "__main__":
-    main()
+    loader.load([TREE])
+    _ours(make_request("2^4", 8, max_class=1))
+    compare(SERIES, 2)
+    compare(STRENGTH_3, 3)

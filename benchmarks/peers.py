@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from ..analysis.arguments import PLOTS, STRENGTH
 from ..analysis.model import group_of
 from ..analysis.plan import IntArray
 from ..analysis.request import Request
@@ -26,19 +27,14 @@ def applies(peer: str, request: Request) -> bool:
     stated = {
         "classes",
         "max_class",
-        *(["equal_replication"] if peer == "oapackage" else ["interactions", "block_sizes"]),
+        *(["equal_replication", *STRENGTH] if peer == "oapackage" else ["interactions", "block_sizes", *PLOTS]),
     }
     if not request.options <= stated:
         return False
     if peer == "oapackage":
         cells = [a * b for i, a in enumerate(request.levels) for b in request.levels[:i]]
-        return (
-            request.largest_class == 1
-            and request.equal_replication
-            and bool(cells)
-            and not any(request.n % c for c in cells)
-        )
-    return request.largest_class == len(request.terms)
+        return request.largest_class == 1 and request.is_even and bool(cells) and not any(request.n % c for c in cells)
+    return request.largest_class == len(request.terms) and bool(request.hard) == request.has_plots
 
 
 def prepare(peer: str, request: Request, seed: int) -> Search:
@@ -64,7 +60,9 @@ def _oapackage(request: Request) -> Search:
     import oapackage
 
     order = np.argsort(-np.array(request.levels), kind="stable")
-    kind = oapackage.arraydata_t([request.levels[f] for f in order], request.n, 2, request.factors)
+    kind = oapackage.arraydata_t(
+        [request.levels[f] for f in order], request.n, max(2, request.required_strength), request.factors
+    )
     options = oapackage.OAextend()
     options.setAlgorithmAuto(kind)
 
@@ -93,8 +91,15 @@ def _pyoptex(request: Request, seed: int) -> Search:
 
     tqdm.set_lock(threading.RLock())  # its progress bar's own lock would leak when the run is ended
 
+    plots = (
+        design.RandomEffect(group_of(request.plot_layout()), float(request.variance_ratio))
+        if request.has_plots
+        else None
+    )
     factors = [
-        design.Factor(f"f{f}", type="categorical", levels=list(map(str, range(a))))
+        design.Factor(
+            f"f{f}", plots if f in request.hard else None, type="categorical", levels=list(map(str, range(a)))
+        )
         for f, a in enumerate(request.levels)
     ]
     terms = [[int(f in term) for f in range(request.factors)] for term in ((), *request.terms)]

@@ -56,7 +56,7 @@ def _examine(reprove: Callable[[Entry], Tally] | None, record: Json) -> Tally:
 
 def _read_journal(path: Path, seconds: float) -> dict[str, Tally]:
     """By checksum, what an interrupted run with this time limit has found."""
-    done = {}
+    done: dict[str, Tally] = {}
     with suppress(OSError, ValueError, TypeError):  # its last line may be cut
         for line in path.read_text(encoding="utf-8").splitlines():
             key, limit, tally = json.loads(line)

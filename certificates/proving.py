@@ -165,6 +165,8 @@ class Prover:
         except OSError as error:
             raise InputError(f"cannot write to {folder}: {error.strerror or error}") from None
         plan, solved = record.plan, sum(case.reason == SOLVER for case in record.cases)
-        found = (plan.array, assess(plan).d_efficiency) if plan else (None, None)
+        array, efficiency = (plan.array, assess(plan).d_efficiency) if plan else (None, None)
         counts = len(record.cases), solved, len(self._open())
-        return CertifyResult(record.request, record.claim, *found, *counts, reason, str(folder) if folder else None)
+        return CertifyResult(
+            record.request, record.claim, array, efficiency, *counts, reason, str(folder) if folder else None
+        )

@@ -10,6 +10,7 @@ from collections.abc import Callable, Iterator
 from fractions import Fraction
 from functools import cache
 from itertools import chain, combinations, product
+from typing import cast
 
 import flint
 import numpy as np
@@ -44,7 +45,7 @@ def _joined(counts: IntArray, tables: IntArray, vector: Vector) -> IntArray:
     joined = np.zeros((len(counts) + len(vector),) * 2, dtype=np.int16)
     joined[: len(counts), : len(counts)], joined[len(counts) :, len(counts) :] = counts, np.diag(vector)
     joined[: len(counts), len(counts) :], joined[len(counts) :, : len(counts)] = tables, tables.T
-    return joined
+    return cast(IntArray, joined)  # narrow, as very many are kept
 
 
 def _ratio(counts: IntArray, vectors: tuple[Vector, ...]) -> Fraction:

@@ -65,8 +65,8 @@ def command(
 ) -> int:
     """Time searches under several settings. Exit 1 if two of them contradict each other.
 
-    Suites: paper, non-existence, arrays, efficiency, scaling, aberration, models, records, next-door;
-    or a table with the columns request and runs.
+    Suites: paper, non-existence, arrays, efficiency, scaling, aberration, models, records, next-door,
+    split-plots; or a table with the columns request and runs.
 
     Presets: default, cpsat, sat, local, shipped, plain, oapackage, pyoptex. Keys: engine, workers, model,
     symmetry_breaking, first, without, catalog, fewest, criterion, and any CP-SAT parameter.

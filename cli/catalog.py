@@ -2,7 +2,7 @@
 
 import signal
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -12,10 +12,11 @@ from ..analysis.errors import MAX_FACTORS, InputError
 from ..analysis.notation import parse_notation
 from ..analysis.options import make_request
 from ..catalog.catalog import Catalog
+from ..catalog.entry import Entry
 from ..catalog.keys import canonical
 from ..catalog.listing import Listed, listing
 from ..catalog.record import Json
-from ..catalog.upkeep import merge, verify
+from ..catalog.upkeep import Tally, merge, verify
 from ..formats.text import aligned, number
 from ..search.state import interrupt
 from ..search.state.settings import Settings, parse_duration
@@ -137,12 +138,13 @@ def verify_records(
     if catalog and not Path(catalog).exists():
         raise InputError(f"there is no catalogue folder {catalog}")
     store, seconds = Catalog(catalog, shipped=not catalog if shipped is None else shipped), parse_duration(time_limit)
-    again = None
+    again: Callable[[float, Entry], Tally] | None = None
     if reprove:
         from ..search.compiled import loader
         from ..search.portfolio.policy import ALL_KERNELS
-        from ..search.reprove import reprove as again
+        from ..search.reprove import reprove as repeat_proofs
 
+        again = repeat_proofs
         loader.wait(ALL_KERNELS, lambda: True)
     with progress() as update:
 

@@ -1,6 +1,7 @@
 """`mepsat serve`."""
 
 import logging
+import signal
 import webbrowser
 from contextlib import suppress
 from importlib.util import find_spec
@@ -23,7 +24,7 @@ def command(port: int, no_browser: bool, catalog: str | None) -> int:
     """Plan and analyse in a browser, on this machine only. Ctrl-C ends it."""
     if missing := [name for name in ("flask", "waitress", "matplotlib", "openpyxl") if find_spec(name) is None]:
         raise InputError(f"the page needs {', '.join(missing)}: install mepsat[web]")
-    from waitress import create_server
+    from waitress.server import create_server
 
     from ..web.app import HOST, MOST_BODY_BYTES, create_app
 
@@ -34,10 +35,11 @@ def command(port: int, no_browser: bool, catalog: str | None) -> int:
     except OSError as error:
         raise InputError(f"cannot listen on port {port}: {error.strerror}; give another with --port") from None
     address = f"http://{HOST}:{server.effective_port}/"  # type: ignore[union-attr]
-    options.echo(f"mepsat is at {address} (Ctrl-C ends it)")
-    if not no_browser:
-        webbrowser.open(address)
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # here Ctrl-C is the usual way out, and no failure
     with suppress(KeyboardInterrupt):
+        options.echo(f"mepsat is at {address} (Ctrl-C ends it)")
+        if not no_browser:
+            webbrowser.open(address)
         server.run()
     for search in app.config["SEARCHES"].running:
         search.stop.set()

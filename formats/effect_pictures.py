@@ -95,7 +95,7 @@ def _draw_means(result: AnovaResult, rows: int, canvas: "SubFigure") -> None:
         _name_levels(axes, [effect.level for effect in effects])
 
 
-def _draw_interactions(fit: Fit, pairs: list[tuple[int, ...]], canvas: "SubFigure") -> None:
+def _draw_interactions(fit: Fit, pairs: Sequence[tuple[int, ...]], canvas: "SubFigure") -> None:
     """The factor with fewer levels gets the lines."""
     experiment = fit.experiment
     for axes, pair in zip(_panels(canvas, len(pairs), math.ceil(len(pairs) / 3)), pairs, strict=True):
@@ -140,7 +140,7 @@ def _draw_residuals(result: AnovaResult, canvas: "SubFigure") -> None:
     found, values = result.residuals, [own.residual for own in result.residuals]
     ranks = {index: rank for rank, index in enumerate(sorted(range(len(found)), key=values.__getitem__))}
     quantiles = [NormalDist().inv_cdf((ranks[index] + 0.5) / len(found)) for index in range(len(found))]
-    along = {
+    along: dict[str, Sequence[float]] = {
         "fitted value": [own.fitted for own in found],
         "run order": [own.run for own in found],
         "normal quantile": quantiles,

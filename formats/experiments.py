@@ -105,7 +105,12 @@ class Source:
 
     @property
     def roles(self) -> dict[str, str]:
-        kinds = {"factor": self.found.factors, "block": [self.found.block], "whole plot": self.plots, **self.given}
+        kinds: dict[str, Sequence[int | None]] = {
+            "factor": self.found.factors,
+            "block": [self.found.block],
+            "whole plot": self.plots,
+            **self.given,
+        }
         names = enumerate(self.table.names)
         return {name: next((role for role, own in kinds.items() if i in own), "ignored") for i, name in names if name}
 

@@ -51,7 +51,7 @@ def build_orbits(problem: Problem, case: Case, action: Action, variant: Variant,
 
     def is_first_of_orbit(symbols: Symbols) -> bool:
         images = np.sort(np.array(owner)[action.symbols[:, [offsets[f] + x for f, x in symbols]]], axis=1)
-        return [f for f, _ in symbols] == min(images.tolist())
+        return bool([f for f, _ in symbols] == min(images.tolist()))
 
     require_strength(plan, case.replication, range(3, problem.strength + 1), is_first_of_orbit)
     restrict_runs(plan)

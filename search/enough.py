@@ -26,7 +26,7 @@ def check_power(request: Request, aim: Aim | None, wanted: float) -> Aim:
 
 
 def enough_runs(campaign: Campaign, request: Request, wanted: float) -> FindResult:
-    aim, undecided, late = check_power(request, campaign.aim, wanted), [], 0
+    aim, undecided, late = check_power(request, campaign.aim, wanted), list[int](), 0
     for sized in (replace(request, runs=runs) for runs in run_counts(request)):
         if most_power(sized, aim, campaign.centre_points) < wanted or obstacle(Problem(sized), sized.largest_class):
             continue

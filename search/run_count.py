@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 from fractions import Fraction
 
 from ..analysis.errors import MAX_RUNS
+from ..analysis.generators import prime_factors
 from ..analysis.problem import Problem
 from ..analysis.request import Request
 from .portfolio.campaign import Campaign
@@ -80,6 +81,8 @@ class RunCountSearch:
         # A plan from a formula is worth waiting for only if the search may well find none.
         patience = _CLASS_FORMULA_SHARE * (request.largest_class < len(request.terms))
         patience = _FORMULA_SHARE if request.largest_class == 1 else patience
+        if request.interactions and request.largest_class == 1 and not (self.found or request.has_plots):
+            self._leap(campaign.remaining - patience * seconds)
         is_sure = not (request.keep or request.forbid or request.has_plots)
         self._scan(
             MAX_RUNS if is_sure else _MOST_PLOT_SIZES if request.has_plots else _MOST_WAITING,
@@ -99,6 +102,18 @@ class RunCountSearch:
             share = 0.5
         return self
 
+    def _leap(self, until: float) -> None:
+        """A model with interactions leaves many sizes open, each slow to try. Those of regular fractions go first."""
+        primes = {p for a in (*self.request.levels, self.request.blocks) for p in prime_factors(a)}
+        for runs in (runs for runs in self.unseen if set(prime_factors(runs)) == primes):
+            if self.campaign.remaining <= until:
+                return
+            if obstacle(Problem(sized := replace(self.request, runs=runs)), 1):
+                continue
+            if (result := self.campaign.solve(sized, 1.0, first=True, quick=True)).status == "found":
+                self.found, self.unseen = result, self.unseen[: self.unseen.index(runs)]
+                return
+
     def _glance(self, until: float) -> None:
         """Without any plan yet, a hard size must not use up the time. Look briefly at the likeliest first."""
         for sized in sorted(self.waiting, key=lambda sized: -promise(sized, self.waiting[-1].n)):
@@ -110,7 +125,7 @@ class RunCountSearch:
         campaign, added = self.campaign, 0
         for step, runs in enumerate(self.unseen):
             late = campaign.remaining <= until and (added or step > _FREE_STEPS)
-            if late or self.found or campaign.interrupted or len(self.waiting) >= most:
+            if late or not self.unseen or campaign.interrupted or len(self.waiting) >= most:
                 return
             self.unseen, sized = self.unseen[1:], replace(self.request, runs=runs)
             if (not sized.has_plots or _suits_plots(sized)) and not obstacle(Problem(sized), sized.largest_class):

@@ -81,7 +81,7 @@ def _for_power(campaign: Campaign, last: Request) -> list[Request]:
     """Past the first orthogonal plan, the likely sizes that gain power until there is enough."""
     if (aim := campaign.aim) is None:
         return []
-    sizes, reached = [], most_power(last, aim)
+    sizes, reached = list[Request](), most_power(last, aim)
     for sized in (replace(last, runs=n) for n in run_counts(last, last.n + 1, min(MAX_RUNS, _POWER_REACH * last.n))):
         is_round = sized.n % math.lcm(*sized.levels) == 0
         if reached < _ENOUGH_POWER and is_round and (own := most_power(sized, aim)) > reached + _POWER_STEP:

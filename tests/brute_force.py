@@ -15,8 +15,8 @@ def _columns(request, f):
         columns = columns[(np.diff(np.maximum.accumulate(columns, axis=1), prepend=-1) <= 1).all(axis=1)]
     counts = np.stack([(columns == x).sum(axis=1) for x in range(a)], axis=1)
     keep = counts.min(axis=1) > 0
-    if request.equal_replication:
-        keep &= np.ptp(counts, axis=1) <= 1
+    if request.equal_replication or request.resolution > 1:
+        keep &= np.ptp(counts, axis=1) <= (request.resolution < 2)
     if f in dict(request.replication):
         keep &= (counts == dict(request.replication)[f]).all(axis=1)
     blocks = np.sort(columns.reshape(len(columns), request.blocks, -1), axis=2)
@@ -61,6 +61,12 @@ def scores(request, most):
     valid = largest <= (request.max_class or m)
     for combination in request.forbid:
         valid &= ~np.prod([z[f][:, :, level] for f, level in combination], axis=0).any(axis=1)
+    for factors in combinations(range(m), min(m, max(request.strength, request.resolution - 1))):
+        joint, product = np.ones((len(picks), n, 1)), np.ones((len(picks), 1))
+        for f in factors:
+            joint = (joint[..., None] * z[f][:, :, None]).reshape(len(picks), n, -1)
+            product = (product[..., None] * z[f].mean(axis=1)[:, None]).reshape(len(picks), -1)
+        valid &= np.isclose(joint.mean(axis=1), product).all(axis=1)
     for a, b, k in request.partial:
         valid &= request.levels[a] - 1 - np.linalg.matrix_rank(_deviation(z[a], z[b]), tol=1e-6) >= k
     for c in request.through:

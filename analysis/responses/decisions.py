@@ -124,7 +124,7 @@ class Choice:
 def _choices(fits: Sequence[Fit], goals: Sequence[Goal], forbid: Sequence[Settings]) -> list[Choice]:
     """The corners and, if there are centre points, the centre. A level counts only if every response has it."""
     corners: dict[str, list[str]] = {}
-    middles = {}
+    middles: dict[str, list[str]] = {}
     for experiment in (fit.experiment for fit in fits):
         for f, name in enumerate(experiment.names):
             matters = name not in experiment.dropped or any(name in settings for settings in forbid)

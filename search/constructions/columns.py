@@ -15,6 +15,7 @@ import numpy as np
 
 from ...analysis.plan import FloatArray, IntArray
 from ...analysis.request import Request
+from ..space.free_pairs import link_strengths
 from ..state.pool import Steps, Target
 from .fields import factorise
 from .parents import all_combinations
@@ -113,7 +114,7 @@ class _Choice:
         pick = int(self.rng.integers(len(same)))
         if not at_random:
             words = self._words[2:_ORDERS] * (f < self.request.factors)
-            costs = same @ np.vstack([2 * u * self._terms + (a - 2) * u * u, words, (self.z >= 0).all(axis=0)]).T
+            costs = same @ np.vstack([2 * u * self._terms + (a - 2) * u * u, words, (self.z >= 0).all(axis=0) * 1.0]).T
             pick = int(np.lexsort([self.rng.random(len(same)), *costs.T[::-1]])[0])
         self.picks[f], self.z[f] = pick, a * same[pick] - 1
         self._terms += self.z[f] * u
@@ -135,6 +136,11 @@ class _Choice:
     @property
     def array(self) -> IntArray:
         return np.column_stack([self.pools.columns[a][pick] for a, pick in zip(self.levels, self.picks, strict=True)])
+
+
+def _seems_orthogonal(target: Target, array: IntArray) -> bool:
+    """For equal replication. It spares the exact check, which is slow for a model with many terms."""
+    return not np.triu(link_strengths(target.problem.request, target.problem.to_plan_array(array)), 1).any()
 
 
 def _exchange(target: Target, vectors: list[IntArray]) -> Steps:
@@ -161,7 +167,14 @@ def _exchange(target: Target, vectors: list[IntArray]) -> Steps:
                 best[index] = choice.cost
                 collapses = [rng.permutation(m) for m in maps]
                 array = np.column_stack([m[column] for m, column in zip(collapses, choice.array.T, strict=True)])
-                pool.offer(array, "construction", (pools[index].origin,))
+                if (
+                    target.max_class > 1
+                    or not request.model.interactions
+                    or request.model.blocks
+                    or levels != list(target.problem.levels)
+                    or _seems_orthogonal(target, array)
+                ):
+                    pool.offer(array, "construction", (pools[index].origin,))
                 yield 0.001
             for f in rng.permutation(len(levels))[: 2 + len(levels) // 6].tolist():
                 choice.remove(f)

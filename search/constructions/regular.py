@@ -43,7 +43,7 @@ class _Kind:
     def __post_init__(self) -> None:
         self.picks = np.zeros(len(self.factors), dtype=np.int64)
         self.rests, self.barred = np.zeros_like(self.picks), np.zeros(len(self.pool), dtype=np.int64)  # until a step
-        self.prices = np.zeros(len(self.pool))
+        self.prices: FloatArray = np.zeros(len(self.pool))
         self.cosets: IntArray = np.zeros(0, dtype=np.int64)  # by factor, non-zero character s and v: v + s
 
 
@@ -119,7 +119,7 @@ def _begin(walk: _Walk, start: str) -> None:
         size, wanted, waiting = len(kind.pool), len(kind.factors), list[int]()
         if start in ("even", "doubled", "cap") and kind.pool.shape[1] == 2:
             inside = _cap(start, walk.group.bits, rng)
-            kind.prices = _OUTSIDE * ~inside[kind.pool[:, 1] % len(inside)]
+            kind.prices = np.where(inside[kind.pool[:, 1] % len(inside)], 0.0, _OUTSIDE)
         is_cyclic = start == "cyclic" and kind.is_cyclic
         length = int(rng.choice([d for d in divisors(size) if 1 < d <= 1.25 * wanted] or [1])) if is_cyclic else 1
         for member in range(wanted):

@@ -40,7 +40,9 @@ def by_strata(target: Target, quick: bool) -> Steps:
         if between is None:
             continue
         within = yield from _part(pool, replace(plain, blocks=len(sizes), distinct=False), easy, budget)
-        for _ in range(0 if within is None else _PAIRINGS if request.interactions else 1):
+        if within is None:
+            continue
+        for _ in range(_PAIRINGS if request.interactions else 1):
             array = np.hstack([target.rng.permutation(between)[problem.plot_of], within])[:, np.argsort(hard + easy)]
             pool.hints.seeds.append(array)
             pool.offer(array, "construction", ("a plan for the hard factors, over blocks that balance the easy ones",))

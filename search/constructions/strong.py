@@ -42,7 +42,8 @@ class StrongBuilder:
 
     def learn(self, levels: Levels, runs: int, strength: int, found: Built) -> None:
         """Take an array from a search, and try again what failed without it."""
-        self._known = {key: built for key, built in self._known.items() if built} | {(levels, runs, strength): found}
+        self._known = {key: built for key, built in self._known.items() if built}
+        self._known[levels, runs, strength] = found
 
     def build(self, levels: Levels, runs: int, strength: int) -> Built | None:
         if (key := (levels, runs, strength := min(strength, len(levels)))) not in self._known:

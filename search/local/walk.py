@@ -113,7 +113,7 @@ class Walk:
         scale = np.append(levels, np.ones(len(request.interactions)))[owner]  # an indicator's variance is about 1/a
         weights = strict[np.ix_(owner, owner)] * np.outer(scale, scale) / (2 * runs**2)
         # Where counts decide, orthogonality needs the very replications that the start was drawn for.
-        is_held = strict[: request.factors].any(axis=1) & (model.is_plain and not request.has_plots)
+        is_held = np.asarray(strict[: request.factors].any(axis=1) & (model.is_plain and not request.has_plots))
         is_held |= [f in problem.fixed or request.is_even or request.blocks > 1 for f in range(len(levels))]
         products = _products(request)
         return Rules(

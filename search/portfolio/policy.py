@@ -72,6 +72,7 @@ SEARCH = (
     Row(exhaustive.EXTENSION, If.AUTO | If.PAST_PAIRS, 4, parallel=True),
     Row(exhaustive.EXTENSION, If.AUTO, 0.5),
     # Local search gives most plans. Orthogonal ones are quicker to enumerate, so there it waits.
+    Row(local.RANDOM, If.LOCAL | If.FIRST, FIRST, 1.0),  # or it would end the search before a formula does
     Row(local.RANDOM, If.LOCAL, FIRST),
     Row(local.UNCOMPILED, If.LOCAL | If.OUTERMOST, 4, sets_standard=True),
     Row(local.TABU, If.LOCAL | If.TERMS, 8, parallel=True, sets_standard=True),

@@ -93,6 +93,16 @@ def _interaction_obstacles(problem: Problem, max_class: int) -> Iterator[str]:
         even = request.is_even and not any(problem.runs % a for a in request.levels)
         merged = Request(levels, problem.runs, None, 1, even, names=tuple(map(request.term_name, groups)))
         yield from _obstacles(Problem(merged), 1)
+    # Likewise, factors with all their pairs in the model have strength 4.
+    linked: list[int] = []
+    for f in range(request.factors) if request.interactions and max_class == 1 and request.block_count == 1 else ():
+        linked += [f] * all((g, f) in request.interactions for g in linked)
+    if len(linked) > 3:
+        part = Request(
+            tuple(request.levels[f] for f in linked), problem.runs, equal_replication=request.is_even, strength=4
+        )
+        for reason in strength_obstacles(part, _pair_obstacle):
+            yield f"orthogonal interactions among {len(linked)} factors need strength 4, but {reason}"
 
 
 def _obstacles(problem: Problem, max_class: int) -> Iterator[str]:

@@ -10,7 +10,7 @@ from unittest import mock
 import networkx as nx
 import numpy as np
 import pytest
-from definitions import judge, word_lengths
+from definitions import judge, split_plot, word_lengths
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from witnesses import witness
@@ -148,13 +148,26 @@ def test_word_lengths_equal_a_direct_computation(plan):
     assert result.repeated_runs == plan.runs - len(np.unique(plan.array, axis=0))
 
 
+MODELS = [
+    ("interactions",),
+    ("block_sizes",),
+    ("interactions", "block_sizes"),
+    ("hard",),
+    ("interactions", "whole_plots"),
+]
+
+
 @seeded
 @given(st.integers(0, 10**6))
 def test_larger_models_match_their_definitions(seed):
     rng = np.random.default_rng(seed)
-    request, found = witness(rng, [("interactions",), ("block_sizes",), ("interactions", "block_sizes")][seed % 3], 18)
+    request, found = witness(rng, MODELS[seed % len(MODELS)], 18)
     classes, pairs, d, a = judge(found.plan.array, request.levels, request.interactions, request.model.blocks)
-    assert (found.classes, found.pairs) == (classes, pairs)
+    if request.has_plots:
+        grouping = request.plot_layout(), request.hard, float(request.variance_ratio)
+        d, a = split_plot(found.plan.array, request.levels, request.interactions, *grouping)
+    else:
+        assert (found.classes, found.pairs) == (classes, pairs)
     assert [found.d_efficiency, found.precision.a_efficiency] == pytest.approx([d, a])
     assert float(exact_a_efficiency(found.plan, request.model)) == pytest.approx(a)
 

@@ -47,7 +47,7 @@ def test_a_transformed_response_is_predicted_in_its_own_units(seed):
     frame = experiment(seed).drop(columns="z")
     fit = smf.ols("np.log(y) ~ C(P) + C(Q)", frame).fit()
     result = mepsat.anova(frame, "y", transform="log", drop="R", predict="P=2.0,Q=b")
-    expected = fit.get_prediction({"P": [2], "Q": ["b"]}).summary_frame().drop(columns="mean_se").iloc[0]
+    expected = fit.get_prediction(pd.DataFrame({"P": [2], "Q": ["b"]})).summary_frame().drop(columns="mean_se").iloc[0]
     [found] = result.predictions
     assert [found.predicted, *found.confidence, *found.prediction] == pytest.approx(list(np.exp(expected)))
     assert [result.r_squared, result.adjusted_r_squared] == pytest.approx([fit.rsquared, fit.rsquared_adj])

@@ -84,9 +84,8 @@ def test_a_saturated_plan_and_bad_input(cli):
 
 
 def test_centre_points(cli):
-    cli(
-        "find --factor T=150,170 --factor P=1,2 --factor Q=0.1,0.2 --runs 8 --blocks 2 --centre-points 4 --out s.csv --randomize"
-    )
+    factors = "--factor T=150,170 --factor P=1,2 --factor Q=0.1,0.2"
+    cli(f"find {factors} --runs 8 --blocks 2 --centre-points 4 --out s.csv --randomize")
     sheet = pd.read_csv("s.csv")
     centre = sheet[sheet["T"] == 160]
     assert (centre.Run.tolist(), centre.Block.tolist(), set(centre.Q)) == ([1, 6, 7, 12], [1, 1, 2, 2], {0.15})

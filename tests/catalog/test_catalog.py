@@ -134,9 +134,9 @@ def test_verify_recomputes_figures_and_reproves(cli, user_catalog):
 def test_a_newer_format_is_refused(cli, user_catalog):
     cli(SIX)
     [path] = user_catalog.glob("*/*.json")
-    path.write_text('{"format": 3}')
+    path.write_text('{"format": 4}')
     outcome = cli(SIX)
-    assert (outcome.code, "upgrade mepsat" in outcome.err, path.read_text()) == (2, True, '{"format": 3}')
+    assert (outcome.code, "upgrade mepsat" in outcome.err, path.read_text()) == (2, True, '{"format": 4}')
 
 
 def test_find_answers_when_nothing_can_be_stored(cli, tmp_path):
@@ -152,6 +152,7 @@ def test_format_1_opens_whole_and_merges(cli):
         "records": 4,
         "problems": [],
         "unconfirmed": [],
+        "proofs": {},
     }
     assert [cli("catalog merge old --json").json["changed"] for _ in range(2)] == [4, 0]
     assert cli(SIX).json["source"] == "catalog"

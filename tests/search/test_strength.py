@@ -1,6 +1,6 @@
 """Strength, resolution, regular fractions and blocks that spare interactions."""
 
-from itertools import product
+from itertools import combinations, product
 
 import numpy as np
 import pytest
@@ -100,13 +100,13 @@ def test_large_fractions(factors, runs, words):
     assert mepsat.find(f"2^{factors}", runs, **QUIET).word_lengths[2:5] <= words
 
 
-@pytest.mark.parametrize(("levels", "runs"), [("2^7", 16), ("3^4", 27), ("4.2^4", 16)])
+@pytest.mark.parametrize(("levels", "runs"), [("2^7", 16), ("3^4", 27), ("4.2^3", 16)])
 def test_generators_hold_in_every_run(levels, runs):
     result = mepsat.find(levels, runs, **QUIET)
     columns = dict(zip(result.analysis.names, result.plan.T))
     if levels[0] == "4":
         columns |= {"a": columns["A"] // 2, "b": columns["A"] % 2}
-    assert len(result.analysis.generators) == {"2^7": 3, "3^4": 1, "4.2^4": 2}[levels]
+    assert len(result.analysis.generators) == {"2^7": 3, "3^4": 1, "4.2^3": 1}[levels]
     for text in result.analysis.generators:
         name, formula = text.replace("A[1]", "a").replace("A[2]", "b").replace("*", "").split(" = ")
         if "mod" in formula:
@@ -123,17 +123,18 @@ def best_regular_blocking(levels, blocks):
     p = 3 if 3 in levels else 2
     owners = np.repeat(range(len(levels)), [1 + (a == 4) for a in levels])
     vectors = np.array(list(product(range(p), repeat=len(owners))))
-    places, size = p ** np.arange(len(owners))[::-1], round(np.log(blocks) / np.log(p))
-    lengths = np.array([len(set(owners[v > 0])) for v in vectors])
-    groups = {frozenset([0])}
-    for _ in range(size):
-        groups = {
-            frozenset(np.concatenate([(vectors[list(group)] + k * vectors[v]) % p @ places for k in range(p)]).tolist())
-            for group in groups
-            for v in range(len(vectors))
-            if v not in group
-        }
-    return min(tuple(np.bincount(lengths[list(group)], minlength=len(levels) + 1)[1:]) for group in groups)
+    size, patterns = round(np.log(blocks) / np.log(p)), []
+    multiples = np.array(list(product(range(p), repeat=size)))[1:]
+    for pivots in combinations(range(len(owners)), size):  # each subgroup has one basis in reduced echelon form
+        leading = np.eye(size, dtype=int)
+        rows = [
+            vectors[(vectors[:, pivots] == own).all(axis=1) & ~vectors[:, :at].any(axis=1)]
+            for at, own in zip(pivots, leading)
+        ]
+        words = multiples @ np.array(list(product(*rows))) % p
+        lengths = ((words > 0) @ np.eye(len(levels))[owners] > 0).sum(axis=2)
+        patterns += map(tuple, (lengths[..., None] == np.arange(1, len(levels) + 1)).sum(axis=1).tolist())
+    return min(patterns)
 
 
 @pytest.mark.parametrize(

@@ -8,7 +8,7 @@ import pytest
 from mepsat.analysis.options import make_request
 from mepsat.analysis.plan import Plan
 from mepsat.analysis.problem import Problem
-from mepsat.analysis.ranking import Region
+from mepsat.analysis.ranking import Candidate, Region
 from mepsat.analysis.verify import assess, meets
 from mepsat.search.exhaustive.caps import lower_caps
 from mepsat.search.exhaustive.splits import splits
@@ -20,7 +20,7 @@ def invariants(problem, region, gcds, caps=True):
 
     def leaf(symbols):
         plan = assess(Plan(problem.to_plan_array(tree.array(symbols))), problem.request.model)
-        if meets(plan, problem.request) and region.holds((plan.largest_class, plan.pairs, -plan.merit)):
+        if meets(plan, problem.request) and region.holds(Candidate(plan, "local").score):
             found.add((plan.largest_class, plan.pairs, plan.merit, plan.words))
         return 0.0
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..plan import FloatArray, IntArray
+from .plan import FloatArray, IntArray
 
 _NEGLIGIBLE = 1e-8  # a share of a norm that is rounding error
 _MOST_LOG_RATIO = 20.0  # of a variance to the residual one; past it V could not be inverted to any precision
@@ -85,7 +85,7 @@ class Strata:
             inverse = np.linalg.inv(np.tensordot(np.append(np.expm1(logs), 1), shapes, 1))
             ss = max(float(rest + z @ (w := inverse @ z)), 1e-300)
             slopes = [(inverse * v).sum() - df * (w @ v @ w) / ss for v in shapes[:-1]]
-            return df * np.log(ss) - np.linalg.slogdet(inverse)[1], slopes * np.exp(logs), ss / max(1, df)
+            return df * np.log(ss) - np.linalg.slogdet(inverse)[1], np.array(slopes) * np.exp(logs), ss / max(1, df)
 
         bounds, options = [(0, _MOST_LOG_RATIO)] * len(self._sizes), {"ftol": 1e-14, "gtol": 1e-9}
         starts = (np.full(len(bounds), start) for start in (0.1, 2.0))
