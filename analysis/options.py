@@ -153,11 +153,15 @@ def format_interactions(request: Request) -> list[str]:
     return ["all"] * has_all + list(map(request.term_name, request.interactions[len(pairs) * has_all :]))
 
 
+def format_factor(name: str, labels: Sequence[str]) -> str:
+    return f"{name}={(';' if any(',' in x for x in labels) else ',').join(labels)}"
+
+
 def format_command(request: Request) -> str:
     """The `find` command for the request."""
     words = [request.notation]
     for name, labels in zip(request.names, request.labels, strict=False):
-        words.append(f"--factor={name}={(';' if any(',' in x for x in labels) else ',').join(labels)}")
+        words.append(f"--factor={format_factor(name, labels)}")
     if request.classes and [f for members in request.classes for f in members] != list(range(request.factors)):
         words[0] = " ".join("{" + ",".join(map(request.name, members)) + "}" for members in request.classes)
         words += [

@@ -97,7 +97,7 @@ class Candidate:
 
     def tie_break(self, request: Request) -> tuple[Words, int]:
         """What ranks plans of equal score: the aberration, and then the runs repeated within a block."""
-        return self.assessment.aberration(request), repeated_runs(self.assessment.plan.array, request.layout())
+        return self.assessment.aberration(request), repeated_runs(self.assessment.plan.array, request.groups())
 
 
 def most_pairs(factors: int, max_class: int) -> int:

@@ -121,6 +121,10 @@ class Request:
         count = self.whole_plots or choose_count(runs, hard, easy, between, self.parameters - between, changes)
         return balanced(runs, count) if count <= runs else ()
 
+    def groups(self, runs: int | None = None) -> Vector:
+        """The sizes of the whole plots, or else of the blocks. Either take part in the ranking of ties."""
+        return self.plot_layout(runs) or self.layout(runs)
+
     def model_for(self, runs: int) -> Model:
         if self.variance_ratio and (plots := self.plot_layout(runs)):
             return Model(self.interactions, (), self.criterion, plots, self.hard, self.variance_ratio)

@@ -56,8 +56,8 @@ class Assessment:
         return {}
 
     def aberration(self, request: Request) -> Words:
-        """What ranks ties: the word lengths, and then those of the request's blocks."""
-        return self.words + self.block_words(request.layout(self.plan.runs))
+        """What ranks ties: the word lengths, and then those of the request's blocks or whole plots."""
+        return self.words + self.block_words(request.groups(self.plan.runs))
 
     @cached_property
     def factor_classes(self) -> Classes:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from ..analysis.errors import InputError
-from ..analysis.options import command_line
+from ..analysis.options import command_line, format_factor
 from ..formats.experiments import Source, response_columns
 from ..formats.factors import read_factors
 from ..formats.grid import Reading, Upload
@@ -65,9 +65,7 @@ def as_command(name: str, arguments: Mapping[str, Any]) -> str:
         if key in ("request", "data"):
             words.append(str(value))
         elif isinstance(value, Mapping):
-            words += [
-                f"--factor={f}={(';' if any(',' in x for x in own) else ',').join(own)}" for f, own in value.items()
-            ]
+            words += [word for own in value.items() for word in ("--factor", format_factor(*own))]
         elif isinstance(value, bool):
             words.append(flag if value else f"--no-{key}")
         else:

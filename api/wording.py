@@ -71,7 +71,11 @@ def alternative(result: FindResult, other: FindResult) -> str:
     dropped = [flag for key, flag in flags.items() if getattr(asked, key) and not getattr(request, key)]
     change = f"{other.runs} runs" + (f" without {', '.join(dropped)}" if dropped else "")
     if request.required_strength < asked.required_strength:
-        change += f" at strength {request.required_strength}" if request.required_strength else " at no strength"
+        change += (
+            f" at strength {request.required_strength}"
+            if request.required_strength
+            else " with some factors not orthogonal"
+        )
     elif request.ranks_structure and not asked.ranks_structure:
         change += " with other classes"
     return f"{change}: {other.analysis.structure}, D {other.d_efficiency:.4f}"

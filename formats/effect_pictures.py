@@ -47,7 +47,7 @@ def pictures(result: AnovaResult) -> Iterator[Picture]:
         yield _titled(f"Adjusted mean of {name} at each level", height, partial(_draw_means, result, rows))
     ranked = sorted(zip(result.terms, experiment.terms, strict=False), key=lambda own: -own[0].ss / own[0].df)
     if pairs := [term for _, term in ranked if len(term) == 2][:_MOST_INTERACTIONS]:
-        title = f"Interactions in {name}: lines that are not parallel"
+        title = f"Interactions in {name}: the less parallel the lines, the stronger"
         yield _titled(title, 0.4 + 3.2 * math.ceil(len(pairs) / 3), partial(_draw_interactions, result.fit, pairs))
     height = 1.2 + 0.26 * min(len(result.terms), _MOST_BARS)
     yield _titled(f"Pareto chart of the effects on {name}", height, partial(_draw_pareto, result))
@@ -155,9 +155,9 @@ def _draw_residuals(result: AnovaResult, canvas: "SubFigure") -> None:
         axes.locator_params(axis="x", nbins=5, integer=label == "run order")
     for (axes, xs), index in product(zip(panels, along.values(), strict=True), outliers(found, result.error_df)):
         axes.plot(xs[index], values[index], "D", color=ACCENT)
-        axes.annotate(
-            f"run {found[index].run}", (xs[index], values[index]), (-6, -3), textcoords="offset points", ha="right"
-        )
+        side = 1 if 2 * xs[index] < min(xs) + max(xs) else -1
+        place = {"textcoords": "offset points", "ha": "left" if side > 0 else "right"}
+        axes.annotate(f"run {found[index].run}", (xs[index], values[index]), (6 * side, -3), **place)  # type: ignore[arg-type]
     panels[0].set_ylabel("residual")
 
 

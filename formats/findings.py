@@ -56,8 +56,8 @@ def _table(result: AnovaResult) -> list[list[str]]:
     for term in result.terms:
         trend = trends.get(term.name)
         rows += [row(term), *(row(part, "  ") for part in ((trend.linear, trend.rest) if trend else ()))]
-    rows += [row(Part(f"Error between {own.name}", own.df, own.ss)) for own in result.strata]
-    rows.append(row(Part("Error" + " within" * has_plots, result.error_df, result.error_ss)))
+    rows += [row(Part(f"Error ({own.name})", own.df, own.ss)) for own in result.strata]
+    rows.append(row(Part("Error" + " (within)" * has_plots, result.error_df, result.error_ss)))
     if fit := result.lack_of_fit:
         rows.append(row(Part("lack of fit", fit.df, fit.ss, fit.f, fit.p), "  "))
         rows.append(row(Part("pure error", fit.pure_error_df, fit.pure_error_ss), "  "))

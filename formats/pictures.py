@@ -79,7 +79,7 @@ def draw_graph(analysis: CheckResult, path: str | Path, force: bool = False) -> 
 def graph_picture(analysis: CheckResult) -> Picture:
     check_size(count := len(analysis.levels))
     return Picture(
-        "Which pairs of factors are orthogonal", 5 + count / 9, 4.6 + count / 9, partial(_draw_graph, analysis)
+        "Which pairs of factors are orthogonal", 3.9 + count / 7, 3.7 + count / 7, partial(_draw_graph, analysis)
     )
 
 

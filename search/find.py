@@ -6,9 +6,11 @@ from dataclasses import replace
 
 from ..analysis.arguments import STRENGTH
 from ..analysis.errors import MAX_RUNS
+from ..analysis.problem import Problem
 from ..analysis.request import Request
 from .portfolio.campaign import Campaign
 from .run_count import RunCountSearch, promise, run_counts
+from .space.bounds import obstacle
 from .state.result import FindResult
 
 _NEAREST_SECONDS = 0.4  # for each alternative: the refutation is the answer, and must not wait for hints
@@ -30,6 +32,8 @@ def find(campaign: Campaign, request: Request) -> FindResult:
     if result.status == "infeasible":
         # An answer from the catalogue stays instant.
         seconds = 0.0 if result.source == "catalog" else _NEAREST_SECONDS
+        if result.source == "catalog":  # a stored reason has the names of whoever asked first
+            result = replace(result, reason=obstacle(Problem(request), request.largest_class) or result.reason)
         result = replace(result, alternatives=tuple(_alternatives(campaign, request, seconds)))
     return campaign.finish(result)
 

@@ -13,6 +13,12 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
+def pytest_collection_modifyitems(items):
+    for item in items if not os.environ.get("LONG_TESTS") else ():
+        if item.get_closest_marker("long"):
+            item.add_marker(pytest.mark.skip("a long test: set LONG_TESTS=1"))
+
+
 @pytest.fixture(scope="session", autouse=True)
 def compiled_kernels():
     from mepsat.search.compiled import loader

@@ -20,7 +20,9 @@ def console_examples(path):
         yield from re.findall(r"^\$ mepsat (.*)\n((?:[^$].*\n|\n)*)", block.replace("\\\n", ""), re.MULTILINE)
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/paper.md", "docs/searching.md", "docs/tutorial.md"])
+@pytest.mark.parametrize(
+    "page", ["README.md", "docs/certificates.md", "docs/paper.md", "docs/searching.md", "docs/tutorial.md"]
+)
 def test_console_examples_print_what_they_show(cli, page, monkeypatch):
     monkeypatch.setattr("mepsat.search.find._NEAREST_SECONDS", 0)
     shutil.copytree(ROOT / "docs", "docs")
@@ -67,3 +69,5 @@ def test_the_wheel_works_beside_a_models_module(tmp_path):
     find = ("-m", "mepsat", "find", "{3^3}.{3^2.2}", "--runs", "12", "--json")
     assert json.loads(run(*find))["source"] == "catalog"
     assert json.loads(run(*find, "--engine", "cpsat", "--first", "--time-limit", "120"))["source"] == "cpsat"
+    page = "import mepsat.web.app as w; c = w.create_app().test_client(); print({c.get(x).status_code for x in %r})"
+    assert run("-c", page % ["/", "/style.css", "/static/waiting.js", "/plan?factors=3^2.2^3&runs=12"]) == "{200}\n"

@@ -211,7 +211,9 @@ def witness(rng, options, most_runs=10):
             else one_of(rng, [shuffled, shuffled, crossed, blocked])
         )
         has_strength = bool(wanted & {"strength", "resolution"})
-        array = (linear if has_strength else draw)(rng, levels)
+        array = linear(rng, (*levels, 2)) if has_strength else draw(rng, levels)
+        if has_strength:  # the last column gives two blocks
+            array = array[np.argsort(array[:, -1], kind="stable"), :-1]
         array = array[np.argsort(array[:, 0], kind="stable")] if wanted & PLOTS else array
         if len(array) > most_runs * (1 + 0.6 * has_strength) + attempt // 500 or [len(set(c)) for c in array.T] != list(
             levels

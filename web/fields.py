@@ -125,6 +125,7 @@ def blamed(error: InputError, fields: Iterable[Field], texts: Mapping[str, str],
     named += [
         field.name for field in by_flag.values() if field.name.replace("_", " ") in message and texts.get(field.name)
     ]
+    message = re.sub("^--[a-z-]+: ", "", message) if flags and flags[0] in by_flag else message
     message = re.sub(
         "--[a-z-]+", lambda flag: f"“{by_flag[flag[0]].label}”" if flag[0] in by_flag else flag[0], message
     )

@@ -56,7 +56,7 @@ def _offer(target: Target, maps: Maps, columns: IntArray, lineage: tuple[str, ..
 
 def _regular(target: Target, maps: Maps, strength: int = 0) -> Steps:
     request = target.problem.request
-    sizes = request.plot_layout() or request.layout()
+    sizes = request.groups()
     search = RegularSearch(request.n, list(map(len, maps)), target.rng, strength, len(sizes), request.hard)
     for step in search.walks() if search.is_possible and len(set(sizes)) == 1 else ():
         if isinstance(step, np.ndarray):

@@ -12,10 +12,11 @@ import numpy as np
 from ...analysis.notation import parse_notation
 from ...analysis.orthogonality import non_orthogonal
 from ...analysis.plan import IntArray, Plan
+from ...analysis.strength import disproportionate
 from .fields import addition
 
 FOLDER = Path(__file__).parent / "data"
-KINDS = ("schemes", "spreads", "arrays")
+KINDS = ("schemes", "spreads", "arrays", "strong")
 
 Record = dict[str, Any]
 
@@ -54,6 +55,13 @@ def _verified(array: IntArray, record: Record) -> IntArray:
 
 def array_of(record: Record) -> IntArray:
     return _verified(Plan.from_factors(record["columns"]).array, record)
+
+
+def strong_array_of(record: Record) -> IntArray:
+    """An array of strength 3."""
+    if disproportionate(Plan(array := array_of(record)), 3):
+        raise RuntimeError(f"the stored {record['levels']} in {record['runs']} runs is damaged; install mepsat again")
+    return array
 
 
 def scheme_of(record: Record) -> IntArray:

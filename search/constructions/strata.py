@@ -11,7 +11,7 @@ from ...analysis.plan import IntArray
 from ...analysis.request import Request
 from ..state.pool import Pool, Steps, Target
 
-_BUDGETS = (0.03, 0.3, 3.0)  # seconds for each smaller search, round by round
+_BUDGETS = (0.0, 0.05, 0.5, 3.0)  # seconds for each smaller search, round by round; the first uses formulas alone
 _PAIRINGS = 8  # of the blocks with the whole plots, which matter for interactions between hard and easy factors
 
 

@@ -1,6 +1,7 @@
 """Equally replicated arrays of strength 3 and more, by formula."""
 
 import math
+from collections import Counter
 from collections.abc import Iterator
 from functools import cache
 
@@ -9,6 +10,7 @@ import numpy as np
 from ...analysis.plan import IntArray
 from ...analysis.request import Request
 from ..space.strength import rao_bound
+from . import ingredients
 from .builder import Builder
 from .hadamard import hadamard, has_hadamard
 from .packing import Built
@@ -60,6 +62,10 @@ class StrongBuilder:
             return
         if levels[0] == 2 and (found := from_nordstrom_robinson(len(levels), runs)) and found[1] >= strength:
             yield Built(found[0][:, : len(levels)], 0.0, ("Nordstrom-Robinson code",))
+        for record in ingredients.stored("strong", runs) if strength == 3 else ():
+            if Counter(levels) <= Counter(own := ingredients.levels_of(record)):
+                columns = [own.index(a) + f - levels.index(a) for f, a in enumerate(levels)]
+                yield Built(ingredients.strong_array_of(record)[:, columns], 0.0, (f"stored array {record['levels']}",))
         for f in (levels.index(a) for a in sorted(set(levels), reverse=True) if strength % 2):
             yield from self._folded(levels, runs, strength, f)
         for f in (levels.index(a) for a in sorted(set(levels), reverse=True)):

@@ -31,11 +31,14 @@ SCHEMES = [
 ]
 GROWN = [(2, 3, 3), (3, 2, 4), (2, 4, 3)]  # q, m and the group order, for q^m (q + 1) rows
 ARRAYS = (Path(__file__).parent / "wanted.txt").read_text(encoding="utf-8").split()  # as LEVELS/RUNS
+# Tight arrays of strength 3 that no formula gives, and that a search takes seconds to find, if it does.
+STRONG = ["5.2^6/40", "3.2^9/48", "4.3.2^4/48", "3^5.2/54", "4^3.2^8/64", "5.4.2^6/80", "5.2^12/80", "6.4^2.2^5/96"]
 
 
 def _save(kind: str, folder: Path, record: Record) -> None:
     """Verify it, and keep it in place of any that it holds."""
-    {"schemes": ingredients.scheme_of, "spreads": ingredients.spread_of, "arrays": ingredients.array_of}[kind](record)
+    readers = ingredients.scheme_of, ingredients.spread_of, ingredients.array_of, ingredients.strong_array_of
+    readers[ingredients.KINDS.index(kind)](record)
 
     def holds(first: Record, second: Record) -> bool:
         large, small = (Counter(ingredients.levels_of(r)) for r in (first, second))
@@ -114,6 +117,14 @@ def _arrays(wanted: list[str], seconds: float, rng: np.random.Generator) -> Iter
                 yield from _first(map(_array_record, method(request, rng)), seconds)
 
 
+def _strong(wanted: list[str], seconds: float, seed: int) -> Iterator[Record]:
+    for levels, runs in (text.split("/") for text in wanted):
+        known = Standings(make_request(levels, int(runs), resolution=4))
+        result, _ = Search(Settings(first=True, seed=seed), time.monotonic() + seconds).run(known)
+        if record := _array_record(result.plan):
+            yield record
+
+
 @click.command()
 @click.argument("kind", type=click.Choice(ingredients.KINDS))
 @click.argument("seconds", type=float)
@@ -129,6 +140,7 @@ def main(kind: str, seconds: float, wanted: tuple[str, ...], seed: int) -> None:
         "schemes": _schemes(folder, seconds, rng),
         "spreads": _spreads(folder, seconds, rng),
         "arrays": _arrays(list(wanted or ARRAYS), seconds, rng),
+        "strong": _strong(list(wanted or STRONG), seconds, seed),
     }
     for record in searches[kind]:
         _save(kind, folder, record)

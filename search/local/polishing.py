@@ -24,13 +24,14 @@ def _polished(target: Target, start: IntArray) -> Iterator[tuple[float, IntArray
     problem, request = target.problem, target.problem.request
     held = {*request.hard, *(f for term in request.interactions for f in term)}
     movable = np.array([f for f in range(request.factors) if f not in held], dtype=np.int64)
-    block = request.factors if request.block_count > 1 else -1
-    if problem.runs > _MOST_RUNS or (not len(movable) and block < 0):
+    if problem.runs > _MOST_RUNS or (not len(movable) and request.block_count == 1):
         return
-    array, fixed = problem.from_plan_array(start), np.zeros((problem.runs, problem.factors), dtype=np.int64)
-    fixed[: len(problem.kept)] = problem.kept != FREE
+    array, block = problem.from_plan_array(start), request.factors if len(request.groups()) > 1 else -1
+    fixed = np.full((problem.runs, request.factors + 1), request.has_plots, dtype=np.int64)  # whole plots stay
+    fixed[:, : problem.factors] = 0
+    fixed[: len(problem.kept), : problem.factors] = problem.kept != FREE
     cells = [np.unique(array[:, list(term)], axis=0, return_inverse=True)[1].ravel() for term in request.interactions]
-    plan = Plan(np.column_stack([array, *cells, *[problem.plot_of] * request.has_plots]))
+    plan = Plan(np.column_stack([array, *[problem.plot_of] * request.has_plots, *cells]))
     conditions = plan.counts.astype(np.int64), movable, fixed, forbidden_symbols(problem), block, request.distinct
     frame, random = Frame(plan.offsets, request.factors, *conditions), target.rng.integers(2**62, size=1)
     current, best = np.ascontiguousarray(plan.symbols), np.array(plan.symbols, order="C")

@@ -1,5 +1,6 @@
 """One search: a request with a run count, from what is known to a result."""
 
+import math
 import time
 from collections.abc import Callable, Generator, Sequence
 from dataclasses import dataclass, replace
@@ -30,18 +31,19 @@ def new_pool(request: Request, settings: Settings, deadline: float, claims: list
 def _search_within(
     pool: Pool, request: Request, budget: float, first: bool
 ) -> Generator[float, None, Candidate | None]:
-    """A search inside another. It is shared by all shapes, and resumed when it is given a larger budget."""
+    """A search inside another. It is shared by all shapes, and resumed when it is given a larger budget. Without a
+    budget it uses only bounds and formulas."""
 
     def start() -> Scheduler:
         inner = Pool(request, replace(pool.settings, workers=1), pool.clock)
         inner.library, inner.log.warnings = pool.library, pool.log.warnings
-        return Scheduler(inner, shares(inner))
+        return Scheduler(inner, shares(inner, SEARCH if budget else QUICK))
 
-    scheduler: Scheduler = pool.memo(("part", request), start)
-    if sum(scheduler.spent.values()) < budget:
+    scheduler = pool.memo(("part", request, budget > 0), start)
+    if scheduler.pool.spent < (budget := budget or math.inf):
         for cost in scheduler.steps():
             yield cost
-            if sum(scheduler.spent.values()) >= budget or (first and scheduler.pool.standings.front):
+            if scheduler.pool.spent >= budget or (first and scheduler.pool.standings.front):
                 break
     return scheduler.pool.standings.best
 

@@ -14,9 +14,9 @@ WORD_BOUND = Argument("word-bound", ANY)
 def has_least_aberration(assessment: Assessment, request: Request) -> bool:
     """The blocks' word lengths sum to a multiple of the identical pairs of runs within blocks, less what the plan's
     own word lengths settle. So if only their longest occurs, it is enough that no block repeats a run."""
-    absorbed, plan = assessment.block_words(request.layout()), assessment.plan
+    absorbed, plan = assessment.block_words(request.groups()), assessment.plan
     is_last_only = len(absorbed) >= plan.factors and not any(absorbed[: plan.factors - 1])
-    spares_all = not any(absorbed) or (is_last_only and not repeated_runs(plan.array, request.layout()))
+    spares_all = not any(absorbed) or (is_last_only and not repeated_runs(plan.array, request.groups()))
     return spares_all and _has_least_words(assessment)
 
 
@@ -41,6 +41,6 @@ def _has_least_words(assessment: Assessment) -> bool:
 
 def has_fewest_repeats(assessment: Assessment, request: Request) -> bool:
     """Without blocks, the word lengths have all but settled that."""
-    sizes = request.layout()
+    sizes = request.groups()
     unavoidable = sum(max(0, size - math.prod(request.levels)) for size in sizes)
     return len(sizes) == 1 or repeated_runs(assessment.plan.array, sizes) == unavoidable

@@ -6,10 +6,11 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from witnesses import GENERATORS, PAIRS, tight_witnesses, witness
+from witnesses import GENERATORS, PAIRS, PLOTS, tight_witnesses, witness
 
 import mepsat
 from mepsat.analysis.arguments import CLASSICAL, Argument
+from mepsat.analysis.options import make_request
 from mepsat.analysis.plan import Plan
 from mepsat.analysis.ranking import Candidate, Region, Standings
 from mepsat.analysis.request import OPTIONS, Request
@@ -71,7 +72,7 @@ def test_each_prover_alone_on_each_pair_of_options(first):
                 assert not result.warnings, request
                 assert_sound(standings, plans)
                 proved += count + result.optimal
-    assert proved
+    assert proved or first in PLOTS  # which only a bound covers
 
 
 def test_one_class_through_a_pivot_with_like_factors_told_apart():
@@ -105,7 +106,7 @@ def test_run_counts_and_sizes():
             request
         )
         for row in mepsat.sizes(open_ended, **options).rows:
-            assert row.request == replace(request, runs=row.runs)
+            assert row.request == replace(make_request(request), runs=row.runs)
             assert meets(row.winner.assessment, row.request), request
             if row.optimal and row.runs == request.n:
                 assert row.winner.assessment.merit >= found.merit, request
