@@ -2,7 +2,9 @@
 
 import multiprocessing
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import asdict, dataclass
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -35,6 +37,8 @@ def _replay(job: tuple[Path, Request, Case]) -> str | None:
     """What is wrong with a case's formula or proof."""
     import dratify
 
+    with suppress(ImportError):  # the same checker in Rust, which registers itself and is about 15 times as fast
+        import_module("cdclkit.native")
     folder, request, case = job
     text, proof = Encoding(request, case).formula.dimacs(), folder / f"{case.name}.drat"
     try:

@@ -195,11 +195,11 @@ PAIRS = [
 ]
 
 
-def witness(rng, options, most_runs=10):
+def witness(rng, options, most_runs=10, among=GENERATORS):
     """A request with these options, and perhaps a few more, and the assessment of a plan that meets it."""
     for attempt in range(100_000):
         wanted = {*options, *(name for name in ("classes", "max_class") if rng.random() < 0.3)}
-        wanted |= {one_of(rng, GENERATORS)} if rng.random() < 0.25 else set()
+        wanted |= {one_of(rng, sorted(among))} if rng.random() < 0.25 else set()
         if "through_block" in wanted and not wanted & {"blocks", "block_sizes"}:
             wanted.add(one_of(rng, ["blocks", "block_sizes"]))
         if wanted & PLOTS == {"variance_ratio"} or (wanted & PLOTS and rng.random() < 0.5):

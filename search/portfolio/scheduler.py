@@ -1,6 +1,7 @@
 """Share the workers' time among strategies, and each strategy's time among the open shapes."""
 
 import atexit
+import logging  # noqa: F401 - see `register_at_fork` below
 import os
 import sys
 import threading
@@ -36,7 +37,9 @@ def _join_workers() -> None:
 
 
 if sys.platform != "win32":
-    os.register_at_fork(before=_join_workers)  # or the child could inherit a lock that is never released
+    # Or the child could inherit a lock that is never released. Later hooks run first, and this one must run before
+    # that of `logging` takes a lock, which a worker that is still importing would wait for.
+    os.register_at_fork(before=_join_workers)
 
 
 @dataclass(frozen=True)

@@ -49,6 +49,7 @@ def test_a_forked_child_has_the_kernels():
         assert pool.apply_async(had_all_engines).get(timeout=60)
 
 
+@pytest.mark.long
 def test_a_damaged_cache_is_compiled_again(tmp_path):
     Path("tiny.py").write_text(
         "from mepsat.search.compiled import loader\n"
@@ -70,6 +71,7 @@ def test_a_damaged_cache_is_compiled_again(tmp_path):
         assert list(tmp_path.glob("__pycache__/*.nbc"))
 
 
+@pytest.mark.long
 def test_the_cache_follows_imported_kernels_and_the_processor(tmp_path):
     imports = "from mepsat.search.compiled.decorator import kernel\n"
     Path("outer.py").write_text(

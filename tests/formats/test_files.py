@@ -158,6 +158,7 @@ def test_data_frames_keep_their_values():
     assert mepsat.check(frame).names == ("Dose", "Kind")
 
 
+@pytest.mark.long
 def test_the_largest_ordinary_plan():
     np.savetxt("big.csv", np.random.default_rng(0).integers(3, size=(5000, 100)), "%d", ",")
     result = mepsat.check("big.csv")

@@ -176,7 +176,9 @@ def test_interactions_of_any_order(cli):
     )
 
 
-@pytest.mark.parametrize(("factors", "runs"), [(9, 128), (11, 128), (13, 128)])
+@pytest.mark.parametrize(
+    ("factors", "runs"), [(9, 128), *(pytest.param(k, 128, marks=pytest.mark.long) for k in (11, 13))]
+)
 def test_all_interactions_of_many_factors(factors, runs):
     result = mepsat.find(f"2^{factors}", interactions="all", first=True, catalog=False)
     assert (result.d_efficiency, result.runs <= 2 * runs) == (1, True)

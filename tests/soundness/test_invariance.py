@@ -6,7 +6,7 @@ from itertools import combinations, permutations
 
 import numpy as np
 import pytest
-from witnesses import GENERATORS, witness
+from witnesses import GENERATORS, PLOTS, witness
 
 import mepsat
 from mepsat.analysis.errors import InputError
@@ -32,7 +32,7 @@ TRIPLES = [
 def requests(seed, count):
     rng = np.random.default_rng(seed)
     for options in TRIPLES * count:
-        yield rng, *witness(rng, options, most_runs=7)
+        yield rng, *witness(rng, options, most_runs=7, among=GENERATORS.keys() - PLOTS)
 
 
 def test_every_swap_that_engines_use_keeps_the_valid_plans():

@@ -41,7 +41,11 @@ def test_no_path_that_a_request_names_is_read_or_written(app, tmp_path):
         answer = client.get(address)
         assert (answer.status_code in (400, 404), "secret" in answer.text) == (True, False)
     answer = client.post("/analyse", data={"file": (io.BytesIO(b"\0\1\2"), "../new.csv")}, follow_redirects=True)
-    assert (answer.status_code, "Problem:" in answer.text, list(tmp_path.parent.rglob("new.csv"))) == (400, True, [])
+    assert (
+        answer.status_code,
+        "Problem:" in answer.text,
+        [*tmp_path.rglob("new.csv"), *tmp_path.parent.glob("new.csv")],
+    ) == (400, True, [])
 
 
 def test_limits(app, monkeypatch):

@@ -119,6 +119,7 @@ def test_a_damaged_ingredient_is_refused():
     ("method", "levels", "runs"),
     [(by_refilling, "7.2^12", 28), (by_refilling, "6^2.3.2^10", 36), (by_merging, "6^2.3^4.2^9", 36)],
 )
+@pytest.mark.long
 def test_an_ingredient_is_found_again(method, levels, runs):
     request = make_request(levels, runs, max_class=1, equal_replication=True)
     plan = mepsat.Plan(next(array for array in method(request, np.random.default_rng(1)) if array is not None))

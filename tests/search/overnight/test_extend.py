@@ -45,6 +45,7 @@ def is_gone(process):
         return True
 
 
+@pytest.mark.long
 def test_signals_lose_nothing_and_a_restart_resumes(start, cli, user_catalog):
     rng, before = random.Random(0), set()
     for stop in (signal.SIGKILL, signal.SIGINT, signal.SIGTERM):
@@ -72,6 +73,7 @@ def test_signals_lose_nothing_and_a_restart_resumes(start, cli, user_catalog):
     assert len(searched) == len(set(searched))
 
 
+@pytest.mark.long
 def test_a_dying_worker_costs_only_its_task(start, user_catalog):
     process = start(f"{EXTEND} 7")
     wait_for(lambda: stored(user_catalog))
@@ -111,6 +113,7 @@ def test_a_full_disk_leaves_the_old_files(cli, user_catalog, monkeypatch):
     assert {path: path.read_bytes() for path in user_catalog.glob("*/*")} == before
 
 
+@pytest.mark.long
 def test_dask_cluster_on_loopback(cli, user_catalog):
     with LocalCluster(n_workers=1, threads_per_worker=1, host="127.0.0.1", dashboard_address=None) as cluster:
         summary = cli(f"{EXTEND} 5 --scheduler {cluster.scheduler_address}").json
