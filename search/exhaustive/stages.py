@@ -169,19 +169,35 @@ class Stages:
         return _words(self._allowed(node, position, position)) if is_pinned else np.full(self.width, -1)
 
     def _balances(self, node: Node, placed: int, position: int) -> IntArray:
-        """Through a pivot, a level's indicator is orthogonal to the others' residuals."""
+        """Through a pivot or through sized blocks, a level's indicator is orthogonal to the others' residuals."""
         request, factor = self.problem.request, self.order[position]
-        balances = [np.zeros((self.problem.runs, 0), dtype=np.int64)]
+        partners = [(0, self._apart_in_blocks(factor))] if self.is_free else []  # by the position of the pivot
         for pivot in request.through if request.classes else ():
             members = next(members for members in request.classes or () if pivot in members)
             if factor in members and self.place[pivot] < placed:
-                column = node.symbols[:, self.place[pivot]]
-                alike = column[:, None] == column
-                scale = int(np.lcm.reduce(alike.sum(axis=1)))
-                for k in (self.place[f] for f in members if f != pivot and self.place[f] < placed):
-                    indicators = node.symbols[:, k, None] == np.arange(self.offsets[k] + 1, self.offsets[k + 1])
-                    balances.append((alike * (scale // alike.sum(axis=1))) @ indicators - scale * indicators)
+                partners.append((self.place[pivot], [f for f in members if f != pivot]))
+        balances = [np.zeros((self.problem.runs, 0), dtype=np.int64)]
+        for at, others in partners:
+            alike = node.symbols[:, at, None] == node.symbols[:, at]
+            scale = int(np.lcm.reduce(alike.sum(axis=1)))
+            for k in (self.place[f] for f in others if self.place[f] < placed):
+                indicators = node.symbols[:, k, None] == np.arange(self.offsets[k] + 1, self.offsets[k + 1])
+                balances.append((alike * (scale // alike.sum(axis=1))) @ indicators - scale * indicators)
         return np.hstack(balances)
+
+    def _apart_in_blocks(self, factor: int) -> list[int]:
+        """The factors that the request wants orthogonal to this one, once both are adjusted for the blocks."""
+        request = self.problem.request
+        is_strict = request.through_block or request.largest_class == 1
+        own = () if is_strict else next(members for members in request.territories if factor in members)
+        return [f for f in range(request.factors) if f != factor and f not in own]
+
+    @property
+    def has_balances(self) -> bool:
+        """If so, columns are made afresh for each partial plan, as narrowing a list knows nothing of them."""
+        return bool(
+            self.problem.request.through or (self.is_free and any(map(self._apart_in_blocks, self.order[self.start :])))
+        )
 
     def _rests(self, parent: Parent, position: int, least: float) -> FloatArray:
         """By vector and level, the most that the levels from this one on can keep of their share. None keeps

@@ -108,7 +108,7 @@ class Tree:
     ) -> Generator[tuple[float, None], None, Columns]:
         """Try to list the kinds that have no list yet, within so many steps for each."""
         layout, count = self.stages.layout, self.problem.factors
-        if placed == count - 1 or self.problem.request.through:
+        if placed == count - 1 or self.stages.has_balances:
             return listed
         most = _MOST_LISTED if self.stages.is_orthogonal and self.problem.strength < 3 else _MOST_WITH_GAINS
         for last in dict.fromkeys(layout.lasts[placed:].tolist()):

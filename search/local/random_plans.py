@@ -27,7 +27,8 @@ def random_plans(target: Target) -> Steps:
     problem, request = target.problem, target.problem.request
     is_one_class = target.shape == target.pool.standings.whole.shape and target.max_class == len(request.terms)
     seconds = float(3e-7 * problem.offsets[-1] ** 2 + 2e-10 * request.parameters**3)  # for verifying one
-    for _ in range(_TRIES if is_one_class else 0):
+    is_likely = not (request.partial or request.through or request.required_strength)  # which chance seldom meets
+    for _ in range(_TRIES if is_one_class and is_likely else 0):
         if target.incumbent or seconds > target.clock.remaining:
             return
         array = _repaired(target, filled(target, even_replications(target)))

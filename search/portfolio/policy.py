@@ -59,7 +59,7 @@ SEARCH = (
     # Arrays nearby seed the local search. Replacement reaches large plans with small classes.
     Row(constructions.COLUMNS, If.AUTO | If.INTERACTIONS, 0.5),
     Row(constructions.NEIGHBOURS, If.AUTO | If.CLASSES_ALLOWED, 4, 0.02),
-    Row(constructions.REPLACEMENT, If.AUTO | If.OUTERMOST | If.TINY, 0.3),
+    Row(constructions.REPLACEMENT, If.AUTO | If.OUTERMOST | If.TINY, 0.3, 0.02),
     Row(constructions.REPLACEMENT, If.AUTO | If.OUTERMOST, 2),
     Row(constructions.STRATA, If.AUTO | If.PLOTS | If.OUTERMOST, 0.5, 0.05),
     # Past pairs, the walk over cells has no say. Plans come from subgroups, or from less and less aberration.

@@ -60,6 +60,10 @@ class Share:
         return self.strategy.name
 
     @property
+    def is_urgent(self) -> bool:
+        return self.weight == float("inf")
+
+    @property
     def is_ready(self) -> bool:
         return self.strategy.kernels is None or loader.is_loaded(self.strategy.kernels)
 
@@ -109,40 +113,41 @@ class Scheduler:
             # A task that worked above a floor which has since dropped must start again.
             if not task.running and (floor is None or (task.done and floor < task.target.seen_floor)):
                 del self._tasks[key]
-        total, choices = sum(self.spent.values()), []
-        self._waiting = any(task.running for task in self._tasks.values())
-        for number, share in enumerate(self.shares):
-            if share.name in self._failed:
+        total, running = sum(self.spent.values()), [task for task in self._tasks.values() if task.running]
+        self._waiting, loads = bool(running), dict(self.spent)
+        for task in running:
+            loads[task.share.name] += task.spent / 2
+        ranks = ((not s.is_urgent, total < s.delay, loads[s.name] / s.weight, k) for k, s in enumerate(self.shares))
+        for *_, number in sorted(ranks):
+            if (share := self.shares[number]).name in self._failed:
                 continue
-            urgent = share.weight == float("inf")
-            own = list(dict.fromkeys([self._whole, *shapes])) if share.sets_standard else shapes
-            keys = [(share.name, shape, copy) for copy in range(share.copies) for shape in own]
-            tasks = [self._tasks.get(key) for key in keys]
-            busy = [task for task in tasks if task and task.running]
-            free = [
-                (task.spent if task else 0.0, i)
-                for i, task in enumerate(tasks)
-                if not (task and (task.running or task.done))
-            ]
-            if free:
-                load = (self.spent[share.name] + sum(task.spent for task in busy) / 2) / share.weight
-                # Further copies are for workers that would otherwise idle.
-                _, index = min(free, key=lambda x: (keys[x[1]][2], x))
-                choices.append((not urgent, total < share.delay, load, number, keys[index]))
-            elif urgent and busy and total < _SLICE:
-                return None
-        for *_, number, key in sorted(choices):
-            share = self.shares[number]
-            if not share.is_ready:
+            if (key := self._free_key(share, shapes)) is None:
+                if share.is_urgent and total < _SLICE and any(task.share is share for task in running):
+                    return None
+            elif not share.is_ready:
                 self._waiting = True
-                continue
-            if total < share.delay and any(task.running for task in self._tasks.values()):
+            elif total < share.delay and running:
                 return None
-            if key not in self._tasks:
-                target = Target(pool, key[1], (number, key[2]), share.strategy.proves)
-                self._tasks[key] = _Task(share, target, share.strategy.steps(target))
-            self._tasks[key].running = True
-            return self._tasks[key]
+            else:
+                if key not in self._tasks:
+                    target = Target(pool, key[1], (number, key[2]), share.strategy.proves)
+                    self._tasks[key] = _Task(share, target, share.strategy.steps(target))
+                self._tasks[key].running = True
+                return self._tasks[key]
+        return None
+
+    def _free_key(self, share: Share, shapes: list[Shape]) -> tuple[str, Shape, int] | None:
+        """Of its task that has had the least time. Further copies are for workers that would otherwise idle."""
+        own = list(dict.fromkeys([self._whole, *shapes])) if share.sets_standard else shapes
+        for copy in range(share.copies):
+            tasks = {key: self._tasks.get(key) for key in ((share.name, shape, copy) for shape in own)}
+            free = {
+                key: task.spent if task else 0.0
+                for key, task in tasks.items()
+                if not (task and (task.running or task.done))
+            }
+            if free:
+                return min(free, key=free.__getitem__)
         return None
 
     def _step(self, task: _Task) -> float | None:

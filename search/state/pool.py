@@ -5,6 +5,7 @@ import threading
 import time
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any, TypeVar, cast
 
 import numpy as np
@@ -236,8 +237,12 @@ class Target:
         self.methods = {argument.name} if argument else set()  # the arguments that its strategy has used
         self.pool, self.problem, self.clock, self.shape = pool, pool.problem, pool.clock, shape
         self.max_class, self.max_pairs = shape
-        self.rng = np.random.default_rng([pool.settings.seed, *shape, *stream])
+        self._seed = [pool.settings.seed, *shape, *stream]
         self.seen_floor: Merit = 0
+
+    @cached_property
+    def rng(self) -> np.random.Generator:
+        return np.random.default_rng(self._seed)
 
     @property
     def floor(self) -> Merit:
