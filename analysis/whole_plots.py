@@ -1,5 +1,6 @@
 """Whole plots: how many to make, and the degrees of freedom that they leave in each stratum."""
 
+import math
 from functools import lru_cache
 from itertools import accumulate
 from typing import NamedTuple
@@ -38,7 +39,9 @@ def choose_count(
             count,
         )
 
-    return min(range(min(2, runs), runs + 1), key=flaws)
+    # Of the counts that do not divide the runs, only the first few can be the best.
+    few = runs if changes else between + _ENOUGH_DF + math.lcm(*hard)
+    return min((count for count in range(min(2, runs), runs + 1) if count <= few or runs % count == 0), key=flaws)
 
 
 class StratumDf(NamedTuple):

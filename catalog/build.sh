@@ -1,5 +1,5 @@
 #!/bin/sh
-# Build or extend the shipped catalogue. Run it from the project's root; it takes about three hours on two cores.
+# Build or extend the shipped catalogue. Run it from the project's root; it takes about five hours on two cores.
 set -eu
 mepsat=${MEPSAT:-mepsat}
 export MEPSAT_CATALOG="${FOLDER:-catalog/data}"
@@ -50,3 +50,7 @@ done
 "$mepsat" catalog extend --max-runs 16 --time-limit 1h
 "$mepsat" catalog extend --min-runs 17 --max-runs 24 --time-limit 15m
 "$mepsat" catalog extend --min-runs 25 --max-runs 36 --max-factors 10 --time-limit 30m
+
+# From 17 to 20 runs, the cases with few factors are the ones that more time proves.
+"$mepsat" catalog extend --min-runs 17 --max-runs 20 --max-factors 6 --time-limit 1h
+"$mepsat" catalog extend --min-runs 17 --max-runs 20 --max-factors 8 --time-limit 1h

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import islice
 
 from ..analysis.arguments import STRENGTH
 from ..analysis.errors import MAX_RUNS
@@ -18,6 +19,7 @@ _COUNT_SHARE = 0.75  # of the time may go to the run count
 _BEST_SHARE = 0.8  # of the rest may go to the best plan of that size
 _MUCH_SMALLER, _WORTH_SAVING = 0.7, 8  # at most this share of the runs, and at least so many fewer
 _SMALLER_SECONDS = 0.6
+_MOST_UNDECIDED = 20  # sizes of a split plot that are listed; the last stands for those after it
 
 
 def find(campaign: Campaign, request: Request) -> FindResult:
@@ -60,7 +62,8 @@ def fewest_runs_plan(campaign: Campaign, request: Request) -> FindResult:
     counts = RunCountSearch(campaign, request, run_counts(request)).run(max(0.01, campaign.remaining * _COUNT_SHARE))
     found, undecided = counts.found, counts.undecided
     if request.has_plots and not request.whole_plot_sizes:  # other groupings were not tried
-        undecided = list(range(request.fewest_runs, found.request.n if found else request.fewest_runs + 1))
+        smaller = (replace(request, runs=n) for n in range(request.fewest_runs, found.request.n if found else MAX_RUNS))
+        undecided = list(islice((x.n for x in smaller if not obstacle(Problem(x), x.largest_class)), _MOST_UNDECIDED))
     if found is None:
         reason = f"no plan exists in up to {MAX_RUNS:,} runs, which is the limit"
         if request.distinct and not undecided and math.prod(request.levels) <= MAX_RUNS:

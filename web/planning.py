@@ -72,7 +72,9 @@ def _search(function: Callable[..., Any], *unused: str) -> tuple[Search, dict[st
 def _page(template: str, name: str, search: Search, arguments: dict[str, Any], notes: list[str], **parts: Any) -> str:
     calls = api.as_command(name, arguments), api.as_call(name, arguments)
     notes = [*notes, *search.result.warnings]
-    return render_template(template, result=search.result, calls=calls, notes=notes, address=_address, **parts)
+    return render_template(
+        template, result=search.result, search=search, calls=calls, notes=notes, address=_address, **parts
+    )
 
 
 def _seed() -> int:
@@ -125,6 +127,9 @@ def progress(key: str) -> ResponseReturnValue:
 @pages.post("/plan")
 @pages.post("/sizes")
 def stop() -> ResponseReturnValue:
+    """End a search, or forget one that was ended, so that the page starts it again."""
+    if (search := _searches().get(request.form.get("again", ""))) and search.done.is_set():
+        search.is_abandoned = True
     if search := _searches().get(request.form.get("stop", "")):
         search.stop.set()
     return redirect(_address(f".{request.path[1:]}"), 303)

@@ -77,6 +77,8 @@ def test_a_stopped_search_keeps_its_best_plan(page):
     expect(page.get_by_text("You stopped the search")).to_be_visible()
     download(page, "link", "CSV", "sheet.csv")
     assert mepsat.check("sheet.csv").connected
+    page.get_by_role("button", name="Search on").click()
+    expect(page.get_by_role("button", name="Stop")).to_be_visible()
 
 
 def test_a_closed_tab_ends_its_search(page, app):
