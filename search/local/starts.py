@@ -12,6 +12,7 @@ from ...analysis.request import Vector
 from ..space.cases import case_log_bound, cases_of
 from ..space.free_pairs import draw_free_pairs, link_strengths
 from ..state.pool import Target
+from .hard_factors import fill_hard
 
 _KNOWN_SHARE = 0.35  # of the walks start from a known plan
 _FRESH_SEED_SHARE, _OLD_SEED_SHARE = 0.8, 0.15  # and from an array that a construction has left
@@ -40,24 +41,13 @@ def _fill(array: IntArray, vectors: Sequence[Vector], rng: np.random.Generator) 
         column[free] = rng.permutation(lacking[: len(free)])
 
 
-def _fill_plots(column: IntArray, plots: IntArray, vector: Vector, rng: np.random.Generator) -> None:
-    """Give each whole plot one level: that of its first run, or else the one that most lacks runs."""
-    sizes = np.bincount(plots)
-    levels = column[sizes.cumsum() - sizes]
-    lacking = np.array(vector) - np.bincount(levels + 1, sizes, len(vector) + 1)[1:] + rng.random(len(vector))
-    for plot in rng.permutation(np.flatnonzero(levels == FREE)):
-        levels[plot] = lacking.argmax()
-        lacking[levels[plot]] -= sizes[plot] * rng.uniform(0.9, 1.1)
-    column[:] = levels[plots]
-
-
 def filled(target: Target, vectors: Sequence[Vector], given: IntArray | None = None) -> IntArray:
     """An array with the kept runs, then the given levels, then random ones."""
     request, kept = target.problem.request, target.problem.kept[:, : target.problem.request.factors]
     array = np.full((request.n, request.factors), FREE) if given is None else given.copy()
     array[: len(kept)] = np.where(kept == FREE, array[: len(kept)], kept)
-    for f in request.hard:
-        _fill_plots(array[:, f], target.problem.plot_of, vectors[f], target.rng)
+    if request.hard:
+        fill_hard(target.problem, array, vectors, target.rng)
     size = request.n // request.blocks
     shares = [tuple(r // request.blocks for r in v) for v in vectors]
     shares = [v if sum(v) == size else balanced(size, len(v)) for v in shares]
