@@ -36,15 +36,16 @@ def _map_of(vector: Vector) -> IntArray:
 def _collapses(problem: Problem, strength: int) -> Iterator[Maps]:
     """Collapsing levels keeps the strength. Factors with one level count get columns of one size."""
     request = problem.request
-    most = 1 if request.is_even else 2
+    most, seen = 1 if request.is_even else 2, set()
     sizes = {a: [s for s in divisors(problem.runs) if a <= s <= most * a] for a in set(request.levels)}
     choices = (dict(zip(sizes, choice, strict=True)) for choice in islice(product(*sizes.values()), _MOST_CHOICES))
     each = ([problem.fixed.get(f) or balanced(size[a], a) for f, a in enumerate(request.levels)] for size in choices)
     for vectors in sorted(each, key=lambda vectors: -sum(map(log_share, vectors))):
         maps = list(map(_map_of, vectors))
         columns = Request(tuple(map(len, maps)), problem.runs, resolution=strength + 1)
-        if not obstacle(Problem(columns), 1):
+        if columns not in seen and not obstacle(Problem(columns), 1):
             yield maps
+        seen.add(columns)
 
 
 def _offer(target: Target, maps: Maps, columns: IntArray, lineage: tuple[str, ...]) -> None:

@@ -3,6 +3,7 @@
 import hashlib
 import math
 import threading
+from collections import Counter
 from collections.abc import Callable, Generator, Iterator
 from dataclasses import replace
 
@@ -27,8 +28,10 @@ _GENERATORS, _AUTOMORPHISMS = 48, 128  # more would prune little more than they 
 # quicker than narrowing a longer list.
 _MOST_LISTED, _MOST_WITH_GAINS = 500_000, 40_000
 _TOO_LONG = -2  # in `Node.spans`: not listed, and not to be tried again
+_MOST_OVERRUNS = 2  # where most lists for plans of one size, past pairs, are too long, no more are tried
 _LONG_LIST = 500  # columns whose gains take as long as one canonical form
 _LEAST_LISTING, _MOST_LISTING = 100_000, 400_000_000  # steps that an attempt to list a kind's columns may take
+_STRENGTH_LISTING = 100  # times the least, past pairs: there a list is far quicker to narrow than to make again
 _STEPS_PER_COLUMN = 60  # at least, in a listing
 _GROWTH = 4  # between attempts, so that those which fail cost little in all
 _STEPS = 2_000_000  # in one call of the kernel
@@ -55,6 +58,8 @@ class Tree:
         self.batch = 1  # leaves in a step; more are quicker, but none sees what the others have changed
         self.nodes = [0] * (problem.factors + 1)  # visited, by the number of factors
         self._work = [0] * (problem.factors + 1)  # steps taken there
+        # By factors placed and kind: the lists that were too long, less those that were not.
+        self._overruns: Counter[tuple[int, int]] = Counter()
         self._visited: set[bytes] = set()
         self._lock, self._busy = threading.Lock(), 0
         request = problem.request
@@ -112,7 +117,7 @@ class Tree:
             return listed
         most = _MOST_LISTED if self.stages.is_orthogonal and self.problem.strength < 3 else _MOST_WITH_GAINS
         for last in dict.fromkeys(layout.lasts[placed:].tolist()):
-            if node.spans[last, 0] != -1 or last == placed:
+            if node.spans[last, 0] != -1 or last == placed or self._overruns[placed, last] > _MOST_OVERRUNS:
                 continue
             if self.stages.expected_columns(node, placed, last) > min(_MOST_LISTED, budget / _STEPS_PER_COLUMN):
                 continue
@@ -122,10 +127,12 @@ class Tree:
                 spent, size = spent + steps, size + len(batch[1])
                 yield _NODE_SECONDS + steps * _STEP_SECONDS, None
                 node.spans[last, 0] = _TOO_LONG if size > most else -1
+                self._overruns[placed, last] += size > most and self.problem.strength > 2
                 if spent > budget or size > most:
                     break
             else:
                 self._work[placed] += spent
+                self._overruns[placed, last] -= 1
                 node.spans[last] = len(listed[1]), len(listed[1]) + size
                 words, gains = zip(listed, *batches, strict=True)
                 listed, first = (np.concatenate(words), np.concatenate(gains)), max(placed, layout.firsts[last])
@@ -139,7 +146,8 @@ class Tree:
         self.nodes[placed] += 1
         # Listing may take as long as a subtree has on average, and is tried again as this one's outgrows that.
         before = sum(self._work[placed + 1 :])
-        budget = min(_MOST_LISTING, max(_LEAST_LISTING, before // self.nodes[placed]))
+        least = _LEAST_LISTING * (_STRENGTH_LISTING if self.problem.strength > 2 and self.nodes[placed] > 2 else 1)
+        budget = min(_MOST_LISTING, max(least, before // self.nodes[placed]))
         listed = yield from self._listing(node, placed, listed, budget)
         start, end = node.spans[stages.layout.lasts[placed]].tolist()
         batches: Iterator[tuple[Columns, int]] = iter([((listed[0][start:end], listed[1][start:end]), 0)])
@@ -147,8 +155,8 @@ class Tree:
             # No later factor of its kind gains more than this one.
             last = int(stages.layout.lasts[placed])
             bound = self._bound_after(node, last)
-            least = (self.needed / bound) ** (1 / (last + 1 - placed)) * (1 - 1e-5) if bound else math.inf
-            batches = stages.columns(node, placed, placed, least, whole=False)
+            gain = (self.needed / bound) ** (1 / (last + 1 - placed)) * (1 - 1e-5) if bound else math.inf
+            batches = stages.columns(node, placed, placed, gain, whole=False)
         allowed, child = stages.allowed_words(node, placed), stages.new_node()
         cells = cell_words(node.masks, stages.offsets[stages.start : placed + 1], self.problem.strength)
         room = np.empty_like(listed[0]), np.empty_like(listed[1])

@@ -69,7 +69,8 @@ SEARCH = (
     # The exhaustive engine gives most proofs, but its tree explodes with the runs.
     Row(exhaustive.EXTENSION, If.AUTO | If.SMALL | If.TERMS, 1, 0.02),
     Row(exhaustive.EXTENSION, If.AUTO | If.SMALL, 4, parallel=True),
-    Row(exhaustive.EXTENSION, If.AUTO | If.PAST_PAIRS, 4, parallel=True),
+    Row(exhaustive.EXTENSION, If.AUTO | If.PAST_PAIRS | If.PAST_TREE, 4, parallel=True),
+    Row(exhaustive.EXTENSION, If.AUTO | If.PAST_PAIRS, 40, parallel=True),
     Row(exhaustive.EXTENSION, If.AUTO, 0.5),
     # Local search gives most plans. Orthogonal ones are quicker to enumerate, so there it waits.
     Row(local.RANDOM, If.LOCAL | If.FIRST, FIRST, 1.0),  # or it would end the search before a formula does
@@ -93,7 +94,8 @@ SEARCH = (
     # Whole CP-SAT models prove what is too wide for the tree. Patterns only optimise.
     Row(cpsat.CASES, If.CPSAT_ALONE | If.SMALL, 1, parallel=True),
     Row(cpsat.CASES, If.CPSAT_ALONE, 1, parallel=True, builds=1),
-    Row(cpsat.CASES, If.CPSAT | If.PAST_PAIRS, 0.3, 0.5, builds=4),
+    Row(cpsat.CASES, If.CPSAT | If.PAST_PAIRS | If.PAST_TREE, 0.3, 0.5, builds=4),
+    Row(cpsat.CASES, If.CPSAT | If.PAST_PAIRS, 1, 12),
     Row(cpsat.CASES, If.CPSAT | If.LARGE | If.CLASSES_ALLOWED, 0.3, builds=8),
     Row(cpsat.CASES, If.CPSAT, 1, parallel=True, builds=1),
     Row(cpsat.PATTERNS, If.CPSAT_ALONE | If.FIRST, 0.05, 0.3),
@@ -101,7 +103,8 @@ SEARCH = (
     Row(cpsat.PATTERNS, If.CPSAT, 1),
     # Prescribed symmetry pays where many pairs must be orthogonal, and little else reaches large arrays.
     Row(cpsat.ORBITS, If.CPSAT | If.SMALL, 0.25, 0.2, parallel=True),
-    Row(cpsat.ORBITS, If.CPSAT | If.PAST_PAIRS, 1, 0.2, parallel=True),
+    Row(cpsat.ORBITS, If.CPSAT | If.PAST_PAIRS | If.PAST_TREE, 1, 0.5, parallel=True),
+    Row(cpsat.ORBITS, If.CPSAT | If.PAST_PAIRS, 1, 12),
     Row(cpsat.ORBITS, If.CPSAT_ALONE | If.LARGE | If.ORTHOGONAL, 4, parallel=True),
     Row(cpsat.ORBITS, If.CPSAT | If.LARGE | If.ORTHOGONAL, 8, parallel=True),
     Row(cpsat.ORBITS, If.CPSAT | If.BOUNDED_CLASSES, 2, parallel=True),

@@ -108,11 +108,11 @@ class Scheduler:
 
     def _next_task(self) -> _Task | None:
         pool, shapes = self.pool, self._shapes()
-        for key, task in list(self._tasks.items()):
+        for name, task in list(self._tasks.items()):
             floor = self._floor(task)
             # A task that worked above a floor which has since dropped must start again.
             if not task.running and (floor is None or (task.done and floor < task.target.seen_floor)):
-                del self._tasks[key]
+                del self._tasks[name]
         total, running = sum(self.spent.values()), [task for task in self._tasks.values() if task.running]
         self._waiting, loads = bool(running), dict(self.spent)
         for task in running:

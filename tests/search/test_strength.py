@@ -73,6 +73,7 @@ def test_the_reason_names_its_bound(levels, runs, word):
 
 
 def test_unequal_replication_serves_where_equal_cannot(cli):
+    assert cli("find 3.2^11 --runs 48 --strength 3 --first").code == 0
     assert cli("find 3.2^3 --runs 16 --resolution 4").code == 3
     for engine in ("auto", "cpsat"):
         found = cli(f"find 3.2^3 --runs 16 --strength 3 --engine {engine} --time-limit 60 --json").json
