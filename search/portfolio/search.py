@@ -66,9 +66,8 @@ class Search:
             end, lacked = time.monotonic() - main.log.started, main.log.lacked_kernels
             if main.standings.front and not (self.quick or self.settings.first or main.standings.tie):
                 if main.standings.optimal and _may_trade(main.standings):
-                    pool = self._phase(
-                        pool.standings, TRADE_OFFS, _GLANCE_SECONDS * self.settings.patience, pool.standings.whole.shape
-                    )
+                    glance = _GLANCE_SECONDS * min(1.0, self.settings.patience)  # it has no end of its own
+                    pool = self._phase(pool.standings, TRADE_OFFS, glance, pool.standings.whole.shape)
                     lacked |= pool.log.lacked_kernels
                 pool = self._phase(pool.standings, POLISH, self._patience(known.request))
                 # A search that was cut short must not keep the next one from polishing.
@@ -88,13 +87,10 @@ class Search:
         result = FindResult.of(pool.standings, self.settings.engine)
         if lacked and not (result.optimal or result.status == "infeasible" or self.settings.first):
             pool.warn("the search was still being compiled, which happens once; in a minute it may do better")
-        warnings, seconds = (
-            tuple(dict.fromkeys(main.log.warnings + pool.log.warnings)),
-            time.monotonic() - main.log.started,
-        )
-        return replace(
-            result, interrupted=interrupted, timing=timing, seconds=seconds, warnings=warnings
-        ), pool.standings
+        warnings = tuple(dict.fromkeys(main.log.warnings + pool.log.warnings))
+        seconds = time.monotonic() - main.log.started
+        result = replace(result, interrupted=interrupted, timing=timing, seconds=seconds, warnings=warnings)
+        return result, pool.standings
 
     def _patience(self, request: Request) -> float:
         low, high = _PATIENCE_SECONDS

@@ -131,6 +131,13 @@ def test_verify_recomputes_figures_and_reproves(cli, user_catalog):
     assert "6.3.2 in 12 runs: plan 1 has d_efficiency 0.99" in cli(verify).out
 
 
+def test_shipped_ties_are_proved_again(cli):
+    outcome = cli("catalog verify --reprove --max-runs 6 --time-limit 60 --json")
+    counts = outcome.json["proofs"]
+    assert (outcome.code, outcome.json["unconfirmed"]) == (0, [])
+    assert counts["proofs"] == counts["repeated"] and counts["stated"] == counts["confirmed"] > 20
+
+
 def test_a_newer_format_is_refused(cli, user_catalog):
     cli(SIX)
     [path] = user_catalog.glob("*/*.json")
