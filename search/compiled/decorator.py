@@ -26,12 +26,15 @@ def cache_key(folder: Path) -> str:
     return hashlib.sha256(repr((sources, processor, numba.__version__, sys.version)).encode()).hexdigest()[:16]
 
 
-def kernel(*, nogil: bool = False, allocates: bool = False, fastmath: bool = False) -> Callable[[F], F]:
+def kernel(
+    *, nogil: bool = False, allocates: bool = False, fastmath: bool = False, inline: bool = False
+) -> Callable[[F], F]:
     """Compile with numba. Python calls only the kernels that release the GIL, and those are cached on
     disk wherever a cache folder can be written. The others become part of them, and need no wrapper.
 
     A kernel that makes no arrays needs no reference counts, which saves compile time and run time.
-    `fastmath` lets sums be reordered, and is not for kernels that prove."""
+    `fastmath` lets sums be reordered, and is not for kernels that prove. `inline` is for small kernels in a hot loop,
+    where passing the records would cost more than the work."""
     options: dict[str, Any] = {
         "error_model": "numpy",
         "_nrt": allocates,
@@ -41,7 +44,7 @@ def kernel(*, nogil: bool = False, allocates: bool = False, fastmath: bool = Fal
 
     def decorate(function: F) -> F:
         if not nogil:
-            inner: dict[str, Any] = options | {"no_cpython_wrapper": True}
+            inner: dict[str, Any] = options | {"no_cpython_wrapper": True, "forceinline": inline}
             return cast(F, numba.njit(**inner)(function))
         function.__qualname__ += f"_{cache_key(Path(inspect.getfile(function)).parent)}"  # which names its cache files
         try:

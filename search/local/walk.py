@@ -101,7 +101,8 @@ class Walk:
         full_price = 15 + entries**2 * (1 + is_linked) / 3 + entries * self._counted.shape[1] / 2
         prices = np.where(by_trace | (entries > 2), full_price, 3) + 20 * len(rules.conditions)
         updates = 0.4 * size * (size + runs * (2 + is_linked * entries.mean()))
-        self.step_seconds = 1e-9 * float(runs * prices @ request.levels + updates * (1 + 3 * bool(model.plots)))
+        looks = 300 + runs * (20 + prices @ request.levels)
+        self.step_seconds = 1e-9 * float(looks + updates * (1 + 3 * bool(model.plots)))
         self.refresh_seconds = 1.5e-4 + 1e-10 * size**2 * (size + runs * (1 + is_linked))
 
     def _rules(self, start: Start) -> Rules:

@@ -29,7 +29,7 @@ class Run(NamedTuple):
     trace: float  # of L'AL, under criterion A
 
 
-@kernel(fastmath=True)
+@kernel(fastmath=True, inline=True)
 def dot(first: FloatArray, second: FloatArray) -> float:
     """Over the length of the first."""
     total = 0.0
@@ -38,19 +38,19 @@ def dot(first: FloatArray, second: FloatArray) -> float:
     return total
 
 
-@kernel(fastmath=True)
+@kernel(fastmath=True, inline=True)
 def _add(target: FloatArray, p: float, first: FloatArray, q: float, second: FloatArray) -> None:
     for m in range(len(target)):
         target[m] += p * first[m] + q * second[m]
 
 
-@kernel()
+@kernel(inline=True)
 def look_at(rules: Rules, state: State, i: int, conditions: float, trace: float) -> Run:
     slack, own = 1 - dot(state.x[i], state.fitted[i]), 1 - dot(rules.nuisance[i], rules.nuisance[i])
     return Run(i, slack, own, conditions + run_penalty(rules, state, i), trace)
 
 
-@kernel()
+@kernel(inline=True)
 def _difference(rules: Rules, state: State, work: Work, i: int, f: int, new: int) -> int:
     """Write d to `work.columns` and `work.amounts`, and return how many entries it has."""
     old, count = state.symbols[i, f], 2
@@ -77,7 +77,7 @@ def _trace_saved(state: State, work: Work, count: int, run: Run, daa: float, cro
     return saved
 
 
-@kernel()
+@kernel(inline=True)
 def price(
     rules: Rules, state: State, work: Work, run: Run, f: int, new: int, pressure: float, to_beat: float
 ) -> tuple[float, float]:

@@ -8,7 +8,7 @@ BAD_RUN_PRICE = 16.0  # over n^2: a few times what one changed cell can gain
 _LEAST_MISS = 0.01  # added to a condition's squared residual, so that nearly meeting it is not enough
 
 
-@kernel()
+@kernel(inline=True)
 def run_penalty(rules: Rules, state: State, run: int) -> float:
     """For the forbidden combinations in a run, and for each other run that is the same."""
     faults = 0

@@ -3,6 +3,8 @@ in value less `pressure` times its change in penalty."""
 
 import math
 
+from numba import uint64
+
 from ...compiled.decorator import kernel
 from .common import copy_table, draw, rest_until
 from .moves import apply, look_at, price
@@ -36,26 +38,28 @@ def _change_cell(
             break
         i = start + turn - runs * (start + turn >= runs)
         run, excess = look_at(rules, state, i, conditions, trace), state.excess[rules.group_of[i]]
+        row = uint64(i)  # unsigned indices spare the test for a negative one, which takes a third of this loop
         for f in range(symbols.shape[1]):
-            u, tally, rests = symbols[i, f], 2 * rules.tally_weights[f], state.rests[i, f]
+            u, tally, rests = uint64(symbols[i, f]), 2 * rules.tally_weights[f], state.rests[i, f]
             is_simple = by_determinant and rules.starts[f] == rules.starts[f + 1]
-            leaving = 2 * spread[i, u] - 4 * pull[i, u] + tally * (1 - excess[u]) - run.owed
-            for v in range(rules.offsets[f], rules.offsets[f + 1]):
+            leaving = 2 * spread[row, u] - 4 * pull[row, u] + tally * (1 - excess[u]) - run.owed
+            for new in range(rules.offsets[f], rules.offsets[f + 1]):
+                v = uint64(new)
+                if v == u or rests == FIXED:
+                    continue
                 if is_simple:  # d has two entries, and most changes can be dismissed without calling `price`
-                    daa, cross = inverse[v, v] + inverse[u, u] - 2 * inverse[u, v], 1 + fitted[i, v] - fitted[i, u]
-                    least = leaving + 2 * spread[i, v] + 4 * pull[i, v] + tally * excess[v]
+                    daa, cross = inverse[v, v] + inverse[u, u] - 2 * inverse[u, v], 1 + fitted[row, v] - fitted[row, u]
+                    least = leaving + 2 * spread[row, v] + 4 * pull[row, v] + tally * excess[v]
                     hope = cross * cross + daa * run.slack - 1
                     if hope - pressure * least <= score or (rests > step and now.value + hope <= now.best + TINY):
                         continue
-                if v == u or rests == FIXED:
-                    continue
-                gain, change = price(rules, state, work, run, f, v, pressure, score)
+                gain, change = price(rules, state, work, run, f, new, pressure, score)
                 is_record = now.penalty + change < TINY and now.value + gain > now.best + TINY
                 if gain - pressure * change > score and (is_record or rests <= step):
-                    score, chosen = gain - pressure * change, (i, f, v, gain, change)
-    i, f, v, gain, change = chosen
+                    score, chosen = gain - pressure * change, (i, f, new, gain, change)
+    i, f, new, gain, change = chosen
     if i >= 0:
-        apply(rules, state, work, i, f, v)
+        apply(rules, state, work, i, f, new)
         state.rests[i, f] = rest_until(state.random, step, tenure)
     return gain, change
 
