@@ -11,7 +11,7 @@ from mepsat.analysis.verify import assess
 from mepsat.search.local import runs
 from mepsat.search.local.kernels.tabu import tabu
 from mepsat.search.local.starts import pick_start, start_from
-from mepsat.search.local.walk import Walk
+from mepsat.search.local.walk import RIDGE, Walk
 from mepsat.search.state.pool import Clock, Pool, Target
 from mepsat.search.state.settings import Settings
 
@@ -45,13 +45,14 @@ def test_every_price_and_update_agrees_with_computing_afresh(option, by_trace):
         for step in range(0, 30, 3):
             state = walk.refresh()
             moved = tabu(walk.rules, state, walk.work, walk.progress, step, step + 3, 3, 0.7)
-            fresh, exact = walk.refresh(), assess(Plan(walk.array), request.model)
-            if not exact.d_efficiency:  # a tiny walk may be driven to a singular plan, whose value is the ridge's
+            fresh = walk.refresh()
+            if walk.progress.value < math.log(RIDGE):  # a tiny walk may be driven to a singular plan
                 break
             assert moved.value == pytest.approx(walk.progress.value, abs=2e-3), request
             assert moved.penalty == pytest.approx(walk.progress.penalty, abs=1e-7), request
             for name in ("x", "inverse", "fitted", "adjusted", "pull", "spread", "excess", "keys"):
                 assert getattr(state, name) == pytest.approx(getattr(fresh, name), abs=1e-6), (name, request)
+            exact = assess(Plan(walk.array), request.model)
             efficiency = exact.precision.a_efficiency if by_trace else exact.d_efficiency
             assert moved.value == pytest.approx(request.parameters * math.log(efficiency), abs=5e-3), request
             compared += 1
