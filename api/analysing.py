@@ -124,7 +124,8 @@ def _analysed(source: Source, name: str, repeats: list[FloatArray], ss_type: int
 def _estimable(result: AnovaResult, option: str) -> Fit:
     if result.fit is None or not result.fit.full_rank:
         raise InputError(
-            f"{option}: the plan cannot estimate every effect on {result.response}; --drop what is confounded"
+            f"{option}: the plan cannot estimate every effect on {result.response}. --drop what is confounded, or name "
+            "a column of whole plots with --whole-plot"
         )
     return result.fit
 

@@ -7,7 +7,7 @@ from itertools import zip_longest
 from ..analysis.errors import InputError
 from .cells import read_cells
 from .grid import DETECT, File, Reading
-from .numbers import as_number
+from .numbers import NO_VALUE, NO_VALUE_ADVICE, SPREADSHEET_ERRORS, as_number
 from .table import NO_UNIT, NOTES, is_total, simplified
 
 Factors = dict[str, list[str]]
@@ -104,6 +104,16 @@ def _by_headings(rows: list[list[str]], notes: list[str]) -> Factors | None:
 def read_factors(path: File, how: Reading = DETECT) -> tuple[Factors, list[str]]:
     """A file's factors, and notes on how it was read. It may have a column for each factor, a row for
     each (`transpose`, unless only that can be meant), NAME=LEVEL,... lines, or a row for each level."""
+    factors, notes = _read_any_layout(path, how)
+    for name, level in ((name, level) for name, levels in factors.items() for level in levels):
+        if level == NO_VALUE:
+            raise InputError(f"{path}, factor {name}: {NO_VALUE_ADVICE}")
+        if level.casefold() in SPREADSHEET_ERRORS:
+            raise InputError(f"{path}, factor {name}: {level} is a spreadsheet's error, not a level")
+    return factors, notes
+
+
+def _read_any_layout(path: File, how: Reading) -> tuple[Factors, list[str]]:
     cells, transpose = read_cells(path, how), how.transpose
     rows = [_trimmed(row) for _, row in cells.rows if not row[0].startswith("#")]
     lines = [cells.separator.join(row) for row in rows]

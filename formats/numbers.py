@@ -8,27 +8,8 @@ from collections.abc import Sequence
 from ..analysis.errors import InputError
 
 PLAIN_NUMBER = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?")
-MISSING = {
-    "",
-    "na",
-    "n/a",
-    "n.a.",
-    "nan",
-    "null",
-    "none",
-    "missing",
-    "#n/a",
-    "#div/0!",
-    ".",
-    "-",
-    "--",
-    "–",
-    "—",
-    "?",
-    "*",
-}
-
-
+SPREADSHEET_ERRORS = {"#n/a", "#div/0!", "#name?", "#null!", "#num!", "#ref!", "#value!"}
+MISSING = {"", "na", "n/a", "n.a.", "nan", "null", "none", "missing", "#n/a", "#div/0!", "--", *".-–—?*"}
 NO_VALUE = "(formula without a value)"
 NO_VALUE_ADVICE = "a formula has no stored value; open the workbook in a spreadsheet and save it again"
 _NOISY = re.compile(r"-?[0-9]+[.,][0-9]*(0{7}|9{7})[0-9]{1,4}")

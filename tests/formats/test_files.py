@@ -110,6 +110,11 @@ def test_factor_files(content):
     assert read_factors(write(content))[0] == {"Temp": ["150", "175", "200"], "Catalyst": ["A", "B"]}
 
 
+def test_a_spreadsheet_error_is_no_level():
+    with pytest.raises(mepsat.InputError, match="factor Temp: #DIV/0!"):
+        read_factors(write("Catalyst,Temp\nA,150\nB,#DIV/0!\n"))
+
+
 @pytest.mark.parametrize("suffix", ["csv", "xlsx", "json", "md"])
 def test_run_sheet_round_trip(suffix):
     found = mepsat.find(factors=NAMES, runs=12, blocks=2, catalog=False, first=True)
