@@ -86,10 +86,12 @@ def _by_position(base: Request, table: Table, roles: Layout) -> tuple[Request, d
 
 def _adopting(base: Request | None, table: Table, roles: Layout) -> tuple[Request, dict[int, int]]:
     """The table's factors are the request's first ones, in order."""
-    if base is None:
-        rows = range(len(table.places))
-        base = Request(tuple(len(code_column(table, i, table.names[i], rows)[1]) for i in roles.factors))
-    columns = dict(enumerate(roles.factors[: base.factors]))
+    factors = roles.factors
+    if base is None:  # then a column with one value has no other to take
+        sizes = {i: len(code_column(table, i, table.names[i], range(len(table.places)))[1]) for i in factors}
+        factors = [i for i in factors if sizes[i] > 1]
+        base = Request(tuple(sizes[i] for i in factors))
+    columns = dict(enumerate(factors[: base.factors]))
     names = [table.names[i] or default_name(f) for f, i in columns.items()]
     spare = (default_name(f) for f in range(len(names), 2 * base.factors + 1) if default_name(f) not in names)
     return replace(base, names=(*names, *(next(spare) for _ in range(len(names), base.factors)))), columns

@@ -25,6 +25,12 @@ def made(cli):
     return filled
 
 
+def test_a_column_with_one_value_is_no_factor(cli):
+    Path("done.csv").write_text("A,B,Remarks\n0,0,checked\n0,1,checked\n1,0,checked\n")
+    outcome = cli("find --keep done.csv --runs 4 --json")
+    assert outcome.json["plan"] == [[0, 0], [0, 1], [1, 0], [1, 1]] and "no factors: Remarks" in outcome.err
+
+
 @pytest.mark.parametrize("request_", [FACTORS, "3.2^2", ""])
 def test_an_earlier_sheet_works_as_it_is(cli, made, request_):
     assert cli(f"find {request_} --runs 12 --keep first.csv --out next.csv --randomize --first").code == 0
