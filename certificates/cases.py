@@ -23,6 +23,7 @@ from .tables import Tables, class_tables
 
 STATED = frozenset({"classes", "max_class", "equal_replication", "replication", "blocks", "strength", "resolution"})
 _MOST_RUNS = 128  # a formula grows with the square of the runs, and larger ones take gigabytes
+MOST_CASES = 200_000  # their list takes about 50 MB
 
 
 # Why a case has no such plan.
@@ -41,6 +42,9 @@ def require_statable(request: Request) -> None:
         raise InputError("certify needs the number of runs: give --runs")
     if request.n >= request.fewest_runs and (request.n > _MOST_RUNS or request.parameters > EXACT_PARAMETERS):
         raise InputError(f"certify is limited to {_MOST_RUNS} runs")
+    free = (a for f, a in enumerate(request.levels) if not request.is_even and f not in dict(request.replication))
+    if request.n >= request.fewest_runs and any(_partition_count(request.n, a) > MOST_CASES for a in free):
+        raise InputError(f"a factor has over {MOST_CASES:,} replications; give --equal-replication or --replication")
 
 
 @dataclass(frozen=True)
@@ -58,6 +62,13 @@ class Case:
     @cached_property
     def name(self) -> str:
         return "case-" + hashlib.sha256(repr(self).encode()).hexdigest()[:12]
+
+
+@cache
+def _partition_count(total: int, parts: int) -> int:
+    if parts == 1 or total <= parts:
+        return int(total >= parts)
+    return _partition_count(total - 1, parts - 1) + _partition_count(total - parts, parts)
 
 
 @cache

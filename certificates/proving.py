@@ -14,12 +14,12 @@ from ..analysis.errors import InputError
 from ..analysis.plan import IntArray, Plan
 from ..analysis.request import Request
 from ..analysis.verify import assess, meets
-from .cases import SOLVER, Case, cases, require_statable
+from .cases import MOST_CASES, SOLVER, Case, cases, require_statable
 from .record import FILE, Record
 from .solving import Job, Outcome, OutOfTime, check_clock, require_extra, solve
 
 DEFAULT_DISK_MB = 1000.0
-_MOST_CASES = 200_000  # their list takes about 50 MB
+TOO_MANY_TABLES = "a class has too many count tables to list"
 _WATCH_SECONDS, _SAVE_SECONDS = 0.2, 2.0
 
 
@@ -119,7 +119,7 @@ class Prover:
             if outcome.plan:
                 if self.offer(outcome.plan):
                     return None
-                obstacle = "a class has too many count tables to list"
+                obstacle = TOO_MANY_TABLES
             if outcome.is_refuted:
                 record.digests[outcome.case.name] = (self.folder and _digest(self.folder, outcome.case)) or "done"
             if outcome.is_too_large or (used := used + outcome.size) > 1e6 * self.disk_mb:
@@ -136,11 +136,11 @@ class Prover:
         while not (self.first and record.plan):
             try:
                 listed = cases(record.request, self.floor, lambda: check_clock(self.deadline))
-                record.cases = list(islice(listed, _MOST_CASES))
+                record.cases = list(islice(listed, MOST_CASES))
             except OutOfTime:
                 return "the time ran out while the cases were listed"
-            if len(record.cases) == _MOST_CASES:
-                return f"the claim has more than {_MOST_CASES:,} cases"
+            if len(record.cases) == MOST_CASES:
+                return f"the claim has more than {MOST_CASES:,} cases"
             floor = self.floor
             if (obstacle := self._round() if self._open() else None) or self.floor == floor:
                 return obstacle

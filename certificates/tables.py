@@ -8,8 +8,9 @@ its classes' ratios.
 import math
 from collections.abc import Callable, Iterator
 from fractions import Fraction
-from functools import cache
-from itertools import chain, combinations, product
+from functools import lru_cache
+from itertools import chain, combinations, islice, product
+from operator import sub
 from typing import cast
 
 import flint
@@ -21,23 +22,18 @@ from ..analysis.request import Vector
 Tables = tuple[int, ...]  # for each pair of a class's factors in turn, how often their levels meet, row by row
 # Past these, listing would take minutes. The class is then left without conditions, which only lets more plans in.
 _MOST_CANDIDATES, _MOST_RENAMINGS = 400_000, 30_000
+_CACHED = 100_000  # rows; they take tens of MB
 
 
 class _TooMany(Exception):
     pass
 
 
-@cache
+@lru_cache(_CACHED)
 def _rows(total: int, caps: Vector) -> list[Vector]:
     if not caps:
         return [()] * (total == 0)
     return [(x, *rest) for x in range(min(total, caps[0]) + 1) for rest in _rows(total - x, caps[1:])]
-
-
-def _with_margins(rows: Vector, columns: Vector) -> Iterator[tuple[Vector, ...]]:
-    for row in _rows(rows[0], columns) if rows[1:] else [columns]:
-        left = tuple(total - x for total, x in zip(columns, row, strict=True))
-        yield from ((row, *rest) for rest in (_with_margins(rows[1:], left) if rows[1:] else [()]))
 
 
 def _joined(counts: IntArray, tables: IntArray, vector: Vector) -> IntArray:
@@ -48,19 +44,39 @@ def _joined(counts: IntArray, tables: IntArray, vector: Vector) -> IntArray:
     return cast(IntArray, joined)  # narrow, as very many are kept
 
 
-def _ratio(counts: IntArray, vectors: tuple[Vector, ...]) -> Fraction:
+def _ratio(counts: IntArray, vectors: tuple[Vector, ...], tick: Callable[[], None]) -> Fraction:
     """All indicators of the first factor span the same as the mean and all but one, and give the same determinant."""
+    tick()
     kept = np.delete(np.arange(len(counts)), symbol_offsets(list(map(len, vectors)))[1:-1])
     orthogonal = Fraction(math.prod(chain(*vectors)), sum(vectors[0]) ** (len(vectors) - 1))
     return int(flint.fmpz_mat(counts[kept[:, None], kept].tolist()).det()) / orthogonal
 
 
-@cache
-def _pair_tables(first: Vector, second: Vector) -> list[tuple[Fraction, IntArray]]:
-    listed = [table for table, _ in zip(_with_margins(first, second), range(_MOST_CANDIDATES), strict=False)]
-    if len(listed) == _MOST_CANDIDATES:
-        return []
-    return [(_ratio(_joined(np.diag(first), x, second), (first, second)), x) for x in np.array(listed)]
+@lru_cache(_CACHED)
+def _chi_square(row: Vector, totals: Vector) -> Fraction:
+    """What a row adds to chi^2 / n, in a table whose columns have these totals."""
+    runs, own = sum(totals), sum(row)
+    parts = (Fraction((runs * x - own * total) ** 2, total) for x, total in zip(row, totals, strict=True))
+    return sum(parts, Fraction(0)) / (runs**2 * own)
+
+
+def _pair_tables(first: Vector, second: Vector, least: Fraction, tick: Callable[[], None]) -> list[IntArray]:
+    """Those whose ratio is above `least`, built row by row. A pair's ratio is the product of 1 - r^2 over its k
+    canonical correlations r, and the r^2 add up to chi^2 / n. So the ratio is at most (1 - chi^2 / nk)^k."""
+    k = min(len(first), len(second)) - 1
+
+    def completed(rows: tuple[Vector, ...], left: Vector, chi_square: Fraction) -> Iterator[IntArray]:
+        tick()
+        if len(rows) == len(first):
+            yield np.array(rows)
+            return
+        for row in _rows(first[len(rows)], left):
+            if (1 - (more := chi_square + _chi_square(row, second)) / k) ** k > least:
+                yield from completed((*rows, row), tuple(map(sub, left, row)), more)
+
+    if len(listed := list(islice(completed((), second, Fraction(0)), _MOST_CANDIDATES))) == _MOST_CANDIDATES:
+        raise _TooMany
+    return [table for table in listed if _ratio(_joined(np.diag(first), table, second), (first, second), tick) > least]
 
 
 def _renamings(vectors: tuple[Vector, ...]) -> IntArray:
@@ -84,17 +100,17 @@ def _extended(
     known: list[IntArray], vectors: tuple[Vector, ...], least: Fraction, tick: Callable[[], None]
 ) -> Iterator[tuple[Fraction, IntArray]]:
     """Add the last factor to each matrix in every way, and keep one of each set of renamings."""
-    renamings, every = _renamings(vectors), [_pair_tables(vector, vectors[-1]) for vector in vectors[:-1]]
-    usable = [[table for ratio, table in tables if ratio > least] for tables in every]
-    if not all(every) or len(known) * math.prod(map(len, usable)) > _MOST_CANDIDATES:
+    renamings = _renamings(vectors)
+    by_vector = {vector: _pair_tables(vector, vectors[-1], least, tick) for vector in set(vectors[:-1])}
+    usable = [by_vector[vector] for vector in vectors[:-1]]
+    if len(known) * math.prod(map(len, usable)) > _MOST_CANDIDATES:
         raise _TooMany
     seen: set[bytes] = set()
     for counts, tables in product(known, product(*usable)):
-        if (joined := _joined(counts, np.concatenate(tables), vectors[-1])).tobytes() not in seen:
-            tick()
-            if (ratio := _ratio(joined, vectors)) > least:
-                seen.update(map(bytes, joined[renamings[:, :, None], renamings[:, None, :]]))
-                yield ratio, joined
+        joined = _joined(counts, np.concatenate(tables), vectors[-1])
+        if joined.tobytes() not in seen and (ratio := _ratio(joined, vectors, tick)) > least:
+            seen.update(map(bytes, joined[renamings[:, :, None], renamings[:, None, :]]))
+            yield ratio, joined
 
 
 def class_tables(

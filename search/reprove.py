@@ -10,7 +10,7 @@ from ..analysis.request import Request
 from ..analysis.verify import assess
 from ..catalog.entry import Entry, Result
 from ..catalog.upkeep import Tally
-from ..certificates.proving import Prover, open_record
+from ..certificates.proving import TOO_MANY_TABLES, Prover, open_record
 from .portfolio.policy import shares
 from .portfolio.scheduler import Scheduler
 from .portfolio.search import Search, new_pool
@@ -46,18 +46,18 @@ def _tie_again(entry: Entry, result: Result, settings: Settings) -> bool:
 
 
 def second_opinion(request: Request, claim: Region, seconds: float) -> bool | None:
-    """Whether the SAT prover confirms in time that the region is empty. None if it cannot state that, as it knows no
-    limit on the number of non-orthogonal pairs, or if it is not installed."""
+    """Whether the SAT prover confirms in time that the region is empty. None if it is not installed or cannot state
+    that: it knows no limit on the number of non-orthogonal pairs, and states a determinant by listing count tables."""
     if claim.max_pairs < most_pairs(request.factors, claim.max_class):
         return None
     try:
         record = open_record(replace(request, max_class=claim.max_class), None)
     except InputError:
         return None
-    status = Prover(record, time.time() + seconds, floor=int(claim.floor), first=True).run().status
+    result = Prover(record, time.time() + seconds, floor=int(claim.floor), first=True).run()
     if record.plan and claim.holds(Candidate(assess(record.plan), "cpsat").score):
         raise _Disproved(f"a proof for {request.notation} is wrong: the SAT solver found a plan that it rules out")
-    return status == "infeasible"
+    return None if result.reason == TOO_MANY_TABLES else result.status == "infeasible"
 
 
 def reprove(seconds: float, entry: Entry) -> Tally:

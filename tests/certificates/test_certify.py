@@ -3,6 +3,7 @@ import math
 import os
 import time
 from dataclasses import replace
+from fractions import Fraction
 from itertools import permutations, product
 from pathlib import Path
 
@@ -18,6 +19,7 @@ from mepsat.analysis.verify import assess
 from mepsat.certificates.cases import SOLVER, STATED, cases
 from mepsat.certificates.encoding import Encoding
 from mepsat.certificates.proving import Prover, open_record
+from mepsat.certificates.tables import _pair_tables
 
 ROUNDS = int(os.environ.get("WITNESS_ROUNDS", "1"))
 
@@ -58,6 +60,19 @@ def test_every_witness_in_normal_order_satisfies_the_formula_of_a_case():
         vectors = sorted(sorted(found.plan.replication(f)) for f in range(request.factors))
         fitting = (case for case in solved if sorted(map(sorted, case.replication)) == vectors)
         assert any(satisfies(array, Encoding(request, case)) for case in fitting), request
+
+
+def test_the_bound_on_a_pair_drops_no_count_table():
+    rng = np.random.default_rng(0)
+    for _ in range(300):
+        levels = rng.integers(2, 5, size=2)
+        array = rng.integers(levels, size=(rng.integers(8, 13), 2))
+        table = np.zeros(levels, dtype=int)
+        np.add.at(table, tuple(array.T), 1)
+        if table.any(axis=0).all() and table.any(axis=1).all() and (found := assess(Plan(array))).determinant:
+            first, second = (tuple(table.sum(axis=axis).tolist()) for axis in (1, 0))
+            just_below = Fraction((found.determinant - 1) * len(array), math.prod(first + second))
+            assert table.tolist() in [x.tolist() for x in _pair_tables(first, second, just_below, lambda: None)]
 
 
 def test_the_optimum_is_that_of_brute_force():
@@ -132,6 +147,7 @@ def test_a_run_goes_on_from_intact_proofs_only(cli, folder):
 
 
 def test_limits_and_refusals(cli):
+    assert "give --equal-replication" in cli("certify 10.2 --runs 128 --max-class 1 --out wide").err
     answer = cli("certify 3^7 --runs 16 --max-class 1 --blocks 2 --out big --max-disk 0.01 --json")
     assert (answer.code, answer.json["status"]) == (4, "unknown")
     assert "--max-disk" in answer.json["reason"]
