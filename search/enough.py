@@ -1,5 +1,6 @@
 """`find --power`: the fewest runs whose best plan has the power."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 from ..analysis.errors import MAX_RUNS, InputError
@@ -25,9 +26,18 @@ def check_power(request: Request, aim: Aim | None, wanted: float) -> Aim:
     return aim
 
 
+def _groupings(request: Request) -> Iterator[Request]:
+    """The power of hard factors grows with the whole plots, not the runs. So where their number is left to us, the
+    usual one is followed by larger ones, of two runs or more each."""
+    yield request
+    if request.hard and not (request.whole_plots or request.keep):
+        counts = range(len(request.plot_layout()) + 1, request.n // 2 + 1)
+        yield from (replace(request, whole_plots=count) for count in counts if request.n % count == 0)
+
+
 def enough_runs(campaign: Campaign, request: Request, wanted: float) -> FindResult:
     aim, undecided, late = check_power(request, campaign.aim, wanted), list[int](), 0
-    for sized in (replace(request, runs=runs) for runs in run_counts(request)):
+    for sized in (x for runs in run_counts(request) for x in _groupings(replace(request, runs=runs))):
         if most_power(sized, aim, campaign.centre_points) < wanted or obstacle(Problem(sized), sized.largest_class):
             continue
         result = campaign.solve(sized, campaign.remaining * _SIZE_SHARE)
@@ -35,7 +45,7 @@ def enough_runs(campaign: Campaign, request: Request, wanted: float) -> FindResu
             result = campaign.solve(sized, campaign.remaining / 2)  # the plan that `find` gives, which may be another
         if result.least_power >= wanted:
             return campaign.finish(replace(result, undecided_runs=tuple(undecided)))
-        undecided += [sized.n] * (result.status == "unknown")
+        undecided += [sized.n] * (result.status == "unknown" and sized.n not in undecided)
         if campaign.interrupted or (late := late + (not campaign.remaining)) > _LATE_TRIES:
             reason = f"no plan with a power of {wanted:g} was found in the time, in up to {sized.n} runs"
             break

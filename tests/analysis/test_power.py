@@ -94,3 +94,9 @@ def test_centre_points(cli):
     found = cli("anova s.csv --goal max --json").json
     assert (found["terms"][-1]["name"], found["best"]["levels"]["T"]) == ("Curvature", "160")
     assert "Flour has white, rye" in cli("find --factor T=1,2 --factor Flour=white,rye --center-points 2").err
+
+
+def test_power_for_a_hard_factor_comes_from_more_whole_plots():
+    """With J plots of two runs its noncentrality is J / 1.5 on J - 2 df, and 14 are the first to pass 0.79."""
+    found = mepsat.find("2^3", hard="A", effect=2, power=0.79, catalog=False, first=True, workers=1)
+    assert found.analysis.whole_plot_sizes == (2,) * 14 and found.least_power >= 0.79
