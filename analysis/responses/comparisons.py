@@ -2,6 +2,7 @@
 
 from functools import cache
 from itertools import combinations
+from math import comb
 
 import numpy as np
 
@@ -22,16 +23,24 @@ def _critical(means: int, df: float) -> float:
 
 
 def _tails(t: FloatArray, means: int, df: float) -> FloatArray:
-    from scipy.interpolate import PchipInterpolator
     from scipy.special import stdtr
-    from scipy.stats import studentized_range
 
     if means == 2:
         return np.asarray(2 * stdtr(df, -t))
+    from scipy.interpolate import PchipInterpolator
+    from scipy.stats import studentized_range
+
     if len(t) <= _MOST_INTEGRALS:
         return np.asarray(studentized_range.sf(np.sqrt(2) * t, means, df))
     grid = np.linspace(0, np.log1p(t.max()) + 1e-9, _MOST_INTEGRALS)
     return np.asarray(PchipInterpolator(grid, _tails(np.expm1(grid), means, df))(np.log1p(t)))
+
+
+def differs(t: float, means: int, df: float) -> bool:
+    """Whether a pair's t is significant among so many means. Tukey's p lies between that of the pair alone and
+    Bonferroni's, which mostly spares its integral."""
+    alone = _tails(np.array([abs(t)]), 2, df)[0]
+    return bool(alone < LEVEL and (alone * comb(means, 2) < LEVEL or _tails(np.array([abs(t)]), means, df)[0] < LEVEL))
 
 
 def compare(fit: Fit, factor: int) -> tuple[list[Comparison], list[LevelMean]]:

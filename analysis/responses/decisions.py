@@ -8,6 +8,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..plan import FloatArray
+from .comparisons import differs
 from .fit import Fit
 from .optimum import Tables, highest_score, highest_sum
 from .results import LEVEL, Interval, Prediction
@@ -16,6 +17,7 @@ from .scales import untransformed
 Goal = str | float  # max, min or a target
 Settings = Mapping[str, str]  # levels by factor, as they are written
 _TIE_BREAK = 1e-9  # between combinations that are equally desirable, as those beyond the observed range are
+_EXACT = 1e-100  # in place of a standard error of zero
 _BARRED = -1e200  # finite, so that fewer forbidden combinations rank above more
 
 
@@ -139,9 +141,8 @@ def _choices(fits: Sequence[Fit], goals: Sequence[Goal], forbid: Sequence[Settin
 
 
 def _unsupported(choice: Choice, fit: Fit, best: Settings) -> dict[str, list[str]]:
-    """The allowed changes of one factor that would not change the prediction significantly."""
-    from scipy.special import stdtrit
-
+    """The allowed changes of one factor that would not change the prediction significantly. The best level was picked
+    from all, so the test is Tukey's."""
     found: dict[str, list[str]] = {}
     row = _row(fit, best)
     for name, label in (
@@ -150,7 +151,7 @@ def _unsupported(choice: Choice, fit: Fit, best: Settings) -> dict[str, list[str
         other = {**best, name: label}
         if not any(settings.items() <= other.items() for settings in choice.forbid):
             difference, error, df = fit.estimate(row - _row(fit, other))
-            if error is None or abs(difference) <= -error * stdtrit(df, LEVEL / 2):
+            if error is None or not differs(difference / (error or _EXACT), len(choice.levels[name]), df):
                 found.setdefault(name, []).append(label)
     return found
 

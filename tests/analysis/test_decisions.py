@@ -158,3 +158,15 @@ def test_bad_input(cli, flags, words):
     experiment(0).drop(columns="z").assign(y=np.arange(40)).to_csv("data.csv", index=False)
     outcome = cli(f"anova data.csv --response y {flags}")
     assert (outcome.code, words in outcome.err) == (2, True)
+
+
+def test_the_best_level_is_supported_just_where_the_comparisons_say_so():
+    rng, doubts = np.random.default_rng(0), 0
+    for _ in range(8):
+        frame = pd.DataFrame({"A": list("pqrs") * 5})
+        found = mepsat.anova(frame, rng.normal(size=20) + [0, 0.5, 1, 1.8] * 5, goal="max", compare=True)
+        best = found.best.levels["A"]
+        alike = {x for c in found.comparisons if best in c.levels and c.p >= 0.05 for x in c.levels} - {best}
+        assert set(found.best.unsupported.get("A", ())) == alike
+        doubts += len(alike)
+    assert 0 < doubts < 24
