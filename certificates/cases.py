@@ -24,6 +24,7 @@ from .tables import Tables, class_tables
 STATED = frozenset({"classes", "max_class", "equal_replication", "replication", "blocks", "strength", "resolution"})
 _MOST_RUNS = 128  # a formula grows with the square of the runs, and larger ones take gigabytes
 MOST_CASES = 200_000  # their list takes about 50 MB
+_MOST_SPLITS = 2000  # by count tables, for one choice of replications; more formulas would take hours to write
 
 
 # Why a case has no such plan.
@@ -179,11 +180,15 @@ def _by_tables(
     classes: Classes, known: tuple[Vector, ...], least: Fraction, tick: Callable[[], None]
 ) -> Iterator[Case]:
     """G passes the floor just if the product of the classes' ratios passes `least`. A case fixes the tables of each
-    class that has a list of them, but for the one with the longest list, which gets all that would then do."""
+    class that has a list of them, but for the one with the longest list, which gets all that would then do. If that
+    makes too many cases and any tables will do, a single case gives every class all of its own."""
     each = ((c, class_tables(tuple(known[f] for f in c), least, tick)) for c in classes if len(c) > 1)
     lists = sorted(((c, ratios) for c, ratios in each if ratios is not None), key=lambda item: len(item[1]))
     if not lists:
         yield Case(classes, known, SOLVER)
+        return
+    if not least and math.prod(len(ratios) for _, ratios in lists[:-1]) > _MOST_SPLITS:
+        yield Case(classes, known, SOLVER, 1, tuple((c, tuple(ratios)) for c, ratios in lists))
         return
     (last, ratios), settled = lists.pop(), int(not all(ratios for _, ratios in lists))
     for choice in product(*([(c, tables, ratio) for tables, ratio in own.items()] for c, own in lists)):

@@ -124,8 +124,8 @@ class Prover:
                 record.digests[outcome.case.name] = (self.folder and _digest(self.folder, outcome.case)) or "done"
             if outcome.is_too_large or (used := used + outcome.size) > 1e6 * self.disk_mb:
                 return f"the proofs outgrew {self.disk_mb:g} MB; give a larger --max-disk to go on"
-            if not outcome.is_refuted:
-                obstacle = obstacle or "the time ran out; the same command goes on from here"
+            if not outcome.is_refuted and not outcome.plan:
+                return obstacle or "the time ran out; the same command goes on from here"
             if self.folder and time.time() > saved + _SAVE_SECONDS:
                 record.write(self.folder)
                 saved = time.time()

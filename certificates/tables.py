@@ -113,6 +113,7 @@ def _extended(
             yield ratio, joined
 
 
+@lru_cache(256)  # the same classes recur as the other factors' replications change
 def class_tables(
     vectors: tuple[Vector, ...], least: Fraction, tick: Callable[[], None]
 ) -> dict[Tables, Fraction] | None:

@@ -19,6 +19,7 @@ from mepsat.analysis.verify import assess
 from mepsat.certificates.cases import SOLVER, STATED, cases
 from mepsat.certificates.encoding import Encoding
 from mepsat.certificates.proving import Prover, open_record
+from mepsat.certificates.solving import Outcome
 from mepsat.certificates.tables import _pair_tables
 
 ROUNDS = int(os.environ.get("WITNESS_ROUNDS", "1"))
@@ -60,6 +61,16 @@ def test_every_witness_in_normal_order_satisfies_the_formula_of_a_case():
         vectors = sorted(sorted(found.plan.replication(f)) for f in range(request.factors))
         fitting = (case for case in solved if sorted(map(sorted, case.replication)) == vectors)
         assert any(satisfies(array, Encoding(request, case)) for case in fitting), request
+
+
+def test_classes_that_are_not_split_by_their_tables_give_the_same_verdicts(monkeypatch):
+    monkeypatch.setattr("mepsat.certificates.cases._MOST_SPLITS", 0)
+    for request, found in witnesses(1, 10 * ROUNDS, 8):
+        array = np.column_stack([found.plan.array, np.arange(request.n) * request.blocks // request.n])
+        vectors = sorted(sorted(found.plan.replication(f)) for f in range(request.factors))
+        fitting = (c for c in cases(request, 0) if sorted(map(sorted, c.replication)) == vectors and c.reason == SOLVER)
+        assert any(satisfies(array, Encoding(request, case)) for case in fitting), request
+    assert mepsat.certify("3^5", 12, max_class=2, out="proof", workers=1).status == "infeasible"
 
 
 def test_the_bound_on_a_pair_drops_no_count_table():
@@ -144,6 +155,14 @@ def test_a_run_goes_on_from_intact_proofs_only(cli, folder):
     proof.write_text("0\n")
     assert (cli(line).code, cli("certify --verify proof").code) == (0, 0)
     assert "another request" in cli("certify 2^3 --runs 4 --out proof").err
+
+
+def test_a_formula_that_runs_out_of_time_is_not_counted_as_done(monkeypatch):
+    monkeypatch.setattr("mepsat.certificates.proving.solve", lambda job: Outcome(job.case))
+    request, seen = mepsat.find("{3^2}.{2^2}", 8).request, []
+    result = Prover(open_record(request, None), math.inf, watch=lambda done, _: seen.append(done)).run()
+    assert (result.status, seen) == ("unknown", [0])
+    assert result.open_cases > 1
 
 
 def test_limits_and_refusals(cli):
