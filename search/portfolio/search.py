@@ -19,6 +19,8 @@ from .scheduler import Scheduler
 _POLISH_SHARE = 0.05  # of the time is held back for polishing, by a search that has a plan and no proof
 # How long polishing may go without a gain. The arrays of up to 24 runs need this much to reach their minima.
 _PATIENCE_PER_CELL, _PATIENCE_SECONDS = 0.006, (0.25, 1.5)
+# Crowded two-level fractions of 128 runs or more need longer: with 1.5 s, the hardest miss their minima half the time.
+_FRACTION_RUNS, _FRACTION_CELLS, _FRACTION_SECONDS = 128, 2500, 6.0
 _GLANCE_SECONDS = 0.1  # local search comes within 1% of the best efficiency in this, at the sizes that get proofs
 
 
@@ -93,8 +95,11 @@ class Search:
         return result, pool.standings
 
     def _patience(self, request: Request) -> float:
-        low, high = _PATIENCE_SECONDS
-        return self.settings.patience * min(high, max(low, _PATIENCE_PER_CELL * request.n * request.factors))
+        (low, high), cells = _PATIENCE_SECONDS, request.n * request.factors
+        is_fraction = request.n.bit_count() == 1 and max(request.levels) == 2
+        if is_fraction and request.n >= _FRACTION_RUNS and cells >= _FRACTION_CELLS:
+            high = _FRACTION_SECONDS
+        return self.settings.patience * min(high, max(low, _PATIENCE_PER_CELL * cells))
 
     def _phase(
         self, known: Standings, table: Sequence[Row], patience: float | None = None, shape: Shape | None = None
