@@ -31,8 +31,8 @@ SCHEMES = [
 ]
 GROWN = [(2, 3, 3), (3, 2, 4), (2, 4, 3)]  # q, m and the group order, for q^m (q + 1) rows
 ARRAYS = (Path(__file__).parent / "wanted.txt").read_text(encoding="utf-8").split()  # as LEVELS/RUNS
-# Tight arrays of strength 3 that no formula gives, and that a search takes seconds to find, if it does.
-STRONG = ["5.2^6/40", "3.2^9/48", "4.3.2^4/48", "3^5.2/54", "4^3.2^8/64", "5.4.2^6/80", "5.2^12/80", "6.4^2.2^5/96"]
+# Tight arrays of strength 3 that no formula gives, and that a search takes seconds or minutes to find, if it does.
+STRONG = ["5.2^6/40", "3.2^9/48", "4.3.2^4/48", "3^5.2/54", "4^3.2^8/64", "5.4.2^6/80", "5.2^12/80", "6.4^2.2^6/96"]
 
 
 def _save(kind: str, folder: Path, record: Record) -> None:
@@ -118,9 +118,10 @@ def _arrays(wanted: list[str], seconds: float, rng: np.random.Generator) -> Iter
 
 
 def _strong(wanted: list[str], seconds: float, seed: int) -> Iterator[Record]:
+    """On one worker, so that a seed gives the same array again."""
     for levels, runs in (text.split("/") for text in wanted):
         known = Standings(make_request(levels, int(runs), resolution=4))
-        result, _ = Search(Settings(first=True, seed=seed), time.monotonic() + seconds).run(known)
+        result, _ = Search(Settings(first=True, seed=seed, workers=1), time.monotonic() + seconds).run(known)
         if record := _array_record(result.plan):
             yield record
 

@@ -10,6 +10,7 @@ from witnesses import LEVELS, linear
 import mepsat
 from mepsat.analysis.plan import Plan
 from mepsat.analysis.strength import disproportionate
+from mepsat.search.constructions import ingredients
 
 QUIET = {"catalog": False, "workers": 1, "time_limit": 60}
 
@@ -17,6 +18,12 @@ QUIET = {"catalog": False, "workers": 1, "time_limit": 60}
 @pytest.fixture(autouse=True)
 def no_alternatives(monkeypatch):
     monkeypatch.setattr("mepsat.search.find._NEAREST_SECONDS", 0)
+
+
+@pytest.mark.parametrize("record", ingredients.read("strong"), ids=lambda record: record["levels"])
+def test_a_stored_array_answers_its_request_at_strength_3(record):
+    result = mepsat.find(record["levels"], runs=record["runs"], resolution=4, first=True, **QUIET)
+    assert strength(result.plan) == 3
 
 
 def test_the_check_of_strength_follows_its_definition():
