@@ -129,7 +129,8 @@ def test_a_result_that_comes_during_the_next_round_is_not_searched_again(user_ca
         extension._running[future] = next(tasks)
     assert next(tasks) is None  # the second round has read the catalogue, and waits for its first case
     for future in futures:
-        future.set_result(run_task(extension._running[future][0]))
+        task = replace(extension._running[future][0], seconds=60)  # so that a busy machine proves it too
+        future.set_result(run_task(task))
         extension._collect(future)
     assert (extension.summary.proved, next(tasks, "done")) == (3, "done")
 
