@@ -15,10 +15,10 @@ from .analysis.version import VERSION
 __version__ = VERSION
 
 if TYPE_CHECKING:
+    from .analysis.core.plan import Plan as Plan
     from .analysis.errors import InputError as InputError
-    from .analysis.plan import Plan as Plan
     from .analysis.report import CheckResult as CheckResult
-    from .analysis.request import Request as Request
+    from .analysis.requests.request import Request as Request
     from .analysis.responses.results import AnovaResult as AnovaResult
     from .analysis.responses.results import AnovaResults as AnovaResults
     from .api.analysing import anova as anova
@@ -31,8 +31,8 @@ if TYPE_CHECKING:
     from .api.finding import write as write
     from .api.reporting import write_report as write_report
     from .certificates.proving import CertifyResult as CertifyResult
-    from .formats.effect_pictures import draw_effects as draw_effects
-    from .formats.pictures import draw_graph as draw_graph
+    from .formats.writing.effect_pictures import draw_effects as draw_effects
+    from .formats.writing.pictures import draw_graph as draw_graph
     from .search.constructions.arrays import addelman_kempthorne as addelman_kempthorne
     from .search.constructions.arrays import full_factorial as full_factorial
     from .search.constructions.arrays import hadamard_plan as hadamard_plan
@@ -50,17 +50,17 @@ if TYPE_CHECKING:
 _HOMES = {
     ".analysis.responses.results": "AnovaResult AnovaResults",
     ".analysis.errors": "InputError",
-    ".analysis.plan": "Plan",
+    ".analysis.core.plan": "Plan",
     ".analysis.report": "CheckResult",
-    ".analysis.request": "Request",
+    ".analysis.requests.request": "Request",
     ".api.analysing": "anova",
     ".api.certifying": "certify verify_certificate",
     ".certificates.proving": "CertifyResult",
     ".api.checking": "check",
     ".api.finding": "enumerate find sizes write",
     ".api.reporting": "write_report",
-    ".formats.effect_pictures": "draw_effects",
-    ".formats.pictures": "draw_graph",
+    ".formats.writing.effect_pictures": "draw_effects",
+    ".formats.writing.pictures": "draw_graph",
     ".search.constructions.arrays": "addelman_kempthorne full_factorial hadamard_plan rao_hamming",
     ".search.constructions.operations": "collapse_levels cut_and_paste drop_factors family_2p family_s replace_factors",
     ".search.state.result": "FindResult",

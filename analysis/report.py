@@ -8,18 +8,18 @@ from typing import Any
 
 import numpy as np
 
-from . import aberration, contrasts, efficiency, exact
-from .contrasts import Contrast
+from .core import aberration, contrasts, efficiency, exact
+from .core.contrasts import Contrast
+from .core.generators import generators
+from .core.model import MAIN_EFFECTS, Model, group_of
+from .core.orthogonality import is_orthogonal_through
+from .core.plan import Classes, IntArray, Plan, parameter_count
+from .core.whole_plots import StratumDf, stratum_df
 from .errors import InputError
-from .generators import generators
-from .model import MAIN_EFFECTS, Model, group_of
-from .notation import Classes, default_name, format_structure
-from .orthogonality import is_orthogonal_through
-from .plan import IntArray, Plan, parameter_count
-from .power import Aim, power
-from .request import Request
-from .verify import Assessment, violations
-from .whole_plots import StratumDf, stratum_df
+from .proofs.verify import Assessment, violations
+from .requests.notation import default_name, format_structure
+from .requests.request import Request
+from .responses.power import Aim, power
 
 # Contrasts are named exactly, which is costly, so only up to these sizes.
 _NAMED_PAIRS = 5000

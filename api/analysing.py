@@ -7,21 +7,21 @@ from typing import Any
 
 import numpy as np
 
+from ..analysis.core.plan import FloatArray
 from ..analysis.errors import InputError
-from ..analysis.options import parse_settings
-from ..analysis.plan import FloatArray
-from ..analysis.request import Request
+from ..analysis.requests.options import parse_settings
+from ..analysis.requests.request import Request
 from ..analysis.responses import decisions, scales
 from ..analysis.responses.anova import analyse
 from ..analysis.responses.comparisons import compare as compare_levels
 from ..analysis.responses.experiment import Experiment
 from ..analysis.responses.fit import Fit
 from ..analysis.responses.results import AnovaResult, AnovaResults
-from ..formats.experiments import Source, columns_named, response_columns
-from ..formats.grid import Reading
-from ..formats.levels import spelling
 from ..formats.numbers import as_number, read_responses
-from ..formats.table import as_table
+from ..formats.reading.experiments import Source, columns_named, response_columns
+from ..formats.reading.grid import Reading
+from ..formats.reading.levels import spelling
+from ..formats.reading.table import as_table
 
 Names = str | Iterable[str]
 Levels = str | Mapping[str, Any]  # "A=1,B=2", or the same as a mapping

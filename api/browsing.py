@@ -3,9 +3,9 @@
 from dataclasses import dataclass, replace
 from itertools import islice
 
-from ..analysis.notation import parse_notation
 from ..analysis.paper import paper_plans
-from ..analysis.request import Request
+from ..analysis.requests.notation import parse_notation
+from ..analysis.requests.request import Request
 from ..catalog.catalog import Catalog
 from ..catalog.keys import canonical
 from ..catalog.listing import Listed, listing

@@ -7,9 +7,9 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Unpack
 
+from ..analysis.core.plan import Plan
 from ..analysis.errors import InputError
-from ..analysis.options import RequestLike, RequestOptions, make_request
-from ..analysis.plan import Plan
+from ..analysis.requests.options import RequestLike, RequestOptions, make_request
 from ..certificates.checking import CertificateCheck, check
 from ..certificates.proving import DEFAULT_DISK_MB, CertifyResult, Prover, open_record
 from ..search.state.settings import Settings

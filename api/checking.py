@@ -6,18 +6,18 @@ from typing import Any
 
 import numpy as np
 
-from ..analysis.notation import parse_notation
-from ..analysis.options import RequestOptions
-from ..analysis.power import Aim
+from ..analysis.proofs.verify import assess, unbalanced
 from ..analysis.report import CheckResult, describe, untestable
-from ..analysis.request import Request
-from ..analysis.verify import assess, unbalanced
-from ..formats.grid import Reading
-from ..formats.kept import request_with_kept
-from ..formats.levels import Design, centred_factors, design
-from ..formats.plots import held_factors
-from ..formats.roles import layout
-from ..formats.table import Table, as_table
+from ..analysis.requests.notation import parse_notation
+from ..analysis.requests.options import RequestOptions
+from ..analysis.requests.request import Request
+from ..analysis.responses.power import Aim
+from ..formats.reading.grid import Reading
+from ..formats.reading.kept import request_with_kept
+from ..formats.reading.levels import Design, centred_factors, design
+from ..formats.reading.plots import held_factors
+from ..formats.reading.roles import layout
+from ..formats.reading.table import Table, as_table
 
 
 def check(

@@ -7,9 +7,9 @@ from threading import Event
 from typing import TYPE_CHECKING, Unpack
 
 from ..analysis.errors import InputError
-from ..analysis.options import RequestLike, RequestOptions, make_request
-from ..analysis.power import Aim
-from ..analysis.request import Request
+from ..analysis.requests.options import RequestLike, RequestOptions, make_request
+from ..analysis.requests.request import Request
+from ..analysis.responses.power import Aim
 from ..catalog.catalog import Catalog
 from ..search.find import find as answer
 from ..search.portfolio.campaign import Campaign, Watcher
@@ -31,7 +31,7 @@ def _open(catalog: CatalogChoice) -> Catalog | None:
 def _request(spec: RequestLike, runs: int | None, options: RequestOptions) -> Request:
     if options.get("keep") is None:
         return make_request(spec, runs, **options)
-    from ..formats.kept import request_with_kept
+    from ..formats.reading.kept import request_with_kept
 
     return request_with_kept(spec, runs, **options)
 
@@ -74,7 +74,7 @@ def find(
 
 def find_in(campaign: Campaign, request: Request, power: float | None) -> FindResult:
     if campaign.centre_points:
-        from ..formats.runsheet import centre_labels
+        from ..formats.writing.runsheet import centre_labels
 
         centre_labels(request, campaign.centre_points)  # which refuses before the search
     if power is None:
@@ -128,14 +128,14 @@ def enumerate(
 
 def write(result: FindResult, path: str | Path, *, seed: int | None = None, force: bool = False) -> None:
     """Write a run sheet as .csv, .xlsx, .json, .md or .tex. A seed randomises it within blocks or whole plots."""
-    from ..formats.output import check_target, write_file
-    from ..formats.runsheet import SUFFIXES
+    from ..formats.writing.output import check_target, write_file
+    from ..formats.writing.runsheet import SUFFIXES
 
     write_file(path, sheet_content(result, check_target(path, SUFFIXES, force), seed))
 
 
 def sheet_content(result: FindResult, suffix: str, seed: int | None = None) -> bytes:
-    from ..formats.runsheet import run_sheet, sheet_bytes
+    from ..formats.writing.runsheet import run_sheet, sheet_bytes
 
     if result.analysis is None:
         raise InputError(f"there is no plan to write: {result.reason}")

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 from typing import Any
 
 from ..analysis.errors import InputError
-from ..analysis.options import command_line, format_factor
-from ..formats.experiments import Source, response_columns
-from ..formats.factors import read_factors
-from ..formats.grid import Reading, Upload
+from ..analysis.requests.options import command_line, format_factor
 from ..formats.numbers import MISSING, as_number
-from ..formats.table import read_table
+from ..formats.reading.experiments import Source, response_columns
+from ..formats.reading.factors import read_factors
+from ..formats.reading.grid import Reading, Upload
+from ..formats.reading.table import read_table
 
 _FLAGS = {"interactions": "interaction", "covariates": "covariate"}
 

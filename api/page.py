@@ -1,9 +1,9 @@
 """All that the page uses. It imports nothing else of mepsat, so it can have no logic that the API lacks."""
 
 from ..analysis.errors import MAX_FILE_BYTES, InputError
-from ..analysis.options import format_flags, make_request, parse_flags
-from ..analysis.request import Request
-from ..formats.grid import Upload
+from ..analysis.requests.options import format_flags, make_request, parse_flags
+from ..analysis.requests.request import Request
+from ..formats.reading.grid import Upload
 from ..search.state.result import FindResult
 from ..search.state.settings import parse_duration
 from .analysing import anova

@@ -5,9 +5,9 @@ from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from ..analysis.errors import InputError
-from ..formats.pictures import ACCENT, INK, SHADE, Picture, graph_picture
-from ..formats.runsheet import run_sheet
-from ..formats.text import analysis_rows
+from ..formats.wording.text import analysis_rows
+from ..formats.writing.pictures import ACCENT, INK, SHADE, Picture, graph_picture
+from ..formats.writing.runsheet import run_sheet
 from ..search.sizes import SizesResult
 from ..search.state.result import FindResult
 from .reporting import as_image

@@ -7,10 +7,10 @@ from pathlib import Path
 from ..analysis.errors import InputError
 from ..analysis.responses.results import AnovaResult, AnovaResults
 from ..analysis.version import VERSION
-from ..formats.effect_pictures import pictures
-from ..formats.findings import each_response, overall, sections
-from ..formats.output import check_target, write_file
-from ..formats.pictures import Picture, rendered
+from ..formats.wording.findings import each_response, overall, sections
+from ..formats.writing.effect_pictures import pictures
+from ..formats.writing.output import check_target, write_file
+from ..formats.writing.pictures import Picture, rendered
 
 TEMPLATES = Path(__file__).parent / "templates"
 

@@ -2,9 +2,9 @@
 
 from collections.abc import Iterator
 
-from ..analysis.options import format_command
-from ..analysis.ranking import Standings
-from ..formats.text import number
+from ..analysis.proofs.ranking import Standings
+from ..analysis.requests.options import format_command
+from ..formats.wording.text import number
 from ..search.sizes import SizesResult
 from ..search.state.result import FindResult
 

@@ -6,14 +6,14 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ..analysis.errors import InputError
-from ..analysis.options import format_flags, parse_flags
 from ..analysis.paper import paper_plans
-from ..analysis.request import Request
-from ..analysis.verify import Assessment
-from ..formats.grid import Reading
-from ..formats.kept import request_with_kept
+from ..analysis.proofs.verify import Assessment
+from ..analysis.requests.options import format_flags, parse_flags
+from ..analysis.requests.request import Request
 from ..formats.numbers import as_number
-from ..formats.table import Table, read_table, simplified
+from ..formats.reading.grid import Reading
+from ..formats.reading.kept import request_with_kept
+from ..formats.reading.table import Table, read_table, simplified
 
 SUITES = (
     "paper",

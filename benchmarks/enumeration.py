@@ -5,8 +5,8 @@ import time
 from collections.abc import Callable, Sequence
 from functools import partial
 
-from ..analysis.options import make_request
-from ..analysis.request import Request
+from ..analysis.requests.options import make_request
+from ..analysis.requests.request import Request
 from ..search.compiled import loader
 from ..search.enumerate import enumerate_plans
 from ..search.exhaustive.kernels.parts import TREE

@@ -12,9 +12,9 @@ from importlib import import_module
 from multiprocessing.connection import Connection
 from typing import Any
 
-from ..analysis.plan import Plan
-from ..analysis.request import Request
-from ..analysis.verify import Assessment, assess, meets
+from ..analysis.core.plan import Plan
+from ..analysis.proofs.verify import Assessment, assess, meets
+from ..analysis.requests.request import Request
 from ..catalog.catalog import Catalog
 from ..search.find import find
 from ..search.portfolio.campaign import Campaign

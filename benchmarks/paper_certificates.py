@@ -11,10 +11,10 @@ from dataclasses import replace
 from itertools import count, product
 from pathlib import Path
 
-from ..analysis.options import make_request
+from ..analysis.core.plan import Plan
 from ..analysis.paper import paper_plans
-from ..analysis.plan import Plan
-from ..analysis.request import Request
+from ..analysis.requests.options import make_request
+from ..analysis.requests.request import Request
 from ..catalog.catalog import Catalog
 from ..certificates.checking import check
 from ..certificates.proving import Prover, open_record

@@ -10,10 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from ..analysis.arguments import PLOTS, STRENGTH
-from ..analysis.model import group_of
-from ..analysis.plan import IntArray
-from ..analysis.request import Request
+from ..analysis.core.model import group_of
+from ..analysis.core.plan import IntArray
+from ..analysis.proofs.arguments import PLOTS, STRENGTH
+from ..analysis.requests.request import Request
 from ..certificates.cases import STATED
 from ..certificates.proving import Prover, open_record
 

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from ..analysis.errors import InputError
-from ..formats.pictures import Picture, save
-from ..formats.text import aligned, number
+from ..formats.wording.text import aligned, number
+from ..formats.writing.pictures import Picture, save
 from .rows import Row
 
 SHIFT = 0.1  # seconds; it keeps the quickest cases from ruling the geometric mean

@@ -4,9 +4,9 @@ from dataclasses import dataclass, replace
 from importlib.util import find_spec
 from typing import Any
 
+from ..analysis.core.model import CRITERIA
 from ..analysis.errors import InputError
-from ..analysis.model import CRITERIA
-from ..analysis.request import Request
+from ..analysis.requests.request import Request
 from ..search.cpsat.parameters import check_parameters
 from ..search.state.settings import Settings
 

@@ -7,12 +7,12 @@ from pathlib import Path
 
 import numpy as np
 
+from ..analysis.core.plan import Plan
 from ..analysis.errors import InputError
-from ..analysis.plan import Plan
-from ..analysis.problem import Problem
-from ..analysis.ranking import Candidate, Standings
-from ..analysis.request import Request
-from ..analysis.verify import assess, meets
+from ..analysis.proofs.ranking import Candidate, Standings
+from ..analysis.proofs.verify import assess, meets
+from ..analysis.requests.problem import Problem
+from ..analysis.requests.request import Request
 from .entry import Entry, Result, StoredPlan
 from .folder import Folder
 from .keys import canonical

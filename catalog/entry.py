@@ -5,12 +5,12 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 
-from ..analysis.aberration import depth
-from ..analysis.efficiency import Merit
-from ..analysis.plan import Plan
-from ..analysis.ranking import Candidate, Proof, Region, Score, Standings, Tie
-from ..analysis.request import Request
-from ..analysis.verify import assess, meets
+from ..analysis.core.aberration import depth
+from ..analysis.core.efficiency import Merit
+from ..analysis.core.plan import Plan
+from ..analysis.proofs.ranking import Candidate, Proof, Region, Score, Standings, Tie
+from ..analysis.proofs.verify import assess, meets
+from ..analysis.requests.request import Request
 from .keys import covers, decode_request, encode_request, fit_classes
 from .record import UNRECORDED, Damaged, Json, check, checksum, has_withdrawn, is_withdrawn
 

@@ -5,8 +5,8 @@ from dataclasses import replace
 from fractions import Fraction
 from typing import Any
 
-from ..analysis.notation import Classes
-from ..analysis.request import OPTIONS, Origin, Request
+from ..analysis.core.plan import Classes
+from ..analysis.requests.request import OPTIONS, Origin, Request
 from .record import Damaged, Json
 
 _MOST_STEPS = 5000

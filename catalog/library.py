@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
-from ..analysis.plan import Plan
-from ..analysis.verify import Assessment, assess
+from ..analysis.core.plan import Plan
+from ..analysis.proofs.verify import Assessment, assess
 from .folder import Folder
 from .record import Damaged, Json, check
 

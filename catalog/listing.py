@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from itertools import chain
 
 from ..analysis.errors import MAX_RUNS
-from ..analysis.notation import format_structure
-from ..analysis.options import format_flags
-from ..analysis.ranking import ELIGIBLE_SHARE
-from ..analysis.request import Request
+from ..analysis.proofs.ranking import ELIGIBLE_SHARE
+from ..analysis.requests.notation import format_structure
+from ..analysis.requests.options import format_flags
+from ..analysis.requests.request import Request
 from .catalog import Catalog
 from .entry import Entry
 from .keys import decode_request

@@ -6,7 +6,7 @@ import re
 from collections.abc import Callable
 from typing import Any
 
-from ..analysis.notation import format_levels
+from ..analysis.requests.notation import format_levels
 
 Json = dict[str, Any]
 

@@ -14,11 +14,11 @@ from fractions import Fraction
 from functools import cache, cached_property
 from itertools import chain, combinations, product
 
-from ..analysis.arguments import flag_of
-from ..analysis.efficiency import EXACT_PARAMETERS
+from ..analysis.core.efficiency import EXACT_PARAMETERS
+from ..analysis.core.plan import Classes
 from ..analysis.errors import InputError
-from ..analysis.notation import Classes
-from ..analysis.request import Request, Vector
+from ..analysis.proofs.arguments import flag_of
+from ..analysis.requests.request import Request, Vector
 from .tables import Tables, class_tables
 
 STATED = frozenset({"classes", "max_class", "equal_replication", "replication", "blocks", "strength", "resolution"})

@@ -9,9 +9,9 @@ from pathlib import Path
 from typing import Any
 
 from ..analysis.errors import InputError
-from ..analysis.options import format_flags
-from ..analysis.request import Request
-from ..analysis.verify import assess, verify
+from ..analysis.proofs.verify import assess, verify
+from ..analysis.requests.options import format_flags
+from ..analysis.requests.request import Request
 from .cases import SOLVER, Case, cases
 from .encoding import Encoding
 from .record import Record

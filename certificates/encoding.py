@@ -14,8 +14,8 @@ from itertools import combinations, pairwise, product
 
 import numpy as np
 
-from ..analysis.plan import Plan
-from ..analysis.request import Request
+from ..analysis.core.plan import Plan
+from ..analysis.requests.request import Request
 from .cases import Case, twin_key
 from .cnf import FALSE, TRUE, Cell, Formula
 from .tables import Tables

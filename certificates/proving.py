@@ -10,10 +10,10 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
+from ..analysis.core.plan import IntArray, Plan
 from ..analysis.errors import InputError
-from ..analysis.plan import IntArray, Plan
-from ..analysis.request import Request
-from ..analysis.verify import assess, meets
+from ..analysis.proofs.verify import assess, meets
+from ..analysis.requests.request import Request
 from .cases import MOST_CASES, SOLVER, Case, cases, require_statable
 from .record import FILE, Record
 from .solving import Job, Outcome, OutOfTime, check_clock, require_extra, solve

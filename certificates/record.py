@@ -5,9 +5,9 @@ from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any
 
+from ..analysis.core.plan import Plan
 from ..analysis.errors import InputError
-from ..analysis.plan import Plan
-from ..analysis.request import Request
+from ..analysis.requests.request import Request
 from .cases import SOLVER, STATED, Case, require_statable
 
 FILE, FORMAT = "certificate.json", 1

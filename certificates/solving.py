@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
+from ..analysis.core.plan import Plan
 from ..analysis.errors import InputError
-from ..analysis.plan import Plan
-from ..analysis.request import Request
+from ..analysis.requests.request import Request
 from .cases import Case
 from .encoding import Encoding
 

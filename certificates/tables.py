@@ -16,8 +16,8 @@ from typing import cast
 import flint
 import numpy as np
 
-from ..analysis.plan import IntArray, symbol_offsets
-from ..analysis.request import Vector
+from ..analysis.core.plan import IntArray, symbol_offsets
+from ..analysis.requests.request import Vector
 
 Tables = tuple[int, ...]  # for each pair of a class's factors in turn, how often their levels meet, row by row
 # Past these, listing would take minutes. The class is then left without conditions, which only lets more plans in.

@@ -7,8 +7,8 @@ import click
 from ..analysis.responses.scales import RATIOS, TRANSFORMS
 from ..api.analysing import anova
 from ..api.reporting import write_report
-from ..formats.effect_pictures import draw_effects
-from ..formats.findings import anova_lines, each_response
+from ..formats.wording.findings import anova_lines, each_response
+from ..formats.writing.effect_pictures import draw_effects
 from . import options
 from .codes import CHECK_FAILED
 

@@ -12,8 +12,8 @@ from ..benchmarks.report import METRICS, draw_cactus, report_lines, summarise
 from ..benchmarks.rows import Row, read_rows
 from ..benchmarks.runner import contradictions, run_benchmark
 from ..benchmarks.settings import parse_setting
-from ..formats import output, pictures
-from ..formats.text import number
+from ..formats.wording.text import number
+from ..formats.writing import output, pictures
 from ..search.state.settings import Settings, parse_duration
 from . import options
 from .codes import CHECK_FAILED

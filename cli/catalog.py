@@ -9,15 +9,15 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from ..analysis.errors import MAX_FACTORS, InputError
-from ..analysis.notation import parse_notation
-from ..analysis.options import make_request
+from ..analysis.requests.notation import parse_notation
+from ..analysis.requests.options import make_request
 from ..catalog.catalog import Catalog
 from ..catalog.entry import Entry
 from ..catalog.keys import canonical
 from ..catalog.listing import Listed, listing
 from ..catalog.record import Json
 from ..catalog.upkeep import Tally, merge, verify
-from ..formats.text import aligned, number
+from ..formats.wording.text import aligned, number
 from ..search.state import interrupt
 from ..search.state.settings import Settings, parse_duration
 from . import options

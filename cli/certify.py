@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from ..analysis.options import command_line
+from ..analysis.requests.options import command_line
 from ..api.certifying import certify, verify_certificate
 from ..certificates.proving import DEFAULT_DISK_MB, CertifyResult
 from ..search.state.settings import parse_duration

@@ -8,8 +8,8 @@ import click
 
 from ..analysis.report import CheckResult
 from ..api.checking import check
-from ..formats.pictures import draw_graph
-from ..formats.text import alias_lines, analysis_lines, matrix_lines
+from ..formats.wording.text import alias_lines, analysis_lines, matrix_lines
+from ..formats.writing.pictures import draw_graph
 from . import options
 from .codes import CHECK_FAILED
 

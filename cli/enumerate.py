@@ -6,12 +6,12 @@ from typing import Any
 
 import click
 
-from ..analysis.notation import format_structure
-from ..analysis.plan import Plan
-from ..analysis.verify import assess
-from ..formats import output
-from ..formats.arrays import format_oa
-from ..formats.text import aligned, number
+from ..analysis.core.plan import Plan
+from ..analysis.proofs.verify import assess
+from ..analysis.requests.notation import format_structure
+from ..formats.reading.arrays import format_oa
+from ..formats.wording.text import aligned, number
+from ..formats.writing import output
 from ..search.enumerate import EnumerateResult, enumerate_plans
 from ..search.state import interrupt
 from ..search.state.settings import Settings, parse_duration

@@ -7,10 +7,10 @@ from typing import Any
 import click
 
 from ..analysis.errors import InputError
-from ..analysis.options import command_line, format_interactions
+from ..analysis.requests.options import command_line, format_interactions
 from ..api.finding import find_in, write
 from ..api.wording import alternative, search_rows
-from ..formats.text import alias_lines, analysis_lines, headed, plan_lines
+from ..formats.wording.text import alias_lines, analysis_lines, headed, plan_lines
 from ..search.state import interrupt
 from ..search.state.result import FindResult
 from . import options
@@ -63,7 +63,7 @@ def _report(result: FindResult, values: options.Values) -> None:
 
     analysis = []
     if result.analysis and (result.request.interactions or result.request.forbid) and values["out"]:
-        from ..formats.runsheet import CARRIES_MODEL
+        from ..formats.writing.runsheet import CARRIES_MODEL
 
         flags = [word for text in format_interactions(result.request) for word in ("--interaction", text)]
         flags += [word for own in result.request.forbid for word in ("--forbid", result.request.describe(own))]
@@ -80,7 +80,7 @@ def check_outputs(values: options.Values) -> None:
     if values["randomize"] and not values["out"]:
         raise click.UsageError("--randomize shuffles the run sheet, so it needs --out")
     if values["out"] or values["graph"]:
-        from ..formats import output, pictures, runsheet
+        from ..formats.writing import output, pictures, runsheet
 
         for path, suffixes in ((values["out"], runsheet.SUFFIXES), (values["graph"], pictures.SUFFIXES)):
             if path:
@@ -91,7 +91,7 @@ def write_outputs(result: FindResult, values: options.Values) -> None:
     if result.analysis and values["out"]:
         write(result, values["out"], seed=values["seed"] if values["randomize"] else None, force=values["force"])
     if result.analysis and values["graph"]:
-        from ..formats.pictures import draw_graph
+        from ..formats.writing.pictures import draw_graph
 
         draw_graph(result.analysis, values["graph"], values["force"])
 

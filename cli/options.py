@@ -9,10 +9,10 @@ from typing import Any
 import click
 
 from ..analysis.errors import InputError
-from ..analysis.notation import caret_hint
-from ..analysis.options import RequestOptions, make_request
-from ..analysis.request import Request
-from ..formats.grid import Reading
+from ..analysis.requests.notation import caret_hint
+from ..analysis.requests.options import RequestOptions, make_request
+from ..analysis.requests.request import Request
+from ..formats.reading.grid import Reading
 from ..search.state import interrupt
 
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
@@ -133,7 +133,7 @@ def read_request(values: Values, runs: int | None) -> Request:
     factors: dict[str, list[str]] = {}
     how = Reading(encoding=values["encoding"], sheet=values["sheet"])
     if values["factor"] or values["factors_file"]:
-        from ..formats.factors import parse_factors, read_factors
+        from ..formats.reading.factors import parse_factors, read_factors
 
         if values["factors_file"]:
             factors, notes = read_factors(values["factors_file"], replace(how, transpose=values["transpose"]))
@@ -146,7 +146,7 @@ def read_request(values: Values, runs: int | None) -> Request:
     warn(filter(None, [None if factors else caret_hint(text)]))
     if values["keep"] is None:
         return make_request(text or None, runs, factors=factors or None, **condition_values(values))
-    from ..formats.kept import request_with_kept
+    from ..formats.reading.kept import request_with_kept
 
     kept = request_with_kept(text or None, runs, how, factors=factors or None, **condition_values(values))
     warn(kept.origin.notes)

@@ -7,12 +7,12 @@ from typing import Any
 import click
 
 from ..analysis.errors import InputError
-from ..analysis.options import format_flags
 from ..analysis.paper import PaperPlan, paper_plans
-from ..analysis.verify import assess, verify
+from ..analysis.proofs.verify import assess, verify
+from ..analysis.requests.options import format_flags
 from ..api.wording import proof_summary, search_state
 from ..catalog.catalog import Catalog
-from ..formats.text import aligned, number
+from ..formats.wording.text import aligned, number
 from ..search.portfolio.campaign import Campaign
 from ..search.state import interrupt
 from ..search.state.result import FindResult

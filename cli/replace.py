@@ -8,18 +8,18 @@ from typing import Any
 
 import click
 
+from ..analysis.core.plan import Plan
 from ..analysis.errors import InputError
-from ..analysis.options import factor_index, make_request
 from ..analysis.paper import paper_plans
-from ..analysis.plan import Plan
+from ..analysis.proofs.verify import assess
 from ..analysis.report import describe
-from ..analysis.request import Request
-from ..analysis.verify import assess
+from ..analysis.requests.options import factor_index, make_request
+from ..analysis.requests.request import Request
 from ..api.checking import check
-from ..formats.output import check_target, write_file
-from ..formats.pictures import draw_graph
-from ..formats.runsheet import SUFFIXES, run_sheet, sheet_bytes
-from ..formats.text import analysis_lines, plan_lines
+from ..formats.wording.text import analysis_lines, plan_lines
+from ..formats.writing.output import check_target, write_file
+from ..formats.writing.pictures import draw_graph
+from ..formats.writing.runsheet import SUFFIXES, run_sheet, sheet_bytes
 from ..search.constructions import operations
 from ..search.portfolio.campaign import Campaign
 from . import options

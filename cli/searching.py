@@ -5,7 +5,7 @@ from contextlib import contextmanager
 
 import click
 
-from ..analysis.power import Aim
+from ..analysis.responses.power import Aim
 from ..api.wording import search_state
 from ..catalog.catalog import Catalog
 from ..search.portfolio.campaign import Campaign

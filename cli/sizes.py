@@ -5,7 +5,7 @@ from typing import Any
 import click
 
 from ..api.wording import size_notes, size_rows
-from ..formats.text import aligned
+from ..formats.wording.text import aligned
 from ..search.sizes import SizesResult, sizes
 from . import options
 from .codes import UNKNOWN

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..analysis.plan import IntArray
+from ..analysis.core.plan import IntArray
 
 
 @dataclass(frozen=True)

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from ortools.sat.python import cp_model
 
-from ..analysis.plan import IntArray
-from ..analysis.problem import Problem
+from ..analysis.core.plan import IntArray
+from ..analysis.requests.problem import Problem
 
 Literal = Any  # a CP-SAT literal, or a bool where the value is known
 

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from itertools import combinations
 
-from ..analysis import exact
-from ..analysis.plan import Plan
+from ..analysis.core import exact
+from ..analysis.core.plan import Plan
 from .builder import PlanModel
 from .partial import exclude_tables
 

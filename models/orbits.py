@@ -6,7 +6,7 @@ from itertools import combinations
 
 import numpy as np
 
-from ..analysis.problem import Case, Problem
+from ..analysis.requests.problem import Case, Problem
 from . import orthogonality
 from .action import Action, pair_orbits
 from .builder import Literal, PlanModel, constant

@@ -7,8 +7,8 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from ..analysis.plan import IntArray
-from ..analysis.problem import Case
+from ..analysis.core.plan import IntArray
+from ..analysis.requests.problem import Case
 from .builder import Bounded, PlanModel
 
 

@@ -5,7 +5,7 @@ from functools import cache
 from itertools import combinations
 from math import comb, factorial
 
-from ..analysis.plan import IntArray
+from ..analysis.core.plan import IntArray
 from .builder import Bounded, PlanModel
 from .orthogonality import deviations
 

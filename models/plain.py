@@ -4,9 +4,9 @@ needs products, and only the runs are sorted, on the first three factors."""
 from collections.abc import Callable, Mapping
 from itertools import combinations
 
-from ..analysis.notation import Classes
-from ..analysis.problem import Problem
-from ..analysis.request import Vector
+from ..analysis.core.plan import Classes
+from ..analysis.requests.problem import Problem
+from ..analysis.requests.request import Vector
 from .builder import PlanModel
 from .connectedness import require_linked
 from .orthogonality import require_orthogonal

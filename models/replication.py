@@ -1,6 +1,6 @@
 """How often each level occurs."""
 
-from ..analysis.request import Vector
+from ..analysis.requests.request import Vector
 from .builder import Bounded, PlanModel, constant
 
 

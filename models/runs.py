@@ -4,7 +4,7 @@ from itertools import combinations
 
 import numpy as np
 
-from ..analysis.plan import FREE
+from ..analysis.core.plan import FREE
 from .builder import PlanModel, negate
 
 

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Sequence
 from functools import reduce
 from itertools import combinations, product
 
-from ..analysis.request import Vector
+from ..analysis.requests.request import Vector
 from .builder import PlanModel
 
 Symbols = tuple[tuple[int, int], ...]  # factors with a level of each

@@ -11,11 +11,11 @@ from itertools import combinations, product
 
 import numpy as np
 
-from ..analysis import exact
-from ..analysis.model import Term, helmert
-from ..analysis.plan import BoolArray, IntArray, Plan
-from ..analysis.problem import Problem
-from ..analysis.request import Vector
+from ..analysis.core import exact
+from ..analysis.core.model import Term, helmert
+from ..analysis.core.plan import BoolArray, IntArray, Plan
+from ..analysis.requests.problem import Problem
+from ..analysis.requests.request import Vector
 from . import symmetry
 from .blocks import add_blocks
 from .builder import Bounded, Literal, PlanModel, negate

@@ -6,8 +6,8 @@ from itertools import combinations
 
 import numpy as np
 
-from ..analysis.plan import IntArray
-from ..analysis.problem import Case, Problem
+from ..analysis.core.plan import IntArray
+from ..analysis.requests.problem import Case, Problem
 from . import orthogonality, symmetry
 from .builder import PlanModel
 from .connectedness import require_linked

@@ -4,9 +4,9 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from ..analysis.errors import MAX_RUNS, InputError
-from ..analysis.power import Aim, most_power
-from ..analysis.problem import Problem
-from ..analysis.request import Request
+from ..analysis.requests.problem import Problem
+from ..analysis.requests.request import Request
+from ..analysis.responses.power import Aim, most_power
 from .portfolio.campaign import Campaign
 from .run_count import run_counts
 from .space.bounds import obstacle

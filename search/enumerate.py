@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..analysis.arguments import STRENGTH
+from ..analysis.core.plan import IntArray, Plan
 from ..analysis.errors import InputError
-from ..analysis.plan import IntArray, Plan
-from ..analysis.problem import Problem
-from ..analysis.ranking import ELIGIBLE_SHARE, Candidate
-from ..analysis.request import Request
-from ..analysis.verify import assess, meets
+from ..analysis.proofs.arguments import STRENGTH
+from ..analysis.proofs.ranking import ELIGIBLE_SHARE, Candidate
+from ..analysis.proofs.verify import assess, meets
+from ..analysis.requests.problem import Problem
+from ..analysis.requests.request import Request
 from .compiled import loader
 from .exhaustive.kernels.parts import TREE
 from .exhaustive.strategies import EXHAUSTION

@@ -5,10 +5,10 @@ from collections.abc import Iterator
 from dataclasses import replace
 from itertools import islice
 
-from ..analysis.arguments import STRENGTH
 from ..analysis.errors import MAX_RUNS
-from ..analysis.problem import Problem
-from ..analysis.request import Request
+from ..analysis.proofs.arguments import STRENGTH
+from ..analysis.requests.problem import Problem
+from ..analysis.requests.request import Request
 from .portfolio.campaign import Campaign
 from .run_count import RunCountSearch, promise, run_counts
 from .space.bounds import obstacle

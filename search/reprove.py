@@ -5,9 +5,9 @@ import time
 from dataclasses import replace
 
 from ..analysis.errors import InputError
-from ..analysis.ranking import Candidate, Region, most_pairs
-from ..analysis.request import Request
-from ..analysis.verify import assess
+from ..analysis.proofs.ranking import Candidate, Region, most_pairs
+from ..analysis.proofs.verify import assess
+from ..analysis.requests.request import Request
 from ..catalog.entry import Entry, Result
 from ..catalog.upkeep import Tally
 from ..certificates.proving import TOO_MANY_TABLES, Prover, open_record

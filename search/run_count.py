@@ -4,10 +4,10 @@ import math
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 
+from ..analysis.core.generators import prime_factors
 from ..analysis.errors import MAX_RUNS
-from ..analysis.generators import prime_factors
-from ..analysis.problem import Problem
-from ..analysis.request import Request
+from ..analysis.requests.problem import Problem
+from ..analysis.requests.request import Request
 from .portfolio.campaign import Campaign
 from .space.bounds import obstacle
 from .space.replications import divisors

@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from ..analysis.errors import MAX_RUNS
-from ..analysis.power import most_power
-from ..analysis.ranking import is_no_worse
-from ..analysis.request import Request
+from ..analysis.proofs.ranking import is_no_worse
+from ..analysis.requests.request import Request
+from ..analysis.responses.power import most_power
 from .find import orthogonal_as_possible
 from .portfolio.campaign import Campaign
 from .run_count import RunCountSearch, promise, run_counts

@@ -7,12 +7,12 @@ from itertools import combinations, product
 import numpy as np
 from definitions import strength
 
+from mepsat.analysis.core.model import group_of, hierarchy
+from mepsat.analysis.core.orthogonality import is_orthogonal_through, orthogonal_contrast_count
+from mepsat.analysis.core.plan import FREE, Plan
 from mepsat.analysis.errors import InputError
-from mepsat.analysis.model import group_of, hierarchy
-from mepsat.analysis.orthogonality import is_orthogonal_through, orthogonal_contrast_count
-from mepsat.analysis.plan import FREE, Plan
-from mepsat.analysis.request import Request
-from mepsat.analysis.verify import assess, meets
+from mepsat.analysis.proofs.verify import assess, meets
+from mepsat.analysis.requests.request import Request
 
 LEVELS = [
     (2, 2),

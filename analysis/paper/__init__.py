@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from ..options import make_request, parse_flags
-from ..plan import Plan
-from ..request import Request
+from ..core.plan import Plan
+from ..requests.options import make_request, parse_flags
+from ..requests.request import Request
 
 
 @dataclass(frozen=True)

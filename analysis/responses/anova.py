@@ -6,11 +6,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..core.model import term_columns
+from ..core.plan import FloatArray
 from ..errors import InputError
-from ..model import term_columns
-from ..plan import FloatArray
+from ..proofs.verify import assess
 from ..report import confounded
-from ..verify import assess
 from .diagnostics import lack_of_fit, residuals
 from .experiment import Experiment
 from .fit import Fit

@@ -6,8 +6,8 @@ from math import comb
 
 import numpy as np
 
-from ..notation import default_name
-from ..plan import FloatArray
+from ..core.plan import FloatArray
+from ..requests.notation import default_name
 from .fit import Fit
 from .results import LEVEL, Comparison, LevelMean
 

@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..core.plan import FloatArray
 from ..errors import InputError
-from ..plan import FloatArray
 from .comparisons import differs
 from .fit import Fit
 from .optimum import Tables, highest_score, highest_sum

@@ -7,9 +7,9 @@ from functools import cached_property
 
 import numpy as np
 
+from ..core.model import Term, term_columns
+from ..core.plan import FloatArray, IntArray, Plan
 from ..errors import InputError
-from ..model import Term, term_columns
-from ..plan import FloatArray, IntArray, Plan
 
 CURVATURE = "Curvature"
 _COLLINEAR = 1e-7  # of a standardised covariate: less than this is left by rounding alone

@@ -6,10 +6,10 @@ from functools import cached_property
 
 import numpy as np
 
-from .. import exact
-from ..plan import FloatArray
-from ..strata import Strata, Stratum, Uncertainty
+from ..core import exact
+from ..core.plan import FloatArray
 from .experiment import Experiment
+from .strata import Strata, Stratum, Uncertainty
 
 _ROUNDING = 1e-24  # of the total: a smaller sum of squares is rounding error
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..plan import FloatArray
+from ..core.plan import FloatArray
 
 _LEVEL = 0.95
 _FEWEST_CONTRASTS = 3  # they give one degree of freedom

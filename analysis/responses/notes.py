@@ -5,7 +5,7 @@ from itertools import permutations
 
 import numpy as np
 
-from ..model import contained
+from ..core.model import contained
 from .diagnostics import outliers
 from .fit import Fit
 from .results import AnovaResult

@@ -6,8 +6,8 @@ from itertools import product
 
 import numpy as np
 
-from ..model import Term
-from ..plan import FloatArray
+from ..core.model import Term
+from ..core.plan import FloatArray
 
 Tables = list[tuple[Term, FloatArray]]  # each has an axis for each of its factors, which ascend
 _MOST_CELLS = 2**20  # in one table, which takes about 10 ms to fill

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ..core.plan import FloatArray
 from ..errors import InputError
-from ..plan import FloatArray
 
 TRANSFORMS = ("log", "sqrt")
 RATIOS = {"larger": "larger is better", "smaller": "smaller is better", "nominal": "nominal is best"}

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ...analysis.core.plan import IntArray, Plan
 from ...analysis.errors import InputError, check_limits
-from ...analysis.plan import IntArray, Plan
 from .parents import all_combinations, hadamard_array
 from .schemes import develop, scheme
 

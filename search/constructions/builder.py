@@ -8,9 +8,9 @@ from itertools import combinations, product
 
 import numpy as np
 
-from ...analysis.plan import balanced
-from ...analysis.problem import Problem
-from ...analysis.request import Request
+from ...analysis.core.plan import balanced
+from ...analysis.requests.problem import Problem
+from ...analysis.requests.request import Request
 from ...catalog.library import Library
 from ..space.bounds import obstacle
 from ..space.replications import log_share

@@ -10,8 +10,8 @@ from functools import cached_property
 import flint
 import numpy as np
 
-from ...analysis.generators import prime_factors
-from ...analysis.plan import IntArray
+from ...analysis.core.generators import prime_factors
+from ...analysis.core.plan import IntArray
 
 
 class Characters:

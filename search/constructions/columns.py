@@ -13,8 +13,8 @@ from itertools import count, islice
 
 import numpy as np
 
-from ...analysis.plan import FloatArray, IntArray
-from ...analysis.request import Request
+from ...analysis.core.plan import FloatArray, IntArray
+from ...analysis.requests.request import Request
 from ..space.free_pairs import link_strengths
 from ..state.pool import Steps, Target
 from .fields import factorise

@@ -6,8 +6,8 @@ from functools import cache, lru_cache
 import flint
 import numpy as np
 
+from ...analysis.core.plan import IntArray
 from ...analysis.errors import InputError
-from ...analysis.plan import IntArray
 
 
 @cache

@@ -6,11 +6,11 @@ from itertools import islice, product
 
 import numpy as np
 
-from ...analysis.generators import prime_factors
-from ...analysis.plan import FREE, IntArray, Plan, balanced
-from ...analysis.problem import Problem
-from ...analysis.request import Request, Vector
-from ...analysis.strength import disproportionate
+from ...analysis.core.generators import prime_factors
+from ...analysis.core.plan import FREE, IntArray, Plan, balanced
+from ...analysis.core.strength import disproportionate
+from ...analysis.requests.problem import Problem
+from ...analysis.requests.request import Request, Vector
 from ..space.bounds import obstacle
 from ..space.replications import divisors, log_share
 from ..state.pool import Steps, Target

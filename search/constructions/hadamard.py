@@ -5,8 +5,8 @@ from functools import cache
 
 import numpy as np
 
+from ...analysis.core.plan import IntArray
 from ...analysis.errors import InputError
-from ...analysis.plan import IntArray
 from .fields import field, prime_power
 
 _ORDER_2 = np.array([[1, 1], [1, -1]])

@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from ...analysis.notation import parse_notation
-from ...analysis.orthogonality import non_orthogonal
-from ...analysis.plan import IntArray, Plan
-from ...analysis.strength import disproportionate
+from ...analysis.core.orthogonality import non_orthogonal
+from ...analysis.core.plan import IntArray, Plan
+from ...analysis.core.strength import disproportionate
+from ...analysis.requests.notation import parse_notation
 from .fields import addition
 
 FOLDER = Path(__file__).parent / "data"

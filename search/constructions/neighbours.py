@@ -6,9 +6,9 @@ from itertools import combinations, combinations_with_replacement, islice
 
 import numpy as np
 
-from ...analysis.model import contrast_columns
-from ...analysis.plan import FREE, IntArray, Plan
-from ...analysis.request import Request
+from ...analysis.core.model import contrast_columns
+from ...analysis.core.plan import FREE, IntArray, Plan
+from ...analysis.requests.request import Request
 from ..state.pool import Steps, Target
 from .builder import Builder
 from .packing import Built

@@ -4,10 +4,10 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from ...analysis.core.orthogonality import non_orthogonal
+from ...analysis.core.plan import IntArray, Plan
 from ...analysis.errors import InputError, check_limits
-from ...analysis.notation import default_name
-from ...analysis.orthogonality import non_orthogonal
-from ...analysis.plan import IntArray, Plan
+from ...analysis.requests.notation import default_name
 
 
 def _check_factors(plan: Plan, factors: Sequence[int]) -> None:

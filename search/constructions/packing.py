@@ -10,9 +10,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...analysis.orthogonality import components
-from ...analysis.plan import IntArray
-from ...analysis.request import Request
+from ...analysis.core.orthogonality import components
+from ...analysis.core.plan import IntArray
+from ...analysis.requests.request import Request
 from .parents import Parent
 
 Group = tuple[int, ...]

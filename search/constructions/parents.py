@@ -12,9 +12,9 @@ from itertools import combinations
 
 import numpy as np
 
+from ...analysis.core.plan import IntArray
 from ...analysis.errors import MAX_LEVELS
-from ...analysis.notation import format_levels
-from ...analysis.plan import IntArray
+from ...analysis.requests.notation import format_levels
 from ..space.replications import divisors
 from . import ingredients
 from .hadamard import hadamard, has_hadamard

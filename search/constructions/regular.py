@@ -13,7 +13,7 @@ from itertools import count
 
 import numpy as np
 
-from ...analysis.plan import BoolArray, FloatArray, IntArray
+from ...analysis.core.plan import BoolArray, FloatArray, IntArray
 from ..space.replications import divisors
 from .characters import Characters
 

@@ -5,11 +5,11 @@ from collections.abc import Generator, Sequence
 
 import numpy as np
 
-from ...analysis.efficiency import log_determinant
-from ...analysis.model import Term
-from ...analysis.orthogonality import components
-from ...analysis.plan import FREE, IntArray
-from ...analysis.request import Request
+from ...analysis.core.efficiency import log_determinant
+from ...analysis.core.model import Term
+from ...analysis.core.orthogonality import components
+from ...analysis.core.plan import FREE, IntArray
+from ...analysis.requests.request import Request
 from ..space.bounds import obstacle
 from ..state.pool import Pool, Steps, Target
 from .builder import Builder

@@ -8,7 +8,7 @@ from functools import cache, partial
 
 import numpy as np
 
-from ...analysis.plan import IntArray
+from ...analysis.core.plan import IntArray
 from ..space.replications import divisors
 from . import ingredients
 from .fields import addition, field, prime_power

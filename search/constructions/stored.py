@@ -7,10 +7,10 @@ from functools import partial
 
 import numpy as np
 
-from ...analysis.notation import format_levels
-from ...analysis.plan import IntArray, Plan, parameter_count
-from ...analysis.request import Request
-from ...analysis.verify import Assessment
+from ...analysis.core.plan import IntArray, Plan, parameter_count
+from ...analysis.proofs.verify import Assessment
+from ...analysis.requests.notation import format_levels
+from ...analysis.requests.request import Request
 from ...catalog.library import Library, Shelved
 from ..space.replications import log_share
 from .packing import Built

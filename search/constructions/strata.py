@@ -7,8 +7,8 @@ from fractions import Fraction
 
 import numpy as np
 
-from ...analysis.plan import IntArray
-from ...analysis.request import Request
+from ...analysis.core.plan import IntArray
+from ...analysis.requests.request import Request
 from ..state.pool import Pool, Steps, Target
 
 _BUDGETS = (0.0, 0.05, 0.5, 3.0)  # seconds for each smaller search, round by round; the first uses formulas alone

@@ -2,7 +2,7 @@
 
 from functools import partial
 
-from ...analysis.arguments import ANY, BY_COUNTS, BY_TERMS
+from ...analysis.proofs.arguments import ANY, BY_COUNTS, BY_TERMS
 from ..state.pool import Steps, Target
 from ..state.strategy import ALL_STRENGTHS, Strategy
 

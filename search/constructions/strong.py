@@ -7,8 +7,8 @@ from functools import cache
 
 import numpy as np
 
-from ...analysis.plan import IntArray
-from ...analysis.request import Request
+from ...analysis.core.plan import IntArray
+from ...analysis.requests.request import Request
 from ..space.strength import rao_bound
 from . import ingredients
 from .builder import Builder

@@ -6,7 +6,7 @@ import time
 from collections.abc import Generator
 from dataclasses import dataclass, field, replace
 
-from ...analysis.problem import Case
+from ...analysis.requests.problem import Case
 from ...models.builder import PlanModel
 from ...models.plain import build_plain
 from ...models.tuned import Variant, build_tuned

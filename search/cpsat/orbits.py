@@ -8,7 +8,7 @@ import time
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
-from ...analysis.problem import Case
+from ...analysis.requests.problem import Case
 from ...models.orbits import build_orbits
 from ...models.tuned import Variant
 from ..space.actions import Draw, Family, constraint_bits, group_families, is_small_enough, pick_case

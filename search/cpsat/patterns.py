@@ -8,8 +8,8 @@ from dataclasses import dataclass
 from fractions import Fraction
 from itertools import count
 
-from ...analysis.efficiency import Merit
-from ...analysis.problem import MARGIN, Case
+from ...analysis.core.efficiency import Merit
+from ...analysis.requests.problem import MARGIN, Case
 from ...models.tuned import Tables, Variant
 from ..space.cases import case_log_bound, cases_of, forced_pairs
 from ..space.tables import ClassPatterns, Pattern, TooMany

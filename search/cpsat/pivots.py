@@ -3,7 +3,7 @@ it pays to fix only the pivots' replications and leave the others to the solver.
 
 from itertools import count, pairwise
 
-from ...analysis.problem import Case
+from ...analysis.requests.problem import Case
 from ...models.plain import build_plain
 from ...models.symmetry import order_levels
 from ..space.cases import cases_of

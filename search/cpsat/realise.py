@@ -7,10 +7,9 @@ from typing import Literal
 
 from ortools.sat.python import cp_model
 
-from ...analysis import efficiency
-from ...analysis.notation import Classes
-from ...analysis.plan import Plan
-from ...analysis.ranking import is_no_worse
+from ...analysis.core import efficiency
+from ...analysis.core.plan import Classes, Plan
+from ...analysis.proofs.ranking import is_no_worse
 from ...models.builder import PlanModel
 from ...models.connectedness import cut_disconnected
 from ...models.partial import exclude_tables

@@ -1,6 +1,6 @@
 """The strategies of the CP-SAT engine."""
 
-from ...analysis.arguments import BY_COUNTS, BY_TERMS, STRENGTH, Argument
+from ...analysis.proofs.arguments import BY_COUNTS, BY_TERMS, STRENGTH, Argument
 from ..state.pool import Steps, Target
 from ..state.strategy import ALL_STRENGTHS, Strategy
 

@@ -4,7 +4,7 @@ from itertools import count
 
 import numpy as np
 
-from ...analysis.plan import BoolArray, balanced
+from ...analysis.core.plan import BoolArray, balanced
 from ...models.terms import TermModel, build_terms
 from ..space.cases import cases_of
 from ..space.free_pairs import draw_free_pairs, permitted_pairs

@@ -14,10 +14,10 @@ from typing import Any
 
 import numpy as np
 
-from ...analysis import exact
-from ...analysis.plan import BoolArray, FloatArray, IntArray
-from ...analysis.problem import MARGIN, Case, Problem
-from ...analysis.request import Vector
+from ...analysis.core import exact
+from ...analysis.core.plan import BoolArray, FloatArray, IntArray
+from ...analysis.requests.problem import MARGIN, Case, Problem
+from ...analysis.requests.request import Vector
 from ..space.replications import allowed_vectors, log_share
 from ..space.tables import MOST_ENTRIES, TooMany
 from ..state.pool import Steps, Target

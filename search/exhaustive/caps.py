@@ -8,11 +8,11 @@ import math
 from collections.abc import Generator
 from fractions import Fraction
 
-from ...analysis.plan import IntArray, Plan
-from ...analysis.problem import MARGIN, Problem
-from ...analysis.ranking import Standings
-from ...analysis.request import Request
-from ...analysis.verify import assess
+from ...analysis.core.plan import IntArray, Plan
+from ...analysis.proofs.ranking import Standings
+from ...analysis.proofs.verify import assess
+from ...analysis.requests.problem import MARGIN, Problem
+from ...analysis.requests.request import Request
 from ..state.pool import Steps
 from .splits import Gcds
 from .tree import Tree

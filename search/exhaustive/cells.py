@@ -5,7 +5,7 @@ from itertools import combinations, pairwise
 
 import numpy as np
 
-from ...analysis.plan import IntArray
+from ...analysis.core.plan import IntArray
 from .kernels.relations import find_relations
 
 _NO_RELATIONS = np.zeros((0, 0), dtype=np.int64)

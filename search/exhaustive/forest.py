@@ -4,10 +4,10 @@ import threading
 from collections.abc import Callable
 from dataclasses import replace
 
-from ...analysis.efficiency import Merit
-from ...analysis.plan import IntArray
-from ...analysis.problem import Problem
-from ...analysis.ranking import Region
+from ...analysis.core.efficiency import Merit
+from ...analysis.core.plan import IntArray
+from ...analysis.proofs.ranking import Region
+from ...analysis.requests.problem import Problem
 from ..state.pool import Steps
 from .caps import Bounds, lower_caps
 from .splits import Gcds, is_worth_splitting, splits

@@ -9,11 +9,11 @@ from itertools import chain, permutations, product
 
 import numpy as np
 
+from ...analysis.core.plan import IntArray
 from ...analysis.errors import InputError
-from ...analysis.plan import IntArray
-from ...analysis.problem import Problem
-from ...analysis.ranking import Standings
-from ...analysis.symmetry import is_symmetry
+from ...analysis.proofs.ranking import Standings
+from ...analysis.requests.problem import Problem
+from ...analysis.requests.symmetry import is_symmetry
 from .kernels.canonical import canonical
 from .stages import MOST_RUNS
 from .tree import Tree

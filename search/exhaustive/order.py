@@ -6,9 +6,9 @@ from collections.abc import Sequence
 from functools import lru_cache
 from itertools import chain, combinations, permutations, product
 
-from ...analysis.problem import Problem
-from ...analysis.ranking import Region
-from ...analysis.request import Vector
+from ...analysis.proofs.ranking import Region
+from ...analysis.requests.problem import Problem
+from ...analysis.requests.request import Vector
 from ..space.replications import allowed_vectors, log_share
 from .splits import Gcds, forced_classes, forced_partners
 

@@ -3,10 +3,10 @@
 import math
 from functools import partial
 
-from ...analysis.aberration import block_words, words
-from ...analysis.plan import IntArray, Plan
-from ...analysis.ranking import Candidate, Region, just_below
-from ...analysis.request import Request
+from ...analysis.core.aberration import block_words, words
+from ...analysis.core.plan import IntArray, Plan
+from ...analysis.proofs.ranking import Candidate, Region, just_below
+from ...analysis.requests.request import Request
 from ..state.pool import Shape, Steps, Target
 from .forest import Forest
 from .stages import MOST_RUNS

@@ -8,8 +8,8 @@ import math
 from collections.abc import Iterator, Sequence
 from itertools import islice
 
-from ...analysis.problem import Problem
-from ...analysis.ranking import Region, most_pairs
+from ...analysis.proofs.ranking import Region, most_pairs
+from ...analysis.requests.problem import Problem
 from ..space.replications import allowed_vectors, log_share
 
 Gcds = tuple[int, ...]  # by factor

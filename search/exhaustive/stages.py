@@ -9,10 +9,10 @@ from itertools import pairwise
 
 import numpy as np
 
-from ...analysis.plan import FREE, FloatArray, IntArray, parameter_count, symbol_offsets
-from ...analysis.problem import Problem
-from ...analysis.ranking import Region
-from ...analysis.request import Vector
+from ...analysis.core.plan import FREE, FloatArray, IntArray, parameter_count, symbol_offsets
+from ...analysis.proofs.ranking import Region
+from ...analysis.requests.problem import Problem
+from ...analysis.requests.request import Vector
 from ..space.replications import allowed_vectors, log_share
 from .cells import cells_of
 from .kernels.canonical import Symmetry

@@ -1,6 +1,6 @@
 """The strategies of the exhaustive engine."""
 
-from ...analysis.arguments import BY_TERMS, Argument
+from ...analysis.proofs.arguments import BY_TERMS, Argument
 from ..state.pool import Steps, Target
 from ..state.strategy import ALL_STRENGTHS, Strategy
 from .kernels.parts import TREE

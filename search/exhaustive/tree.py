@@ -9,11 +9,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...analysis.efficiency import log_determinant
-from ...analysis.plan import IntArray, Plan
-from ...analysis.problem import Problem
-from ...analysis.ranking import Region
-from ...analysis.verify import assess, meets
+from ...analysis.core.efficiency import log_determinant
+from ...analysis.core.plan import IntArray, Plan
+from ...analysis.proofs.ranking import Region
+from ...analysis.proofs.verify import assess, meets
+from ...analysis.requests.problem import Problem
 from ..state.pool import Steps
 from .cells import cell_words
 from .kernels.canonical import canonical, generate

@@ -10,10 +10,10 @@ import click
 import numpy as np
 from filelock import FileLock
 
-from ...analysis.notation import format_levels
-from ...analysis.options import make_request
-from ...analysis.plan import IntArray, Plan
-from ...analysis.ranking import Standings
+from ...analysis.core.plan import IntArray, Plan
+from ...analysis.proofs.ranking import Standings
+from ...analysis.requests.notation import format_levels
+from ...analysis.requests.options import make_request
 from ..compiled import loader
 from ..constructions import ingredients
 from ..constructions.ingredients import Record

@@ -6,8 +6,8 @@ from itertools import cycle
 
 import numpy as np
 
-from ...analysis.plan import IntArray
-from ...analysis.request import Request
+from ...analysis.core.plan import IntArray
+from ...analysis.requests.request import Request
 from ..enumerate import enumerate_plans
 from ..state.settings import Settings
 from .cliques import exact_covers, heaviest_clique

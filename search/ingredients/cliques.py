@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...analysis.plan import IntArray
+from ...analysis.core.plan import IntArray
 from ..compiled.decorator import kernel
 from ..exhaustive.kernels.bits import popcount
 

@@ -12,9 +12,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...analysis.orthogonality import non_orthogonal
-from ...analysis.plan import IntArray, Plan
-from ...analysis.request import Request
+from ...analysis.core.orthogonality import non_orthogonal
+from ...analysis.core.plan import IntArray, Plan
+from ...analysis.requests.request import Request
 from ..constructions.fields import addition
 from ..constructions.schemes import develop, scheme
 from .arrays import completed

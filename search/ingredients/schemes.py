@@ -6,8 +6,8 @@ from itertools import permutations
 
 import numpy as np
 
-from ...analysis.plan import IntArray
-from ...analysis.problem import Case
+from ...analysis.core.plan import IntArray
+from ...analysis.requests.problem import Case
 from ...models.action import Action
 from ..constructions.fields import addition, field
 from ..constructions.ingredients import Record

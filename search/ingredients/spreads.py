@@ -7,8 +7,8 @@ from itertools import count
 import numpy as np
 from ortools.sat.python import cp_model
 
-from ...analysis.notation import format_levels
-from ...analysis.plan import IntArray
+from ...analysis.core.plan import IntArray
+from ...analysis.requests.notation import format_levels
 from ..constructions.ingredients import Record, span
 
 # Irreducible polynomials over GF(2). A symmetry is block diagonal in their companion matrices.

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...analysis.model import orthonormal, term_columns
-from ...analysis.plan import FREE, IntArray
-from ...analysis.problem import Problem
-from ...analysis.request import Request, Vector
+from ...analysis.core.model import orthonormal, term_columns
+from ...analysis.core.plan import FREE, IntArray
+from ...analysis.requests.problem import Problem
+from ...analysis.requests.request import Request, Vector
 
 _IMPROVED_SHARE = 0.7  # of the starts; the best plan's hard part is not always the best by itself
 _NEIGHBOURS, _ROUNDS = 60, 12  # together they take a few milliseconds

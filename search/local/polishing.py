@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...analysis.plan import FREE, IntArray, Plan
-from ...analysis.problem import Problem
+from ...analysis.core.plan import FREE, IntArray, Plan
+from ...analysis.requests.problem import Problem
 from ..space.bounds import obstacle
 from ..state.pool import Steps, Target
 from .kernels.polish import Frame, polish

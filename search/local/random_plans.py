@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...analysis.plan import IntArray
+from ...analysis.core.plan import IntArray
 from ..state.pool import Steps, Target
 from .starts import even_replications, filled
 

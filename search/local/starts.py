@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...analysis.plan import FREE, BoolArray, IntArray, balanced
-from ...analysis.problem import Case
-from ...analysis.request import Vector
+from ...analysis.core.plan import FREE, BoolArray, IntArray, balanced
+from ...analysis.requests.problem import Case
+from ...analysis.requests.request import Vector
 from ..space.cases import case_log_bound, cases_of
 from ..space.free_pairs import draw_free_pairs, link_strengths
 from ..state.pool import Target

@@ -1,6 +1,6 @@
 """The strategies of the local search. None proves anything."""
 
-from ...analysis.arguments import ANY, BY_COUNTS
+from ...analysis.proofs.arguments import ANY, BY_COUNTS
 from ..state.pool import Steps, Target
 from ..state.strategy import ALL_STRENGTHS, PAST_PAIRS, Strategy
 from .kernels.parts import POLISHING, SYMMETRY, WALK

@@ -9,8 +9,8 @@ from itertools import count
 
 import numpy as np
 
-from ...analysis.plan import FloatArray, IntArray, symbol_offsets
-from ...analysis.problem import Case
+from ...analysis.core.plan import FloatArray, IntArray, symbol_offsets
+from ...analysis.requests.problem import Case
 from ...models.action import Action, pair_orbits
 from ..space.actions import Draw, group_families, is_small_enough, order_of, pick_case
 from ..space.cases import forced_pairs

@@ -5,12 +5,12 @@ from itertools import combinations, pairwise, product
 
 import numpy as np
 
-from ...analysis.efficiency import log_determinant, log_perfect_determinant
-from ...analysis.model import orthonormal, term_columns
-from ...analysis.orthogonality import components
-from ...analysis.plan import FREE, BoolArray, FloatArray, IntArray
-from ...analysis.problem import Problem
-from ...analysis.request import Request
+from ...analysis.core.efficiency import log_determinant, log_perfect_determinant
+from ...analysis.core.model import orthonormal, term_columns
+from ...analysis.core.orthogonality import components
+from ...analysis.core.plan import FREE, BoolArray, FloatArray, IntArray
+from ...analysis.requests.problem import Problem
+from ...analysis.requests.request import Request
 from ..state.pool import Target
 from .kernels.penalties import BAD_RUN_PRICE, condition_penalty
 from .kernels.records import FIXED, Progress, Rules, State, Work

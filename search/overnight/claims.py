@@ -5,7 +5,7 @@ from pathlib import Path
 
 from filelock import BaseFileLock, FileLock, Timeout
 
-from ...analysis.request import Request
+from ...analysis.requests.request import Request
 
 
 class Claims:

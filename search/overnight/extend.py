@@ -13,9 +13,9 @@ from typing import Any
 import numpy as np
 
 from ...analysis.errors import MAX_FACTORS, InputError, check_limits
-from ...analysis.notation import format_structure
-from ...analysis.ranking import Standings
-from ...analysis.request import Request
+from ...analysis.proofs.ranking import Standings
+from ...analysis.requests.notation import format_structure
+from ...analysis.requests.request import Request
 from ...catalog.catalog import Catalog
 from ...catalog.record import has_withdrawn
 from ..compiled import loader

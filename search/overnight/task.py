@@ -4,10 +4,10 @@ import gc
 import time
 from dataclasses import dataclass
 
-from ...analysis.plan import IntArray, Plan
-from ...analysis.ranking import Candidate, Proof, Standings, Tie
-from ...analysis.request import Request
-from ...analysis.verify import assess, meets
+from ...analysis.core.plan import IntArray, Plan
+from ...analysis.proofs.ranking import Candidate, Proof, Standings, Tie
+from ...analysis.proofs.verify import assess, meets
+from ...analysis.requests.request import Request
 from ...catalog.record import Json
 from ..compiled import loader
 from ..portfolio.policy import ALL_KERNELS

@@ -5,14 +5,14 @@ from itertools import combinations
 
 import numpy as np
 
-from ...analysis.arguments import Argument
-from ...analysis.efficiency import determinant_unit
+from ...analysis.core.efficiency import determinant_unit
+from ...analysis.core.plan import Plan, balanced
 from ...analysis.errors import MAX_FACTORS
-from ...analysis.plan import Plan, balanced
-from ...analysis.problem import Problem
-from ...analysis.ranking import Candidate, Region, Standings, most_pairs
-from ...analysis.request import Request
-from ...analysis.verify import assess, meets
+from ...analysis.proofs.arguments import Argument
+from ...analysis.proofs.ranking import Candidate, Region, Standings, most_pairs
+from ...analysis.proofs.verify import assess, meets
+from ...analysis.requests.problem import Problem
+from ...analysis.requests.request import Request
 from ...catalog.catalog import Catalog
 from ..space.replications import share
 

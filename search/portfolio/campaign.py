@@ -5,11 +5,11 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
-from ...analysis.power import Aim
-from ...analysis.ranking import Standings
+from ...analysis.proofs.ranking import Standings
+from ...analysis.proofs.verify import meets
 from ...analysis.report import untestable
-from ...analysis.request import Request
-from ...analysis.verify import meets
+from ...analysis.requests.request import Request
+from ...analysis.responses.power import Aim
 from ..cpsat.parameters import check_parameters
 from ..state.provenance import effort, provenance
 from ..state.result import FindResult

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import partial
 
-from ...analysis.request import OPTIONS
+from ...analysis.requests.request import OPTIONS
 from ..compiled.loader import Kernels
 from ..constructions import strategies as constructions
 from ..cpsat import strategies as cpsat

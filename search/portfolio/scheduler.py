@@ -10,7 +10,7 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 
-from ...analysis.efficiency import Merit
+from ...analysis.core.efficiency import Merit
 from ..compiled import loader
 from ..state import interrupt
 from ..state.pool import Clock, Pool, Shape, Steps, Stopped, Target

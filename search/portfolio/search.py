@@ -5,8 +5,8 @@ import time
 from collections.abc import Callable, Generator, Sequence
 from dataclasses import dataclass, replace
 
-from ...analysis.ranking import Candidate, Region, Standings
-from ...analysis.request import Request
+from ...analysis.proofs.ranking import Candidate, Region, Standings
+from ...analysis.requests.request import Request
 from ...catalog.library import Library
 from ..compiled import loader
 from ..state import interrupt

@@ -14,9 +14,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...analysis.plan import BoolArray, FloatArray, IntArray
-from ...analysis.problem import Case, Problem
-from ...analysis.request import Vector
+from ...analysis.core.plan import BoolArray, FloatArray, IntArray
+from ...analysis.requests.problem import Case, Problem
+from ...analysis.requests.request import Vector
 from ...models.action import Action
 from ..state.pool import Target
 from .cases import case_log_bound, cases_of

@@ -6,11 +6,11 @@ from collections.abc import Iterator
 from fractions import Fraction
 from itertools import chain, combinations, combinations_with_replacement, product
 
-from ...analysis.arguments import ANY, BY_COUNTS, BY_TERMS, Argument
-from ...analysis.plan import FREE, balanced
-from ...analysis.problem import MARGIN, Problem
-from ...analysis.ranking import Standings, most_pairs
-from ...analysis.request import Request
+from ...analysis.core.plan import FREE, balanced
+from ...analysis.proofs.arguments import ANY, BY_COUNTS, BY_TERMS, Argument
+from ...analysis.proofs.ranking import Standings, most_pairs
+from ...analysis.requests.problem import MARGIN, Problem
+from ...analysis.requests.request import Request
 from ..state.pool import Steps, Target
 from .cases import case_log_bound, cases_of, forced_pairs
 from .replications import allowed_vectors, divisors, share

@@ -7,9 +7,9 @@ from fractions import Fraction
 from itertools import count
 from typing import Any
 
-from ...analysis.notation import Classes
-from ...analysis.problem import MARGIN, Case, Problem
-from ...analysis.request import Vector
+from ...analysis.core.plan import Classes
+from ...analysis.requests.problem import MARGIN, Case, Problem
+from ...analysis.requests.request import Vector
 from ..state.pool import Target
 from .partitions import class_partitions
 from .replications import Lazy, allowed_vectors, log_share, share

@@ -5,9 +5,9 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from ...analysis.model import orthonormal, term_columns
-from ...analysis.plan import BoolArray, FloatArray, IntArray
-from ...analysis.request import Request, Vector
+from ...analysis.core.model import orthonormal, term_columns
+from ...analysis.core.plan import BoolArray, FloatArray, IntArray
+from ...analysis.requests.request import Request, Vector
 from ..state.pool import Target
 
 

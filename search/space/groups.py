@@ -8,7 +8,7 @@ from itertools import combinations
 
 import numpy as np
 
-from ...analysis.plan import BoolArray, IntArray
+from ...analysis.core.plan import BoolArray, IntArray
 
 MOST_ORDER = 400  # the table of a group, and the orbits of its subgroups, grow with the square
 # A negative "multiplier" picks one of these. They give groups such as A4, which no unit does.

@@ -3,8 +3,8 @@
 from collections.abc import Callable, Iterator, Sequence
 from itertools import islice, product
 
-from ...analysis.notation import Classes
-from ...analysis.problem import Problem
+from ...analysis.core.plan import Classes
+from ...analysis.requests.problem import Problem
 
 MOST_PARTITIONS = 400
 _MOST_STEPS = 20_000

@@ -10,9 +10,9 @@ from collections.abc import Iterator
 from fractions import Fraction
 from typing import Generic, TypeVar
 
-from ...analysis.plan import balanced
-from ...analysis.problem import Problem
-from ...analysis.request import Vector
+from ...analysis.core.plan import balanced
+from ...analysis.requests.problem import Problem
+from ...analysis.requests.request import Vector
 
 T = TypeVar("T")
 

@@ -2,8 +2,8 @@
 
 from fractions import Fraction
 
-from ...analysis.plan import balanced
-from ...analysis.request import Request
+from ...analysis.core.plan import balanced
+from ...analysis.requests.request import Request
 from .replications import share
 
 

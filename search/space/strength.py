@@ -6,9 +6,9 @@ from dataclasses import replace
 from functools import lru_cache
 from itertools import combinations_with_replacement, product
 
-from ...analysis.notation import format_levels
-from ...analysis.plan import balanced
-from ...analysis.request import Request
+from ...analysis.core.plan import balanced
+from ...analysis.requests.notation import format_levels
+from ...analysis.requests.request import Request
 from .replications import divisors
 
 PairTest = Callable[[Request], str | None]  # why a request has no orthogonal plan, if counting shows it

@@ -15,10 +15,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ...analysis import exact
-from ...analysis.plan import BoolArray, FloatArray, IntArray, symbol_offsets
-from ...analysis.problem import Case, Problem
-from ...analysis.request import Vector
+from ...analysis.core import exact
+from ...analysis.core.plan import BoolArray, FloatArray, IntArray, symbol_offsets
+from ...analysis.requests.problem import Case, Problem
+from ...analysis.requests.request import Vector
 
 MOST_ENTRIES = 6_000_000  # in any one array
 _MOST_PATTERNS = 20_000

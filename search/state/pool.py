@@ -10,13 +10,13 @@ from typing import Any, TypeVar, cast
 
 import numpy as np
 
-from ...analysis.arguments import Argument
-from ...analysis.efficiency import Merit
-from ...analysis.plan import IntArray, Plan
-from ...analysis.problem import Problem
-from ...analysis.ranking import Candidate, Proof, Region, Standings
-from ...analysis.request import Request
-from ...analysis.verify import assess, meets
+from ...analysis.core.efficiency import Merit
+from ...analysis.core.plan import IntArray, Plan
+from ...analysis.proofs.arguments import Argument
+from ...analysis.proofs.ranking import Candidate, Proof, Region, Standings
+from ...analysis.proofs.verify import assess, meets
+from ...analysis.requests.problem import Problem
+from ...analysis.requests.request import Request
 from ...catalog.library import Library
 from ..compiled.loader import Kernels
 from . import interrupt

@@ -5,13 +5,12 @@ from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal
 
-from ...analysis.notation import Classes
-from ...analysis.options import format_command
-from ...analysis.plan import IntArray
-from ...analysis.power import Aim
-from ...analysis.ranking import Candidate, Standings
+from ...analysis.core.plan import Classes, IntArray
+from ...analysis.proofs.ranking import Candidate, Standings
 from ...analysis.report import CheckResult, describe
-from ...analysis.request import Request
+from ...analysis.requests.options import format_command
+from ...analysis.requests.request import Request
+from ...analysis.responses.power import Aim
 
 if TYPE_CHECKING:
     import pandas as pd

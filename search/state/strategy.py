@@ -3,9 +3,9 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from ...analysis.arguments import Argument
 from ...analysis.errors import MAX_FACTORS
-from ...analysis.request import Request
+from ...analysis.proofs.arguments import Argument
+from ...analysis.requests.request import Request
 from ..compiled.loader import Kernels
 from .pool import Steps, Target
 

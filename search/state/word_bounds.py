@@ -2,10 +2,10 @@
 
 import math
 
-from ...analysis.aberration import coincidences, repeated_runs
-from ...analysis.arguments import ANY, Argument
-from ...analysis.request import Request
-from ...analysis.verify import Assessment
+from ...analysis.core.aberration import coincidences, repeated_runs
+from ...analysis.proofs.arguments import ANY, Argument
+from ...analysis.proofs.verify import Assessment
+from ...analysis.requests.request import Request
 
 # It compares the plan with all plans of its size, so no option can weaken it.
 WORD_BOUND = Argument("word-bound", ANY)

@@ -16,14 +16,14 @@ from hypothesis import strategies as st
 from witnesses import witness
 
 import mepsat
-from mepsat.analysis import exact
-from mepsat.analysis.contrasts import c_matrix, orthogonal_contrasts
-from mepsat.analysis.efficiency import exact_a_efficiency
-from mepsat.analysis.notation import format_structure, parse_notation
-from mepsat.analysis.orthogonality import is_orthogonal
+from mepsat.analysis.core import exact
+from mepsat.analysis.core.contrasts import c_matrix, orthogonal_contrasts
+from mepsat.analysis.core.efficiency import exact_a_efficiency
+from mepsat.analysis.core.orthogonality import is_orthogonal
+from mepsat.analysis.core.plan import Plan
 from mepsat.analysis.paper import paper_plans
-from mepsat.analysis.plan import Plan
-from mepsat.analysis.verify import verify
+from mepsat.analysis.proofs.verify import verify
+from mepsat.analysis.requests.notation import format_structure, parse_notation
 
 PAPER = {plan.name: plan for plan in paper_plans()}
 seeded = settings(derandomize=True, deadline=None, max_examples=80, database=None)
@@ -131,7 +131,7 @@ def test_small_matrices_agree_with_flint(seed, size):
     matrix = np.random.default_rng(seed).integers(-1, 2, (size, size))
     results = []
     for small in (True, False):
-        with mock.patch("mepsat.analysis.exact._is_small", return_value=small):
+        with mock.patch("mepsat.analysis.core.exact._is_small", return_value=small):
             results.append((exact.determinant(matrix), exact.rank(matrix), exact.null_space(matrix.tolist())))
             if results[-1][0]:
                 inverse, denominator = exact.scaled_inverse(matrix)

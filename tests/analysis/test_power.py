@@ -8,7 +8,7 @@ import pytest
 from scipy import stats
 
 import mepsat
-from mepsat.analysis.notation import parse_notation
+from mepsat.analysis.requests.notation import parse_notation
 
 PUBLISHED = pd.read_csv(Path(__file__).parents[1] / "data" / "power.csv", comment="#", dtype={"request": str})
 

@@ -10,8 +10,8 @@ import jsonschema
 import pytest
 
 import mepsat
-from mepsat.analysis.options import make_request
 from mepsat.analysis.paper import paper_plans
+from mepsat.analysis.requests.options import make_request
 from mepsat.catalog.catalog import SHIPPED, Catalog
 from mepsat.catalog.record import checksum
 from mepsat.search.overnight.worklist import level_combinations

@@ -14,8 +14,8 @@ from pysat.solvers import Cadical195
 from witnesses import one_of, witness
 
 import mepsat
-from mepsat.analysis.plan import Plan
-from mepsat.analysis.verify import assess
+from mepsat.analysis.core.plan import Plan
+from mepsat.analysis.proofs.verify import assess
 from mepsat.certificates.cases import SOLVER, STATED, cases
 from mepsat.certificates.encoding import Encoding
 from mepsat.certificates.proving import Prover, open_record

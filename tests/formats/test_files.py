@@ -8,7 +8,7 @@ import openpyxl
 import pytest
 
 import mepsat
-from mepsat.formats.factors import read_factors
+from mepsat.formats.reading.factors import read_factors
 
 CLEAN = "Température,Dose,y\nlow,0.2,1.5\nlow,0.4,2.25\nmid,0.2,3\nmid,0.4,4.5\nhigh,0.2,2\nhigh,0.4,7.75\nhigh,0.4,7\n"
 LINES = CLEAN.splitlines()

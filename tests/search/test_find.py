@@ -8,10 +8,10 @@ import numpy as np
 import pytest
 
 import mepsat
-from mepsat.analysis.options import make_request
 from mepsat.analysis.paper import paper_plans
-from mepsat.analysis.problem import Problem
-from mepsat.analysis.verify import verify
+from mepsat.analysis.proofs.verify import verify
+from mepsat.analysis.requests.options import make_request
+from mepsat.analysis.requests.problem import Problem
 from mepsat.search.portfolio.search import search
 from mepsat.search.space.bounds import fewest_pairs, obstacle
 from mepsat.search.state.settings import Settings

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import mepsat
-from mepsat.analysis.options import make_request
+from mepsat.analysis.requests.options import make_request
 from mepsat.search.portfolio.policy import shares
 from mepsat.search.portfolio.scheduler import Scheduler
 from mepsat.search.portfolio.search import new_pool

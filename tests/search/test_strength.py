@@ -8,8 +8,8 @@ from definitions import strength, word_lengths
 from witnesses import LEVELS, linear
 
 import mepsat
-from mepsat.analysis.plan import Plan
-from mepsat.analysis.strength import disproportionate
+from mepsat.analysis.core.plan import Plan
+from mepsat.analysis.core.strength import disproportionate
 from mepsat.search.constructions import ingredients
 
 QUIET = {"catalog": False, "workers": 1, "time_limit": 60}

@@ -10,7 +10,7 @@ import pytest
 from brute_force import scores
 
 from mepsat.analysis.errors import InputError
-from mepsat.analysis.request import Request
+from mepsat.analysis.requests.request import Request
 from mepsat.search.overnight.worklist import level_combinations
 from mepsat.search.portfolio.search import search
 from mepsat.search.state.settings import STRATEGIES, Settings

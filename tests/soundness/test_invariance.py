@@ -9,11 +9,11 @@ import pytest
 from witnesses import GENERATORS, PLOTS, witness
 
 import mepsat
+from mepsat.analysis.core.plan import Plan
 from mepsat.analysis.errors import InputError
-from mepsat.analysis.plan import Plan
-from mepsat.analysis.problem import Problem
-from mepsat.analysis.request import OPTIONS
-from mepsat.analysis.verify import assess, meets
+from mepsat.analysis.proofs.verify import assess, meets
+from mepsat.analysis.requests.problem import Problem
+from mepsat.analysis.requests.request import OPTIONS
 from mepsat.catalog.keys import canonical
 
 ROUNDS = int(os.environ.get("WITNESS_ROUNDS", "1"))

@@ -11,7 +11,7 @@ from definitions import judge, split_plot, strength, word_lengths
 from witnesses import witness
 
 import mepsat
-from mepsat.analysis.plan import FREE
+from mepsat.analysis.core.plan import FREE
 
 SCALE = int(os.environ.get("BRUTE_FORCE_SCALE", "1"))
 OPTIONS = ["interactions", "block_sizes", "keep", "distinct", "criterion", "through_block", "strength"]

@@ -9,12 +9,12 @@ import pytest
 from witnesses import GENERATORS, PAIRS, PLOTS, tight_witnesses, witness
 
 import mepsat
-from mepsat.analysis.arguments import CLASSICAL, Argument
-from mepsat.analysis.options import make_request
-from mepsat.analysis.plan import Plan
-from mepsat.analysis.ranking import Candidate, Region, Standings
-from mepsat.analysis.request import OPTIONS, Request
-from mepsat.analysis.verify import assess, meets
+from mepsat.analysis.core.plan import Plan
+from mepsat.analysis.proofs.arguments import CLASSICAL, Argument
+from mepsat.analysis.proofs.ranking import Candidate, Region, Standings
+from mepsat.analysis.proofs.verify import assess, meets
+from mepsat.analysis.requests.options import make_request
+from mepsat.analysis.requests.request import OPTIONS, Request
 from mepsat.catalog.catalog import Catalog
 from mepsat.catalog.keys import covers
 from mepsat.search.cpsat.strategies import PLAIN

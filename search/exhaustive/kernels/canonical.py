@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ....analysis.plan import IntArray
+from ....analysis.core.plan import IntArray
 from ...compiled.decorator import kernel
 from .bits import mix
 

@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....analysis.plan import FloatArray, IntArray
+from ....analysis.core.plan import FloatArray, IntArray
 from ...compiled.decorator import kernel
 from .bits import mix, popcount
 from .extend import SINGULAR, permitted

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ....analysis.plan import FloatArray, IntArray
+from ....analysis.core.plan import FloatArray, IntArray
 from ...compiled.decorator import kernel
 from .bits import popcount
 from .relations import keeps_relation

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....analysis.plan import FloatArray, IntArray
+from ....analysis.core.plan import FloatArray, IntArray
 from ...compiled.decorator import kernel
 from .bits import popcount
 from .extend import SINGULAR, Parent, Wanted, contrast_basis, next_pivot, permitted

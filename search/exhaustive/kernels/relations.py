@@ -1,7 +1,7 @@
 """Balance within cells is a set of linear equations in a level's runs. In echelon form, from the last run back, each
 of them settles one run by the earlier ones. They are kept modulo a prime, which is exact and can only weaken them."""
 
-from ....analysis.plan import IntArray
+from ....analysis.core.plan import IntArray
 from ...compiled.decorator import kernel
 
 PRIME = 1_000_003  # its square, times the runs, fits a machine word

@@ -1,6 +1,6 @@
 """What all tabu searches share."""
 
-from ....analysis.plan import IntArray
+from ....analysis.core.plan import IntArray
 from ...compiled.decorator import kernel
 
 LEAST_RATIO = 1e-3  # a move that shrinks a determinant more would spoil the inverse

@@ -12,7 +12,7 @@ So a price takes a few look-ups, and only a move that is made costs a pass over 
 import math
 from typing import NamedTuple
 
-from ....analysis.plan import FloatArray
+from ....analysis.core.plan import FloatArray
 from ...compiled.decorator import kernel
 from .common import LEAST_RATIO
 from .penalties import condition_penalty, run_penalty, set_symbol

@@ -1,6 +1,6 @@
 """The penalties for forbidden and repeated runs, and for --through and --partial."""
 
-from ....analysis.plan import FloatArray, IntArray
+from ....analysis.core.plan import FloatArray, IntArray
 from ...compiled.decorator import kernel
 from .records import Rules, State
 

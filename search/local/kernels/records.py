@@ -7,7 +7,7 @@ those whose variances count, and A and XA are followed by the columns of AL and 
 
 from typing import NamedTuple
 
-from ....analysis.plan import FloatArray, IntArray
+from ....analysis.core.plan import FloatArray, IntArray
 
 FIXED = 2**62  # in `State.rests`: the cell is never changed by itself
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....analysis.plan import FloatArray, IntArray
+from ....analysis.core.plan import FloatArray, IntArray
 from ...compiled.decorator import kernel
 from .common import LEAST_RATIO, copy_table, draw, rest_until
 

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 import mepsat
-from mepsat.analysis.options import make_request
-from mepsat.analysis.orthogonality import non_orthogonal
+from mepsat.analysis.core.orthogonality import non_orthogonal
 from mepsat.analysis.paper import paper_plans
+from mepsat.analysis.requests.options import make_request
 from mepsat.search.constructions import ingredients
 from mepsat.search.constructions.hadamard import hadamard, has_hadamard
 from mepsat.search.constructions.parents import parents

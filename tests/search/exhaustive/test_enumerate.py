@@ -11,8 +11,8 @@ from definitions import least_isomorph
 
 import mepsat
 from mepsat import benchmarks
-from mepsat.analysis.options import make_request
-from mepsat.analysis.verify import verify
+from mepsat.analysis.proofs.verify import verify
+from mepsat.analysis.requests.options import make_request
 
 TABLE = (Path(benchmarks.__file__).parent / "suites" / "aberration.csv").read_text().splitlines()[1:]
 QUICK = [row for row in csv.DictReader(TABLE) if row["classes"] and int(row["classes"]) < 800]

@@ -6,9 +6,9 @@ from fractions import Fraction
 import numpy as np
 import pytest
 
-from mepsat.analysis.problem import Problem
-from mepsat.analysis.ranking import Region
-from mepsat.analysis.request import Request
+from mepsat.analysis.proofs.ranking import Region
+from mepsat.analysis.requests.problem import Problem
+from mepsat.analysis.requests.request import Request
 from mepsat.search.exhaustive import stages
 from mepsat.search.exhaustive.tree import Tree
 

@@ -5,11 +5,11 @@ from fractions import Fraction
 
 import pytest
 
-from mepsat.analysis.options import make_request
-from mepsat.analysis.plan import Plan
-from mepsat.analysis.problem import Problem
-from mepsat.analysis.ranking import Candidate, Region
-from mepsat.analysis.verify import assess, meets
+from mepsat.analysis.core.plan import Plan
+from mepsat.analysis.proofs.ranking import Candidate, Region
+from mepsat.analysis.proofs.verify import assess, meets
+from mepsat.analysis.requests.options import make_request
+from mepsat.analysis.requests.problem import Problem
 from mepsat.search.exhaustive.caps import lower_caps
 from mepsat.search.exhaustive.splits import splits
 from mepsat.search.exhaustive.tree import Tree

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from witnesses import GENERATORS, witness
 
-from mepsat.analysis.efficiency import log_determinant
-from mepsat.analysis.options import make_request
-from mepsat.analysis.plan import Plan
-from mepsat.analysis.verify import assess
+from mepsat.analysis.core.efficiency import log_determinant
+from mepsat.analysis.core.plan import Plan
+from mepsat.analysis.proofs.verify import assess
+from mepsat.analysis.requests.options import make_request
 from mepsat.search.local import runs
 from mepsat.search.local.kernels.tabu import tabu
 from mepsat.search.local.starts import pick_start, start_from

@@ -14,8 +14,8 @@ import pytest
 from brute_force import scores
 from distributed import LocalCluster
 
-from mepsat.analysis.ranking import Standings
-from mepsat.analysis.request import Request
+from mepsat.analysis.proofs.ranking import Standings
+from mepsat.analysis.requests.request import Request
 from mepsat.catalog.catalog import Catalog
 from mepsat.search.overnight.extend import Extension, Scope
 from mepsat.search.overnight.task import Findings, run_task

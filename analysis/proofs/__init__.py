@@ -1,0 +1,1 @@
+"""What may be claimed: verified plans, their ranking, and the arguments that rule out better ones."""

@@ -1,0 +1,1 @@
+"""What an experimenter asks for: its notation, its options, and what they resolve to."""

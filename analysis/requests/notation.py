@@ -1,0 +1,148 @@
+"""The paper's notation for level combinations and classes, such as ``{3^2}.{2^2}.2``."""
+
+import re
+from collections.abc import Iterable, Sequence
+from itertools import groupby
+
+from ..core.plan import Classes
+from ..errors import InputError, check_limits
+
+_SUPERSCRIPTS = "⁰¹²³⁴⁵⁶⁷⁸⁹"
+_SEPARATORS = ".,xX×*·⋅;"
+_TERM = re.compile(r"([0-9]+)(\s*\^\s*([0-9]*))?")
+_REPEAT = re.compile(r"\}(\s*\^\s*([0-9]*))?")
+
+
+def default_name(factor: int) -> str:
+    """A, B, ..., Z, AA, AB, ...
+
+    >>> default_name(27)
+    'AB'
+    """
+    head, last = divmod(factor, 26)
+    return (default_name(head - 1) if head else "") + chr(ord("A") + last)
+
+
+def parse_notation(text: str) -> tuple[tuple[int, ...], Classes | None]:
+    """Return the level counts, and the classes if the text has braces.
+
+    >>> parse_notation("{3^2}.2")
+    ((3, 3, 2), ((0, 1), (2,)))
+    >>> parse_notation("3²·2")
+    ((3, 3, 2), None)
+    """
+    try:
+        groups = _parse_groups(_plain(text))
+    except InputError as error:
+        raise InputError(f"request {text[:60]!r}: {error}") from None
+    levels = tuple(a for group in groups for a in group)
+    position = iter(range(len(levels)))
+    classes = tuple(tuple(next(position) for _ in group) for group in groups)
+    return levels, classes if "{" in text else None
+
+
+def _plain(text: str) -> str:
+    digits = str.maketrans(_SUPERSCRIPTS, "0123456789")
+    text = re.sub(f"[{_SUPERSCRIPTS}]+", lambda run: f"^{run[0].translate(digits)} ", text)
+    return re.sub(r"\^\{([0-9]+)\}", r"^\1 ", text.replace("**", "^")).strip()
+
+
+def _parse_groups(text: str) -> list[list[int]]:
+    groups: list[list[int]] = []
+    braced: list[int] | None = None
+    at, factors, term_due = 0, 0, True
+    while at < len(text):
+        char, step = text[at], 1
+        if term := _TERM.match(text, at):
+            levels, count = _number(term[1]), _exponent(term[2], term[3])
+            if levels < 2:
+                raise InputError(f"a factor needs at least 2 levels, not {levels}")
+            factors += count
+            check_limits(factors=factors, levels=levels)
+            if braced is None:
+                groups += [[levels]] * count
+            else:
+                braced += [levels] * count
+            step, term_due = len(term[0]), False
+        elif char == "{":
+            if braced is not None:
+                raise InputError("braces cannot be nested")
+            braced, term_due = [], True
+        elif close := _REPEAT.match(text, at):
+            if braced is None:
+                raise InputError("'}' has no opening brace")
+            if term_due:
+                raise InputError("a level count is missing before '}'")
+            count = _exponent(close[1], close[2])
+            factors += (count - 1) * len(braced)
+            check_limits(factors=factors)
+            groups += [braced] * count
+            braced, step = None, len(close[0])
+        elif char in _SEPARATORS:
+            if term_due:
+                raise InputError(f"a level count is missing before {char!r}")
+            term_due = True
+        elif not char.isspace():
+            raise InputError(f"unexpected {char!r}; write level counts as in 3^2.2^3 or {{3^2}}.2")
+        at += step
+    if braced is not None:
+        raise InputError("'{' has no closing brace")
+    if term_due:
+        raise InputError("a level count is missing at the end" if groups else "it names no factor")
+    return groups
+
+
+def _number(digits: str) -> int:
+    if len(digits) > 30:
+        raise InputError("a number in it is far past the limits")
+    return int(digits)
+
+
+def _exponent(caret: str | None, digits: str | None) -> int:
+    if caret is None:
+        return 1
+    if not digits:
+        raise InputError("'^' needs an exponent after it: the number of factors")
+    if _number(digits) < 1:
+        raise InputError("an exponent must be at least 1")
+    return int(digits)
+
+
+def format_levels(levels: Iterable[int]) -> str:
+    """Write level counts with exponents.
+
+    >>> format_levels([3, 3, 2])
+    '3^2.2'
+    """
+    runs = [(a, len(list(same))) for a, same in groupby(levels)]
+    return ".".join(f"{a}^{count}" if count > 1 else str(a) for a, count in runs)
+
+
+def format_structure(levels: Sequence[int], classes: Iterable[Sequence[int]]) -> str:
+    """Write level counts class by class.
+
+    >>> format_structure([3, 3, 2, 2], [[0, 1], [2], [3]])
+    '{3^2}.2^2'
+    """
+    parts = []
+    for single, same in groupby(classes, key=lambda members: len(members) == 1):
+        if single:
+            parts.append(format_levels(levels[members[0]] for members in same))
+        else:
+            parts += ["{" + format_levels(levels[f] for f in members) + "}" for members in same]
+    return ".".join(parts)
+
+
+def caret_hint(text: str) -> str | None:
+    """Windows' cmd.exe drops carets, so say if the request looks as if it had lost them.
+
+    >>> caret_hint("32.23"), caret_hint("12.10.2")
+    ('32.23 is read as level counts. If your shell dropped the carets of 3^2.2^3, write "3^2.2^3" or 3**2.2**3', None)
+    """
+    meant = re.sub(r"(?<![0-9])([2-9])([2-9]|[1-9][0-9]{1,2})(?![0-9])", r"\1^\2", text)
+    if meant == text or re.search(rf"\^|\*\*|[{_SUPERSCRIPTS}]", text):
+        return None
+    return (
+        f"{text} is read as level counts. If your shell dropped the carets of {meant}, "
+        f'write "{meant}" or {meant.replace("^", "**")}'
+    )

@@ -1,0 +1,204 @@
+"""From a file to rows of text cells, whatever its encoding, separator or type."""
+
+import codecs
+import csv
+import io
+import json
+import re
+import unicodedata
+from collections import Counter
+from fractions import Fraction
+from itertools import islice
+from typing import Any
+
+from ...analysis.errors import MAX_FACTORS, MAX_FILE_BYTES, MAX_RUNS, InputError
+from ..escaping import from_markdown, from_spreadsheet
+from ..numbers import without_noise
+from .arrays import is_oa, pick, read_oa
+from .grid import DETECT, MOST_LINES, Cells, File, Planned, Reading, Upload, cell_text, check_size
+from .workbook import read_workbook
+
+# Reading is refused past these, which no table within the limits comes near.
+_MOST_CELLS = 8_000_000
+_MOST_LINE_LENGTH = 1_000_000
+_BINARY_OA = b"A\0\0\0"  # the number 65 in four bytes, which is followed by the sizes
+_QUOTED = re.compile(r'(?<![^\n\r\t;,| ])"(?:[^"]|"")*"(?![^\n\r\t;,| ])')
+_SEPARATORS = ("\t", ";", ",", "|", " ")
+_MARKS = [
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+]
+_CODE_PAGES = [
+    "cp1252",
+    "cp1250",
+    "cp1251",
+    "cp1253",
+    "cp1255",
+    "cp1256",
+    "cp932",
+    "gb18030",
+    "cp949",
+    "cp950",
+]
+
+
+def read_cells(path: File, how: Reading = DETECT) -> Cells:
+    cells = Cells(str(path), [])
+    try:
+        with io.BytesIO(path.content) if isinstance(path, Upload) else open(path, "rb") as file:
+            data = file.read(MAX_FILE_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}") from None
+    try:
+        if len(data) > MAX_FILE_BYTES:
+            raise InputError(f"it is past the limit of {MAX_FILE_BYTES // 10**6} MB for an input file")
+        if data.startswith(b"\xd0\xcf\x11\xe0"):
+            raise InputError("it is an old or encrypted Excel workbook; save it as .xlsx or CSV")
+        if (data.startswith(_BINARY_OA) and not how.encoding) or (
+            str(path).endswith(".oa.gz") and data.startswith(b"\x1f\x8b")
+        ):
+            raise InputError("it is a binary .oa file of OApackage; convert it to the text format with oaconvert -f T")
+        if data.startswith(b"PK\x03\x04"):
+            raw = read_workbook(data, cells, how)
+        elif how.sheet is not None:
+            raise InputError("--sheet is for workbooks, and this is none")
+        else:
+            raw = _text_rows(_decode(data, how.encoding, cells), cells, how.array)
+        for line, row in raw:
+            check_size(len(cells.rows), len(row))
+            if any(row := [_clean(cell) for cell in row]):
+                cells.rows.append((line, row))
+        if not cells.rows:
+            raise InputError("it is empty")
+    except (InputError, csv.Error) as error:
+        raise InputError(f"{path}: {error}") from None
+    return cells
+
+
+def _clean(cell: str) -> str:
+    if not cell.isascii():
+        cell = unicodedata.normalize("NFC", re.sub("[\ufeff\u200b]", "", cell).replace("\xa0", " "))
+    cell = without_noise(cell.strip(" \t\r\n\x1a\u202f\u3000"))
+    return cell if cell.isprintable() else re.sub(r"\s*[\t\r\n]\s*", " ", cell)
+
+
+def _decode(data: bytes, encoding: str | None, cells: Cells) -> str:
+    encoding = encoding or next((name for mark, name in _MARKS if data.startswith(mark)), None)
+    if encoding is None and data[:2000].count(0) > len(data[:2000]) // 4:
+        encoding = "utf-16-le" if data[1:2000:2].count(0) > data[0:2000:2].count(0) else "utf-16-be"
+    try:
+        text = data.decode(encoding or "utf-8")
+    except LookupError:
+        raise InputError(f"--encoding {encoding!r} is not a known text encoding") from None
+    except UnicodeError as error:
+        if encoding:
+            raise InputError(f"it is not valid {encoding} ({error})") from None
+        lenient = data.decode(errors="replace")
+        if sum(char > "\x7f" for char in lenient[:100_000]) > 2 * lenient[:100_000].count("\ufffd"):
+            line = lenient[: lenient.index("\ufffd")].count("\n") + 1
+            raise InputError(
+                f"it is UTF-8 but for a stray byte in line {line}; retype it, or give --encoding"
+            ) from None
+        encoding = _code_page(data)
+        cells.notes.append(f"the file is not UTF-8 and was read as {encoding}; if names look wrong, give --encoding")
+        text = data.decode(encoding, errors="replace")
+    if re.search("[\x00-\x08]", text[:100_000].rstrip("\0")):
+        raise InputError("it is not a text file or an .xlsx workbook")
+    return text.rstrip("\0").lstrip("\ufeff")
+
+
+def _code_page(data: bytes) -> str:
+    """Detection is poor on a few accented letters, so it is kept for other scripts."""
+    if re.search(rb"[\xe0-\xff]{3}", data) and not re.search(rb"[\x80-\x95\xa1-\xa7\xb1-\xb7\xbc-\xbf]", data):
+        return "cp1251"
+    if re.search(rb"[\x80-\xff]{3}|[\x81\x8d\x8f\x90\x9d]", data):
+        from charset_normalizer import from_bytes
+
+        if best := from_bytes(data[:200_000], cp_isolation=_CODE_PAGES).best():
+            return best.encoding
+    return "cp1252"
+
+
+def _parse(text: str, separator: str) -> Any:
+    if separator == " ":
+        text = re.sub(r"(?m)^[ \t]+|[ \t]+(?=\r|$)", "", text).replace("\t", " ")
+    return csv.reader(io.StringIO(text, newline=""), delimiter=separator, skipinitialspace=True)
+
+
+def _separator(text: str) -> str:
+    """The first separator that splits most lines into the same number of cells, or nearly the best. What stands
+    in quotes separates nothing."""
+    shares, text = {}, _QUOTED.sub("text", text[:300_000])
+    for separator in _SEPARATORS:
+        rows = islice((row for row in _parse(text, separator) if any(row) and not row[0].startswith("#")), 200)
+        try:
+            widths = [len(row) for row in rows]
+        except csv.Error:
+            continue
+        most = max((count for width, count in Counter(widths).items() if width > 1), default=0)
+        shares[separator] = (most + sum(width > 1 for width in widths)) / max(1, 2 * len(widths))
+    best = max(shares.values(), default=0)
+    return next((s for s, share in shares.items() if share > 0.3 and share >= best * 0.6), ",")
+
+
+def _check_bulk(text: str, is_json: bool) -> None:
+    """Refuse what would take long to parse, whatever it holds."""
+    if is_json:
+        if text.count(",") > _MOST_CELLS or text.count("[") + text.count("{") > _MOST_CELLS // 8:
+            raise InputError(f"it is past the limit of {MAX_RUNS:,} runs and {MAX_FACTORS} factors")
+    elif (lines := max(text.count("\n"), text.count("\r"))) > MOST_LINES:
+        raise InputError(f"its {lines:,} lines are past the limit of {MAX_RUNS:,} runs, even with empty ones")
+    elif max(map(text.count, ",;|\t")) > _MOST_CELLS or max(map(len, text.splitlines() or [""])) > _MOST_LINE_LENGTH:
+        raise InputError(f"it is past the limit of {MAX_RUNS:,} runs and {MAX_FACTORS} factors")
+
+
+def _text_rows(text: str, cells: Cells, array: int | None) -> Any:
+    if is_oa(text) and text.count("\n") < _MOST_CELLS:
+        cells.is_bare = True
+        return read_oa(text, array, cells.notes)
+    _check_bulk(text, bool(re.match(r'(```\w*)?\s{0,999}(\{\s*"|\[\s*[\[{])', text[:9999])))
+    text = re.sub(r"(?m)^```\w*[ \t]*(?=\r|$)", "", text)  # pasted from Markdown
+    if re.match(r'\s*(\{\s*"|\[\s*[\[{])', text):
+        return enumerate(_json_rows(text, cells, array), 1)
+    if "\\begin{tabular}" in text:
+        raise InputError("LaTeX is for print and cannot be read back; use the CSV or xlsx run sheet")
+    if re.search(r"(?m)^\s*\|\s*:?-{2,}", text):
+        lines = [(number, line.strip()) for number, line in enumerate(text.splitlines(), 1)]
+        table = [
+            (number, line)
+            for number, line in lines
+            if line.startswith("|") and not re.fullmatch(r"[|:\s]*--[-|:\s]*", line)
+        ]
+        return [
+            (number, [from_markdown(c) for c in re.findall(r"((?:\\.|[^|\\])*)\|", line[1:])]) for number, line in table
+        ]
+    if declared := re.match(r'"?sep=(.)"?[ \t]*(?=[\r\n])', text):
+        text = text[declared.end() :]
+    cells.separator = declared[1] if declared else _separator(text)
+    reader = _parse(text, cells.separator)
+    return ((reader.line_num, [from_spreadsheet(cell) for cell in row]) for row in reader)
+
+
+def _json_rows(text: str, cells: Cells, array: int | None) -> list[list[str]]:
+    try:
+        content = json.loads(text)
+        if isinstance(content, dict):
+            named = [content["names"]] if "names" in content else []
+            lists = (tuple(map(str, content.get(key) or ())) for key in Planned._fields[:-1])
+            ratio = content.get("variance_ratio")
+            cells.planned = Planned(*lists)._replace(
+                variance_ratio=() if ratio is None else (str(Fraction(ratio).limit_denominator()),)
+            )
+            if "plans" in content:
+                content = {"plan": content["plans"][pick(len(content["plans"]), array, cells.notes)]}
+            content = content["sheet"] if "sheet" in content else named + content["plan"]
+        if isinstance(content[0], dict):
+            content = [list(content[0]), *([record.get(key) for key in content[0]] for record in content)]
+        return [[cell_text(value) for value in row] for row in content]
+    except InputError:
+        raise
+    except (ArithmeticError, AttributeError, LookupError, RecursionError, TypeError, ValueError) as error:
+        raise InputError(f"it is not JSON with a plan, one run a row ({error!r})") from None

@@ -1,0 +1,146 @@
+"""Named factors, from the command line or from a file."""
+
+import re
+from collections.abc import Iterable
+from itertools import zip_longest
+
+from ...analysis.errors import InputError
+from ..numbers import NO_VALUE, NO_VALUE_ADVICE, SPREADSHEET_ERRORS, as_number
+from .cells import read_cells
+from .grid import DETECT, File, Reading
+from .table import NO_UNIT, NOTES, is_total, simplified
+
+Factors = dict[str, list[str]]
+# Headings, as `simplified`, in a file with a row for each factor.
+_NAME_HEADING = re.compile(
+    r"(control|input|process)?(fa[ck]tore?[ns]?|facteur|fattore|variable|param[eè]t(er|re|ro))s?(name)?|name"
+)
+_LEVEL_HEADING = re.compile(
+    r"(level|value|setting|niveau|nivel|stufe|low|high|mid|medium|cent(er|re)|min|max).*|.*[0-9].*|"
+)
+
+
+def _add(factors: Factors, name: str, levels: list[str], where: str) -> None:
+    if name in factors:
+        raise InputError(f"{where}: factor {name!r} is given twice")
+    factors[name] = levels
+
+
+def _split_levels(text: str) -> list[str]:
+    """With semicolons between them, levels may hold commas."""
+    return [level.strip() for level in text.split(";" if ";" in text else ",")]
+
+
+def parse_factors(items: Iterable[str]) -> Factors:
+    """Read items such as Temp=150,175,200. The name ends at the first '=' after its first character.
+
+    >>> parse_factors(["Dose=0,2;0,4", "=1+1=a,b"])
+    {'Dose': ['0,2', '0,4'], '=1+1': ['a', 'b']}
+    """
+    factors: Factors = {}
+    for item in items:
+        if (at := item.find("=", 1)) < 0:
+            raise InputError(f"--factor {item!r}: write it as NAME=LEVEL,LEVEL,...")
+        _add(factors, item[:at].strip(), _split_levels(item[at + 1 :]), "--factor")
+    return factors
+
+
+def _trimmed(cells: Iterable[str]) -> list[str]:
+    items = list(cells)
+    while items and not items[-1]:
+        items.pop()
+    return items
+
+
+def _could_be_factors(lines: list[list[str]]) -> bool:
+    """Whether each line is a name followed by two or more distinct levels, without gaps."""
+    return all(len(x) > 2 and all(x) and as_number(x[0]) is None and len(set(x[1:])) == len(x) - 1 for x in lines)
+
+
+def _without_margins(rows: list[list[str]], notes: list[str]) -> list[list[str]]:
+    """Leave out what a sheet has around its columns: headings of groups, units, a total and remarks.
+    Headings and units show by their gaps, as a factor's name and first level are never missing."""
+
+    def has_gaps(index: int) -> bool:
+        pairs = zip_longest(rows[index], rows[index + 1], fillvalue="") if len(rows) > index + 2 else ()
+        return any(below and not cell for cell, below in pairs)
+
+    def leave_out(index: int, what: str) -> None:
+        notes.append(f"the row {', '.join(filter(None, rows.pop(index)))!r} was taken for {what} and left out")
+
+    rows = list(rows)
+    if has_gaps(0) and "" in rows[0][1:] and all(as_number(cell) is None for cell in rows[1]):
+        leave_out(0, "headings")
+    if has_gaps(1) and all(cell in NO_UNIT or re.fullmatch(r"[(\[].*[)\]]", cell) for cell in rows[1]):
+        leave_out(1, "units")
+    if len(rows) > 3 and any(rows[-1]) and is_total(rows[-1], rows[:-1], 0):
+        leave_out(-1, "a total")
+    if len(rows[0]) > 2 and NOTES.fullmatch(simplified(rows[0][-1])):
+        notes.append(f"the column {rows[0][-1]} was not taken as a factor")
+        return [_trimmed(row[: len(rows[0]) - 1]) for row in rows]
+    return rows
+
+
+def _by_headings(rows: list[list[str]], notes: list[str]) -> Factors | None:
+    """The factors of a table whose header says which column holds the names, and which hold levels. Any others
+    hold units, descriptions and the like. None if there is no such header."""
+    width = max(map(len, rows))
+    header, *lines = (row + [""] * (width - len(row)) for row in rows)
+    keys = list(map(simplified, header))
+    at = next((i for i, key in enumerate(keys) if _NAME_HEADING.fullmatch(key)), width)
+    columns = [i for i in range(at + 1, width) if _LEVEL_HEADING.fullmatch(keys[i])]
+    if not any(header[i] for i in columns):
+        return None
+    if others := [name for i, name in enumerate(header) if name and i != at and i not in columns]:
+        notes.append(f"not taken as levels: {', '.join(others)}; head a column of levels Level 1, Level 2, ...")
+    factors: Factors = {}
+    for row in lines:
+        levels = [row[i] for i in columns if row[i]]
+        is_listed = len(levels) == 1 and sum(other[at] == row[at] for other in lines) == 1
+        factors.setdefault(row[at], []).extend(_split_levels(levels[0]) if is_listed else levels)
+    return factors
+
+
+def read_factors(path: File, how: Reading = DETECT) -> tuple[Factors, list[str]]:
+    """A file's factors, and notes on how it was read. It may have a column for each factor, a row for
+    each (`transpose`, unless only that can be meant), NAME=LEVEL,... lines, or a row for each level."""
+    factors, notes = _read_any_layout(path, how)
+    for name, level in ((name, level) for name, levels in factors.items() for level in levels):
+        if level == NO_VALUE:
+            raise InputError(f"{path}, factor {name}: {NO_VALUE_ADVICE}")
+        if level.casefold() in SPREADSHEET_ERRORS:
+            raise InputError(f"{path}, factor {name}: {level} is a spreadsheet's error, not a level")
+    return factors, notes
+
+
+def _read_any_layout(path: File, how: Reading) -> tuple[Factors, list[str]]:
+    cells, transpose = read_cells(path, how), how.transpose
+    rows = [_trimmed(row) for _, row in cells.rows if not row[0].startswith("#")]
+    lines = [cells.separator.join(row) for row in rows]
+    assigned = [line for line in lines if re.fullmatch(r"[^,;\t]+?[=:][^=]*[,;].*", line)]
+    if assigned and len(assigned) >= len(lines) - 1 and assigned == lines[-len(assigned) :]:
+        return parse_factors(line if "=" in line[1:] else line.replace(":", "=", 1) for line in assigned), cells.notes
+    while len(rows) > 1 and sum(map(bool, rows[0])) == 1 and any(sum(map(bool, row)) > 1 for row in rows):
+        cells.notes.append(f"{next(filter(None, rows.pop(0)))!r} was taken for a title and left out")
+    while rows and not any(row[0] for row in rows):
+        rows = [row[1:] for row in rows]
+    if not rows:
+        raise InputError(f"{path} names no factor")
+    if (factors := _by_headings(rows, cells.notes)) is not None:
+        return factors, cells.notes
+    factors = {}
+    rows = rows if transpose else _without_margins(rows, cells.notes)
+    columns = [_trimmed(column) for column in zip_longest(*rows, fillvalue="") if any(column)]
+    by_row, by_column = _could_be_factors(rows), _could_be_factors(columns)
+    if by_row and by_column and not transpose:
+        cells.notes.append("each column was read as a factor; give --transpose if each row is one")
+    if not (by_row or by_column) and any(
+        as_number(line[0]) is not None for line in (rows if transpose else columns) if line[0]
+    ):
+        raise InputError(f"{path}: each factor needs a name, above its levels or before them")
+    for name, *levels in rows if transpose or (by_row and not by_column) else columns:
+        _add(factors, name, [level for level in levels if level], str(path))
+        words = [level for level in factors[name] if as_number(level) is None]
+        if len(words) == 1 and len(factors[name]) > 2:
+            cells.notes.append(f"{words[0]!r} was taken as a level of {name}, whose other levels are numbers")
+    return factors, cells.notes

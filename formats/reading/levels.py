@@ -1,0 +1,134 @@
+"""From columns of text to a plan: what each factor's levels are."""
+
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...analysis.core.plan import Plan
+from ...analysis.errors import MAX_LEVELS, InputError
+from ...analysis.requests.notation import default_name
+from ..numbers import as_number
+from .table import Table
+
+_SLIP = re.compile(r"(?i)^(n\W?a\W?|inf(inity)?|#.*|\W+)$|[0-9]")  # among numbers, these are no levels
+_NOT_A_LEVEL = {"", "#n/a", "nan"}
+_SIGNS = {"-": -1.0, "−": -1.0, "–": -1.0, "+": 1.0}
+_CODES = ({"0", "1", "2"}, {"1", "2", "3"})
+_OFF_CENTRE = 0.1  # of a factor's range: room for a centre point that was rounded
+
+
+@dataclass(frozen=True)
+class Design:
+    """A plan with its factors' names and levels as written."""
+
+    plan: Plan
+    names: tuple[str, ...]
+    labels: tuple[tuple[str, ...], ...]
+
+
+def spelling(cell: str) -> object:
+    """Equal for cells that mean one level: 1 and 1.0, or low and Low."""
+    value = as_number(cell)
+    if value is not None:
+        return value if abs(value) < 1e15 else cell
+    plain = " ".join(unicodedata.normalize("NFKC", cell).split())
+    return plain.casefold().removesuffix(".") if len(plain) > 1 else plain
+
+
+def _are_labels(same: list[str], counts: Counter[str], is_sheet: bool) -> bool:
+    """Whether spellings that look like one level are several: .1 and .10 after .9, or aa, Aa and AA.
+    A slip is rare, or else it splits a level's runs, whereas a label occurs as often as the others do."""
+    if any(re.search(r"[.,]10$", cell) and cell[:-2] + "9" in counts for cell in same):
+        return True
+    own = [counts[cell] for cell in same]
+    if min(own) == 1 and max(counts.values()) > 1:
+        return False
+    others: Counter[object] = Counter()
+    for cell, count in counts.items():
+        others[spelling(cell)] += count * (cell not in same)
+    usual = [count for count in others.values() if count]
+    return is_sheet or not usual or (min(own) >= min(usual) and sum(own) > max(usual))
+
+
+def code_column(table: Table, index: int, name: str, rows: Sequence[int]) -> tuple[list[int], tuple[str, ...]]:
+    """Numbers are ordered by value, and words as they first appear."""
+    cells = [table.columns[index][row] for row in rows]
+    counts = Counter(cells)
+    if blank := [cell for cell in counts if cell.casefold() in _NOT_A_LEVEL]:
+        raise InputError(f"{table.places[rows[cells.index(blank[0])]]}: factor {name} has no level there")
+    values = {cell: as_number(cell) for cell in counts}
+    words = [cell for cell in counts if values[cell] is None]
+    if len(words) == 1 and counts[words[0]] == 1 and len(counts) > 2:
+        place = table.places[rows[cells.index(words[0])]]
+        if _SLIP.search(words[0]):
+            raise InputError(f"{place}: {words[0]!r} is not a level of {name}, whose other levels are numbers")
+        table.notes.append(f"{place}: {words[0]!r} was taken as a level of {name}, whose other levels are numbers")
+    alike: dict[object, list[str]] = {}
+    for cell in counts if words else sorted(counts, key=lambda cell: values[cell] or 0):
+        alike.setdefault(spelling(cell), []).append(cell)
+    spellings: dict[object, list[str]] = {}
+    for key, same in alike.items():
+        if len(same) > 1 and len(alike) <= MAX_LEVELS and _are_labels(same, counts, table.is_sheet):
+            spellings |= {(cell,): [cell] for cell in same}
+            if not table.is_sheet:
+                table.notes.append(f"{' and '.join(map(repr, same))} were kept as different levels of {name}")
+        else:
+            spellings[key] = same
+    for same in (same for same in spellings.values() if len(same) > 1):
+        table.notes.append(f"{' and '.join(map(repr, same))} were taken as one level of {name}")
+    for lone in (same[0] for same in spellings.values() if words and sum(map(counts.__getitem__, same)) == 1):
+        if similar := [cell for cell in words[:MAX_LEVELS] if counts[cell] > 1 and len(cell) > 1 and cell in lone]:
+            table.notes.append(
+                f"{lone!r} occurs once and was taken as a level of {name}; is it meant to be {similar[0]!r}?"
+            )
+    if len(spellings) > MAX_LEVELS:
+        raise InputError(
+            f"column {name} has {len(spellings)} values, past the limit of {MAX_LEVELS} levels (see --factors)"
+        )
+    level = {cell: number for number, same in enumerate(spellings.values()) for cell in same}
+    return [level[cell] for cell in cells], tuple(max(same, key=counts.__getitem__) for same in spellings.values())
+
+
+def design(table: Table, factors: Sequence[int], rows: Sequence[int]) -> Design:
+    """The plan in these columns and rows. A column with one level throughout is left out."""
+    coded = {}
+    for i in factors:
+        name = table.names[i] or default_name(i)
+        if name in coded:
+            raise InputError(f"{table.source} has two columns named {name!r}")
+        coded[name] = code_column(table, i, name, rows)
+    if constant := [name for name, (_, labels) in coded.items() if len(labels) == 1]:
+        if len(constant) == len(coded):
+            raise InputError(f"no factor in {table.source} has two levels")
+        table.notes.append(f"left out, as they have only one level: {', '.join(constant)}")
+    names = tuple(name for name in coded if name not in constant)
+    return Design(
+        Plan(np.transpose([coded[name][0] for name in names])), names, tuple(coded[name][1] for name in names)
+    )
+
+
+def centred_factors(found: Design, marked: Sequence[bool] | None = None) -> dict[int, int]:
+    """The two-level factors that have centre points, each with its middle level. They have it in the
+    same runs; a single such factor counts only if the file marks those runs."""
+    by_runs: dict[bytes, dict[int, int]] = {}
+    for f, labels in enumerate(found.labels):
+        values = [x for label in labels if (x := _SIGNS.get(label, as_number(label))) is not None]
+        if len(values) == len(labels) == 3:
+            low, middle, high = sorted(values)
+            if abs(middle - (low + high) / 2) <= _OFF_CENTRE * (high - low):
+                level = values.index(middle)
+                by_runs.setdefault((found.plan.array[:, f] == level).tobytes(), {})[f] = level
+    if marked is not None and (given := by_runs.get(np.array(marked, dtype=bool).tobytes())):
+        return given
+    # Three-level factors that repeat each other, or whose levels are mere codes, are confounded instead.
+    groups = [
+        group
+        for group in by_runs.values()
+        if len(np.unique(found.plan.array[:, list(group)], axis=0)) > 3
+        and any(set(found.labels[f]) not in _CODES for f in group)
+    ]
+    return max(groups, key=len, default={})

@@ -1,0 +1,198 @@
+"""Which columns of a table are factors, by what they hold and by the names that other tools give them."""
+
+import re
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, field
+
+from ...analysis.errors import InputError, check_limits
+from ..numbers import NO_VALUE, NO_VALUE_ADVICE, as_number
+from .levels import spelling
+from .planned import Column, centre_marks, doubtful, unplanned
+from .table import COUNTER, NOTES, Table, simplified
+
+# Names, as `simplified`, from Minitab, Design-Expert, JMP, SPSS Conjoint, MODDE and R's DoE.base.
+_ORDER = re.compile(r"(std|standard|run)order|std|runno(instdorder|stdrp)?|card(id|no|number)?|exp(no|name)")
+_POINT_TYPE = re.compile(r"(pt|point|space|build)type|cent(er|re)(pt|points?)")
+_BLOCK = re.compile(r"(i|inc|incomplete|sub)?(blocks?|blk)|blocs?|bloques?|bloco|blocco|blok|blöcke")
+_REPLICATE = re.compile(r"reps?|repl|r[eé]plica(t(e|ion))?s?|r[eé]p[eé]ti[ct]i[oó]n|wiederholung|wdh")
+_PLOT = re.compile(r".*(whole|main)plots?.*|plots?|wp|groups?")
+_INCLUDED, _EXCLUDED = {"0", "design", "incl"}, {"1", "2", "holdout", "simulation", "excl"}
+_MOSTLY = 0.75  # a block with a smaller share of the treatments is incomplete by design, and not by lost runs
+_MOST_COMPARED = 60  # columns; comparing each with every other is quadratic
+
+
+@dataclass
+class Layout:
+    """The columns of a table by role. `order` lists the rows that count, in a run sheet's standard order.
+    `centre` marks the rows that the table itself calls centre points."""
+
+    factors: list[int]
+    block: int | None
+    order: list[int]
+    bookkeeping: list[int] = field(default_factory=list)
+    centre: list[bool] | None = None
+    likely_plots: list[int] = field(default_factory=list)  # columns that look like whole plots
+
+
+def layout(
+    table: Table, chosen: Sequence[str] | None = None, results: Collection[int] = (), named_block: bool = False
+) -> Layout:
+    """`results` are the responses and covariates. With `named_block`, a column is the block by its name
+    alone; otherwise only in our own run sheets, and elsewhere it is a factor like any other."""
+    runs, keys = len(table.places), [simplified(name) for name in table.names]
+    check_limits(runs=runs)
+    picked = [table.index(name, "--factors") for name in chosen or ()]
+    if len(set(picked)) < len(picked) or set(picked) & set(results):
+        raise InputError("--factors names a column twice, or names a response or covariate")
+    others = [i for i, column in enumerate(table.columns) if any(column) and i not in results and i not in picked]
+    found = Layout(picked, None, list(range(runs)))
+    if table.is_sheet:
+        found.order.sort(key=lambda row: as_number(table.columns[1][row]) or 0)
+    blocks = [2] if table.is_sheet else [i for i in others if named_block and _BLOCK.fullmatch(keys[i])][:1]
+    blocks = [i for i in blocks if i != table.plot_column]
+    found.block = next((i for i in blocks if i in others and len(set(table.columns[i])) > 1), None)
+    if table.is_sheet:
+        found.bookkeeping = [0, 1, 2]
+    elif len(others) + len(picked) > 1:
+        found.bookkeeping = blocks + [i for i in others if _is_bookkeeping(table, i, keys[i], found)]
+    for i in picked or others:
+        if NO_VALUE in table.columns[i] and i not in found.bookkeeping:
+            place = table.places[table.columns[i].index(NO_VALUE)]
+            raise InputError(
+                f"{place}, column {table.names[i]}: {NO_VALUE_ADVICE}, or leave the column out with --factors"
+            )
+    if picked:
+        return found
+    if named := [
+        table.names[i] or "the unnamed first" for i in found.bookkeeping if i not in blocks and not table.is_sheet
+    ]:
+        table.notes.append(f"not taken as factors, as they only keep the books: {', '.join(named)} (see --factors)")
+    found.factors = [i for i in others if i not in found.bookkeeping]
+    if table.is_sheet and "response" in keys:  # it and whatever was added to its right are results
+        last = max(i for i, key in enumerate(keys) if key == "response")
+        found.factors = [i for i in found.factors if i < last]
+    else:
+        _drop_point_types(table, found)
+        _drop_labels(table, found, keys)
+        _drop_unplanned(table, found, results)
+        _nest_blocks(table, found, keys)
+    check_limits(factors=len(found.factors))
+    if not found.factors:
+        raise InputError(f"{table.source} has no column of factor levels")
+    return found
+
+
+def _is_bookkeeping(table: Table, index: int, key: str, found: Layout) -> bool:
+    """It also notes in `found` what the column says about the rows."""
+    cells = [cell.casefold().removesuffix(".0").removesuffix(".00") for cell in table.columns[index]]
+    values = set(cells)
+    if _POINT_TYPE.fullmatch(key) and len(values) <= 6:
+        if marks := values & {"center", "centre", "0"}:  # Minitab codes a centre point as 0
+            found.centre = [cell in marks for cell in cells]
+        return True
+    if key in ("status", "inclexcl") and values & _INCLUDED and values <= _INCLUDED | _EXCLUDED:
+        if table.names[index].casefold() == "status" and len(values) > 1 and not values & {"design"}:
+            return False  # SPSS writes STATUS_; this may well be a factor
+        if left_out := sum(cell in _EXCLUDED for cell in cells):
+            found.order = [row for row in found.order if cells[row] in _INCLUDED]
+            table.notes.append(
+                f"{left_out} rows were left out, as {table.names[index]} marks them as no part of the plan"
+            )
+        return True
+    if key == "pattern":  # JMP spells each run's levels, a character a factor
+        return all(re.fullmatch(r"[-−–+0-9aA]{2,}", cell) for cell in table.columns[index])
+    is_unique = len(values) == len(cells) > 2
+    numbers = sorted(as_number(cell) or 0 for cell in cells)
+    counts = is_unique and numbers == list(range(1, len(cells) + 1)) and table.has_header and len(key) > 1
+    return bool(
+        (_ORDER.fullmatch(key) and len(values) > 2)
+        or (COUNTER.fullmatch(key) and is_unique)
+        or (NOTES.fullmatch(key) and "" in values)
+        or (counts and index not in table.responses)
+    )
+
+
+def _drop_unplanned(table: Table, found: Layout, results: Collection[int]) -> None:
+    columns = [Column.of(table, i, found.order) for i in found.factors]
+    by_content: dict[str, list[str]] = {}
+    for column, what in list(unplanned(table, columns, results)) if columns else ():
+        by_content.setdefault(what, []).append(column.name or f"column {column.index + 1}")
+        columns.remove(column)
+    for what, names in by_content.items():
+        flags = "--factors, --covariate" if what == "measurements" else "--factors"
+        table.notes.append(f"not taken as factors, as they hold {what}: {', '.join(names)} (see {flags})")
+    if names := [column.name for column in doubtful(columns) if table.has_header]:
+        table.notes.append(
+            f"taken as factors, though their values are unevenly spread, as measured ones are: {', '.join(names)} "
+            "(see --factors, --covariate)"
+        )
+    found.factors = [column.index for column in columns]
+
+
+def _drop_point_types(table: Table, found: Layout) -> None:
+    columns = [Column.of(table, i, range(len(table.places))) for i in found.factors[:_MOST_COMPARED]]
+    for column in columns if table.has_header else ():
+        if marks := centre_marks(column, columns):
+            found.centre = marks
+            found.factors.remove(column.index)
+            found.bookkeeping.append(column.index)
+            table.notes.append(
+                f"{column.name} was not taken as a factor, as it marks the centre points (see --factors)"
+            )
+
+
+def _nest_blocks(table: Table, found: Layout, keys: list[str]) -> None:
+    """Incomplete blocks are often numbered afresh in each replicate. Block 1 of one is not block 1 of the next."""
+    columns = [Column.of(table, i, range(len(table.places))) for i in found.factors[:_MOST_COMPARED]]
+    block, replicate = (next((c for c in columns if x.fullmatch(keys[c.index])), None) for x in (_BLOCK, _REPLICATE))
+    treatments = [column for column in columns if column not in (block, replicate)]
+    if not (block and replicate and treatments) or block.joint_size(replicate) == block.size:
+        return
+    count = treatments[0].joint_size(*treatments)
+    if 2 * replicate.joint_size(*treatments) > (2 * replicate.size - 1) * count > 0 and (
+        len(block.cells) < count * block.joint_size(replicate) * _MOSTLY
+    ):
+        pairs = zip(table.columns[replicate.index], table.columns[block.index], strict=True)
+        table.columns[block.index] = [f"{outer}:{inner}" for outer, inner in pairs]
+        found.factors.remove(replicate.index)
+        table.notes.append(
+            f"{block.name} was taken as numbered within each {replicate.name}, whose differences it then includes; "
+            "name both in --factors to cross them"
+        )
+
+
+def _drop_labels(table: Table, found: Layout, keys: list[str]) -> None:
+    """Leave out each column that only names the runs, or the combinations of other columns. One that is
+    called by a single letter is meant as a factor, and is reported as confounded instead."""
+    if not table.has_header or len(found.factors) > _MOST_COMPARED:
+        return
+    columns = {i: [spelling(table.columns[i][row]) for row in found.order] for i in found.factors}
+    sizes = {i: len(set(column)) for i, column in columns.items()}
+    for i in sorted((i for i in columns if len(keys[i]) != 1), key=lambda i: -sizes[i]):
+        parts = [
+            j
+            for j in found.factors
+            if 1 < sizes[j] < sizes[i] and len(set(zip(columns[i], columns[j], strict=True))) == sizes[i]
+        ]
+        names = [table.names[j] for j in parts]
+        if any(isinstance(x, float) and not x.is_integer() for x in columns[i]) and sizes[i] == len(found.order):
+            continue  # measurements, and no names
+        if len(parts) > 1 and len(set(zip(*(columns[j] for j in parts), strict=True))) == sizes[i]:
+            what = f"only names the combinations of {', '.join(names)}"
+        elif (parts or not keys[i]) and sizes[i] == len(found.order):
+            what = "has another value in every run"
+        else:
+            continue
+        found.factors.remove(i)
+        found.bookkeeping.append(i)
+        table.notes.append(
+            f"{table.names[i] or f'column {i + 1}'} was not taken as a factor, as it {what} (see --factors)"
+        )
+        is_plot = _PLOT.fullmatch(keys[i]) or any(x.fullmatch(keys[j]) for j in parts for x in (_BLOCK, _REPLICATE))
+        if is_plot and len(parts) < len(found.factors) and sizes[i] < len(found.order):
+            found.likely_plots.insert(0, i)
+
+
+def is_nuisance(name: str) -> bool:
+    """Whether a factor of this name is a block or a replicate, which nobody can set."""
+    return any(pattern.fullmatch(simplified(name)) for pattern in (_BLOCK, _REPLICATE))

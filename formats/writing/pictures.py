@@ -1,0 +1,131 @@
+"""Pictures as SVG or PNG, and the orthogonality graph."""
+
+import io
+import math
+import threading
+import warnings
+from collections.abc import Callable, Sequence
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from ...analysis.core.orthogonality import orthogonality_graph
+from ...analysis.core.plan import Plan
+from ...analysis.errors import InputError
+from ...analysis.report import CheckResult
+from .output import check_target, write_file
+
+if TYPE_CHECKING:
+    from matplotlib.figure import SubFigure
+
+SUFFIXES = (".svg", ".png")
+_MOST_FACTORS = 120
+_LONGEST_NAME = 26
+_DPI, _MOST_PIXELS = 130, 30_000
+_DRAWING = threading.Lock()  # matplotlib's settings are global
+INK, ACCENT, SHADE = "#33414e", "#c8501e", "#cfe0ee"
+
+
+class Picture(NamedTuple):
+    """`title` also serves as its text for those who cannot see it. Sizes are in inches."""
+
+    title: str
+    width: float
+    height: float
+    draw: Callable[["SubFigure"], None]
+
+
+def rendered(pictures: Sequence[Picture], suffix: str) -> bytes:
+    """One below the other. Names are set as plain text, never as formulas."""
+    import matplotlib
+    from matplotlib.figure import Figure
+
+    heights, content = [picture.height for picture in pictures], io.BytesIO()
+    style = {"text.parse_math": False, "svg.fonttype": "none", "svg.hashsalt": "mepsat", "axes.titlesize": 11}
+    with _DRAWING, matplotlib.rc_context(style), warnings.catch_warnings():  # type: ignore[arg-type]
+        warnings.filterwarnings("ignore", "Glyph|constrained_layout")
+        canvas = Figure(figsize=(max(picture.width for picture in pictures), sum(heights)), layout="constrained")
+        parts = canvas.subfigures(len(heights), 1, height_ratios=heights, squeeze=False).ravel()
+        for picture, part in zip(pictures, parts, strict=True):
+            picture.draw(part)
+        metadata = {"Date": None, "Creator": None} if suffix == ".svg" else None
+        dpi = min(_DPI, _MOST_PIXELS / sum(heights))
+        canvas.savefig(content, format=suffix[1:], dpi=dpi, bbox_inches="tight", metadata=metadata)
+    return content.getvalue()
+
+
+def save(pictures: Sequence[Picture], path: str | Path, force: bool) -> None:
+    write_file(path, rendered(pictures, check_target(path, SUFFIXES, force)))
+
+
+def short(name: str, most: int = _LONGEST_NAME) -> str:
+    """With its middle left out if it is long, as names often differ only at their ends."""
+    return name if len(name) <= most else f"{name[: most - 1 - most // 3]}…{name[-(most // 3) :]}"
+
+
+def check_size(factors: int) -> None:
+    if factors > _MOST_FACTORS:
+        raise InputError(f"a picture of {factors} factors could not be read; the limit is {_MOST_FACTORS}")
+
+
+def draw_graph(analysis: CheckResult, path: str | Path, force: bool = False) -> None:
+    """Factors on a circle, class by class. A solid line joins an orthogonal pair, and a dotted line
+    a partially orthogonal one."""
+    save([graph_picture(analysis)], path, force)
+
+
+def graph_picture(analysis: CheckResult) -> Picture:
+    check_size(count := len(analysis.levels))
+    return Picture(
+        "Which pairs of factors are orthogonal", 3.9 + count / 7, 3.7 + count / 7, partial(_draw_graph, analysis)
+    )
+
+
+def _draw_graph(analysis: CheckResult, canvas: "SubFigure") -> None:
+    from matplotlib.collections import LineCollection
+    from matplotlib.lines import Line2D
+
+    count = len(analysis.levels)
+    graph = orthogonality_graph(Plan(analysis.plan))
+    places = {
+        f: at + 0.6 * number
+        for number, c in enumerate(analysis.classes)
+        for at, f in enumerate(c, sum(map(len, analysis.classes[:number])))
+    }
+    angles = {
+        f: math.pi / 2 - 2 * math.pi * place / (count + 0.6 * len(analysis.classes)) for f, place in places.items()
+    }
+    points = {f: (math.cos(angle), math.sin(angle)) for f, angle in angles.items()}
+    axes = canvas.add_subplot(aspect="equal", xlim=(-1.3, 1.3), ylim=(-1.3, 1.3))
+    axes.set_axis_off()
+    for members in (members for members in analysis.classes if len(members) > 1):
+        arc = np.linspace(angles[members[0]], angles[members[-1]], 60)
+        axes.plot(
+            np.cos(arc),
+            np.sin(arc),
+            color=SHADE,
+            linewidth=min(26, 12 + 200 / count),
+            solid_capstyle="round",
+            zorder=0,
+        )
+    faint = min(0.8, 7 / count)
+    for kind, colour, style, width, alpha in (
+        ("orthogonal", INK, "solid", 0.8, faint),
+        ("partial", ACCENT, "dotted", 2.0, 1.0),
+    ):
+        lines = [(points[a], points[b]) for a, b in graph.edges if graph.edges[a, b]["kind"] == kind]
+        axes.add_collection(LineCollection(lines, colors=colour, linestyles=style, linewidths=width, alpha=alpha))
+    for f, (x, y) in points.items():
+        axes.plot(x, y, "o", color=INK, markersize=7)
+        turn = math.degrees(angles[f]) + 180 * (x < 0) if count > 12 else 0
+        side_of = "center" if abs(x) < 0.2 and not turn else "left" if x >= 0 else "right"
+        label = f"{short(analysis.names[f])} ({analysis.levels[f]})"
+        axes.text(1.12 * x, 1.12 * y, label, ha=side_of, va="center", rotation=turn, rotation_mode="anchor")
+    keys = [
+        Line2D([], [], color=INK, label="orthogonal"),
+        Line2D([], [], color=ACCENT, linestyle="dotted", linewidth=2, label="partially orthogonal"),
+        Line2D([], [], color=SHADE, linewidth=10, label="class"),
+    ]
+    axes.legend(handles=keys, loc="upper center", bbox_to_anchor=(0.5, -0.2 * (count > 12)), ncols=3, frameon=False)
