@@ -9,6 +9,7 @@ from typing import Any
 import click
 
 from ..analysis.errors import InputError
+from ..analysis.options import Option, Takes
 from ..analysis.requests.notation import caret_hint
 from ..analysis.requests.options import RequestOptions, make_request
 from ..analysis.requests.request import Request
@@ -26,6 +27,31 @@ def _all_of(*decorators: Decorator) -> Decorator:
         return function
 
     return decorate
+
+
+def _flag(option: Option) -> Decorator:
+    spellings = list(option.flags)
+    settings: Values = {"help": option.help, "metavar": option.metavar}
+    match option.takes:
+        case Takes.NOTHING:
+            settings["is_flag"] = True
+        case Takes.YES_OR_NO:
+            spellings = [f"{flag}/--no-{flag.removeprefix('--')}" for flag in spellings]
+            settings["default"] = None
+        case Takes.TEXTS:
+            settings["multiple"] = True
+        case Takes.WHOLE:
+            settings["type"] = int
+        case Takes.NUMBER:
+            settings["type"] = float
+    if option.choices:
+        settings["type"] = click.Choice(option.choices)
+    return click.option(*spellings, option.name, **settings)
+
+
+def flags(table: Iterable[Option]) -> Decorator:
+    """The flags of a table of options. The command gets each value under the option's name."""
+    return _all_of(*map(_flag, table))
 
 
 as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
