@@ -1,9 +1,106 @@
-"""Proofs are off until earned: an argument proves only for the options that it declares."""
+"""Proofs are off until earned: an argument proves only for the options that its row in the table marks."""
 
 from dataclasses import dataclass
 
 from ..errors import InputError
 from ..requests.request import Request
+
+# An x says that an argument is complete with that option, or that a strategy which proves nothing is worth running
+# with it. A strategy that proves runs where its argument holds. An option without a column gets neither.
+# An argument earns an x only with a reason and a witness test.
+_TABLE = """
+              classes
+              | max_class
+              | | equal_replication
+              | | | replication
+              | | | | partial
+              | | | | | through
+              | | | | | | blocks
+              | | | | | | | through_block
+              | | | | | | | | forbid
+              | | | | | | | | | distinct
+              | | | | | | | | | | keep
+              | | | | | | | | | | | criterion
+              | | | | | | | | | | | | strength
+              | | | | | | | | | | | | | resolution
+              | | | | | | | | | | | | | | interactions
+              | | | | | | | | | | | | | | | block_sizes
+              | | | | | | | | | | | | | | | | hard
+              | | | | | | | | | | | | | | | | | whole_plots
+              | | | | | | | | | | | | | | | | | | whole_plot_sizes
+              | | | | | | | | | | | | | | | | | | | variance_ratio
+
+[arguments]
+# These look at the runs or at the model's own information, or compare a plan with all plans of its size.
+trivial       x x x x x x x x x x x x x x x x x x x x
+room          x x x x x x x x x x x x x x x x x x x x
+strength      x x x x x x x x x x x x x x x x x x x x
+strata        x x x x x x x x x x x x x x x x x x x x
+word-bound    x x x x x x x x x x x x x x x x x x x x
+# It looks at columns of the model matrix, which adjusting for blocks only shortens.
+two-level     x x x x x x x x x x x x x x x x . . . .
+# Factors that are orthogonal as terms are so as factors, unless blocks of given sizes are adjusted for.
+counting-2    x x x x x x x x x x x x x x x . . . . .
+replication   x x x x x x x x x x x x x x x . . . . .
+# These build on the main effects, which every larger model must also estimate, and let the core judge.
+tree-2        x x x x x x x x x x x x x x x x . . . .
+tied-tree-2   x x x x x x x x x x x x x x x x . . . .
+terms-2       x x x x x x x x x x x x x x x x . . . .
+# Classes and efficiency must follow from the factors' incidence counts. No merit passes the determinant.
+cases         x x x x x x x x x x x x x x . . . . . .
+patterns      x x x x x x x x x x x x x x . . . . . .
+plain-model   x x x x x x x x x x x x . . . . . . . .
+# It lists the tables of one class with one pivot up to the order of levels, which forbid and keep tell apart.
+through       x x x x x x . . . x . x . . . . . . . .
+# It drops a factor or collapses two levels, which a condition on either need not survive.
+neighbour     . . . . . . . . . . . . . . . . . . . .
+
+[strategies]
+# Constructions
+formula       x x x x x x x x x x x x x x x x . . . .
+construction  x x x x x x x x x x . x x x . . . . . .
+neighbours    x x x x x x . . x x . x x x . . . . . .
+fraction      x x x x x x x x x x . x x x x x . . . .
+columns       x x x x x x x x x x . x x x x x . . . .
+aberration    x x x x x x x x x x . x x x x x . . . .
+strong        x x x x x x x x x x x x x x x x x x x x
+subgroups     x x x x x x x x x x . x x x x x x x x x
+first-strata  x x x x x x x x x x . x x x x x x x x x
+strata        x x x x x x x x x x . x x x x x x x x x
+regular       x x x x x x x x x x . x x x x x x x x x
+# Local search. The last two know neither of distinct runs nor of criterion A, but efficient plans mostly suit both.
+random        x x x x x x x x x x x x x x x x x x x x
+anneal        x x x x x x x x x x x x x x x x x x x x
+trace         x x x x x x x x x x x x x x x x x x x x
+polish        x x x x x x x x x x x x x x x x x x x x
+strengthen    x x x x x x x x x x x x x x x x x x x x
+uncompiled    x x x x . . x x x x x x x x . . . . . .
+symmetric     x x x x . . x x . x . x x x . . . . . .
+circulant     x x x x . . . x . x . x x x . . . . . .
+# CP-SAT
+orbits        x x x x x x x x x x . x x x . . . . . .
+pivots        x x x x x x x x x x x x . . . . . . . .
+"""
+
+
+def _read_table(text: str) -> dict[str, dict[str, frozenset[str]]]:
+    """For each section, the options that each of its rows marks."""
+    heading, *sections = text.split("\n[")
+    columns = heading.replace("|", "").split()
+    table: dict[str, dict[str, frozenset[str]]] = {}
+    for section in sections:
+        title, *lines = section.strip().splitlines()
+        rows = table[title.removesuffix("]")] = {}
+        for line in lines:
+            if line.startswith("#"):
+                continue
+            name, *marks = line.split()
+            assert name not in rows and set(marks) <= {"x", "."}, line
+            rows[name] = frozenset(option for option, mark in zip(columns, marks, strict=True) if mark == "x")
+    return table
+
+
+_ROWS = _read_table(_TABLE)
 
 # The options of a main effects model that is ranked by D-efficiency, with any blocks balanced. Names
 # are those of `Request`. A new option joins an argument's set only with a reason and a witness test.
@@ -45,3 +142,8 @@ class Argument:
     def require(self, request: Request) -> None:
         if beyond := request.options - self.options:
             raise InputError(f"{flag_of(min(beyond))} cannot be honoured here")
+
+
+ARGUMENTS = {name: Argument(name, options) for name, options in _ROWS["arguments"].items()}
+# The options that each strategy without an argument runs with.
+HANDLES = _ROWS["strategies"]
