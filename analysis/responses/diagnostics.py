@@ -27,12 +27,12 @@ def lack_of_fit(fit: Fit) -> LackOfFit | None:
 def residuals(fit: Fit) -> list[Residual]:
     """With whole plots, those within them. There are none without error degrees of freedom."""
     (df, ss), experiment, found = fit.errors[-1], fit.experiment, []
-    runs = experiment.order or range(len(fit.y))
+    runs = experiment.run_numbers or [row + 1 for row in experiment.order or range(len(fit.y))]
     for run, y, residual, room in zip(runs, experiment.y, fit.residuals, 1 - fit.leverages, strict=True) if ss else ():
         scaled = None
         if df > 1 and room > _NO_ROOM:
             scaled = float(residual / np.sqrt(room * max(ss - residual**2 / room, _NO_ROOM * ss) / (df - 1)))
-        found.append(Residual(run + 1, float(y - residual), float(residual), scaled))
+        found.append(Residual(run, float(y - residual), float(residual), scaled))
     return found
 
 

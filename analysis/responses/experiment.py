@@ -41,6 +41,7 @@ class Experiment:
     order: Sequence[int] = ()
     dropped: Sequence[str] = ()
     transform: str | None = None
+    run_numbers: Sequence[int] = ()  # from the file's Run column, if it has one
 
     def title(self, term: Term) -> str:
         return ":".join(self.names[f] for f in term)
