@@ -12,7 +12,6 @@ import numpy as np
 
 from ..analysis.core.model import group_of
 from ..analysis.core.plan import IntArray
-from ..analysis.proofs.arguments import PLOTS, STRENGTH
 from ..analysis.requests.request import Request
 from ..certificates.cases import STATED
 from ..certificates.proving import Prover, open_record
@@ -20,16 +19,20 @@ from ..certificates.proving import Prover, open_record
 # A prepared peer yields each plan that it finds. If it ends without one, it has shown that there is none.
 Search = Callable[[], Iterator[IntArray]]
 
+# The options that each peer can state.
+_STATES = {
+    "oapackage": {"classes", "max_class", "equal_replication", "strength", "resolution"},
+    "pyoptex": {
+        *("classes", "max_class", "interactions", "block_sizes"),
+        *("hard", "whole_plots", "whole_plot_sizes", "variance_ratio"),
+    },
+}
+
 
 def applies(peer: str, request: Request) -> bool:
     if peer == "sat":
         return request.options <= STATED and not request.ranks_structure
-    stated = {
-        "classes",
-        "max_class",
-        *(["equal_replication", *STRENGTH] if peer == "oapackage" else ["interactions", "block_sizes", *PLOTS]),
-    }
-    if not request.options <= stated:
+    if not request.options <= _STATES[peer]:
         return False
     if peer == "oapackage":
         cells = [a * b for i, a in enumerate(request.levels) for b in request.levels[:i]]

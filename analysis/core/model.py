@@ -9,7 +9,7 @@ import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import cache, lru_cache
+from functools import cache, cached_property, lru_cache
 from itertools import combinations, pairwise
 from typing import Any
 
@@ -17,6 +17,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from . import exact
+from .groupings import Grouping, blocks_among, plots_among
+from .groupings import group_of as group_of
 from .plan import BoolArray, FloatArray, IntArray, Plan
 
 Term = tuple[int, ...]  # one factor, or those of an interaction in ascending order
@@ -73,28 +75,41 @@ def contrast_columns(plan: Plan, terms: Sequence[Term]) -> FloatArray:
     return term_columns(plan.array, list(map(orthonormal, plan.levels)), terms)
 
 
-def group_of(sizes: Sequence[int]) -> IntArray:
-    """For each run, the number of its group, where groups of these sizes follow each other."""
-    return np.repeat(np.arange(len(sizes)), sizes)
-
-
 @dataclass(frozen=True)
 class Model:
-    """`blocks` or `plots` holds the sizes of consecutive groups of runs. Blocks that are orthogonal to every term
-    change nothing, and are left out. The `hard` factors are constant within whole plots, whose variance is
-    `ratio` times that of a run. `criterion` is the efficiency that ranks plans."""
+    """`groupings` holds the groups of runs that the terms are adjusted for, the outermost first. Blocks that are
+    orthogonal to every term change nothing, and are left out. `criterion` is the efficiency that ranks plans."""
 
     interactions: tuple[Term, ...] = ()
-    blocks: tuple[int, ...] = ()
+    groupings: tuple[Grouping, ...] = ()
     criterion: str = "D"
-    plots: tuple[int, ...] = ()
-    hard: tuple[int, ...] = ()
-    ratio: Fraction = Fraction(1)
+
+    @cached_property
+    def blocks(self) -> tuple[int, ...]:
+        """The sizes of the fixed groups, if there are any."""
+        grouping = blocks_among(self.groupings)
+        return grouping.sizes if grouping else ()
+
+    @cached_property
+    def plots(self) -> tuple[int, ...]:
+        """The sizes of the random groups, if there are any."""
+        grouping = plots_among(self.groupings)
+        return grouping.sizes if grouping else ()
+
+    @cached_property
+    def hard(self) -> tuple[int, ...]:
+        grouping = plots_among(self.groupings)
+        return grouping.hard if grouping else ()
+
+    @cached_property
+    def ratio(self) -> Fraction:
+        grouping = plots_among(self.groupings)
+        return grouping.ratio if grouping and grouping.ratio else Fraction(1)
 
     @property
     def is_plain(self) -> bool:
         """Whether it has a mean and main effects only, so that incidence counts tell everything."""
-        return not (self.interactions or self.blocks or self.plots)
+        return not (self.interactions or self.groupings)
 
     def terms(self, factors: int) -> tuple[Term, ...]:
         """The main effects, numbered as their factors, and then the interactions."""
@@ -117,22 +132,30 @@ class Model:
         return [slice(a, b) for a, b in pairwise(np.cumsum([0, *self.widths(levels)]).tolist())]
 
     def nuisance(self, runs: int) -> FloatArray:
-        """The indicators of the blocks, if only of one; or those of the whole plots, and then the mean."""
-        sizes = self.plots or self.blocks or (runs,)
-        return np.hstack([np.eye(len(sizes))[group_of(sizes)], np.ones((runs, 1 if self.plots else 0))])
+        """The indicators of the random groups, and then those of the blocks. Without blocks, all runs form one."""
+        random = [grouping for grouping in self.groupings if grouping.is_random]
+        fixed = Grouping(self.blocks or (runs,))
+        return np.hstack([grouping.indicators() for grouping in (*random, fixed)])
 
     def prior(self) -> list[Fraction]:
         """What each nuisance column adds to the diagonal of X'X."""
-        return [*[1 / self.ratio] * len(self.plots), *[Fraction(0)] * (len(self.blocks) or 1)]
+        random = [1 / self.ratio for _ in self.plots]
+        fixed = [Fraction(0)] * max(1, len(self.blocks))
+        return random + fixed
 
     def mean_weights(self, runs: int) -> list[Fraction]:
         """The mean as a combination of the nuisance parameters."""
-        return [Fraction(0)] * len(self.plots) + [Fraction(size, runs) for size in self.blocks or (runs,)]
+        random = [Fraction(0) for _ in self.plots]
+        fixed = [Fraction(size, runs) for size in self.blocks or (runs,)]
+        return random + fixed
 
     def full_information(self, runs: int, factors: int) -> list[Fraction]:
         """What a perfect plan knows of each parameter: for the mean, and then for each term."""
-        between = sum((size / (1 + self.ratio * size) for size in self.plots), Fraction(0 if self.plots else runs))
-        return [between if set(term) <= set(self.hard) else Fraction(runs) for term in ((), *self.terms(factors))]
+        between = Fraction(runs)
+        if self.plots:
+            between = sum((size / (1 + self.ratio * size) for size in self.plots), Fraction(0))
+        hard = set(self.hard)
+        return [between if hard.issuperset(term) else Fraction(runs) for term in ((), *self.terms(factors))]
 
     def inverse_nuisance(self, runs: int) -> FloatArray:
         columns = self.nuisance(runs)
@@ -140,7 +163,7 @@ class Model:
 
     def adjusted(self, columns: FloatArray) -> FloatArray:
         """What the nuisance columns leave of these. X' adjusted(X) is the information on the terms."""
-        if not (self.blocks or self.plots):
+        if not self.groupings:
             return np.asarray(columns - columns.mean(axis=0))
         nuisance = self.nuisance(len(columns))
         return np.asarray(columns - nuisance @ (self.inverse_nuisance(len(columns)) @ (nuisance.T @ columns)))
@@ -156,14 +179,17 @@ class Model:
         return self._whole_gram(np.hstack([self.nuisance(plan.runs), terms]))
 
     def _whole_gram(self, x: FloatArray) -> IntArray:
-        gram, random = np.rint(x.T @ x).astype(np.int64) * self.gram_scale, np.arange(len(self.plots))
+        gram = np.rint(x.T @ x).astype(np.int64) * self.gram_scale
+        random = np.arange(len(self.plots))
         gram[random, random] += self.ratio.denominator
         return np.asarray(gram)
 
     def information(self, plan: Plan) -> NDArray[Any]:
         """A whole multiple of the information on the terms' indicators, as Python integers."""
-        (inverse, denominator), gram = _exact_inverse_nuisance(self, plan.runs), self.gram(plan)
-        cross, own = gram[: len(inverse), len(inverse) :], gram[len(inverse) :, len(inverse) :]
+        inverse, denominator = _exact_inverse_nuisance(self, plan.runs)
+        gram = self.gram(plan)
+        cross = gram[: len(inverse), len(inverse) :]
+        own = gram[len(inverse) :, len(inverse) :]
         return np.asarray(denominator * own.astype(object) - exact.product(exact.product(cross.T, inverse), cross))
 
 
@@ -180,7 +206,8 @@ def _exact_inverse_nuisance(model: Model, runs: int) -> tuple[NDArray[Any], int]
 def non_orthogonal_terms(plan: Plan, model: Model) -> BoolArray:
     """Which terms' spaces are not orthogonal. A term's space is what the nuisance columns, and the terms that
     it contains, leave of its cells' indicators."""
-    information, terms = model.information(plan), model.terms(plan.factors)
+    information = model.information(plan)
+    terms = model.terms(plan.factors)
     numbers = np.arange(len(information))
     columns = {term: numbers[span] for term, span in zip(terms, model.spans(plan.levels), strict=True)}
     bases = []
@@ -190,7 +217,8 @@ def non_orthogonal_terms(plan: Plan, model: Model) -> BoolArray:
         own = exact.null_space(information[np.ix_(parents, support)].tolist() or [[0] * len(support)])
         bases.append(np.zeros((len(information), len(own)), dtype=object))
         bases[-1][support] = np.array(own, dtype=object).T
-    basis, starts = np.hstack(bases), np.cumsum([0] + [part.shape[1] for part in bases[:-1]])
+    basis = np.hstack(bases)
+    starts = np.cumsum([0] + [part.shape[1] for part in bases[:-1]])
     differs = exact.product(exact.product(basis.T, information), basis) != 0
     pairs = np.logical_or.reduceat(np.logical_or.reduceat(differs, starts, axis=1), starts, axis=0)
     np.fill_diagonal(pairs, False)

@@ -5,11 +5,13 @@ from dataclasses import dataclass, field, fields, replace
 from fractions import Fraction
 from functools import cached_property
 
+from ..core.groupings import Grouping, blocks_among, plots_among
 from ..core.model import Model, Term, hierarchy
-from ..core.plan import FREE, Classes, balanced
-from ..core.whole_plots import choose_count
+from ..core.plan import FREE, Classes
 from ..errors import InputError
+from .layout import resolve_groupings
 from .notation import default_name, format_levels, format_structure
+from .structure import Structure
 from .validation import validate
 
 Vector = tuple[int, ...]
@@ -94,12 +96,6 @@ class Request:
     def block_count(self) -> int:
         return len(self.block_sizes) or self.blocks
 
-    def layout(self, runs: int | None = None) -> Vector:
-        """The size of each block of a plan with so many runs. Blocks that do not fit it count as one."""
-        runs = runs or self.n
-        sizes = self.block_sizes or (runs // self.blocks,) * self.blocks
-        return sizes if sum(sizes) == runs else (runs,)
-
     @property
     def has_plots(self) -> bool:
         return bool(self.hard or self.whole_plots or self.whole_plot_sizes)
@@ -110,46 +106,45 @@ class Request:
         widths = zip(self.terms, Model(self.interactions).widths(self.levels), strict=True)
         return 1 + sum(width for term, width in widths if set(term) <= set(self.hard))
 
+    def groupings(self, runs: int | None = None) -> tuple[Grouping, ...]:
+        """The groups of runs in a plan of this size, the outermost first. One that does not fit it is left out."""
+        return resolve_groupings(self, runs or self.n)
+
+    def layout(self, runs: int | None = None) -> Vector:
+        """The size of each block. Without blocks, all runs form one."""
+        blocks = blocks_among(self.groupings(runs))
+        return blocks.sizes if blocks else (runs or self.n,)
+
     def plot_layout(self, runs: int | None = None) -> Vector:
-        """The size of each whole plot of a plan with so many runs. Empty if there are none, or they do not fit."""
-        runs = runs or self.n
-        if self.whole_plot_sizes or not self.has_plots:
-            return self.whole_plot_sizes if sum(self.whole_plot_sizes) == runs else ()
-        hard, easy = (frozenset(a for f, a in enumerate(self.levels) if (f in self.hard) == x) for x in (True, False))
-        settings, between = [[run[f] for f in self.hard] for run in self.keep], self.hard_parameters
-        changes = frozenset(run for run in range(1, len(settings)) if settings[run] != settings[run - 1])
-        count = self.whole_plots or choose_count(runs, hard, easy, between, self.parameters - between, changes)
-        return balanced(runs, count) if count <= runs else ()
+        """The size of each whole plot, if there are any."""
+        plots = plots_among(self.groupings(runs))
+        return plots.sizes if plots else ()
 
     def groups(self, runs: int | None = None) -> Vector:
-        """The sizes of the whole plots, or else of the blocks. Either take part in the ranking of ties."""
-        return self.plot_layout(runs) or self.layout(runs)
+        """The sizes of the innermost groups, which take part in the ranking of ties."""
+        groupings = self.groupings(runs)
+        return groupings[-1].sizes if groupings else (runs or self.n,)
 
     def model_for(self, runs: int) -> Model:
-        if self.variance_ratio and (plots := self.plot_layout(runs)):
-            return Model(self.interactions, (), self.criterion, plots, self.hard, self.variance_ratio)
-        sizes = self.layout(runs) if self.block_sizes or self.interactions else ()
-        return Model(self.interactions, sizes if len(sizes) > 1 else (), self.criterion)
+        adjusted_for = []
+        for grouping in self.groupings(runs):
+            is_orthogonal_to_terms = grouping.is_balanced and not self.interactions
+            if grouping.ratio != 0 and not is_orthogonal_to_terms:
+                adjusted_for.append(replace(grouping, is_balanced=False))  # which is a condition, not part of a model
+        return Model(self.interactions, tuple(adjusted_for), self.criterion)
 
     @cached_property
     def model(self) -> Model:
         return self.model_for(self.n)
 
     @cached_property
+    def structure(self) -> Structure:
+        return Structure.of(self)
+
+    @property
     def territories(self) -> Classes:
-        """The sets of terms within which pairs may be non-orthogonal. A braced class holds the
-        interactions among its own factors, and any other interaction stands alone."""
-        numbers = range(self.factors + len(self.interactions))
-        if self.classes is None:
-            return (tuple(numbers),)
-        home = {f: index for index, members in enumerate(self.classes) for f in members}
-        groups = [list(members) for members in self.classes]
-        for t, term in zip(numbers[self.factors :], self.interactions, strict=True):
-            if len({home[f] for f in term}) == 1:
-                groups[home[term[0]]].append(t)
-            else:
-                groups.append([t])
-        return tuple(map(tuple, groups))
+        """The sets of terms within which the braces let pairs be non-orthogonal."""
+        return self.structure.term_territories
 
     @property
     def follows_counts(self) -> bool:
@@ -168,11 +163,6 @@ class Request:
         return self.equal_replication or self.resolution > 1
 
     @property
-    def _has_orthogonal_terms(self) -> bool:
-        """Whether an option other than the classes makes all terms orthogonal."""
-        return not self.interactions and (self.through_block or (self.required_strength > 0 and self.follows_counts))
-
-    @property
     def fewest_runs(self) -> int:
         """One run for each parameter, fixed blocks included."""
         return self.parameters + self.block_count - 1
@@ -180,14 +170,13 @@ class Request:
     @property
     def ranks_structure(self) -> bool:
         """Whether plans are ranked by their classes first, and not by D-efficiency alone."""
-        is_settled = self.required_strength > 0 and self._has_orthogonal_terms
+        is_settled = self.required_strength > 0 and self.structure.has_orthogonal_terms
         return self.classes is None and self.max_class is None and not is_settled
 
-    @cached_property
+    @property
     def largest_class(self) -> int:
         """The most terms that a class may hold."""
-        declared = 1 if self._has_orthogonal_terms else max(map(len, self.territories))
-        return min(declared, self.max_class or declared)
+        return self.structure.largest_class
 
     @property
     def singled_out(self) -> set[int]:

@@ -10,7 +10,7 @@ from witnesses import GENERATORS, PAIRS, PLOTS, tight_witnesses, witness
 
 import mepsat
 from mepsat.analysis.core.plan import Plan
-from mepsat.analysis.proofs.arguments import CLASSICAL, Argument
+from mepsat.analysis.proofs.arguments import Argument
 from mepsat.analysis.proofs.ranking import Candidate, Region, Standings
 from mepsat.analysis.proofs.verify import assess, meets
 from mepsat.analysis.requests.options import make_request
@@ -142,6 +142,6 @@ def test_what_the_catalogue_infers(turn, user_catalog, splitting_at_once):
 def test_an_argument_proves_nothing_for_an_option_that_it_does_not_declare():
     for request, count in ((Request((2, 2), 4), 1), (Request((2, 2), 4, distinct=True), 0)):
         standings = Standings(request)
-        standings.conclude(Argument("test", CLASSICAL), Region(1, 0, 0), "bound", "")
+        standings.conclude(Argument("test", frozenset()), Region(1, 0, 0), "bound", "")
         assert len(standings.proofs) == count
     assert not covers(Request((2, 2), 4), Request((2, 2), 4, criterion="A"))

@@ -1,0 +1,63 @@
+"""Groups of runs: blocks and whole plots."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from itertools import accumulate
+
+import numpy as np
+
+from .plan import FloatArray, IntArray
+
+
+def group_of(sizes: Sequence[int]) -> IntArray:
+    """For each run, the number of its group, where groups of these sizes follow each other."""
+    return np.repeat(np.arange(len(sizes)), sizes)
+
+
+@dataclass(frozen=True)
+class Grouping:
+    """The runs in consecutive groups of these sizes.
+
+    A *fixed* grouping has a parameter for each group, as blocks do. A *random* one, such as whole plots, has effects
+    whose variance is `ratio` times that of a run. The `hard` factors keep one level within each group. In a
+    *balanced* grouping, every group has the same replication of each factor."""
+
+    sizes: tuple[int, ...]
+    ratio: Fraction | None = None
+    hard: tuple[int, ...] = ()
+    is_balanced: bool = False
+
+    @property
+    def is_random(self) -> bool:
+        return self.ratio is not None
+
+    @property
+    def count(self) -> int:
+        return len(self.sizes)
+
+    @property
+    def group_of(self) -> IntArray:
+        return group_of(self.sizes)
+
+    def indicators(self) -> FloatArray:
+        """A column for each group."""
+        return np.eye(self.count)[self.group_of]
+
+    def lies_within(self, outer: "Grouping") -> bool:
+        """Whether each of these groups is part of one of the other's.
+
+        >>> Grouping((2, 2, 4)).lies_within(Grouping((4, 4))), Grouping((3, 5)).lies_within(Grouping((4, 4)))
+        (True, False)
+        """
+        return set(accumulate(outer.sizes)) <= set(accumulate(self.sizes))
+
+
+def blocks_among(groupings: Iterable[Grouping]) -> Grouping | None:
+    """The fixed grouping. There is at most one, as a finer one would hold all that a coarser one does."""
+    return next((grouping for grouping in groupings if not grouping.is_random), None)
+
+
+def plots_among(groupings: Iterable[Grouping]) -> Grouping | None:
+    """The outermost random grouping."""
+    return next((grouping for grouping in groupings if grouping.is_random), None)
