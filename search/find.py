@@ -6,7 +6,6 @@ from dataclasses import replace
 from itertools import islice
 
 from ..analysis.errors import MAX_RUNS
-from ..analysis.proofs.arguments import STRENGTH
 from ..analysis.requests.problem import Problem
 from ..analysis.requests.request import Request
 from .portfolio.campaign import Campaign
@@ -42,7 +41,7 @@ def find(campaign: Campaign, request: Request) -> FindResult:
 
 def with_default_structure(request: Request) -> Request:
     """With no structure asked for, a plan is to be as orthogonal as possible."""
-    asked = not request.ranks_structure or request.partial or request.through or request.options & STRENGTH
+    asked = not request.ranks_structure or request.partial or request.through or request.strength or request.resolution
     return request if asked else orthogonal_as_possible(request)
 
 

@@ -2,72 +2,34 @@
 
 from functools import partial
 
-from ...analysis.proofs.arguments import ANY, BY_COUNTS, BY_TERMS
-from ..state.pool import Steps, Target
-from ..state.strategy import ALL_STRENGTHS, Strategy
+from ...analysis.requests.request import Request
+from ..state.strategy import ALL_STRENGTHS, PAIRS_ONLY, LazySteps, Strategy, patience_by_size
+
+# Two-level fractions of so many runs and cells are crowded. With the usual patience, the hardest of them miss their
+# minima half the time.
+_CROWDED_RUNS = 128
+_CROWDED_CELLS = 2500
+_CROWDED_PATIENCE = 6.0
 
 
-def _formula(target: Target) -> Steps:
-    from .replacement import by_formula
-
-    yield from by_formula(target)
-
-
-def _replacement(target: Target) -> Steps:
-    from .replacement import by_replacement
-
-    yield from by_replacement(target)
+def _patience_for_fractions(request: Request) -> float:
+    is_two_level_fraction = request.n.bit_count() == 1 and max(request.levels) == 2
+    if is_two_level_fraction and request.n >= _CROWDED_RUNS and request.n * request.factors >= _CROWDED_CELLS:
+        return _CROWDED_PATIENCE
+    return patience_by_size(request)
 
 
-def _neighbours(target: Target) -> Steps:
-    from .neighbours import next_door
-
-    yield from next_door(target)
-
-
-def _columns(target: Target, quick: bool) -> Steps:
-    from .columns import fit_interactions
-
-    yield from fit_interactions(target, quick)
-
-
-def _strong(target: Target, quick: bool) -> Steps:
-    from .fractions import by_strength
-
-    yield from by_strength(target, quick)
-
-
-def _strata(target: Target, quick: bool) -> Steps:
-    from .strata import by_strata
-
-    yield from by_strata(target, quick)
-
-
-def _regular(target: Target) -> Steps:
-    from .fractions import least_aberration
-
-    yield from least_aberration(target)
-
-
-def _aberration(target: Target) -> Steps:
-    from .columns import least_aberration
-
-    yield from least_aberration(target)
-
-
-_MOVABLE = BY_TERMS - {"keep"}
-
-FORMULA = Strategy("formula", _formula, BY_TERMS, part_of="construction")
-REPLACEMENT = Strategy("construction", _replacement, BY_COUNTS - {"keep"})
-NEIGHBOURS = Strategy(
-    "neighbours", _neighbours, BY_COUNTS - {"keep", "blocks", "through_block"}, part_of="construction"
-)
+_steps = partial(LazySteps, __package__)
 _part = partial(Strategy, part_of="construction", strengths=ALL_STRENGTHS)
-FRACTION = _part("fraction", partial(_columns, quick=True), _MOVABLE)
-COLUMNS = _part("columns", partial(_columns, quick=False), _MOVABLE)
-STRONG = _part("strong", partial(_strong, quick=True), ANY)
-SUBGROUPS = _part("subgroups", partial(_strong, quick=False), ANY - {"keep"})
-FIRST_STRATA = _part("first-strata", partial(_strata, quick=True), ANY - {"keep"})
-STRATA = _part("strata", partial(_strata, quick=False), ANY - {"keep"})
-REGULAR = _part("regular", _regular, ANY - {"keep"})
-ABERRATION = _part("aberration", _aberration, _MOVABLE)
+
+REPLACEMENT = Strategy("construction", _steps("replacement:by_replacement"))
+FORMULA = _part("formula", _steps("replacement:by_formula"), strengths=PAIRS_ONLY)
+NEIGHBOURS = _part("neighbours", _steps("neighbours:next_door"), strengths=PAIRS_ONLY)
+FRACTION = _part("fraction", _steps("columns:fit_interactions", quick=True))
+COLUMNS = _part("columns", _steps("columns:fit_interactions", quick=False))
+STRONG = _part("strong", _steps("fractions:by_strength", quick=True))
+SUBGROUPS = _part("subgroups", _steps("fractions:by_strength", quick=False))
+FIRST_STRATA = _part("first-strata", _steps("strata:by_strata", quick=True))
+STRATA = _part("strata", _steps("strata:by_strata", quick=False))
+REGULAR = _part("regular", _steps("fractions:least_aberration"), patience=_patience_for_fractions)
+ABERRATION = _part("aberration", _steps("columns:least_aberration"), patience=patience_by_size)

@@ -1,26 +1,21 @@
 """The strategies of the exhaustive engine."""
 
-from ...analysis.proofs.arguments import BY_TERMS, Argument
-from ..state.pool import Steps, Target
-from ..state.strategy import ALL_STRENGTHS, Strategy
+from functools import partial
+
+from ...analysis.proofs.arguments import ARGUMENTS
+from ..state.strategy import ALL_STRENGTHS, LazySteps, Strategy, patience_by_size
 from .kernels.parts import TREE
 
+_steps = partial(LazySteps, __package__)
+_tree = partial(Strategy, kernels=TREE, strengths=ALL_STRENGTHS)
 
-def _extension(target: Target) -> Steps:
-    from .proving import optimise
+EXHAUSTION = ARGUMENTS["tree-2"]
 
-    yield from optimise(target)
-
-
-def _ties(target: Target) -> Steps:
-    from .proving import least_aberration
-
-    yield from least_aberration(target)
-
-
-# The tree is built on the main effects, which every plan of a larger model must also estimate. It then
-# leaves the judgement to the core.
-EXHAUSTION = Argument("tree-2", BY_TERMS)
-
-EXTENSION = Strategy("extension", _extension, BY_TERMS, EXHAUSTION, TREE, strengths=ALL_STRENGTHS)
-TIES = Strategy("ties", _ties, BY_TERMS, Argument("tied-tree-2", BY_TERMS), TREE, "extension", ALL_STRENGTHS)
+EXTENSION = _tree("extension", _steps("proving:optimise"), proves=EXHAUSTION)
+TIES = _tree(
+    "ties",
+    _steps("proving:least_aberration"),
+    proves=ARGUMENTS["tied-tree-2"],
+    part_of="extension",
+    patience=patience_by_size,
+)

@@ -1,68 +1,20 @@
 """The strategies of the local search. None proves anything."""
 
-from ...analysis.proofs.arguments import ANY, BY_COUNTS
-from ..state.pool import Steps, Target
-from ..state.strategy import ALL_STRENGTHS, PAST_PAIRS, Strategy
+from functools import partial
+
+from ..state.strategy import ALL_STRENGTHS, PAST_PAIRS, LazySteps, Strategy, patience_by_size
 from .kernels.parts import POLISHING, SYMMETRY, WALK
 
+_steps = partial(LazySteps, __package__)
+_part = partial(Strategy, part_of="anneal")  # `without=` knows all local search by this name
 
-def _random(target: Target) -> Steps:
-    from .random_plans import random_plans
-
-    yield from random_plans(target)
-
-
-def _tabu(target: Target) -> Steps:
-    from .runs import local_search
-
-    yield from local_search(target)
-
-
-def _uncompiled(target: Target) -> Steps:
-    from .runs import local_search
-
-    yield from local_search(target, compiled=False)
-
-
-def _trace(target: Target) -> Steps:
-    from .runs import local_search
-
-    yield from local_search(target, by_trace=True)
-
-
-def _symmetric(target: Target) -> Steps:
-    from .symmetric import search_with_symmetry
-
-    yield from search_with_symmetry(target)
-
-
-def _circulant(target: Target) -> Steps:
-    from .symmetric import search_circulants
-
-    yield from search_circulants(target)
-
-
-def _polish(target: Target) -> Steps:
-    from .polishing import polish_plan
-
-    yield from polish_plan(target)
-
-
-def _strengthen(target: Target) -> Steps:
-    from .polishing import strengthen
-
-    yield from strengthen(target)
-
-
-# These know neither of distinct runs nor of criterion A, but efficient plans mostly suit both.
-_UNCONDITIONAL = BY_COUNTS - {"keep", "partial", "through", "forbid"}
-
-# `without=` knows all local search as "anneal".
-RANDOM = Strategy("random", _random, ANY, part_of="anneal")
-TABU = Strategy("anneal", _tabu, ANY, kernels=WALK)
-TRACE = Strategy("trace", _trace, ANY, kernels=WALK, part_of="anneal")
-UNCOMPILED = Strategy("uncompiled", _uncompiled, BY_COUNTS - {"partial", "through"}, part_of="anneal")
-SYMMETRIC = Strategy("symmetric", _symmetric, _UNCONDITIONAL, kernels=SYMMETRY, part_of="anneal")
-CIRCULANT = Strategy("circulant", _circulant, _UNCONDITIONAL - {"blocks"}, kernels=SYMMETRY, part_of="anneal")
-POLISH = Strategy("polish", _polish, ANY, kernels=POLISHING, part_of="anneal", strengths=ALL_STRENGTHS)
-STRENGTHEN = Strategy("strengthen", _strengthen, ANY, kernels=POLISHING, part_of="anneal", strengths=PAST_PAIRS)
+TABU = Strategy("anneal", _steps("runs:local_search"), kernels=WALK)
+RANDOM = _part("random", _steps("random_plans:random_plans"))
+TRACE = _part("trace", _steps("runs:local_search", by_trace=True), kernels=WALK)
+UNCOMPILED = _part("uncompiled", _steps("runs:local_search", compiled=False))
+SYMMETRIC = _part("symmetric", _steps("symmetric:search_with_symmetry"), kernels=SYMMETRY)
+CIRCULANT = _part("circulant", _steps("symmetric:search_circulants"), kernels=SYMMETRY)
+STRENGTHEN = _part("strengthen", _steps("polishing:strengthen"), kernels=POLISHING, strengths=PAST_PAIRS)
+POLISH = _part(
+    "polish", _steps("polishing:polish_plan"), kernels=POLISHING, strengths=ALL_STRENGTHS, patience=patience_by_size
+)

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import partial
 
+from ...analysis.messages import Message
 from ...analysis.requests.request import OPTIONS
 from ..compiled.loader import Kernels
 from ..constructions import strategies as constructions
@@ -136,43 +137,76 @@ ALL_KERNELS: list[Kernels] = list(
 )
 
 
+def _chosen_rows(pool: Pool, table: Iterable[Row]) -> list[Row]:
+    """For each strategy that is to run, its first row that applies."""
+    holding = situation(pool)
+    without = pool.settings.without
+    chosen: dict[Strategy, Row] = {}
+    for row in table:
+        strategy = row.strategy
+        is_left_out = strategy.name in without or strategy.part_of in without
+        if row.when in holding and strategy.can_run(pool.request) and not is_left_out:
+            chosen.setdefault(strategy, row)
+    return list(chosen.values())
+
+
 def shares(pool: Pool, table: Iterable[Row] = SEARCH) -> list[Share]:
     """What the table says for this search."""
-    settings, holding = pool.settings, situation(pool)
-    if settings.model == "plain":
-        return [Share(_as_trusted(pool, cpsat.PLAIN), 1)] * (table is SEARCH and cpsat.PLAIN.can_run(pool.request))
-    chosen: dict[Strategy, Share] = {}
-    for row in table:
-        strategy, needs = row.strategy, row.when
-        left_out = strategy.name in settings.without or strategy.part_of in settings.without
-        if needs in holding and strategy.can_run(pool.request) and not left_out:
-            delay = row.delay + row.builds * _SECONDS_PER_PRODUCT * pool.problem.product_count
-            delay += _IMPORT_SECONDS * (If.CPSAT in needs and If.CPSAT_ALONE not in holding)
-            if strategy.proves and needs & (If.CPSAT | If.CPSAT_ALONE):
-                strategy = _as_trusted(pool, strategy)
-            copies = pool.threads if row.parallel else 1
-            chosen.setdefault(row.strategy, Share(strategy, row.weight, delay, copies, row.sets_standard))
-    return _with_loading(pool, list(chosen.values()), If.OUTERMOST in holding)
+    if pool.settings.model == "plain":
+        if table is SEARCH and cpsat.PLAIN.can_run(pool.request):
+            return [Share(_as_trusted(pool, cpsat.PLAIN), 1)]
+        return []
+    listed = [_share(pool, row) for row in _chosen_rows(pool, table)]
+    if pool.delegate is None:  # the outermost search loads the kernels
+        return listed
+    return _with_loading(pool, listed)
+
+
+def patience_for(pool: Pool) -> float:
+    """Polishing may go without a gain for as long as the most patient of its strategies asks."""
+    strategies = (row.strategy for row in _chosen_rows(pool, POLISH))
+    asked = [strategy.patience(pool.request) for strategy in strategies if strategy.patience]
+    return pool.settings.patience * max(asked) if asked else 0.0
+
+
+def _share(pool: Pool, row: Row) -> Share:
+    delay = row.delay + row.builds * _SECONDS_PER_PRODUCT * pool.problem.product_count
+    if If.CPSAT in row.when and pool.settings.engine != "cpsat":
+        delay += _IMPORT_SECONDS
+    strategy = row.strategy
+    if strategy.proves and row.when & (If.CPSAT | If.CPSAT_ALONE):
+        strategy = _as_trusted(pool, strategy)
+    copies = pool.threads if row.parallel else 1
+    return Share(strategy, row.weight, delay, copies, row.sets_standard)
 
 
 def _as_trusted(pool: Pool, strategy: Strategy) -> Strategy:
-    if not (names := untrusted(pool.settings.params)):
+    names = ", ".join(untrusted(pool.settings.params))
+    if not names:
         return strategy
-    pool.warn(f"--param {', '.join(names)} is not known to be safe, so CP-SAT gives plans but no proof")
+    pool.warn(Message("{--param} {names} is not known to be safe, so CP-SAT gives plans but no proof", names=names))
     return replace(strategy, proves=None)
 
 
-def _with_loading(pool: Pool, listed: list[Share], is_outermost: bool) -> list[Share]:
+def _with_loading(pool: Pool, listed: list[Share]) -> list[Share]:
     """Loading the kernels is a strategy too, so that the others can work meanwhile."""
     parts = list(dict.fromkeys(share.strategy.kernels for share in listed if share.strategy.kernels))
-    if not parts or not is_outermost:
+    if not parts:
         return listed
     pool.kernels = sorted(parts, key=lambda part: part is not WALK)  # plans before proofs
-    stand_in = next((share for share in listed if share.strategy is local.UNCOMPILED), None)
-    steps = partial(search_while_compiling, ALL_KERNELS, local.UNCOMPILED if stand_in else None)
-    compiling = Share(Strategy("kernels", steps, BOUND.handles), 4, sets_standard=True)
-    listed = [compiling if share is stand_in else share for share in listed] + [compiling] * (stand_in is None)
+    listed = list(listed)
+    strategies = [share.strategy for share in listed]
+    if local.UNCOMPILED in strategies:
+        listed[strategies.index(local.UNCOMPILED)] = _compiling(local.UNCOMPILED)
+    else:
+        listed.append(_compiling(None))
     if pool.threads == 1:  # what one worker does must not depend on what was loaded before
-        loading = Share(replace(compiling.strategy, name="loading", steps=partial(load_kernels, ALL_KERNELS)), FIRST)
-        listed.insert(1 + max(i for i, share in enumerate(listed) if share.strategy.kernels), loading)
+        loading = Strategy("loading", partial(load_kernels, ALL_KERNELS), BOUND.handles)
+        last_in_need = max(place for place, share in enumerate(listed) if share.strategy.kernels)
+        listed.insert(last_in_need + 1, Share(loading, FIRST))
     return listed
+
+
+def _compiling(stand_in: Strategy | None) -> Share:
+    steps = partial(search_while_compiling, ALL_KERNELS, stand_in)
+    return Share(Strategy("kernels", steps, BOUND.handles), 4, sets_standard=True)

@@ -13,14 +13,10 @@ from ..state import interrupt
 from ..state.pool import Clock, Pool, Shape
 from ..state.result import CLEAR_GAIN, FindResult, Timing
 from ..state.settings import Settings
-from .policy import POLISH, QUICK, SEARCH, TRADE_OFFS, Row, shares
+from .policy import POLISH, QUICK, SEARCH, TRADE_OFFS, Row, patience_for, shares
 from .scheduler import Scheduler
 
 _POLISH_SHARE = 0.05  # of the time is held back for polishing, by a search that has a plan and no proof
-# How long polishing may go without a gain. The arrays of up to 24 runs need this much to reach their minima.
-_PATIENCE_PER_CELL, _PATIENCE_SECONDS = 0.006, (0.25, 1.5)
-# Crowded two-level fractions of 128 runs or more need longer: with 1.5 s, the hardest miss their minima half the time.
-_FRACTION_RUNS, _FRACTION_CELLS, _FRACTION_SECONDS = 128, 2500, 6.0
 _GLANCE_SECONDS = 0.1  # local search comes within 1% of the best efficiency in this, at the sizes that get proofs
 
 
@@ -71,7 +67,7 @@ class Search:
                     glance = _GLANCE_SECONDS * min(1.0, self.settings.patience)  # it has no end of its own
                     pool = self._phase(pool.standings, TRADE_OFFS, glance, pool.standings.whole.shape)
                     lacked |= pool.log.lacked_kernels
-                pool = self._phase(pool.standings, POLISH, self._patience(known.request))
+                pool = self._phase(pool.standings, POLISH, patience_for(main))
                 # A search that was cut short must not keep the next one from polishing.
                 whole = self.settings.is_unrestricted and not (lacked or pool.log.lacked_kernels)
                 if (
@@ -93,13 +89,6 @@ class Search:
         seconds = time.monotonic() - main.log.started
         result = replace(result, interrupted=interrupted, timing=timing, seconds=seconds, warnings=warnings)
         return result, pool.standings
-
-    def _patience(self, request: Request) -> float:
-        (low, high), cells = _PATIENCE_SECONDS, request.n * request.factors
-        is_fraction = request.n.bit_count() == 1 and max(request.levels) == 2
-        if is_fraction and request.n >= _FRACTION_RUNS and cells >= _FRACTION_CELLS:
-            high = _FRACTION_SECONDS
-        return self.settings.patience * min(high, max(low, _PATIENCE_PER_CELL * cells))
 
     def _phase(
         self, known: Standings, table: Sequence[Row], patience: float | None = None, shape: Shape | None = None
