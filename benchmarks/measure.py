@@ -1,25 +1,21 @@
 """One run in a process of its own. The parent verifies every plan that comes back."""
 
-import multiprocessing
-import os
-import signal
 import sys
 import tempfile
-import threading
 import time
+from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
 from importlib import import_module
-from multiprocessing.connection import Connection
 from typing import Any
 
-from ..analysis.core.plan import Plan
+from ..analysis.core.plan import IntArray, Plan
+from ..analysis.processes import Process, WorkerLost, in_a_copy, report
 from ..analysis.proofs.verify import Assessment, assess, meets
 from ..analysis.requests.request import Request
 from ..catalog.catalog import Catalog
 from ..search.find import find
 from ..search.portfolio.campaign import Campaign
 from ..search.portfolio.search import search
-from ..search.state import interrupt
 from ..search.state.result import FindResult, Timing
 from ..search.state.settings import DEFAULT_TIME_LIMIT
 from . import peers
@@ -51,12 +47,6 @@ def _peak_mb() -> float | None:
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
 
 
-def _end_with_parent() -> None:
-    if parent := multiprocessing.parent_process():
-        parent.join()
-        os._exit(1)
-
-
 def _search(request: Request, setting: BenchSetting) -> FindResult:
     settings = setting.settings
     if not (setting.catalog or setting.fewest):
@@ -70,42 +60,34 @@ def _search(request: Request, setting: BenchSetting) -> FindResult:
     return replace(result, d_upper_bound=None) if setting.fewest else result
 
 
-def _child(pipe: Connection, request: Request, setting: BenchSetting) -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    threading.Thread(target=_end_with_parent, daemon=True).start()
-    os.dup2(2, 1)  # what a peer prints is not a result
-    if setting.peer is None:
-        import_module(".warm", __package__)
-        pipe.send(("start", {}))
-        result = _search(request, setting)
-        if result.plan is not None:
-            pipe.send(("plan", {"array": result.plan, "at": 0.0}))
-        timing = result.timing
-        figures = {
-            "optimal": result.optimal,
-            "d_upper_bound": result.d_upper_bound,
-            "trace": list(timing.trace),
-        }
-        pipe.send(
-            (
-                "end",
-                {
-                    "status": result.status,
-                    "build": timing.build,
-                    "seconds": timing.end,
-                    "peak_mb": _peak_mb(),
-                    **figures,
-                },
-            )
-        )
-        return
+def _run_ours(request: Request, setting: BenchSetting) -> None:
+    report(("start", {}))
+    result = _search(request, setting)
+    if result.plan is not None:
+        report(("plan", {"array": result.plan, "at": 0.0}))
+    figures = {
+        "status": result.status,
+        "optimal": result.optimal,
+        "d_upper_bound": result.d_upper_bound,
+        "trace": list(result.timing.trace),
+        "build": result.timing.build,
+        "seconds": result.timing.end,
+        "peak_mb": _peak_mb(),
+    }
+    report(("end", figures))
+
+
+def _run_peer(request: Request, setting: BenchSetting) -> None:
+    assert setting.peer is not None
     run = peers.prepare(setting.peer, request, setting.settings.seed)
-    pipe.send(("start", {"peak_mb": _peak_mb()}))
-    started, status, is_whole = time.monotonic(), "infeasible", False
+    report(("start", {"peak_mb": _peak_mb()}))
+    started = time.monotonic()
+    status = "infeasible"
+    is_whole = False
     try:
         for array in run():
             status = "found"
-            pipe.send(("plan", {"array": array, "at": time.monotonic() - started, "peak_mb": _peak_mb()}))
+            report(("plan", {"array": array, "at": time.monotonic() - started, "peak_mb": _peak_mb()}))
             if setting.settings.first:
                 break
         else:
@@ -113,61 +95,75 @@ def _child(pipe: Connection, request: Request, setting: BenchSetting) -> None:
     except (RuntimeError, ValueError) as error:
         print(f"{setting.peer} gave up: {error}", file=sys.stderr)
         status = "found" if status == "found" else "unknown"
-    pipe.send(
-        (
-            "end",
-            {
-                "status": status,
-                "optimal": is_whole and status == "found",
-                "seconds": time.monotonic() - started,
-                "peak_mb": _peak_mb(),
-            },
-        )
-    )
+    figures = {
+        "status": status,
+        "optimal": is_whole and status == "found",
+        "seconds": time.monotonic() - started,
+        "peak_mb": _peak_mb(),
+    }
+    report(("end", figures))
 
 
-def _context() -> Any:
-    """A fork server lets every run start with the imports done."""
-    if "forkserver" not in multiprocessing.get_all_start_methods():
-        return multiprocessing.get_context("spawn")
-    context = multiprocessing.get_context("forkserver")
-    context.set_forkserver_preload([__name__, f"{__package__}.warm"])
-    return context
+def _run(request: Request, setting: BenchSetting) -> None:
+    """In the worker, which stays warm while each run has a fresh copy of it."""
+    import_module(".warm", __package__)
+    in_a_copy(_run_peer if setting.peer else _run_ours, request, setting)
+
+
+class _Listener:
+    """What a run has reported so far, and how long it may still take."""
+
+    def __init__(self, setting: BenchSetting) -> None:
+        self.found = Measurement()
+        self.plans: list[tuple[float, IntArray]] = []
+        self._allowed = setting.settings.seconds + (0 if setting.peer else _GRACE_SECONDS)
+        self._deadline = time.monotonic() + _SET_UP_SECONDS
+
+    def hear(self, message: tuple[str, dict[str, Any]]) -> None:
+        event, values = message
+        if event == "start":
+            self._deadline = time.monotonic() + self._allowed
+        elif event == "plan":
+            self.plans.append((values.pop("at"), values.pop("array")))
+        else:
+            self._deadline = time.monotonic() + _SET_UP_SECONDS  # for the copy to end
+        self.found = replace(self.found, **values)
+
+    def patience(self) -> float:
+        return max(0.0, self._deadline - time.monotonic())
+
+
+_idle: list[Process] = []  # the warm worker, between runs. It ends when this process does
+
+
+def _listen(request: Request, setting: BenchSetting) -> _Listener:
+    listener = _Listener(setting)
+    try:
+        with ExitStack() as unless_kept:
+            process = _idle.pop() if _idle else Process()
+            unless_kept.callback(process.end)
+            process.call(_run, request, setting, hear=listener.hear, patience=listener.patience)
+            if sys.platform != "win32":  # where the run had no copy, and has used the worker up
+                unless_kept.pop_all()
+                _idle.append(process)
+    except TimeoutError:
+        listener.found.seconds = setting.settings.seconds
+        listener.found.status = "found" if listener.plans else "unknown"
+    except WorkerLost:
+        listener.found.status = "crashed"
+    return listener
 
 
 def measure(request: Request, setting: BenchSetting) -> Measurement:
     """The status is "invalid" if the core rejects a plan, and "crashed" if the process dies."""
-    context = _context()
-    pipe, other_end = context.Pipe(duplex=False)
-    process = context.Process(target=_child, args=(other_end, request, setting), daemon=True)
-    with interrupt.blocked():
-        process.start()
-    other_end.close()
-    limit, found = setting.settings.seconds, Measurement()
-    deadline, plans = time.monotonic() + _SET_UP_SECONDS, []
-    try:
-        while pipe.poll(max(0.0, deadline - time.monotonic())):
-            event, values = pipe.recv()
-            if event == "start":
-                deadline = time.monotonic() + limit + (0 if setting.peer else _GRACE_SECONDS)
-            if event == "plan":
-                plans.append((values.pop("at"), values.pop("array")))
-            found = replace(found, **values)
-            if event == "end":
-                break
-        else:
-            found = replace(found, seconds=limit, status="found" if plans else "unknown")
-    except EOFError:
-        found.status = "crashed"
-    finally:
-        process.kill()
-        process.join()
-        pipe.close()
-    for at, array in plans:  # only now, so that the run had the machine to itself
+    listener = _listen(request, setting)
+    found = listener.found
+    for at, array in listener.plans:  # only now, so that the run had the machine to itself
         assessment = assess(Plan(array), request.model_for(len(array)))
         if not meets(assessment, request):
             found.status = "invalid"
         elif found.best is None or assessment.determinant > found.best.determinant:
             found.best = assessment
-            found.trace += [(at, assessment.d_efficiency)] * bool(setting.peer)
+            if setting.peer:
+                found.trace.append((at, assessment.d_efficiency))
     return found

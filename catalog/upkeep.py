@@ -1,15 +1,15 @@
 """Verify whole catalogues, and merge them."""
 
 import json
-import multiprocessing
-import signal
-from collections.abc import Callable
-from contextlib import suppress
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterator
+from contextlib import closing, suppress
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 
 from ..analysis.errors import InputError
+from ..analysis.processes import WorkerLost
+from ..analysis.workers import Processes, completed
 from .catalog import Catalog
 from .entry import Entry, mismatches
 from .folder import Folder
@@ -41,17 +41,46 @@ class Verification:
 
     def add(self, name: str, tally: Tally) -> list[str]:
         """Return what there is to say about the record."""
-        problems = [f"{name}: {problem}" for problem in tally.problems]
-        self.records, self.problems = self.records + 1, self.problems + problems
-        self.unconfirmed += [name] * tally.is_open
-        for key in ("proofs", "repeated", "stated", "confirmed") if tally.proofs else ():
-            self.proofs[key] = self.proofs.get(key, 0) + getattr(tally, key)
-        return problems + [f"not proved again in the time: {name}"] * tally.is_open
+        self.records += 1
+        lines = [f"{name}: {problem}" for problem in tally.problems]
+        self.problems += lines
+        if tally.proofs:
+            for key in ("proofs", "repeated", "stated", "confirmed"):
+                self.proofs[key] = self.proofs.get(key, 0) + getattr(tally, key)
+        if tally.is_open:
+            self.unconfirmed.append(name)
+            lines.append(f"not proved again in the time: {name}")
+        return lines
+
+    def add_lost(self, name: str, loss: WorkerLost) -> list[str]:
+        self.unconfirmed.append(name)
+        return [f"not checked, as {loss}: {name}"]
 
 
-def _examine(reprove: Callable[[Entry], Tally] | None, record: Json) -> Tally:
-    problems = list(mismatches(record))
-    return reprove(Entry.decode(record)) if reprove and not problems else Tally(problems)
+@dataclass(frozen=True)
+class _Stored:
+    """A record, with its place in the catalogue."""
+
+    name: str
+    record: Json
+    is_in_its_file: bool
+
+
+def _examine(reprove: Callable[[Entry], Tally] | None, chunk: list[_Stored]) -> list[Tally]:
+    tallies = []
+    for stored in chunk:
+        tally = Tally(list(mismatches(stored.record)))
+        if reprove and not tally.problems:
+            tally = reprove(Entry.decode(stored.record))
+        tallies.append(tally)
+    return tallies
+
+
+def _stored(catalog: Catalog, max_runs: int | None) -> Iterator[_Stored]:
+    for layer in catalog.layers:
+        for path, record in layer.records():
+            if not max_runs or record["runs"] <= max_runs:
+                yield _Stored(f"{path}: {record_name(record)}", record, layer.belongs(path, record))
 
 
 def _read_journal(path: Path, seconds: float) -> dict[str, Tally]:
@@ -60,7 +89,8 @@ def _read_journal(path: Path, seconds: float) -> dict[str, Tally]:
     with suppress(OSError, ValueError, TypeError):  # its last line may be cut
         for line in path.read_text(encoding="utf-8").splitlines():
             key, limit, tally = json.loads(line)
-            done |= {key: Tally(**tally)} if limit == seconds else {}
+            if limit == seconds:
+                done[key] = Tally(**tally)
     return done
 
 
@@ -73,23 +103,41 @@ def verify(
     watch: Callable[[int, int, list[str]], None],
 ) -> Verification:
     """`watch` is told how many records are done, of how many, and what was found in the last one."""
-    found, journal = Verification(), catalog.user.root / _JOURNAL
-    done = _read_journal(journal, seconds) if reprove else {}
-    listed = [(layer, path, record) for layer in catalog.layers for path, record in layer.records()]
-    listed = [item for item in listed if item[2]["runs"] <= (max_runs or item[2]["runs"])]
-    waiting = [record for *_, record in listed if not (done and checksum(record) in done)]
-    with multiprocessing.Pool(workers, signal.signal, (signal.SIGINT, signal.SIG_DFL)) as pool:
-        tallies = pool.imap(partial(_examine, reprove and partial(reprove, seconds)), waiting, 1 if reprove else _CHUNK)
-        for layer, path, record in listed:
-            if (tally := done.get(checksum(record)) if done else None) is None:
-                tally = next(tallies)
+    found = Verification()
+    listed = list(_stored(catalog, max_runs))
+    journal = catalog.user.root / _JOURNAL
+    journalled = _read_journal(journal, seconds) if reprove else {}
+
+    def count(stored: _Stored, tally: Tally) -> None:
+        if not stored.is_in_its_file:
+            tally = replace(tally, problems=[*tally.problems, "it is in the wrong file"])
+        lines = found.add(stored.name, tally)
+        watch(found.records, len(listed), lines)
+
+    waiting = []
+    for stored in listed:
+        if journalled and checksum(stored.record) in journalled:
+            count(stored, journalled[checksum(stored.record)])
+        else:
+            waiting.append(stored)
+
+    size = 1 if reprove else _CHUNK
+    chunks = (waiting[start : start + size] for start in range(0, len(waiting), size))
+    examine = partial(_examine, reprove and partial(reprove, seconds))
+    with closing(Processes(workers)) as pool:
+        for chunk, tallies in completed(pool, examine, chunks):
+            for index, stored in enumerate(chunk):
+                if isinstance(tallies, WorkerLost):
+                    watch(found.records, len(listed), found.add_lost(stored.name, tallies))
+                    continue
                 if reprove:
-                    _note(journal, [checksum(record), seconds, vars(tally)])
-            tally.problems += ["it is in the wrong file"] * (not layer.belongs(path, record))
-            watch(found.records + 1, len(listed), found.add(f"{path}: {record_name(record)}", tally))
-    if reprove:
+                    _note(journal, [checksum(stored.record), seconds, vars(tallies[index])])
+                count(stored, tallies[index])
+    if reprove and found.records == len(listed):  # or else the same command takes up the lost ones
         with suppress(OSError):
             journal.unlink()
+    found.problems.sort()  # the workers end in any order
+    found.unconfirmed.sort()
     found.problems += catalog.warnings
     return found
 

@@ -11,7 +11,8 @@ from ..analysis.requests.request import Request
 from ..catalog.entry import Entry, Result
 from ..catalog.upkeep import Tally
 from ..certificates.proving import TOO_MANY_TABLES, Prover, open_record
-from .portfolio.policy import shares
+from .compiled import loader
+from .portfolio.policy import ALL_KERNELS, shares
 from .portfolio.scheduler import Scheduler
 from .portfolio.search import Search, new_pool
 from .state.settings import Settings
@@ -36,7 +37,8 @@ def _again(result: Result, settings: Settings) -> bool:
 def _tie_again(entry: Entry, result: Result, settings: Settings) -> bool:
     if not (result.tie and result.tie.method):
         return True
-    known, patient = replace(entry.standings(result.request), ties=[]), replace(settings, patience=math.inf)
+    known = replace(entry.standings(result.request), ties=[])
+    patient = replace(settings, patience=math.inf)
     again, standings = Search(patient, time.monotonic() + settings.seconds, polish_only=True).run(known)
     if again.interrupted:
         raise KeyboardInterrupt
@@ -62,7 +64,11 @@ def second_opinion(request: Request, claim: Region, seconds: float) -> bool | No
 
 def reprove(seconds: float, entry: Entry) -> Tally:
     """On one core, with this time for each result."""
-    tally, settings = Tally(), Settings(time_limit=seconds, workers=1)
+    from .cpsat import casework  # noqa: F401 - imports must not count against the time
+
+    loader.load(ALL_KERNELS)
+    tally = Tally()
+    settings = Settings(time_limit=seconds, workers=1)
     for result in entry.results:
         try:
             is_repeated = _again(result, settings)
@@ -73,7 +79,8 @@ def reprove(seconds: float, entry: Entry) -> Tally:
             tally.problems.append(str(error))
             continue
         tally.proofs += len(opinions)
-        tally.repeated += len(opinions) * is_repeated
+        if is_repeated:
+            tally.repeated += len(opinions)
         tally.stated += len(opinions) - opinions.count(None)
         tally.confirmed += opinions.count(True)
     return tally

@@ -11,7 +11,7 @@ import sys
 import threading
 import time
 from collections.abc import Callable, Iterable, Sequence
-from contextlib import suppress
+from contextlib import closing, suppress
 from dataclasses import dataclass
 from functools import cache
 from importlib import import_module
@@ -53,7 +53,9 @@ def _stamp(part: Kernels) -> Path | None:
     """The file that says that the part is in the cache, or None if there is no cache."""
     from .decorator import cache_key
 
-    folder, key = part.calls()[0][0].stats.cache_path, cache_key(Path(inspect.getfile(part.calls)).parent)
+    first_kernel, _ = part.calls()[0]
+    folder = first_kernel.stats.cache_path
+    key = cache_key(Path(inspect.getfile(part.calls)).parent)
     return Path(folder) / f"{part.calls.__name__}-{key}.stamp" if folder else None
 
 
@@ -134,7 +136,7 @@ def _start_compiler(parts: list[Kernels]) -> None:
                 options: dict[str, Any] = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.DEVNULL)
                 if sys.platform == "win32":  # where start_new_session does nothing
                     options["creationflags"] = subprocess.CREATE_NO_WINDOW | subprocess.CREATE_NEW_PROCESS_GROUP
-                command = [sys.executable, "-P", "-m", __name__, *names]
+                command = [sys.executable, "-P", "-c", f"from {__name__} import _compile; _compile({names!r})"]
                 _helpers.update(dict.fromkeys(parts, subprocess.Popen(command, start_new_session=True, **options)))
             return
     thread = threading.Thread(target=load, args=(parts,), daemon=True)
@@ -155,14 +157,12 @@ def _compile_one(job: tuple[str, int]) -> None:
 
 def _compile(names: list[str]) -> None:
     """Fill the cache on several cores, and mark each part as soon as it is whole."""
-    import multiprocessing
+    from ...analysis.workers import Processes, completed
 
-    jobs = [(name, index) for name in names for index in range(len(_named(name).calls()))]
-    with multiprocessing.Pool(min(_MOST_COMPILERS, os.cpu_count() or 1)) as pool:
-        for (name, index), _ in zip(jobs, pool.imap(_compile_one, jobs), strict=True):
-            if (name, index + 1) not in jobs:
-                load([_named(name)])
-
-
-if __name__ == "__main__":
-    _compile(sys.argv[1:])
+    left = {name: len(_named(name).calls()) for name in names}
+    jobs = [(name, index) for name, kernels in left.items() for index in range(kernels)]
+    with closing(Processes(min(_MOST_COMPILERS, os.cpu_count() or 1))) as workers:
+        for (name, _), _ in completed(workers, _compile_one, jobs):
+            left[name] -= 1
+            if not left[name]:
+                load([_named(name)])  # which compiles any kernel whose worker was lost
