@@ -1,10 +1,10 @@
 """Everything that the core can say about one plan."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from itertools import combinations, count
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from .core.orthogonality import is_orthogonal_through
 from .core.plan import Classes, IntArray, Plan, parameter_count
 from .core.whole_plots import StratumDf, stratum_df
 from .errors import InputError
+from .messages import Message
 from .proofs.verify import Assessment, violations
 from .requests.notation import default_name, format_structure
 from .requests.request import Request
@@ -95,7 +96,7 @@ class CheckResult:
         """For each factor, the coefficients of its reduced normal equations in the main effects model, as fractions."""
         if not self.model.is_plain or self.block_sizes:
             raise InputError(
-                "--c-matrices are those of a main effects plan, without interactions, blocks or whole plots"
+                Message("{--c-matrices} are those of a main effects plan, without interactions, blocks or whole plots")
             )
         plan = Plan(self.plan)
         return {name: [list(map(str, row)) for row in contrasts.c_matrix(plan, f)] for f, name in enumerate(self.names)}
@@ -187,18 +188,41 @@ def describe(
     labels: Sequence[Sequence[str]] = (),
     aim: Aim | None = None,
     centre_points: int = 0,
+    notes: Sequence[str] | None = None,
 ) -> CheckResult:
-    assessment = assessment.under(request) if request else assessment
-    plan, connected, model = assessment.plan, assessment.connected, assessment.model
-    zeros = (0.0,) * plan.factors
+    """`notes` say how a file was read. If they are given, the warnings about terms without a test join them."""
+    if request is None:
+        aim = None
+    else:
+        assessment = assessment.under(request)
+    plan = assessment.plan
+    model = assessment.model
+    connected = assessment.connected
+    names = tuple(names or map(default_name, range(plan.factors)))
+    labels = labels or [list(map(str, range(a))) for a in plan.levels]
     precision = assessment.precision if connected else None
-    block_df = request.block_count - 1 if request else 0
+    zeros = (0.0,) * plan.factors
     pattern = tuple(words / plan.runs**2 for words in assessment.words)
-    blocks, plots = (request.layout(plan.runs), request.plot_layout(plan.runs)) if request else ((), ())
-    result = CheckResult(
+
+    faults: list[str] = []
+    blocks: tuple[int, ...] = ()
+    block_df = 0
+    powers = None
+    strata = _Strata()
+    if request:
+        faults = list(violations(assessment, request))
+        blocks = request.layout(plan.runs)
+        block_df = request.block_count - 1
+        strata = _strata(assessment, request, is_valid=connected and not faults)
+        if aim and connected and plan.levels == request.levels:
+            powers = power(plan, request, aim, centre_points)
+    if notes is not None:
+        notes = [*notes, *_untestable(names, strata.hard, strata.df, powers)]
+
+    return CheckResult(
         plan=plan.array,
-        names=tuple(names or map(default_name, range(plan.factors))),
-        labels=tuple(map(tuple, labels or ([str(x) for x in range(a)] for a in plan.levels))),
+        names=names,
+        labels=tuple(map(tuple, labels)),
         levels=plan.levels,
         replication=[plan.replication(f).tolist() for f in range(plan.factors)],
         connected=connected,
@@ -217,32 +241,44 @@ def describe(
         factor_a_efficiency=precision.factor_a if precision else zeros,
         a2=pattern[1] if pattern else float(aberration.word_count_a2(plan)),
         error_df=plan.runs - model.parameters(plan.levels) - block_df if connected else None,
-        violations=list(violations(assessment, request)) if request else [],
+        violations=faults,
+        notes=tuple(notes or ()),
         block_sizes=blocks if len(blocks) > 1 else (),
         block_word_lengths=tuple(words / plan.runs**2 for words in assessment.block_words(blocks)),
+        whole_plot_sizes=strata.sizes,
+        hard=strata.hard,
+        variance_ratio=strata.variance_ratio,
+        stratum_df=strata.df,
+        best_at_every_ratio=strata.is_best_at_every_ratio,
+        aim=aim,
+        power=powers,
     )
-    if aim and request:
-        can_test = connected and plan.levels == request.levels
-        result = replace(result, aim=aim, power=power(plan, request, aim, centre_points) if can_test else None)
-    if not (request and plots):
-        return result
-    return replace(
-        result,
-        whole_plot_sizes=plots,
-        hard=request.hard,
-        variance_ratio=float(request.variance_ratio),
-        stratum_df=stratum_df(plan, model, plots) if connected else None,
-        best_at_every_ratio=result.ok and _is_perfect_in_strata(assessment, request),
-    )
+
+
+class _Strata(NamedTuple):
+    """What is said of the whole plots. The defaults are for a plan without any."""
+
+    sizes: tuple[int, ...] = ()
+    hard: tuple[int, ...] = ()
+    variance_ratio: float | None = None
+    df: StratumDf | None = None
+    is_best_at_every_ratio: bool = False
+
+
+def _strata(assessment: Assessment, request: Request, is_valid: bool) -> _Strata:
+    sizes = request.plot_layout(assessment.plan.runs)
+    if not sizes:
+        return _Strata()
+    df = stratum_df(assessment.plan, assessment.model, sizes) if assessment.connected else None
+    is_best = is_valid and _is_perfect_in_strata(assessment, request)
+    return _Strata(sizes, request.hard, float(request.variance_ratio), df, is_best)
 
 
 def _is_perfect_in_strata(assessment: Assessment, request: Request) -> bool:
     """A D-efficiency of 1 at one positive ratio says that all terms are orthogonal, and that those with an easy factor
     sum to zero in each whole plot. With equal whole plots, none of that depends on the ratio."""
-    plan, found = (
-        assessment.plan,
-        assessment.under(replace(request, variance_ratio=request.variance_ratio or Fraction(1))),
-    )
+    plan = assessment.plan
+    found = assessment.under(replace(request, variance_ratio=request.variance_ratio or Fraction(1)))
     unit = efficiency.determinant_unit(plan.runs, plan.levels, found.model)
     return len(set(found.model.plots)) == 1 and found.determinant * unit == 1
 
@@ -308,13 +344,21 @@ def _pair_contrasts(assessment: Assessment) -> list[PairContrasts] | None:
 
 def untestable(result: CheckResult) -> list[str]:
     """Warnings for the terms that have no degrees of freedom for error, in a split plot or with a power."""
-    if (df := result.stratum_df) is None:
-        saturated = (
+    return _untestable(result.names, result.hard, result.stratum_df, result.power)
+
+
+def _untestable(
+    names: Sequence[str], hard: Sequence[int], df: StratumDf | None, powers: Mapping[str, float | None] | None
+) -> list[str]:
+    warnings = []
+    if df is None and powers and None in powers.values():
+        warnings.append(
             "the plan is saturated, so it has no F tests and no power; more runs, a repeated run, "
             "two or more centre points or fewer terms would leave degrees of freedom for error"
         )
-        return [saturated] * (None in (result.power or {}).values())
-    hard, has_easy = ", ".join(result.names[f] for f in result.hard), len(result.hard) < len(result.levels)
-    between = f"{hard} cannot be tested, as no error df are left between whole plots; use more whole plots"
-    within = "the easy factors cannot be tested, as no error df are left within whole plots; use more runs"
-    return [between] * bool(hard and not df.whole_plot) + [within] * (has_easy and not df.sub_plot)
+    if df is not None and hard and not df.whole_plot:
+        held = ", ".join(names[f] for f in hard)
+        warnings.append(f"{held} cannot be tested, as no error df are left between whole plots; use more whole plots")
+    if df is not None and len(hard) < len(names) and not df.sub_plot:
+        warnings.append("the easy factors cannot be tested, as no error df are left within whole plots; use more runs")
+    return warnings

@@ -6,17 +6,21 @@ from typing import Any
 
 import numpy as np
 
+from ..analysis.core.plan import IntArray
+from ..analysis.messages import Message
 from ..analysis.proofs.verify import assess, unbalanced
-from ..analysis.report import CheckResult, describe, untestable
+from ..analysis.report import CheckResult, describe
 from ..analysis.requests.notation import parse_notation
-from ..analysis.requests.options import RequestOptions
+from ..analysis.requests.options import RequestOptions, base_request
 from ..analysis.requests.request import Request
 from ..analysis.responses.power import Aim
+from ..formats.model_column import Planned
 from ..formats.reading.grid import Reading
 from ..formats.reading.kept import request_with_kept
-from ..formats.reading.levels import Design, centred_factors, design
-from ..formats.reading.plots import held_factors
-from ..formats.reading.roles import layout
+from ..formats.reading.levels import Design, centred_factors, design, spelling
+from ..formats.reading.model import carried, lost_plots_note, model_notes
+from ..formats.reading.plots import held_factors, numbered
+from ..formats.reading.roles import Layout, layout
 from ..formats.reading.table import Table, as_table
 
 
@@ -46,60 +50,98 @@ def check(
     """
     table = as_table(plan, Reading(transpose, header, encoding, array, sheet, tuple(factors or ())))
     roles = layout(table, factors)
-    rows, given = roles.order, RequestOptions(**options)  # type: ignore[typeddict-item]
-    if not (given.get("interactions") or given.get("interaction") or factors):
-        given["interactions"] = table.planned.interactions
-    found = design(replace(table, notes=[]), roles.factors, rows)
-    for f, middle in list(centred_factors(found, roles.centre and [roles.centre[row] for row in rows]).items())[:1]:
-        rows = [row for row, level in zip(rows, found.plan.array[:, f], strict=True) if level != middle]
-        table.notes.append(
-            f"{found.plan.runs - len(rows)} centre points were left out, as they are no part of the array"
-        )
-    if roles.block is not None:
-        blocks = design(table, [roles.block], rows).plan
-        rows = [rows[i] for i in np.argsort(blocks.array[:, 0], kind="stable")]
-    if table.plot_column is not None:
-        rows = _with_plots(table, table.plot_column, roles.factors, rows, given)
+    given = RequestOptions(**options)  # type: ignore[typeddict-item]
+    rows = _without_centre_points(table, roles)
+    groups = _groups(table, roles, rows)
+    if groups is not None:
+        rows = [rows[i] for i in np.argsort(groups, kind="stable")]
     found = design(table, roles.factors, rows)
-    assessment = assess(found.plan)
-    if roles.block is not None and not given.get("blocks"):
-        balanced = Request(found.plan.levels, blocks=blocks.levels[0])
-        is_balanced = not np.ptp(blocks.replications) and not any(unbalanced(found.plan, balanced))
-        given["blocks"] = blocks.levels[0] if is_balanced else blocks.replications.tolist()
-        if not is_balanced:
-            table.notes.append("the factors are not balanced in the blocks, so all figures are adjusted for the blocks")
-    request = expect if isinstance(expect, Request) else _expected(found, expect, runs, given)
-    result = describe(
-        assessment, request, found.names, found.labels, Aim.of(effect, alpha), len(roles.order) - len(rows)
+    if groups is not None and table.plot_column is not None:
+        _add_plots(table, found, np.sort(groups), given)
+    elif groups is not None and not given.get("blocks"):
+        given["blocks"] = _blocks(table, found, np.bincount(groups).tolist())
+    if isinstance(expect, Request):
+        request = expect
+        if table.planned != Planned():
+            table.notes.append(Message("{--expect} is a whole request, so the sheet's model was not used"))
+    else:
+        request = _expected(table, found, expect, runs, given, picks_factors=bool(factors))
+    centre_points = len(roles.order) - len(rows)
+    aim = Aim.of(effect, alpha)
+    return describe(assess(found.plan), request, found.names, found.labels, aim, centre_points, table.notes)
+
+
+def _without_centre_points(table: Table, roles: Layout) -> list[int]:
+    """The rows of the array itself."""
+    found = design(replace(table, notes=[]), roles.factors, roles.order)
+    marks = roles.centre and [roles.centre[row] for row in roles.order]
+    centred = centred_factors(found, marks)
+    if not centred:
+        return roles.order
+    factor, middle = next(iter(centred.items()))
+    rows = [row for row, level in zip(roles.order, found.plan.array[:, factor], strict=True) if level != middle]
+    table.notes.append(f"{found.plan.runs - len(rows)} centre points were left out, as they are no part of the array")
+    return rows
+
+
+def _groups(table: Table, roles: Layout, rows: list[int]) -> IntArray | None:
+    """The block or whole plot of each of these rows. Whole plots are numbered as they first come, which in a run
+    sheet's standard order is as they were planned."""
+    if table.plot_column is not None:
+        return numbered([spelling(table.columns[table.plot_column][row]) for row in rows])
+    if roles.block is not None:
+        return design(table, [roles.block], rows).plan.array[:, 0]
+    return None
+
+
+def _blocks(table: Table, found: Design, sizes: list[int]) -> int | list[int]:
+    """Their count if they are balanced, and otherwise their sizes."""
+    balanced = Request(found.plan.levels, blocks=len(sizes))
+    if len(set(sizes)) == 1 and not any(unbalanced(found.plan, balanced)):
+        return len(sizes)
+    table.notes.append("the factors are not balanced in the blocks, so all figures are adjusted for the blocks")
+    return sizes
+
+
+def _add_plots(table: Table, found: Design, groups: IntArray, given: RequestOptions) -> None:
+    """Add a run sheet's whole plots to the options. If it carries no model, the hard factors are guessed."""
+    given["whole_plots"] = given.get("whole_plots") or np.bincount(groups).tolist()
+    if given.get("hard") or table.planned.variance_ratio is not None:
+        return
+    given["hard"] = names = [found.names[f] for f in held_factors(found, groups)]
+    table.notes.append(
+        Message(
+            "taken as hard to change, as they are held within the whole plots: {names} "
+            "(see {--hard}, {--variance-ratio})",
+            names=", ".join(names) or "none",
+        )
     )
-    return replace(result, notes=(*table.notes, *untestable(result)))
 
 
-def _with_plots(table: Table, column: int, factors: list[int], rows: list[int], given: RequestOptions) -> list[int]:
-    """Add what a run sheet says of its whole plots to the options, and return its rows plot by plot."""
-    labels = [table.columns[column][row] for row in rows]
-    groups = np.array([labels.index(label) for label in labels])
-    given["whole_plots"] = given.get("whole_plots") or np.unique(groups, return_counts=True)[1].tolist()
-    if given.get("variance_ratio") is None:
-        given["variance_ratio"] = next(iter(table.planned.variance_ratio), None)
-    if not given.get("hard"):
-        found = design(replace(table, notes=[]), factors, rows)
-        given["hard"] = table.planned.hard
-        if not table.planned.variance_ratio:
-            given["hard"] = names = [found.names[f] for f in held_factors(found, groups)]
-            table.notes.append(
-                f"taken as hard to change, as they are held within the whole plots: {', '.join(names) or 'none'} "
-                "(see --hard, --variance-ratio)"
-            )
-    return [rows[i] for i in np.argsort(groups, kind="stable")]
-
-
-def _expected(found: Design, expect: str | None, runs: int | None, options: RequestOptions) -> Request:
+def _expected(
+    table: Table, found: Design, expect: str | None, runs: int | None, given: RequestOptions, picks_factors: bool
+) -> Request:
+    """The request that the plan is held to. Options add to the sheet's forbidden combinations, and overrule the rest
+    of its model."""
     if expect and not any(char.isalpha() and char not in "xX" for char in expect):
         levels, classes = parse_notation(expect)
         if levels != found.plan.levels:
             return Request(levels, runs)  # it fails on its levels, and nothing else can be compared
         base = Request(levels, classes=classes, names=found.names, labels=found.labels)
-        return request_with_kept(base, runs, **options)
-    options["factors"] = dict(zip(found.names, found.labels, strict=True))
-    return request_with_kept(expect, runs, **options)
+    else:
+        base = base_request(expect, dict(zip(found.names, found.labels, strict=True)))
+    sheet = carried(table, base)
+    if not given.get("whole_plots"):
+        table.notes += lost_plots_note(table)
+        sheet = replace(sheet, hard=(), variance_ratio=base.variance_ratio)
+    has_interactions = bool(given.get("interactions") or given.get("interaction"))
+    base = replace(
+        sheet,
+        interactions=() if has_interactions or picks_factors else sheet.interactions,
+        hard=() if given.get("hard") else sheet.hard,
+    )
+    request = request_with_kept(base, runs, **given)
+    overruling = {} if has_interactions else {"--interaction": "--factors"}
+    notes = [*table.notes, *model_notes(table, sheet, request, overruling), *request.origin.notes]
+    table.notes = list(dict.fromkeys(notes))
+    return request

@@ -5,7 +5,6 @@ import csv
 import io
 import json
 import re
-import unicodedata
 from collections import Counter
 from fractions import Fraction
 from itertools import islice
@@ -13,9 +12,9 @@ from typing import Any
 
 from ...analysis.errors import MAX_FACTORS, MAX_FILE_BYTES, MAX_RUNS, InputError
 from ..escaping import from_markdown, from_spreadsheet
-from ..numbers import without_noise
 from .arrays import is_oa, pick, read_oa
-from .grid import DETECT, MOST_LINES, Cells, File, Planned, Reading, Upload, cell_text, check_size
+from .grid import DETECT, MOST_LINES, REMARK, Cells, File, Reading, Upload, cell_text, check_size, clean_cell
+from .model_lists import KEYS, from_lists, with_codes
 from .workbook import read_workbook
 
 # Reading is refused past these, which no table within the limits comes near.
@@ -69,20 +68,13 @@ def read_cells(path: File, how: Reading = DETECT) -> Cells:
             raw = _text_rows(_decode(data, how.encoding, cells), cells, how.array)
         for line, row in raw:
             check_size(len(cells.rows), len(row))
-            if any(row := [_clean(cell) for cell in row]):
+            if any(row := [clean_cell(cell) for cell in row]):
                 cells.rows.append((line, row))
         if not cells.rows:
             raise InputError("it is empty")
     except (InputError, csv.Error) as error:
         raise InputError(f"{path}: {error}") from None
     return cells
-
-
-def _clean(cell: str) -> str:
-    if not cell.isascii():
-        cell = unicodedata.normalize("NFC", re.sub("[\ufeff\u200b]", "", cell).replace("\xa0", " "))
-    cell = without_noise(cell.strip(" \t\r\n\x1a\u202f\u3000"))
-    return cell if cell.isprintable() else re.sub(r"\s*[\t\r\n]\s*", " ", cell)
 
 
 def _decode(data: bytes, encoding: str | None, cells: Cells) -> str:
@@ -133,7 +125,7 @@ def _separator(text: str) -> str:
     in quotes separates nothing."""
     shares, text = {}, _QUOTED.sub("text", text[:300_000])
     for separator in _SEPARATORS:
-        rows = islice((row for row in _parse(text, separator) if any(row) and not row[0].startswith("#")), 200)
+        rows = islice((row for row in _parse(text, separator) if any(row) and not REMARK.match(row[0])), 200)
         try:
             widths = [len(row) for row in rows]
         except csv.Error:
@@ -163,10 +155,10 @@ def _text_rows(text: str, cells: Cells, array: int | None) -> Any:
     text = re.sub(r"(?m)^```\w*[ \t]*(?=\r|$)", "", text)  # pasted from Markdown
     if re.match(r'\s*(\{\s*"|\[\s*[\[{])', text):
         return enumerate(_json_rows(text, cells, array), 1)
-    if "\\begin{tabular}" in text:
+    if re.search(r"\\begin\{tabular\}\s*[\[{]", text):
         raise InputError("LaTeX is for print and cannot be read back; use the CSV or xlsx run sheet")
     if re.search(r"(?m)^\s*\|\s*:?-{2,}", text):
-        lines = [(number, line.strip()) for number, line in enumerate(text.splitlines(), 1)]
+        lines = [(number, line.strip()) for number, line in enumerate(re.split(r"\r\n?|\n", text), 1)]
         table = [
             (number, line)
             for number, line in lines
@@ -182,16 +174,23 @@ def _text_rows(text: str, cells: Cells, array: int | None) -> Any:
     return ((reader.line_num, [from_spreadsheet(cell) for cell in row]) for row in reader)
 
 
+def _take_model(answer: dict[str, Any], cells: Cells) -> None:
+    """From the keys of an answer of `find` or `check`."""
+    lists = {key: list(map(str, answer.get(key) or ())) for key in KEYS if key != "variance_ratio"}
+    if (ratio := answer.get("variance_ratio")) is not None:
+        lists["variance_ratio"] = [str(Fraction(ratio).limit_denominator())]
+    names = list(map(str, answer.get("names") or ()))
+    cells.planned = from_lists(lists, names, "the JSON")
+    if "sheet" not in answer:
+        cells.planned = with_codes(cells.planned, dict(zip(names, answer.get("labels") or (), strict=False)))
+
+
 def _json_rows(text: str, cells: Cells, array: int | None) -> list[list[str]]:
     try:
         content = json.loads(text)
         if isinstance(content, dict):
             named = [content["names"]] if "names" in content else []
-            lists = (tuple(map(str, content.get(key) or ())) for key in Planned._fields[:-1])
-            ratio = content.get("variance_ratio")
-            cells.planned = Planned(*lists)._replace(
-                variance_ratio=() if ratio is None else (str(Fraction(ratio).limit_denominator()),)
-            )
+            _take_model(content, cells)
             if "plans" in content:
                 content = {"plan": content["plans"][pick(len(content["plans"]), array, cells.notes)]}
             content = content["sheet"] if "sheet" in content else named + content["plan"]

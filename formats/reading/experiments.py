@@ -1,6 +1,7 @@
 """From a table with results to the experiments to analyse, one for each response."""
 
 import math
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -9,6 +10,7 @@ import numpy as np
 
 from ...analysis.core.plan import FloatArray, IntArray
 from ...analysis.errors import InputError, check_limits
+from ...analysis.messages import Message
 from ...analysis.requests.options import command_line, factor_index, parse_interactions, split_names
 from ...analysis.requests.request import Request
 from ...analysis.responses.experiment import CURVATURE, Experiment
@@ -17,13 +19,15 @@ from ...analysis.responses.scales import transformed
 from ..numbers import as_number
 from .grid import cell_text
 from .levels import Design, centred_factors, design
+from .model import carried, lost_plots_note, model_notes
 from .plots import groupings, held_factors, strays
 from .roles import Layout, is_nuisance, layout
-from .table import Table
+from .table import Table, simplified
 
 _MOST_PLACES = 20  # that a note lists
 _LARGEST_VALUE = 1e140  # its square must be finite
 _MOST_GROUPINGS = 3
+_RUN_ORDER = re.compile(r"run(order|no|number)?")  # a column's name, as `simplified`
 
 
 def columns_named(table: Table, names: str | Iterable[str], option: str) -> list[int]:
@@ -49,9 +53,13 @@ def response_columns(table: Table, response: Any, has_replicates: bool) -> tuple
     if table.responses and table.find("Response") is None:
         return [i for i in table.responses if any(table.columns[i])], None
     # A run sheet's Response or, while that is empty, the results to its right.
-    first = table.index("Response", "--response")
+    first = table.response_column or table.index("Response", "--response")
     filled = [i for i in range(first + 1, len(table.columns)) if any(table.columns[i])]
     return filled if table.is_sheet and filled and not any(table.columns[first]) else [first], None
+
+
+def _request(names: Sequence[str], labels: Sequence[Sequence[str]]) -> Request:
+    return Request(tuple(map(len, labels)), names=tuple(names), labels=tuple(map(tuple, labels)))
 
 
 @dataclass
@@ -67,6 +75,7 @@ class Source:
     hard: Sequence[str] = ()
     drop: Sequence[str] = ()
     transform: str | None = None
+    uses_planned: bool = False
 
     @classmethod
     def of(
@@ -96,12 +105,45 @@ class Source:
         return cls(table, found, given, plots)
 
     def take_model(self, interactions: list[str], use_planned: bool) -> None:
+        """The interactions to fit. If there are none, `use_planned` takes those that a sheet was planned for."""
         self.interactions = interactions
-        if not interactions and use_planned and (planned := self.table.planned.interactions):
-            self.interactions = planned
-            self.table.notes.append(
-                f"the interactions that the sheet was planned for were fitted: {', '.join(planned)}"
-            )
+        self.uses_planned = use_planned and not interactions
+
+    def forbidden(self, experiment: Experiment) -> list[dict[str, str]]:
+        """The combinations that a sheet forbids, as the experiment spells them."""
+        request = _request(experiment.names, experiment.labels)
+        sheet = carried(replace(self.table, notes=[]), request)
+        return [{request.name(f): request.label(f, level) for f, level in own} for own in sheet.forbid]
+
+    def _model(self, table: Table, request: Request) -> Request:
+        """The request with the interactions to fit and the hard factors. Options overrule what a sheet says."""
+        sheet = carried(table, request)
+        terms = sheet.interactions if self.uses_planned else tuple(parse_interactions(request, self.interactions))
+        names = [name for text in self.hard for name in split_names(request, text, ",")]
+        hard = tuple(factor_index(request, name, "--hard") for name in names) or sheet.hard
+        if not self.plots:
+            if self.hard:
+                raise InputError(Message("{--hard} needs the column of whole plots: give {--whole-plot}"))
+            table.notes += [
+                note + Message("; name their column with {--whole-plot}") for note in lost_plots_note(table)
+            ]
+            sheet = replace(sheet, hard=())
+            hard = ()
+        used = replace(sheet, interactions=terms, hard=hard)
+        overruling = {} if self.interactions else {"--interaction": "--factors"}
+        estimated = replace(table, planned=replace(table.planned, variance_ratio=None))  # the data give the ratio
+        table.notes += model_notes(estimated, sheet, used, overruling)
+        return used
+
+    def _run_numbers(self, rows: list[int]) -> list[int]:
+        """From the column of the run order, if there is one and it has whole numbers."""
+        for index in self.found.bookkeeping:
+            if _RUN_ORDER.fullmatch(simplified(self.table.names[index])):
+                numbers = [as_number(self.table.columns[index][row]) for row in rows]
+                whole = [int(x) for x in numbers if x is not None and x.is_integer()]
+                if len(whole) == len(rows):
+                    return whole
+        return []
 
     @property
     def roles(self) -> dict[str, str]:
@@ -151,8 +193,8 @@ class Source:
                 "The replicates were taken as independent runs. If they measure one run again, "
                 "the tests are too optimistic, and their mean should be analysed."
             )
-        request = Request(found.plan.levels, names=found.names)
-        terms = parse_interactions(request, self.interactions)
+        request = self._model(table, _request(found.names, found.labels))
+        terms = list(request.interactions)
         is_own_block = roles.block is not None and found.names[-1] == table.names[roles.block]
         blocks = [
             f
@@ -179,25 +221,29 @@ class Source:
             self._places(rows),
             rows,
             transform=self.transform,
+            run_numbers=self._run_numbers(rows),
         )
         return replace(experiment, dropped=self._dropped(request, experiment)), missing, before, table.notes
 
     def _check_hard(self, request: Request, found: Design, plots: dict[str, IntArray], rows: list[int]) -> None:
         """Without a word on which factors are hard, they are those that nearly every whole plot holds."""
-        if self.hard and not plots:
-            raise InputError("--hard needs the column of whole plots: give --whole-plot")
-        planned = [name for name in self.table.planned.hard if name in found.names]
-        named = [name for text in self.hard for name in split_names(request, text, ",")] or planned
         for k, (title, groups) in enumerate(plots.items()):
-            hard = [factor_index(request, name, "--hard") for name in named if k == len(plots) - 1]
-            for f in hard if named or self.table.planned.variance_ratio else held_factors(found, groups):
+            if not request.hard and self.table.planned.variance_ratio is None:
+                hard = held_factors(found, groups)
+            elif k == len(plots) - 1:
+                hard = list(request.hard)
+            else:
+                continue
+            for f in hard:
                 for run in strays(found.plan.array[:, f], groups)[:1]:
                     label = found.labels[f][found.plan.array[run, f]]
-                    raise InputError(
+                    message = (
                         f"{self.table.places[rows[run]]}: {found.names[f]} is {label} "
                         f"here, unlike elsewhere in this {title}, but a hard factor keeps one level in a whole plot"
-                        + ("" if named else "; if it is not hard, name those that are with --hard")
                     )
+                    if not request.hard:
+                        message += Message("; if it is not hard, name those that are with {--hard}")
+                    raise InputError(message)
 
     def _dropped(self, request: Request, experiment: Experiment) -> list[str]:
         titles, dropped = experiment.titles, []

@@ -7,8 +7,8 @@ from itertools import zip_longest
 from ...analysis.errors import InputError
 from ..numbers import NO_VALUE, NO_VALUE_ADVICE, SPREADSHEET_ERRORS, as_number
 from .cells import read_cells
-from .grid import DETECT, File, Reading
-from .table import NO_UNIT, NOTES, is_total, simplified
+from .grid import DETECT, REMARK, Cells, File, Reading
+from .table import NO_UNIT, NOTES, is_total, note_left_out, simplified
 
 Factors = dict[str, list[str]]
 # Headings, as `simplified`, in a file with a row for each factor.
@@ -18,6 +18,7 @@ _NAME_HEADING = re.compile(
 _LEVEL_HEADING = re.compile(
     r"(level|value|setting|niveau|nivel|stufe|low|high|mid|medium|cent(er|re)|min|max).*|.*[0-9].*|"
 )
+_ASSIGNMENT = re.compile(r"[^,;\t]+?[=:][^=]*[,;].*")  # Temp=150,175 or Flour: white, rye
 
 
 def _add(factors: Factors, name: str, levels: list[str], where: str) -> None:
@@ -110,15 +111,54 @@ def read_factors(path: File, how: Reading = DETECT) -> tuple[Factors, list[str]]
             raise InputError(f"{path}, factor {name}: {NO_VALUE_ADVICE}")
         if level.casefold() in SPREADSHEET_ERRORS:
             raise InputError(f"{path}, factor {name}: {level} is a spreadsheet's error, not a level")
+    if marked := [text for name, levels in factors.items() for text in (name, *levels) if text.startswith("#")]:
+        notes.append(f"read as names or levels, and not as comments: {', '.join(marked)}; a comment starts with '# '")
     return factors, notes
 
 
+def _without_comments(cells: Cells) -> list[list[str]]:
+    """A line that starts with # may also hold a name or a level. Each comment is noted, and a line that could as well
+    be either is refused."""
+    numbered = [(line, _trimmed(row)) for line, row in cells.rows]
+    plain = [row for _, row in numbered if not row[0].startswith("#")]
+    is_list = any(_ASSIGNMENT.fullmatch(cells.separator.join(row)) for row in plain[-1:])
+    width = max(map(len, plain), default=0)
+    rows: list[list[str]] = []
+    comments = []
+    for line, row in numbered:
+        text = cells.separator.join(row)
+        if not row[0].startswith("#"):
+            is_comment = False
+        elif REMARK.match(row[0]):
+            is_comment = True
+            if len(row) == width > 1 and not is_list and cells.separator != " ":
+                raise InputError(
+                    f"{cells.source}, line {line}: {text[:40]!r} could be a comment, or start with a name or a level; "
+                    "delete the line if it is a comment, and otherwise leave no space after the #"
+                )
+        elif is_list or _ASSIGNMENT.fullmatch(text):
+            is_comment = not _ASSIGNMENT.fullmatch(text)
+        elif len(row) == 1:  # a title, or else the last levels of the first column
+            is_comment = " " in row[0] if rows else width > 1
+        else:
+            is_comment = not rows and len(row) < width and " " in row[0] and as_number(row[1]) is None
+        if is_comment:
+            comments.append(line)
+        else:
+            rows.append(row)
+    note_left_out(comments, "a comment", cells.notes)
+    return rows
+
+
 def _read_any_layout(path: File, how: Reading) -> tuple[Factors, list[str]]:
-    cells, transpose = read_cells(path, how), how.transpose
-    rows = [_trimmed(row) for _, row in cells.rows if not row[0].startswith("#")]
+    cells = read_cells(path, how)
+    transpose = how.transpose
+    rows = _without_comments(cells)
     lines = [cells.separator.join(row) for row in rows]
-    assigned = [line for line in lines if re.fullmatch(r"[^,;\t]+?[=:][^=]*[,;].*", line)]
+    assigned = [line for line in lines if _ASSIGNMENT.fullmatch(line)]
     if assigned and len(assigned) >= len(lines) - 1 and assigned == lines[-len(assigned) :]:
+        if len(assigned) < len(lines):
+            cells.notes.append(f"{lines[0]!r} was taken for a title and left out")
         return parse_factors(line if "=" in line[1:] else line.replace(":", "=", 1) for line in assigned), cells.notes
     while len(rows) > 1 and sum(map(bool, rows[0])) == 1 and any(sum(map(bool, row)) > 1 for row in rows):
         cells.notes.append(f"{next(filter(None, rows.pop(0)))!r} was taken for a title and left out")

@@ -1,15 +1,18 @@
 """What every reader gives: rows of text cells. And the choices by which a user overrules its guesses."""
 
+import re
+import unicodedata
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import NamedTuple
 
 from ...analysis.errors import MAX_FACTORS, MAX_RUNS, InputError
-from ...analysis.requests.request import Request
+from ..model_column import Planned
 from ..numbers import without_noise
 from .arrays import Row
 
 MOST_LINES = 100_000  # which no table within the limits comes near
+# A comment has a space after its sign. A name or a level such as #1 has none, except for "# of passes" and "# 1".
+REMARK = re.compile(r"#(?!\s*(of\s|[0-9]+$))(\s|#|$)")
 _SLACK = 200  # rows or columns besides the plan: titles, notes, responses
 
 
@@ -43,28 +46,10 @@ class Reading:
 DETECT = Reading()
 
 
-class Planned(NamedTuple):
-    """What a run sheet was planned for, as the options' texts. Its hidden worksheet has a column for each."""
-
-    interactions: tuple[str, ...] = ()
-    forbid: tuple[str, ...] = ()
-    hard: tuple[str, ...] = ()
-    variance_ratio: tuple[str, ...] = ()  # one, if there are whole plots
-
-    @classmethod
-    def of(cls, request: Request) -> "Planned":
-        names = (
-            map(request.term_name, request.interactions),
-            map(request.describe, request.forbid),
-            map(request.name, request.hard),
-        )
-        return cls(*map(tuple, names), (str(request.variance_ratio),) * request.has_plots)  # type: ignore[call-arg]
-
-
 @dataclass
 class Cells:
     """The rows that are not empty. `notes` says what was guessed or left out. `is_bare` says that
-    they are all runs."""
+    they are all runs. `planned` is a model that the file holds outside its rows."""
 
     source: str
     rows: list[Row]
@@ -77,6 +62,19 @@ class Cells:
 def check_size(rows: int, columns: int) -> None:
     if max(rows, columns) > MAX_RUNS + _SLACK or min(rows, columns) > MAX_FACTORS + _SLACK:
         raise InputError(f"it is past the limit of {MAX_RUNS:,} runs and {MAX_FACTORS} factors")
+
+
+def clean_cell(cell: str) -> str:
+    """Without what a spreadsheet would not show."""
+    if not cell.isascii():
+        cell = unicodedata.normalize("NFC", re.sub("[\ufeff\u200b]", "", cell).replace("\xa0", " "))
+    cell = without_noise(cell.strip(" \t\r\n\x1a\u202f\u3000"))
+    return cell if cell.isprintable() else re.sub(r"\s*[\t\r\n]\s*", " ", cell)
+
+
+def clean_name(name: str) -> str:
+    """A column's name as it is read."""
+    return " ".join(clean_cell(name).split())
 
 
 def cell_text(value: object) -> str:

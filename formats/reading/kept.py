@@ -12,8 +12,10 @@ from ...analysis.errors import InputError
 from ...analysis.requests.notation import default_name
 from ...analysis.requests.options import RequestLike, RequestOptions, base_request, make_request
 from ...analysis.requests.request import Origin, Request
-from .grid import DETECT, Reading
+from ..numbers import as_number
+from .grid import DETECT, Reading, clean_cell, clean_name
 from .levels import code_column, spelling
+from .model import carried, lost_plots_note, model_notes
 from .roles import Layout, layout
 from .table import Table, as_table, simplified
 
@@ -21,51 +23,94 @@ from .table import Table, as_table, simplified
 def request_with_kept(
     spec: RequestLike, runs: int | None = None, how: Reading = DETECT, **options: Unpack[RequestOptions]
 ) -> Request:
-    """`make_request`, after reading `keep`. Factors that have no names take the table's, and its levels."""
-    data, factors = options.pop("keep", None), options.get("factors")
+    """`make_request`, after reading `keep`. Factors that have no names take the table's, and its levels. The options
+    add to the model that a run sheet carries."""
+    data = options.pop("keep", None)
     if data is None:
         return make_request(spec, runs, **options)
-    base = None if spec is None and not factors else base_request(spec, factors)
-    wanted = [base.name(f) for f in range(base.factors)] if base else []
-    table = as_table(data, replace(how, wanted=tuple(wanted)))
-    known = [name for name in wanted if table.find(name) is not None]
-    is_matched = base is not None and (bool(base.names) or _are_letters(table, wanted))
-    roles = layout(table, known if is_matched else None, named_block=True)
-    if base and base.names and not known:
-        base, columns = _by_position(base, table, roles)
-    elif base and is_matched:
-        columns = {f: index for f, name in enumerate(wanted) if (index := table.find(name)) is not None}
-    else:
-        base, columns = _adopting(base, table, roles)
-    base = base if base.labels else _with_labels(base, table, columns)
-    coded = {f: _levels(base, f, table, index) for f, index in columns.items()}
-    rows = tuple(
-        tuple(coded[f][i] if f in coded else FREE for f in range(base.factors)) for i in range(len(table.places))
+    factors = options.get("factors")
+    asked = None if spec is None and not factors else base_request(spec, factors)
+    wanted = [asked.name(f) for f in range(asked.factors)] if asked else []
+    table = _group_by_group(as_table(data, replace(how, wanted=tuple(wanted))))
+    base, columns, roles = _matched(asked, wanted, table)
+    rows = _kept_runs(base, table, columns)
+    sheet = carried(table, base, columns, is_strict=not (options.get("forbid") or base.forbid))
+    base = replace(
+        base,
+        interactions=(*base.interactions, *sheet.interactions),
+        forbid=(*base.forbid, *sheet.forbid),
+        hard=(*base.hard, *sheet.hard),
     )
+    table.notes += lost_plots_note(table)
     if table.plot_column is not None and options.get("whole_plots") is None:
         options["whole_plots"] = _plots(table, table.plot_column, runs or base.runs)
-        options["hard"] = options.get("hard") or table.planned.hard
-    if (
-        options.get("blocks") is None
-        and base.block_count == 1
-        and not (options.get("hard") or options.get("whole_plots"))
-    ):
+    if base.has_plots or options.get("hard") or options.get("whole_plots"):
+        if base.variance_ratio == 1:
+            base = replace(base, variance_ratio=sheet.variance_ratio)
+    elif options.get("blocks") is None and base.block_count == 1:
         options["blocks"] = _blocks(table, roles, runs or base.runs)
-    others = [
-        i
-        for i, cells in enumerate(table.columns)
-        if i not in (*columns.values(), *roles.bookkeeping, roles.block) and any(cells)
-    ]
-    results = tuple((table.names[i] or default_name(i), tuple(table.columns[i])) for i in others)
-    if results:
-        table.notes.append(f"carried over as results, as they are no factors: {', '.join(name for name, _ in results)}")
+    results = _results(table, [*columns.values(), *roles.bookkeeping, roles.block])
     if added := [base.name(f) for f in range(base.factors) if f not in columns]:
         table.notes.append(
             f"{table.source} has no column for {', '.join(added)}, so levels are chosen for its runs too"
         )
     source = os.fspath(data) if isinstance(data, str | os.PathLike) else ""
-    origin = Origin(source, tuple(table.places), results, tuple(table.notes))
-    return make_request(replace(base, keep=rows, origin=origin), runs, **options)
+    origin = Origin(source, tuple(table.places), results)
+    request = make_request(replace(base, keep=rows, origin=origin), runs, **options)
+    notes = (*table.notes, *model_notes(table, sheet, request))
+    return replace(request, origin=replace(origin, notes=notes))
+
+
+def _group_by_group(table: Table) -> Table:
+    """A run sheet with the runs of each block or whole plot together again, if a sort has mixed them."""
+    if not table.is_sheet:
+        return table
+    groups = list(map(spelling, table.columns[2]))
+    if len(list(groupby(groups))) == len(set(groups)):
+        return table
+    order = sorted(range(len(groups)), key=lambda row: (as_number(table.columns[2][row]) or 0, str(groups[row])))
+    table.notes.append(f"the runs of {table.source} were put back in the order of {table.names[2]}")
+    columns = [[column[row] for row in order] for column in table.columns]
+    return replace(table, columns=columns, places=[table.places[row] for row in order])
+
+
+def _matched(asked: Request | None, wanted: list[str], table: Table) -> tuple[Request, dict[int, int], Layout]:
+    """The request's factors with their levels, the column of each that has one, and the roles of all columns."""
+    known = [name for name in wanted if table.find(name) is not None]
+    is_by_name = asked is not None and (bool(asked.names) or _are_letters(table, wanted))
+    roles = layout(table, known if is_by_name else None, named_block=True)
+    if asked and asked.names and not known:
+        base, columns = _by_position(asked, table, roles)
+    elif asked and is_by_name:
+        base, columns = asked, _by_name(wanted, table)
+    else:
+        base, columns = _adopting(asked, table, roles)
+    if not base.labels:
+        base = _with_labels(base, table, columns)
+    return base, columns, roles
+
+
+def _by_name(names: list[str], table: Table) -> dict[int, int]:
+    """Where several factors are named nearly like one column, it is that of the factor with its very name."""
+    found = {f: index for f, name in enumerate(names) if (index := table.find(name)) is not None}
+    exact = {index: f for f, index in found.items() if clean_name(names[f]) == clean_name(table.names[index])}
+    return {f: index for f, index in found.items() if exact.get(index, f) == f}
+
+
+def _kept_runs(request: Request, table: Table, columns: dict[int, int]) -> tuple[tuple[int, ...], ...]:
+    coded = [[FREE] * len(table.places)] * request.factors
+    for f, index in columns.items():
+        coded[f] = _levels(request, f, table, index)
+    return tuple(zip(*coded, strict=True))
+
+
+def _results(table: Table, taken: list[int | None]) -> tuple[tuple[str, tuple[str, ...]], ...]:
+    """The other columns that hold anything, with their names."""
+    others = [i for i, cells in enumerate(table.columns) if i not in taken and any(cells)]
+    names = [table.names[i] or default_name(i) for i in others]
+    if others:
+        table.notes.append(f"carried over as results, as they are no factors: {', '.join(names)}")
+    return tuple((name, tuple(table.columns[i])) for name, i in zip(names, others, strict=True))
 
 
 def _are_letters(table: Table, names: Sequence[str]) -> bool:
@@ -127,14 +172,20 @@ def _with_labels(base: Request, table: Table, columns: dict[int, int]) -> Reques
 
 def _levels(request: Request, factor: int, table: Table, index: int) -> list[int]:
     labels = [request.label(factor, x) for x in range(request.levels[factor])]
-    spellings = list(map(spelling, labels))
+    as_read = list(map(clean_cell, labels))
+    spellings = list(map(spelling, as_read))
     found = []
     for cell, place in zip(table.columns[index], table.places, strict=True):
-        if cell not in labels and spellings.count(spelling(cell)) != 1:
+        if cell in labels:
+            found.append(labels.index(cell))
+        elif cell in as_read:
+            found.append(as_read.index(cell))
+        elif spellings.count(spelling(cell)) == 1:
+            found.append(spellings.index(spelling(cell)))
+        else:
             raise InputError(
                 f"{place}: {request.name(factor)} has no level {cell!r}; its levels are {', '.join(labels)}"
             )
-        found.append(labels.index(cell) if cell in labels else spellings.index(spelling(cell)))
     return found
 
 

@@ -12,6 +12,7 @@ from ...analysis.core.plan import Plan
 from ...analysis.errors import MAX_LEVELS, InputError
 from ...analysis.requests.notation import default_name
 from ..numbers import as_number
+from .grid import clean_cell, clean_name
 from .table import Table
 
 _SLIP = re.compile(r"(?i)^(n\W?a\W?|inf(inity)?|#.*|\W+)$|[0-9]")  # among numbers, these are no levels
@@ -54,15 +55,24 @@ def _are_labels(same: list[str], counts: Counter[str], is_sheet: bool) -> bool:
     return is_sheet or not usual or (min(own) >= min(usual) and sum(own) > max(usual))
 
 
+def _listed_levels(table: Table, index: int) -> set[str]:
+    """The levels that a sheet's model lists for a column. None of them is a slip."""
+    for name, levels in table.planned.levels.items():
+        if clean_name(name) == clean_name(table.names[index]):
+            return set(map(clean_cell, levels))
+    return set()
+
+
 def code_column(table: Table, index: int, name: str, rows: Sequence[int]) -> tuple[list[int], tuple[str, ...]]:
     """Numbers are ordered by value, and words as they first appear."""
     cells = [table.columns[index][row] for row in rows]
     counts = Counter(cells)
-    if blank := [cell for cell in counts if cell.casefold() in _NOT_A_LEVEL]:
+    listed = _listed_levels(table, index)
+    if blank := [cell for cell in counts if cell.casefold() in _NOT_A_LEVEL and clean_cell(cell) not in listed]:
         raise InputError(f"{table.places[rows[cells.index(blank[0])]]}: factor {name} has no level there")
     values = {cell: as_number(cell) for cell in counts}
     words = [cell for cell in counts if values[cell] is None]
-    if len(words) == 1 and counts[words[0]] == 1 and len(counts) > 2:
+    if len(words) == 1 and counts[words[0]] == 1 and len(counts) > 2 and clean_cell(words[0]) not in listed:
         place = table.places[rows[cells.index(words[0])]]
         if _SLIP.search(words[0]):
             raise InputError(f"{place}: {words[0]!r} is not a level of {name}, whose other levels are numbers")
@@ -72,7 +82,8 @@ def code_column(table: Table, index: int, name: str, rows: Sequence[int]) -> tup
         alike.setdefault(spelling(cell), []).append(cell)
     spellings: dict[object, list[str]] = {}
     for key, same in alike.items():
-        if len(same) > 1 and len(alike) <= MAX_LEVELS and _are_labels(same, counts, table.is_sheet):
+        are_listed = listed.issuperset(map(clean_cell, same))
+        if len(same) > 1 and len(alike) <= MAX_LEVELS and (are_listed or _are_labels(same, counts, table.is_sheet)):
             spellings |= {(cell,): [cell] for cell in same}
             if not table.is_sheet:
                 table.notes.append(f"{' and '.join(map(repr, same))} were kept as different levels of {name}")

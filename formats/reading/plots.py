@@ -14,7 +14,7 @@ from .table import Table
 _RARE = 0.25  # a factor that varies within at most this share of the whole plots was meant to be held
 
 
-def _numbered(keys: Sequence[object]) -> IntArray:
+def numbered(keys: Sequence[object]) -> IntArray:
     numbers: dict[object, int] = {}
     return np.array([numbers.setdefault(key, len(numbers)) for key in keys], dtype=np.int64)
 
@@ -28,13 +28,13 @@ def groupings(
     for i in columns:
         for row in (row for row in rows if not table.columns[i][row]):
             raise InputError(f"{table.places[row]}: {table.names[i]} has no whole plot there")
-        found[table.names[i]] = _numbered([spelling(table.columns[i][row]) for row in rows])
+        found[table.names[i]] = numbered([spelling(table.columns[i][row]) for row in rows])
     names = list(found)
     if len(names) == 2 and len(set(zip(*found.values(), strict=True))) == found[names[0]].max() + 1:
         names.reverse()  # the inner one was given first
     for outer, inner in (*product(blocks, names[:1]), *pairwise(names)):
         around = found.get(outer, blocks.get(outer, np.zeros(0, dtype=np.int64)))
-        nested = _numbered(list(zip(around.tolist(), found[inner].tolist(), strict=True)))
+        nested = numbered(list(zip(around.tolist(), found[inner].tolist(), strict=True)))
         if nested.max() == around.max() and outer in found:
             raise InputError(f"--whole-plot: {outer} and {inner} group the runs in the same way")
         if len(rows) - 1 > nested.max() > max(found[inner].max(), around.max()):

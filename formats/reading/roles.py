@@ -68,9 +68,8 @@ def layout(
     ]:
         table.notes.append(f"not taken as factors, as they only keep the books: {', '.join(named)} (see --factors)")
     found.factors = [i for i in others if i not in found.bookkeeping]
-    if table.is_sheet and "response" in keys:  # it and whatever was added to its right are results
-        last = max(i for i, key in enumerate(keys) if key == "response")
-        found.factors = [i for i in found.factors if i < last]
+    if (first := table.response_column) is not None:  # it and whatever was added to its right are results
+        found.factors = [i for i in found.factors if i < first]
     else:
         _drop_point_types(table, found)
         _drop_labels(table, found, keys)

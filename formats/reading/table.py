@@ -3,7 +3,7 @@
 import math
 import re
 from collections import Counter
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import groupby, zip_longest
 from typing import Any
 
@@ -13,10 +13,11 @@ from ...analysis.core.model import group_of
 from ...analysis.core.plan import Plan
 from ...analysis.errors import InputError
 from ...analysis.requests.notation import default_name
+from ..model_column import Planned, is_model_cell, read_model
 from ..numbers import MISSING, as_number
 from .arrays import Row, split_strings
 from .cells import read_cells
-from .grid import DETECT, Cells, File, Planned, Reading, cell_text
+from .grid import DETECT, REMARK, Cells, File, Reading, cell_text, clean_name
 
 _TOTALS = ("total", "totals", "sum", "mean", "average")
 _SHEETS = (["run", "stdorder", "block"], ["run", "stdorder", "wholeplot"])
@@ -52,7 +53,16 @@ class Table:
     @property
     def is_sheet(self) -> bool:
         """Whether it is one of our run sheets."""
-        return [simplified(name) for name in self.names[:3]] in _SHEETS
+        return _is_sheet_header(self.names)
+
+    @property
+    def response_column(self) -> int | None:
+        """Where the results of one of our run sheets begin. If a factor is called Response too, it comes earlier."""
+        if not self.is_sheet:
+            return None
+        ours = [i for i, name in enumerate(self.names) if re.fullmatch("Response_*", name)]
+        retyped = [i for i, name in enumerate(self.names) if simplified(name) == "response"]
+        return max(ours or retyped, default=None)
 
     @property
     def plot_column(self) -> int | None:
@@ -60,7 +70,7 @@ class Table:
         return 2 if self.is_sheet and simplified(self.names[2]) == "wholeplot" else None
 
     def find(self, name: str) -> int | None:
-        for same in (str, str.casefold, simplified):
+        for same in (str, clean_name, str.casefold, simplified):
             matches = [i for i, known in enumerate(self.names) if same(known) == same(name.strip()) != ""]
             if len(matches) == 1:
                 return matches[0]
@@ -75,6 +85,10 @@ class Table:
 
 def simplified(name: str) -> str:
     return re.sub(r"[\W_]", "", name.casefold())
+
+
+def _is_sheet_header(names: list[str]) -> bool:
+    return [simplified(name) for name in names[:3]] in _SHEETS
 
 
 def _filled(row: list[str]) -> int:
@@ -100,8 +114,10 @@ def body(cells: Cells) -> list[Row]:
     width = Counter(_filled(row) for _, row in rows).most_common()
     usual = max(width, key=lambda item: item[1] * min(item[0], 3))[0]
 
+    comments = _comments(rows, usual)
+
     def is_text(row: list[str]) -> bool:
-        return usual > 1 and (_filled(row) == 1 or (row[0].startswith("#") and _filled(row) < usual))
+        return usual > 1 and (_filled(row) == 1 or row in comments)
 
     start = next(i for i, (_, row) in enumerate(rows) if _filled(row) >= usual - (not row[0]) and not is_text(row))
     if cells.separator == " " or rows[start][1][0].startswith("#"):  # the words of a title look like cells
@@ -110,7 +126,9 @@ def body(cells: Cells) -> list[Row]:
             for i, (_, row) in enumerate(rows)
             if _filled(row) in (usual, usual - (not row[0])) or _is_header_of(row, rows[i + 1 :], usual)
         )
-    if start and cells.separator != " " and _names_most(rows[start - 1][1], rows[start][1]):
+    if headers := [i for i, (_, row) in enumerate(rows[: start + 1]) if _is_sheet_header(row)]:
+        start = headers[0]
+    elif start and cells.separator != " " and _names_most(rows[start - 1][1], rows[start][1]):
         start -= 1
     while start and _is_role_row(rows[start - 1][1]):
         start -= 1
@@ -119,13 +137,33 @@ def body(cells: Cells) -> list[Row]:
         end -= 1
     if end > start + 1 and is_total(rows[end - 1][1], [row for _, row in rows[start : end - 1]], usual):
         end -= 1
-    if left_out := [str(line) for line, _ in rows[:start] + rows[end:]]:
-        cells.notes.append(
-            f"line{'s' * (len(left_out) > 1)} {', '.join(left_out)}: taken for a title, note or total and left out"
-        )
-    rows = [(line, row) for line, row in rows[start:end] if not (row[0].startswith("#") and is_text(row))]
+    note_left_out([line for line, _ in rows[:start] + rows[end:]], "a title, note or total", cells.notes)
+    rows = rows[start:end]
+    note_left_out([line for line, row in rows[1:] if row in comments], "a comment", cells.notes)
+    rows = rows[:1] + [(line, row) for line, row in rows[1:] if row not in comments]
     used = sorted({i for _, row in rows for i, cell in enumerate(row) if cell})
     return [(line, [row[i] if i < len(row) else "" for i in used]) for line, row in rows]
+
+
+def note_left_out(lines: list[int], what: str, notes: list[str]) -> None:
+    if lines:
+        word = "line" if len(lines) == 1 else "lines"
+        notes.append(f"{word} {', '.join(map(str, lines))}: taken for {what} and left out")
+
+
+def _comments(rows: list[Row], usual: int) -> list[list[str]]:
+    """The rows that start with # and are shorter than a run. A level may start so too, and its run may lack a
+    response; such a row shows by a level that another row has in the same column."""
+    short = [row for _, row in rows if row[0].startswith("#") and _filled(row) < usual]
+    if not short:
+        return []
+    counts = Counter((i, cell) for _, row in rows for i, cell in enumerate(row) if cell)
+
+    def is_run(row: list[str]) -> bool:
+        shared = sum(counts[i, cell] > 1 for i, cell in enumerate(row))
+        return not REMARK.match(row[0]) and _filled(row) > 1 and 2 * shared >= _filled(row)
+
+    return [row for row in short if not is_run(row)]
 
 
 def _names_most(row: list[str], below: list[str]) -> bool:
@@ -183,7 +221,7 @@ def _lacks_a_quote(names: list[str], later: list[list[str]]) -> bool:
 
 def _is_role_row(row: list[str]) -> bool:
     roles = sum(bool(_ROLE.fullmatch(cell)) for cell in row)
-    return roles > 1 and 2 * roles > _filled(row)
+    return roles > 1 and 2 * roles > _filled(row) and not _is_sheet_header(row)
 
 
 def _header_rows(grid: list[list[str]]) -> int:
@@ -258,6 +296,38 @@ def _is_a_run(grid: list[list[str]]) -> bool:
 
 
 def read_table(path: File, how: Reading = DETECT) -> Table:
+    return _with_model(_read_table(path, how))
+
+
+def _with_model(table: Table) -> Table:
+    """Take the model out of its column. A sheet also sheds the row numbers that pandas and R put before it."""
+    if _is_sheet_header(table.names[1:]) and simplified(table.names[0]) in ("", "x", "index", "unnamed0"):
+        table = _without_column(table, 0)
+    for index, cells in enumerate(table.columns):
+        if any(map(is_model_cell, set(cells))):
+            table.planned = read_model(cells, table.places)
+            others = [
+                row for row, cell in enumerate(cells) if cell.casefold() not in MISSING and not is_model_cell(cell)
+            ]
+            if others:
+                raise InputError(
+                    f"{table.places[others[0]]}: {cells[others[0]][:40]!r} stands in the column of the sheet's model; "
+                    "move it to a column of its own"
+                )
+            return _without_column(table, index)
+    return table
+
+
+def _without_column(table: Table, index: int) -> Table:
+    return replace(
+        table,
+        names=table.names[:index] + table.names[index + 1 :],
+        columns=table.columns[:index] + table.columns[index + 1 :],
+        responses=[i - (i > index) for i in table.responses if i != index],
+    )
+
+
+def _read_table(path: File, how: Reading) -> Table:
     cells, transpose, header = read_cells(path, how), how.transpose, how.header
     try:
         bare = cells.rows if cells.is_bare else None if transpose or header else split_strings(cells.rows, cells.notes)
@@ -276,6 +346,8 @@ def read_table(path: File, how: Reading = DETECT) -> Table:
             "it; leave --header out, or add a row of names"
         )
     repeats = [i for i, row in enumerate(grid) if i and row == grid[0]]
+    if header is None and _is_sheet_header(grid[0]):
+        header = True
     if header is None and repeats and _has_header([row for i, row in enumerate(grid) if i not in repeats]):
         # Either a header that was pasted in again or a replicated run; only names stand above numbers.
         header = any(as_number(a) is None and as_number(b) is not None for a, b in zip(*grid[:2], strict=True))
@@ -301,7 +373,7 @@ def read_table(path: File, how: Reading = DETECT) -> Table:
     kept = [i for i in range(depth, len(grid)) if grid[i] not in grid[:depth]]
     if not kept:
         raise InputError(f"{path} has a header but no rows")
-    names, responses = _names([[" ".join(name.split()) for name in row] for row in grid[:depth]])
+    names, responses = _names([list(map(clean_name, row)) for row in grid[:depth]])
     # A row is too long if a separator stands in a value. A column that the header leaves room for is only unnamed.
     lengths = {line: len(row) for line, row in cells.rows}
     has_room = not transpose and all(lengths[rows[i][0]] <= lengths[rows[0][0]] for i in kept)
@@ -356,7 +428,7 @@ def as_table(data: Any, how: Reading = DETECT) -> Table:
         raise InputError("a plan is a table with one run a row, and all runs of the same length")
     columns = [[cell_text(value).strip() for value in column] for column in grid.T.tolist()]
     places = [f"run {number}" for number in range(1, len(grid) + 1)]
-    return Table(
+    table = Table(
         "the table",
         names or [default_name(i) for i in range(len(columns))],
         columns,
@@ -364,3 +436,4 @@ def as_table(data: Any, how: Reading = DETECT) -> Table:
         has_header=bool(names),
         planned=planned,
     )
+    return _with_model(table)

@@ -10,9 +10,10 @@ from typing import Any
 from ...analysis.errors import InputError
 from ..numbers import NO_VALUE
 from .arrays import Row
-from .grid import MOST_LINES, Cells, Planned, Reading, cell_text, check_size
+from .grid import MOST_LINES, Cells, Reading, cell_text, check_size
+from .model_lists import KEYS, from_lists
 
-MODEL_SHEET = "mepsat interactions"  # hidden, in a workbook that we wrote
+_MODEL_SHEET = "mepsat interactions"  # hidden, in the run sheets that have no column for their model
 _MOST_UNPACKED = 150_000_000  # bytes of XML
 _MOST_INFLATION = 100  # real workbooks unpack to 5 to 30 times their size
 _SMALL_WORKBOOK = 5_000_000  # unpacked bytes that are read quickly, however well they pack
@@ -37,15 +38,21 @@ def read_workbook(data: bytes, cells: Cells, how: Reading) -> list[Row]:
                     f"it unpacks to {unpacked // 10**6} MB, which is past the limit for a workbook of its size"
                 )
             book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
-            if MODEL_SHEET in book.sheetnames:
-                listed = islice(book[MODEL_SHEET].iter_rows(max_col=len(Planned._fields), values_only=True), MOST_LINES)
-                cells.planned = Planned(*(tuple(str(x) for x in column if x) for column in zip_longest(*listed)))
             sheet = _chosen([sheet for sheet in book.worksheets if sheet.sheet_state == "visible"], how, cells.notes)
-            return _as_shown(dict(_rows(sheet)), archive.read(sheet._worksheet_path), cells.notes)
+            rows = _as_shown(dict(_rows(sheet)), archive.read(sheet._worksheet_path), cells.notes)
+            if _MODEL_SHEET in book.sheetnames:
+                names = [cell for _, row in rows[:_HEADER_LINES] if "StdOrder" in row for cell in row]
+                cells.planned = from_lists(_model_lists(book[_MODEL_SHEET]), names, "its hidden sheet")
+            return rows
     except InputError:
         raise
     except Exception as error:  # openpyxl raises many kinds for a broken archive
         raise InputError(f"it is not a readable .xlsx workbook ({error})") from None
+
+
+def _model_lists(sheet: Any) -> dict[str, list[str]]:
+    rows = islice(sheet.iter_rows(max_col=len(KEYS), values_only=True), MOST_LINES)
+    return {key: [str(x) for x in column if x] for key, column in zip(KEYS, zip_longest(*rows), strict=False)}
 
 
 def _rows(sheet: Any) -> Iterator[Row]:

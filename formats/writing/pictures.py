@@ -15,7 +15,7 @@ from ...analysis.core.orthogonality import orthogonality_graph
 from ...analysis.core.plan import Plan
 from ...analysis.errors import InputError
 from ...analysis.report import CheckResult
-from .output import check_target, write_file
+from .output import check_target, scratch_files, write_file
 
 if TYPE_CHECKING:
     from matplotlib.figure import SubFigure
@@ -37,6 +37,7 @@ class Picture(NamedTuple):
     draw: Callable[["SubFigure"], None]
 
 
+@scratch_files("the picture")
 def rendered(pictures: Sequence[Picture], suffix: str) -> bytes:
     """One below the other. Names are set as plain text, never as formulas."""
     import matplotlib

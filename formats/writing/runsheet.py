@@ -4,7 +4,8 @@ import csv
 import io
 import json
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from itertools import accumulate
 from typing import Any
 
@@ -15,14 +16,17 @@ from ...analysis.errors import MAX_RUNS, InputError
 from ...analysis.report import CheckResult
 from ...analysis.requests.request import Request
 from ..escaping import to_latex, to_markdown, to_spreadsheet
-from ..numbers import PLAIN_NUMBER, as_number
-from ..reading.grid import Planned, cell_text
-from ..reading.table import simplified
-from ..reading.workbook import MODEL_SHEET
+from ..model_column import Planned, is_model_cell, model_cells
+from ..numbers import NO_VALUE, PLAIN_NUMBER, as_number
+from ..reading.grid import cell_text, clean_cell, clean_name
+from ..reading.levels import code_column
+from ..reading.table import Table, simplified
+from .output import scratch_files
 
 SUFFIXES = (".csv", ".xlsx", ".json", ".md", ".tex")
-CARRIES_MODEL = (".xlsx", ".json")  # the others have no room for what was `Planned`
+CARRIES_MODEL = SUFFIXES
 Sheet = list[list[str]]
+_WIDEST_COLUMN = 80  # characters, which leaves the other columns on the screen
 
 
 def centre_labels(request: Request, count: int) -> list[str]:
@@ -65,28 +69,95 @@ def _with_centre_points(groups: list[list[int]], count: int, kept: int) -> None:
             standard += 1
 
 
+def check_names(request: Request) -> None:
+    """Refuse the names and levels that no reader of a sheet could tell apart, or tell from the model's column."""
+    _check_distinct(request.names, clean_name, "the factors")
+    for name, labels in zip(request.names, request.labels, strict=False):
+        _check_distinct(labels, clean_cell, f"in factor {name}, the levels")
+        for label in labels:
+            if is_model_cell(clean_cell(label)) or clean_cell(label) == NO_VALUE:
+                raise InputError(f"a run sheet cannot have the level {label!r} of {name}; rename it", about="--factor")
+
+
+def _check_distinct(texts: Sequence[str], as_read: Callable[[str], str], what: str) -> None:
+    seen = {"": ""}
+    for text in texts:
+        if as_read(text) in seen:
+            raise InputError(
+                f"{what} {seen[as_read(text)]!r} and {text!r} look the same in a run sheet; rename one",
+                about="--factor",
+            )
+        seen[as_read(text)] = text
+
+
 def run_sheet(analysis: CheckResult, request: Request, seed: int | None = None, centre_points: int = 0) -> Sheet:
     """A header and the runs, in standard order or, with a seed, shuffled within each block or whole plot. Whole plots
-    are shuffled too, and numbered in their new order. Kept runs stay first, with their results."""
-    plots, kept, centre = analysis.whole_plot_sizes, len(request.keep), centre_labels(request, centre_points)
-    groups = _run_order(plots or request.layout(analysis.runs), kept, seed, bool(plots))
+    are shuffled too, and numbered in their new order. Kept runs stay first, with their results. The last column
+    carries the model, if there is more to it than main effects."""
+    plots = analysis.whole_plot_sizes
+    kept = len(request.keep)
+    centre = centre_labels(request, centre_points)
+    groups = _run_order(plots or request.layout(analysis.runs), kept, seed, moves_groups=bool(plots))
     _with_centre_points(groups, centre_points, kept)
 
-    def own(name: str) -> str:
-        return own(name + "_") if name in analysis.names else name
+    taken = set(map(clean_name, analysis.names))
+    counters = [_unused(name, taken) for name in ("Run", "StdOrder", "WholePlot" if plots else "Block")]
+    results = _results(request, taken)
+    rows: Sheet = []
+    for group, runs in enumerate(groups, 1):
+        for standard in runs:
+            levels = centre
+            if standard < analysis.runs:
+                levels = [labels[x] for labels, x in zip(analysis.labels, analysis.plan[standard], strict=True)]
+            known = [cells[standard] if standard < kept else "" for cells in results.values()]
+            rows.append([str(len(rows) + 1), str(standard + 1), str(group), *levels, *known])
+    header = [*counters, *analysis.names, *results]
 
-    results = {own("Response"): ("",) * kept}
-    results |= {
-        own("Response" if simplified(name) == "response" else name): cells for name, cells in request.origin.results
-    }
-    rows = [[own("Run"), own("StdOrder"), own("WholePlot" if plots else "Block"), *analysis.names, *results]]
-    for group, standard in ((group, standard) for group, runs in enumerate(groups, 1) for standard in runs):
-        levels = centre
-        if standard < analysis.runs:
-            levels = [labels[x] for labels, x in zip(analysis.labels, analysis.plan[standard], strict=True)]
-        known = [cells[standard] if standard < kept else "" for cells in results.values()]
-        rows.append([str(len(rows)), str(standard + 1), str(group), *levels, *known])
-    return rows
+    named = replace(request, names=analysis.names, labels=analysis.labels)
+    if model := model_cells(Planned.of(named, _odd_factors(analysis, counters)), len(rows)):
+        header.append(_unused("Model", taken))
+        for row, cell in zip(rows, model, strict=True):
+            row.append(cell)
+    return [header, *rows]
+
+
+def _unused(name: str, taken: set[str]) -> str:
+    """The name, with as many underscores after it as set it apart. It is taken from then on."""
+    while name in taken:
+        name += "_"
+    taken.add(name)
+    return name
+
+
+def _results(request: Request, taken: set[str]) -> dict[str, tuple[str, ...]]:
+    """Response, and then the other results of the kept runs. A reader takes the last Response for the first result."""
+    others = list(request.origin.results)
+    responses = [column for column in others if simplified(column[0]) == "response"]
+    cells = ("",) * len(request.keep)
+    if responses:
+        cells = responses[-1][1]
+        others.remove(responses[-1])
+    results = {_unused("Response", taken): cells}
+    for name, cells in others:
+        results[_unused(f"{name} (kept)" if simplified(name) == "response" else name, taken)] = cells
+    return results
+
+
+def _odd_factors(analysis: CheckResult, counters: list[str]) -> list[int]:
+    """Those whose levels a reader would refuse or merge as slips, unless the sheet lists them."""
+    odd = []
+    for f, labels in enumerate(analysis.labels):
+        if all(label.isdecimal() and label == str(int(label)) for label in labels):
+            continue
+        as_read = list(map(clean_cell, labels))
+        cells = [as_read[x] for x in analysis.plan[:, f]]
+        table = Table("", counters, [cells], [""] * len(cells))
+        try:
+            if len(code_column(table, 0, "", range(len(cells)))[1]) < len(labels):
+                odd.append(f)
+        except InputError:
+            odd.append(f)
+    return odd
 
 
 def _csv(sheet: Sheet) -> bytes:
@@ -97,7 +168,7 @@ def _csv(sheet: Sheet) -> bytes:
     return text.getvalue().encode("ascii" if text.getvalue().isascii() else "utf-8-sig")  # Excel needs the mark
 
 
-def _xlsx(sheet: Sheet, planned: Planned) -> bytes:
+def _xlsx(sheet: Sheet) -> bytes:
     import openpyxl
     from openpyxl.styles import Font
     from openpyxl.utils import get_column_letter
@@ -115,15 +186,11 @@ def _xlsx(sheet: Sheet, planned: Planned) -> bytes:
     for column in page.iter_cols():
         column[0].font = Font(bold=True)
         letter = get_column_letter(column[0].column or 1)
-        page.column_dimensions[letter].width = 3 + max(len(str(cell.value or "")) for cell in column)
-    if planned != Planned():
-        model = book.create_sheet(MODEL_SHEET)
-        model.sheet_state = "hidden"
-        for c, texts in enumerate(planned, 1):
-            for r, text in enumerate(texts, 1):
-                model.cell(r, c, text).data_type = "s"
+        longest = max(len(str(cell.value or "")) for cell in column)
+        page.column_dimensions[letter].width = min(3 + longest, _WIDEST_COLUMN)
     content = io.BytesIO()
-    book.save(content)
+    with scratch_files("the workbook"):
+        book.save(content)
     return content.getvalue()
 
 
@@ -151,9 +218,11 @@ def sheet_bytes(
     sheet: Sheet, suffix: str, analysis: CheckResult, request: Request, summary: Mapping[str, Any]
 ) -> bytes:
     """`summary` is what a JSON file holds besides the sheet."""
+    if suffix != ".tex":
+        check_names(request)
     writers = {
         ".csv": lambda: _csv(sheet),
-        ".xlsx": lambda: _xlsx(sheet, Planned.of(request)),
+        ".xlsx": lambda: _xlsx(sheet),
         ".json": lambda: json.dumps({**summary, "sheet": sheet}).encode() + b"\n",
         ".md": lambda: _markdown(sheet),
         ".tex": lambda: _latex(sheet, analysis),

@@ -140,11 +140,13 @@ def test_from_named_factors_to_anova(cli):
     line += " --forbid Temp=200,Time=0.4 --out sheet.csv --randomize --seed 4 --first"
     assert cli(line).code == 0
     header, *rows = csv.reader(Path("sheet.csv").read_text().splitlines())
-    assert header == ["Run", "StdOrder", "Block", "Temp", "Time", "Cat", "Response"]
+    assert header == ["Run", "StdOrder", "Block", "Temp", "Time", "Cat", "Response", "Model"]
     assert [row[2] for row in rows] == ["1"] * 6 + ["2"] * 6
     assert [int(row[1]) for row in rows] != list(range(1, 13))
     assert ["200", "0.4"] not in [row[3:5] for row in rows]
-    filled = "\n".join([",".join(header), *(",".join(row) + str(int(row[3]) + i % 3) for i, row in enumerate(rows))])
+    for i, row in enumerate(rows):
+        row[header.index("Response")] = str(int(row[3]) + i % 3)
+    filled = "\n".join(map(",".join, [header, *rows]))
     write(filled, "sheet.csv")
     assert (cli(line).code, Path("sheet.csv").read_text()) == (2, filled)
     assert cli("check sheet.csv --expect {3.2}.2 --forbid Temp=200,Time=0.4").code == 0

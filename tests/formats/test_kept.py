@@ -69,7 +69,6 @@ def test_errors_name_the_row(cli, line, cause):
 
 def test_a_workbook_carries_its_interactions_and_blocks(cli):
     line = f"find {FACTORS} --blocks 7,5,4 --interaction Temp:Time --first --no-catalog"
-    assert "mepsat anova plan.csv --interaction Temp:Time" in cli(f"{line} --out plan.csv").out
     found = cli(f"{line} --out plan.xlsx --randomize --json").json
     checked = cli("check plan.xlsx --json").json
     assert [checked[key] for key in ("interactions", "error_df")] == [["Temp:Time"], 7]
