@@ -1,20 +1,19 @@
 """The analysis of variance (the paper's section 4), with interactions, covariates, centre points and whole plots."""
 
-import math
 from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
-from ..core.model import term_columns
 from ..core.plan import FloatArray
 from ..errors import InputError
+from ..messages import Message
 from ..proofs.verify import assess
 from ..report import confounded
 from .diagnostics import lack_of_fit, residuals
 from .experiment import Experiment
 from .fit import Fit
-from .lenth import Lenth, lenth, polynomial_contrasts
+from .lenth import Lenth, Tested, lenth, polynomial_contrasts
 from .notes import notes
 from .results import AnovaResult, Effect, Part, TermTest, Trend
 
@@ -23,32 +22,49 @@ _MOST_DEPENDENT_COLUMNS = 600
 
 
 def _fitted(experiment: Experiment) -> Fit:
-    plan, width = experiment.plan, experiment.width
-    too_many = InputError(f"with these interactions the model has {width} parameters, which this plan cannot estimate")
-    if width > _MOST_DEPENDENT_COLUMNS and not experiment.centred and not (found := assess(plan)).connected:
-        raise InputError(
-            f"the plan is not connected; confounded: {', '.join(experiment.names[f] for f in confounded(found))}"
-        )
-    if width > max(plan.runs, _MOST_DEPENDENT_COLUMNS):
+    width = experiment.width
+    if width <= _MOST_DEPENDENT_COLUMNS:
+        return Fit(experiment)
+    if not experiment.centred and not (found := assess(experiment.plan)).connected:
+        names = ", ".join(experiment.names[f] for f in confounded(found))
+        raise InputError(f"the plan is not connected; confounded: {names}")
+    too_many = InputError(
+        f"with these interactions the model has {width} parameters, which this plan cannot estimate",
+        about="--interaction",
+    )
+    if width > experiment.plan.runs:
         raise too_many
-    return Fit(experiment, None if width <= _MOST_DEPENDENT_COLUMNS else too_many)
+    return Fit(experiment, if_dependent=too_many)
 
 
-def analyse(experiment: Experiment, ss_type: int = 2) -> AnovaResult:
-    fit, runs = _fitted(experiment), experiment.plan.runs
-    if ss_type == 3 and not fit.full_rank and experiment.interactions:
-        raise InputError("--ss-type 3 needs every combination of an interaction's levels; use --ss-type 2")
+def analyse(experiment: Experiment, ss_type: int | None = None) -> AnovaResult:
+    """By default the tests are of type 2, but with whole plots of type 3 where they can be, as in other programs."""
+    fit = _fitted(experiment)
+    allows_type_3 = fit.full_rank or not experiment.interactions
+    if ss_type is None:
+        ss_type = 3 if experiment.plots and allows_type_3 else 2
+    if ss_type == 3 and not allows_type_3:
+        raise InputError(Message("{--ss-type} 3 needs every combination of an interaction's levels; use {--ss-type} 2"))
     rows, trends = _table(fit, ss_type)
     terms = zip(experiment.terms, rows, experiment.spans, strict=False)
-    lacking = [row.name for term, row, span in terms if len(term) == 1 and row.df < len(span)]
-    unexplained, error_df = sum(error.ss for error in fit.errors), runs - len(fit.columns)
+    r_squared, adjusted_r_squared = _explained(fit)
+    effects = list(_effects(fit)) if fit.full_rank else []
+    saturated_tests = _lenth(fit)
     result = AnovaResult(
-        *(experiment.response, runs, rows, *fit.errors[-1], fit.total_ss, None, [], lacking),
+        response=experiment.response,
+        runs=experiment.plan.runs,
+        terms=rows,
+        error_df=fit.errors[-1].df,
+        error_ss=fit.errors[-1].ss,
+        total_ss=fit.total_ss,
+        mean=fit.value(experiment.row({})) if fit.full_rank else None,
+        effects=[effect for effect in effects if effect.factor not in experiment.slopes],
+        confounded=[row.name for term, row, span in terms if len(term) == 1 and row.df < len(span)],
+        lenth=saturated_tests if isinstance(saturated_tests, Lenth) else None,
+        slopes=[effect for effect in effects if effect.factor in experiment.slopes],
         ss_type=ss_type,
-        r_squared=1 - unexplained / fit.total_ss if fit.total_ss else None,
-        adjusted_r_squared=1 - unexplained / error_df / fit.total_ss * (runs - 1)
-        if fit.total_ss and error_df
-        else None,
+        r_squared=r_squared,
+        adjusted_r_squared=adjusted_r_squared,
         trends=trends,
         lack_of_fit=lack_of_fit(fit),
         strata=[Part(name, *error) for name, error in zip(experiment.plots, fit.errors, strict=False)],
@@ -56,34 +72,49 @@ def analyse(experiment: Experiment, ss_type: int = 2) -> AnovaResult:
         residuals=residuals(fit),
         fit=fit,
     )
-    why_not = ""
-    if fit.full_rank:
-        mean, effects = fit.estimate(experiment.row({}))[0], list(_effects(fit))
-        slopes = [effect for effect in effects if effect.factor in experiment.slopes]
-        result = replace(result, mean=mean, effects=effects[: len(effects) - len(slopes)], slopes=slopes)
-        if not error_df:
-            found = "Lenth's method does not suit whole plots." if experiment.plots else _lenth(experiment)
-            result, why_not = (result, found) if isinstance(found, str) else (replace(result, lenth=found), "")
-    return replace(result, notes=list(notes(result, fit, why_not)))
+    why_no_lenth = saturated_tests if isinstance(saturated_tests, str) else ""
+    return replace(result, notes=list(notes(result, fit, why_no_lenth)))
+
+
+def _explained(fit: Fit) -> tuple[float | None, float | None]:
+    """R squared, plain and adjusted. Whole plots explain nothing."""
+    if not fit.total_ss:
+        return None, None
+    unexplained = sum(error.ss for error in fit.errors) / fit.total_ss
+    error_df = sum(error.df for error in fit.errors)
+    if not error_df:
+        return 1 - unexplained, None
+    return 1 - unexplained, 1 - unexplained * (len(fit.y) - 1) / error_df
+
+
+def _adjusted_for(experiment: Experiment, index: int, ss_type: int) -> list[int]:
+    """All other titles, but under type 2 not the terms that contain this one."""
+    terms = experiment.terms
+    spared = {index}
+    if ss_type == 2 and index < len(terms):
+        spared.update(i for i, other in enumerate(terms) if set(terms[index]) <= set(other))
+    return [i for i in range(len(experiment.titles)) if i not in spared]
 
 
 def _table(fit: Fit, ss_type: int) -> tuple[list[TermTest], list[Trend]]:
-    experiment, terms = fit.experiment, fit.experiment.terms
-    everyone, mains = range(len(experiment.titles)), sum(len(term) == 1 for term in terms)
-    sequential = fit.sequential(
-        [*everyone[len(terms) :][::-1], *everyone[:mains][::-1], *everyone[mains : len(terms)][::-1]]
-    )
-    rows, trends = [], []
+    experiment = fit.experiment
+    terms = experiment.terms
+    mains = range(sum(len(term) == 1 for term in terms))
+    interactions = range(len(mains), len(terms))
+    slopes = range(len(terms), len(experiment.titles))
+    sequential = fit.sequential([*reversed(slopes), *reversed(mains), *reversed(interactions)])
+    rows = []
+    trends = []
     for index, title in enumerate(experiment.titles):
-        spares = ss_type == 2 and index < len(terms)
-        containing = {i for i, other in enumerate(terms) if spares and set(terms[index]) <= set(other)}
-        others = [i for i in everyone if i != index and i not in containing]
+        others = _adjusted_for(experiment, index, ss_type)
         plain = fit.adjusted(index, others)
         tested = fit.adjusted(index, others, weighted=True) if fit.uncertainty else plain
-        (ratio, df_error, p), ss = fit.test(tested), fit.sum_of_squares(plain)
+        test = fit.test(tested)
+        ss = fit.sum_of_squares(plain)
+        ss_sequential = fit.sum_of_squares(sequential[index])
         share = ss / fit.total_ss if fit.total_ss else None
-        rows.append(TermTest(title, len(plain), ss, fit.sum_of_squares(sequential[index]), ratio, p, df_error, share))
-        if index < mains and terms[index][0] in experiment.values and len(plain) > 1 and fit.full_rank:
+        rows.append(TermTest(title, len(plain), ss, ss_sequential, test.f, test.p, test.error_df, share))
+        if index in mains and terms[index][0] in experiment.values and len(plain) > 1 and fit.full_rank:
             trends.append(_trend(fit, index, plain, tested))
     return rows, trends
 
@@ -96,21 +127,27 @@ def _trend(fit: Fit, index: int, plain: FloatArray, tested: FloatArray) -> Trend
     line[experiment.spans[index]] = (values - values.mean())[:-1]
 
     def split(contrasts: FloatArray) -> list[FloatArray]:
-        return np.split(np.linalg.qr((contrasts @ line)[:, None], mode="complete")[0].T @ contrasts, [1])
+        """The one along the line, and the others."""
+        rotation, _ = np.linalg.qr((contrasts @ line)[:, None], mode="complete")
+        return np.split(rotation.T @ contrasts, [1])
 
-    parts = [
-        Part(name, len(own), fit.sum_of_squares(own), *fit.test(weighted)[::2])
-        for name, own, weighted in zip(("linear", "rest"), split(plain), split(tested), strict=True)
-    ]
+    parts = []
+    for name, own, weighted in zip(("linear", "rest"), split(plain), split(tested), strict=True):
+        test = fit.test(weighted)
+        parts.append(Part(name, len(own), fit.sum_of_squares(own), test.f, test.p))
     along = split(tested)[0][0]
     return Trend(experiment.titles[index], float(along @ fit.beta / (along @ line)), *parts)
 
 
 def _variance_components(fit: Fit) -> dict[str, float | None]:
     """None for one that cannot be estimated."""
-    names = [*fit.experiment.plots, "Residual" + "_" * ("Residual" in fit.experiment.plots)]
-    known = [fit.uncertainty.is_estimable(own) if fit.uncertainty else fit.errors[-1].df for own in np.eye(len(names))]
-    return {name: max(0.0, float(x)) if ok else None for name, x, ok in zip(names, fit.variances, known, strict=True)}
+    plots = fit.experiment.plots
+    names = [*plots, "Residual_" if "Residual" in plots else "Residual"]
+    components: dict[str, float | None] = {}
+    for name, variance, alone in zip(names, fit.variances, np.eye(len(names)), strict=True):
+        is_known = fit.uncertainty.is_estimable(alone) if fit.uncertainty else fit.errors[-1].df > 0
+        components[name] = max(0.0, float(variance)) if is_known else None
+    return components
 
 
 def _effects(fit: Fit) -> Iterator[Effect]:
@@ -124,21 +161,31 @@ def _effects(fit: Fit) -> Iterator[Effect]:
         else:
             continue
         for label, weights in levels.items():
-            contrast = np.zeros(experiment.width)
-            contrast[span] = weights
             if weights.any():
-                yield Effect(title, label, *fit.estimate(contrast)[:2])
+                contrast = np.zeros(experiment.width)
+                contrast[span] = weights
+                found = fit.estimate(contrast)
+                yield Effect(title, label, found.value, found.error)
 
 
-def _lenth(experiment: Experiment) -> Lenth | str:
-    plan, terms = experiment.plan, experiment.terms
+def _lenth(fit: Fit) -> Lenth | str | None:
+    """For a saturated plan, its tests or the reason why there are none."""
+    experiment = fit.experiment
+    levels = experiment.plan.levels
+    if not fit.full_rank or any(error.df for error in fit.errors):
+        return None
+    if experiment.plots:
+        return "Lenth's method does not suit whole plots."
     codings = [
-        -coding if f in experiment.centred else polynomial_contrasts(plan.levels[f])
+        -coding if f in experiment.centred else polynomial_contrasts(levels[f])
         for f, coding in enumerate(experiment.codings)
     ]
-    names = []
-    for term, title in zip(terms, experiment.titles, strict=False):
-        width = math.prod(codings[f].shape[1] for f in term)
-        names += [title if width == 1 else f"{title}[{k + 1}]" for k in range(width)]
+    tested = []
+    for term, title, span in zip(experiment.terms, experiment.titles, experiment.spans, strict=False):
+        is_ordered = all(f in experiment.values or codings[f].shape[1] == 1 for f in term)
+        if is_ordered and len(span) > 1:
+            tested += [Tested(f"{title}[{k + 1}]", 1) for k in range(len(span))]
+        else:
+            tested.append(Tested(title, len(span)))
     slopes = experiment.x[:, experiment.width - len(experiment.slopes) :]
-    return lenth(np.hstack([term_columns(plan.array, codings, terms), slopes]), experiment.y, names)
+    return lenth(np.hstack([experiment.term_columns(experiment.plan.array, codings), slopes]), experiment.y, tested)

@@ -1,5 +1,6 @@
 """Which levels differ: Tukey and Kramer's comparisons of adjusted means."""
 
+from collections.abc import Iterable, Sequence
 from functools import cache
 from itertools import combinations
 from math import comb
@@ -12,6 +13,7 @@ from .fit import Fit
 from .results import LEVEL, Comparison, LevelMean
 
 _MOST_INTEGRALS = 50  # for one factor, at about 20 ms each; with more pairs, p is interpolated between so many
+_LETTERS = 26
 
 
 @cache
@@ -19,7 +21,9 @@ def _critical(means: int, df: float) -> float:
     from scipy.special import stdtrit
     from scipy.stats import studentized_range
 
-    return float(-stdtrit(df, LEVEL / 2) if means == 2 else studentized_range.ppf(1 - LEVEL, means, df) / np.sqrt(2))
+    if means == 2:
+        return float(-stdtrit(df, LEVEL / 2))
+    return float(studentized_range.ppf(1 - LEVEL, means, df) / np.sqrt(2))
 
 
 def _tails(t: FloatArray, means: int, df: float) -> FloatArray:
@@ -39,37 +43,57 @@ def _tails(t: FloatArray, means: int, df: float) -> FloatArray:
 def differs(t: float, means: int, df: float) -> bool:
     """Whether a pair's t is significant among so many means. Tukey's p lies between that of the pair alone and
     Bonferroni's, which mostly spares its integral."""
-    alone = _tails(np.array([abs(t)]), 2, df)[0]
-    return bool(alone < LEVEL and (alone * comb(means, 2) < LEVEL or _tails(np.array([abs(t)]), means, df)[0] < LEVEL))
+    size = np.array([abs(t)])
+    alone = _tails(size, 2, df)[0]
+    if alone >= LEVEL:
+        return False
+    return bool(alone * comb(means, 2) < LEVEL or _tails(size, means, df)[0] < LEVEL)
+
+
+def _letters(order: Sequence[int], alike: Iterable[tuple[int, int]]) -> dict[int, str]:
+    """Levels share a letter just if they are alike. The first letter goes to the first level in the order."""
+    import networkx as nx
+
+    graph: nx.Graph[int] = nx.empty_graph(order)
+    graph.add_edges_from(alike)
+    cliques = sorted(nx.find_cliques(graph), key=lambda clique: sorted(map(order.index, clique)))
+    joint = " " if len(cliques) > _LETTERS else ""
+    return {x: joint.join(default_name(k).lower() for k, own in enumerate(cliques) if x in own) for x in order}
 
 
 def compare(fit: Fit, factor: int) -> tuple[list[Comparison], list[LevelMean]]:
     """All pairs of its levels but a centre point's, and the levels from the highest mean down. With whole plots, all
     pairs have the degrees of freedom of the factor's test."""
-    import networkx as nx
+    experiment = fit.experiment
+    name = experiment.names[factor]
+    labels = experiment.labels[factor]
+    rows = {x: experiment.row({factor: x}) for x in experiment.corner_levels(factor)}
+    means = {x: fit.value(row) for x, row in rows.items()}
+    order = sorted(rows, key=lambda x: -means[x])
+    pairs = list(combinations(rows, 2))
+    contrasts = [rows[x] - rows[y] for x, y in pairs]
+    differences = np.array([fit.value(contrast) for contrast in contrasts])
 
-    experiment, name, labels = fit.experiment, fit.experiment.names[factor], fit.experiment.labels[factor]
-    rows = {x: experiment.row({factor: x}) for x in range(len(labels)) if x != experiment.centred.get(factor)}
-    pairs, means = list(combinations(rows, 2)), {x: fit.estimate(row)[0] for x, row in rows.items()}
-    estimates = [fit.estimate(rows[x] - rows[y]) for x, y in pairs]
-    _, df, p = fit.test(np.eye(experiment.width)[experiment.spans[experiment.terms.index((factor,))]])
-    found = [
-        Comparison(name, (labels[x], labels[y]), own[0], None, None)
-        for (x, y), own in zip(pairs, estimates, strict=True)
-    ]
-    order, letters = sorted(rows, key=lambda x: -means[x]), dict.fromkeys(rows, "")
-    if p is not None:
-        differences, errors = np.array([(value, error or np.inf) for value, error, _ in estimates]).T
-        tails, reach = _tails(np.abs(differences) / errors, len(rows), df), _critical(len(rows), df) * errors
+    test = fit.test(np.eye(experiment.width)[experiment.spans[experiment.terms.index((factor,))]])
+    if test.p is None:
         found = [
-            Comparison(name, own.levels, own.difference, (own.difference - half, own.difference + half), tail)
-            for own, half, tail in zip(found, reach.tolist(), tails.tolist(), strict=True)
+            Comparison(name, (labels[x], labels[y]), difference, None, None)
+            for (x, y), difference in zip(pairs, differences.tolist(), strict=True)
         ]
-        alike: nx.Graph[int] = nx.empty_graph(order)
-        alike.add_edges_from(
-            pair for pair, own, half in zip(pairs, differences, reach, strict=True) if abs(own) <= half
+        return found, [LevelMean(name, labels[x], means[x], "") for x in order]
+
+    errors = np.array([fit.standard_error(contrast) for contrast in contrasts])
+    tails = _tails(np.abs(differences) / errors, len(rows), test.error_df)
+    margins = _critical(len(rows), test.error_df) * errors
+    found = []
+    alike = []
+    for (x, y), difference, margin, p in zip(
+        pairs, differences.tolist(), margins.tolist(), tails.tolist(), strict=True
+    ):
+        found.append(
+            Comparison(name, (labels[x], labels[y]), difference, (difference - margin, difference + margin), p)
         )
-        cliques = sorted(nx.find_cliques(alike), key=lambda clique: sorted(map(order.index, clique)))
-        joint = " " * (len(cliques) > 26)
-        letters = {x: joint.join(default_name(k).lower() for k, own in enumerate(cliques) if x in own) for x in rows}
+        if abs(difference) <= margin:
+            alike.append((x, y))
+    letters = _letters(order, alike)
     return found, [LevelMean(name, labels[x], means[x], letters[x]) for x in order]

@@ -3,56 +3,60 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from ..core.plan import FloatArray
 from ..errors import InputError
+from ..messages import Message
 from .comparisons import differs
 from .fit import Fit
-from .optimum import Tables, highest_score, highest_sum
+from .optimum import Optimum, Score, Tables, highest_sum
 from .results import LEVEL, Interval, Prediction
-from .scales import untransformed
+from .scales import transformed, untransformed
 
 Goal = str | float  # max, min or a target
 Settings = Mapping[str, str]  # levels by factor, as they are written
 _TIE_BREAK = 1e-9  # between combinations that are equally desirable, as those beyond the observed range are
 _EXACT = 1e-100  # in place of a standard error of zero
 _BARRED = -1e200  # finite, so that fewer forbidden combinations rank above more
+_RANK_DIGITS = 9  # of a level's effect over the response's range: the rest is rounding error
 
 
 def _row(fit: Fit, settings: Settings) -> FloatArray:
-    experiment = fit.experiment
-    known = ((f, settings.get(name)) for f, name in enumerate(experiment.names))
-    return experiment.row({f: experiment.labels[f].index(label) for f, label in known if label is not None})
+    return fit.experiment.row(fit.experiment.levels_of(settings))
+
+
+def _in_own_units(fit: Fit, value: float) -> float:
+    return float(untransformed(np.array(value), fit.experiment.transform))
 
 
 def predict(fit: Fit, settings: Settings) -> Prediction:
     """Averaged over the factors that are not set."""
     from scipy.special import stdtrit
 
-    experiment, row = fit.experiment, _row(fit, settings)
+    row = _row(fit, settings)
 
     def interval(new_run: bool) -> Interval | None:
         value, error, df = fit.estimate(row, new_run)
         if error is None:
             return None
-        low, high = untransformed(value + np.array([1, -1]) * error * stdtrit(df, LEVEL / 2), experiment.transform)
-        return float(low), float(high)
+        margin = -error * float(stdtrit(df, LEVEL / 2))
+        return _in_own_units(fit, value - margin), _in_own_units(fit, value + margin)
 
-    hits = np.ones(experiment.plan.runs, dtype=bool)
-    for f, name in enumerate(experiment.names):
-        if name in settings:
-            hits &= experiment.plan.array[:, f] == experiment.labels[f].index(settings[name])
-    value = float(untransformed(np.array(fit.estimate(row)[0]), experiment.transform))
-    return Prediction(dict(settings), value, interval(False), interval(True), bool(hits.any()))
+    levels = fit.experiment.levels_of(settings)
+    was_run = (fit.experiment.plan.array[:, list(levels)] == list(levels.values())).all(axis=1).any()
+    return Prediction(
+        dict(settings), _in_own_units(fit, fit.value(row)), interval(False), interval(True), bool(was_run)
+    )
 
 
 def _desirability(fit: Fit, goal: Goal, predicted: FloatArray) -> FloatArray:
     """Derringer and Suich's, in a straight line from 0 at the worst observed response to 1 at the best, or at the
     target. It is not yet cut off at 0 and 1."""
-    transform = fit.experiment.transform
-    observed, predicted = untransformed(fit.experiment.y, transform), untransformed(predicted, transform)
+    observed = untransformed(fit.experiment.y, fit.experiment.transform)
+    predicted = untransformed(predicted, fit.experiment.transform)
     if isinstance(goal, str):
         rising = (predicted - observed.min()) / (np.ptp(observed) or 1)
         return np.asarray(rising if goal == "max" else 1 - rising)
@@ -70,11 +74,11 @@ class Choice:
 
     def _tables(self, fit: Fit) -> Tables:
         """The prediction, term by term. Terms with a factor that is not set average to zero."""
-        experiment, names = fit.experiment, list(self.levels)
-        first = {name: labels[0] for name, labels in self.levels.items()}
-        constant = _row(fit, first)
+        experiment = fit.experiment
+        names = list(self.levels)
+        constant = _row(fit, {name: labels[0] for name, labels in self.levels.items()})
         constant[1 : experiment.width - len(experiment.slopes)] = 0
-        tables: Tables = [((), np.array(fit.estimate(constant)[0]))]
+        tables: Tables = [((), np.array(fit.value(constant)))]
         for term, span in zip(experiment.terms, experiment.spans, strict=False):
             if all(experiment.names[f] in names for f in term):
                 table = fit.beta[span].reshape([experiment.codings[f].shape[1] for f in term])
@@ -86,7 +90,8 @@ class Choice:
         return tables
 
     def _barriers(self) -> Tables:
-        names, tables = list(self.levels), Tables()
+        names = list(self.levels)
+        tables: Tables = []
         for settings in self.forbid:
             if all(label in self.levels.get(name, ()) for name, label in settings.items()):
                 own = sorted(settings, key=names.index)
@@ -102,25 +107,32 @@ class Choice:
             return np.asarray(each[0] + barred)
         return np.asarray(each.clip(0, 1).prod(axis=0) ** (1 / len(each)) + _TIE_BREAK * each.sum(axis=0) + barred)
 
-    def best(self) -> tuple[dict[str, str], float, bool]:
-        """The settings, their desirability, and whether they are surely the best."""
-        sizes, sums, barriers = (
-            list(map(len, self.levels.values())),
-            list(map(self._tables, self.fits)),
-            self._barriers(),
-        )
-        aims = [
-            (tables, 1 if goal == "max" else -1)
-            for tables, goal in zip(sums, self.goals, strict=True)
-            if isinstance(goal, str)
-        ]
-        alone = [
-            highest_sum([(term, sign * table) for term, table in tables] + barriers, sizes) for tables, sign in aims
-        ]
-        starts = [levels for levels in alone if levels is not None]
-        is_solved = len(starts) == len(self.fits) == 1
-        levels, score, is_sure = highest_score([*sums, barriers], self._score, sizes, starts, is_solved)
-        return {name: labels[levels[f]] for f, (name, labels) in enumerate(self.levels.items())}, score, is_sure
+    def ranked(self) -> "Choice":
+        """With each factor's levels in the order of their effects. A search from random starts then takes the same
+        way, whatever the order of the rows and the names of the levels."""
+        levels = {}
+        sums = [(self._tables(fit), np.ptp(fit.y) or 1) for fit in self.fits]
+        for f, (name, labels) in enumerate(self.levels.items()):
+            effects = [table / scale for tables, scale in sums for term, table in tables if term == (f,)]
+            order = np.lexsort([np.arange(len(labels)), *np.round(effects, _RANK_DIGITS)])
+            levels[name] = [labels[x] for x in order]
+        return replace(self, levels=levels)
+
+    def optimum(self) -> Optimum:
+        sizes = [len(labels) for labels in self.levels.values()]
+        sums = [self._tables(fit) for fit in self.fits]
+        barriers = self._barriers()
+        starts = []  # the best for each response alone
+        for tables, goal in zip(sums, self.goals, strict=True):
+            if isinstance(goal, str):
+                sign = 1 if goal == "max" else -1
+                alone = highest_sum([(term, sign * table) for term, table in tables] + barriers, sizes)
+                if alone is not None:
+                    starts.append(alone)
+        score = Score(self._score, [*sums, barriers], sizes)
+        if len(starts) == len(self.fits) == 1:
+            return Optimum(*score.best_of((), starts[0]), is_sure=True)
+        return score.highest(starts)
 
 
 def _choices(fits: Sequence[Fit], goals: Sequence[Goal], forbid: Sequence[Settings]) -> list[Choice]:
@@ -130,39 +142,75 @@ def _choices(fits: Sequence[Fit], goals: Sequence[Goal], forbid: Sequence[Settin
     for experiment in (fit.experiment for fit in fits):
         for f, name in enumerate(experiment.names):
             matters = name not in experiment.dropped or any(name in settings for settings in forbid)
-            if matters and f not in experiment.blocks:
-                labels = [label for x, label in enumerate(experiment.labels[f]) if x != experiment.centred.get(f)]
-                corners[name] = [label for label in corners.get(name, labels) if label in labels]
-                middles |= {name: [experiment.labels[f][experiment.centred[f]]]} if f in experiment.centred else {}
+            if not matters or f in experiment.blocks:
+                continue
+            labels = [experiment.labels[f][x] for x in experiment.corner_levels(f)]
+            corners[name] = [label for label in corners.get(name, labels) if label in labels]
+            if f in experiment.centred:
+                middles[name] = [experiment.labels[f][experiment.centred[f]]]
     if not corners or not all(corners.values()):
-        raise InputError("--goal: no factor is left to set, or the responses have no level of one in common")
-    has_centre = middles and all(fit.experiment.centred for fit in fits)
-    return [Choice(fits, goals, levels, forbid) for levels in [corners, *[corners | middles] * bool(has_centre)]]
+        raise InputError(Message("{--goal}: no factor is left to set, or the responses have no level of one in common"))
+    choices = [Choice(fits, goals, corners, forbid)]
+    if middles and all(fit.experiment.centred for fit in fits):
+        choices.append(Choice(fits, goals, corners | middles, forbid))
+    return choices
 
 
-def _unsupported(choice: Choice, fit: Fit, best: Settings) -> dict[str, list[str]]:
-    """The allowed changes of one factor that would not change the prediction significantly. The best level was picked
-    from all, so the test is Tukey's."""
-    found: dict[str, list[str]] = {}
-    row = _row(fit, best)
-    for name, label in (
-        (name, label) for name, labels in choice.levels.items() for label in labels if label != best[name]
-    ):
-        other = {**best, name: label}
-        if not any(settings.items() <= other.items() for settings in choice.forbid):
-            difference, error, df = fit.estimate(row - _row(fit, other))
-            if error is None or not differs(difference / (error or _EXACT), len(choice.levels[name]), df):
-                found.setdefault(name, []).append(label)
-    return found
+def _gain(fit: Fit, goal: Goal, chosen: FloatArray, other: FloatArray, means: int) -> int:
+    """1 if the other row of the model meets the goal significantly better than the chosen one, -1 if worse, and else
+    0. The chosen level was picked from so many `means`, so the test is Tukey's."""
+
+    def is_clear(contrast: FloatArray, expected: float = 0.0) -> bool:
+        value, error, df = fit.estimate(contrast)
+        return error is not None and differs((value - expected) / (error or _EXACT), means, df)
+
+    if not is_clear(other - chosen):
+        return 0
+    own, others = (_in_own_units(fit, fit.value(row)) for row in (chosen, other))
+    if isinstance(goal, str):
+        return 1 if (others > own) == (goal == "max") else -1
+    if min(own, others) < goal < max(own, others):  # they differ, but may miss the target by as much
+        [target] = transformed(np.array([goal]), fit.experiment.transform, "the target", [""])
+        if not is_clear(other + chosen, 2 * target):
+            return 0
+    return 1 if abs(others - goal) < abs(own - goal) else -1
 
 
-def best_settings(
-    fits: Sequence[Fit], goals: Sequence[Goal], forbid: Sequence[Settings]
-) -> tuple[list[Prediction], float, bool]:
+def _judged(choice: Choice, fit: Fit, goal: Goal, settings: Settings) -> Prediction:
+    """The prediction, with the allowed changes of one factor that would do no worse for this response."""
+    unsupported: dict[str, list[str]] = {}
+    better: dict[str, list[str]] = {}
+    row = _row(fit, settings)
+    for name, labels in choice.levels.items():
+        for label in labels:
+            other = {**settings, name: label}
+            if label == settings[name] or any(barred.items() <= other.items() for barred in choice.forbid):
+                continue
+            gain = _gain(fit, goal, row, _row(fit, other), len(labels))
+            if gain >= 0:
+                unsupported.setdefault(name, []).append(label)
+            if gain > 0:
+                better.setdefault(name, []).append(label)
+    is_compromise = len(choice.fits) > 1
+    return replace(predict(fit, settings), unsupported=unsupported, better=better, is_compromise=is_compromise)
+
+
+class Best(NamedTuple):
     """Each response's prediction at the best settings, their desirability, and whether they are surely the best."""
-    found = [(choice, *choice.best()) for choice in _choices(fits, goals, forbid)]
-    choice, settings, score, _ = max(found, key=lambda own: own[2])
+
+    predictions: list[Prediction]
+    desirability: float
+    is_sure: bool
+
+
+def best_settings(fits: Sequence[Fit], goals: Sequence[Goal], forbid: Sequence[Settings]) -> Best:
+    choices = _choices(fits, goals, forbid)
+    ranked = [choice.ranked() for choice in choices]
+    optima = [choice.optimum() for choice in ranked]
+    k = max(range(len(choices)), key=lambda k: optima[k].score)
+    levels, score, _ = optima[k]
     if score < _BARRED / 2 or math.isnan(score):
-        raise InputError("--goal: every combination of levels that was tried is forbidden")
-    predictions = [replace(predict(fit, settings), unsupported=_unsupported(choice, fit, settings)) for fit in fits]
-    return predictions, round(min(1.0, max(0.0, score)), 6), all(own[3] for own in found)
+        raise InputError(Message("{--goal}: every combination of levels that was tried is forbidden"))
+    settings = {name: labels[levels[f]] for f, (name, labels) in enumerate(ranked[k].levels.items())}
+    predictions = [_judged(choices[k], fit, goal, settings) for fit, goal in zip(fits, goals, strict=True)]
+    return Best(predictions, round(min(1.0, max(0.0, score)), 6), all(own.is_sure for own in optima))

@@ -15,30 +15,43 @@ def lack_of_fit(fit: Fit) -> LackOfFit | None:
     experiment = fit.experiment
     settings = np.column_stack([experiment.plan.array, *experiment.plots.values(), *experiment.covariates.values()])
     groups = np.unique(settings, axis=0, return_inverse=True)[1].ravel()
-    pure_df = len(groups) - int(groups.max()) - 1
-    if not pure_df or (df := fit.errors[-1].df - pure_df) < 1:
+    means = np.bincount(groups, fit.y) / np.bincount(groups)
+    pure_df = len(groups) - len(means)
+    df = fit.errors[-1].df - pure_df
+    if not pure_df or df < 1:
         return None
-    pure = fit.denoised(float(((fit.y - (np.bincount(groups, fit.y) / np.bincount(groups))[groups]) ** 2).sum()))
+    pure = fit.denoised(float(((fit.y - means[groups]) ** 2).sum()))
     ss = max(0.0, fit.errors[-1].ss - pure)
-    ratio = ss / df / (pure / pure_df) if pure else None
-    return LackOfFit(df, ss, ratio, None if ratio is None else float(fdtrc(df, pure_df, ratio)), pure_df, pure)
+    if not pure:
+        return LackOfFit(df, ss, None, None, pure_df, pure)
+    ratio = ss / df / (pure / pure_df)
+    return LackOfFit(df, ss, ratio, float(fdtrc(df, pure_df, ratio)), pure_df, pure)
 
 
 def residuals(fit: Fit) -> list[Residual]:
     """With whole plots, those within them. There are none without error degrees of freedom."""
-    (df, ss), experiment, found = fit.errors[-1], fit.experiment, []
+    experiment = fit.experiment
+    df, ss = fit.errors[-1]
+    if not ss:
+        return []
     runs = experiment.run_numbers or [row + 1 for row in experiment.order or range(len(fit.y))]
-    for run, y, residual, room in zip(runs, experiment.y, fit.residuals, 1 - fit.leverages, strict=True) if ss else ():
-        scaled = None
+    found = []
+    for run, y, residual, room in zip(runs, experiment.y, fit.residuals, 1 - fit.leverages, strict=True):
+        studentized = None
         if df > 1 and room > _NO_ROOM:
-            scaled = float(residual / np.sqrt(room * max(ss - residual**2 / room, _NO_ROOM * ss) / (df - 1)))
-        found.append(Residual(run, float(y - residual), float(residual), scaled))
+            others_ss = max(ss - residual**2 / room, _NO_ROOM * ss)
+            studentized = float(residual / np.sqrt(room * others_ss / (df - 1)))
+        found.append(Residual(run, float(y - residual), float(residual), studentized))
     return found
 
 
 def outliers(found: list[Residual], df: int) -> list[int]:
-    """Their places in the list. By Bonferroni, sound data have one in at most one experiment of twenty."""
+    """Their places in the list, the largest first. By Bonferroni, sound data have one in at most one experiment of
+    twenty."""
     from scipy.special import stdtrit
 
-    limit = -stdtrit(df - 1, LEVEL / 2 / len(found)) if found and df > 1 else np.inf
-    return [index for index, residual in enumerate(found) if abs(residual.studentized or 0) > limit]
+    if not found or df < 2:
+        return []
+    limit = -stdtrit(df - 1, LEVEL / 2 / len(found))
+    sizes = [abs(residual.studentized or 0) for residual in found]
+    return sorted((index for index, size in enumerate(sizes) if size > limit), key=lambda index: -sizes[index])

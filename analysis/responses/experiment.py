@@ -81,9 +81,12 @@ class Experiment:
     def width(self) -> int:
         return self.spans[-1].stop if self.spans else 1
 
+    def term_columns(self, array: IntArray, codings: Sequence[FloatArray]) -> FloatArray:
+        return term_columns(array, codings, self.terms)
+
     @cached_property
     def x(self) -> FloatArray:
-        x = np.hstack([np.ones((self.plan.runs, 1)), term_columns(self.plan.array, self.codings, self.terms)])
+        x = np.hstack([np.ones((self.plan.runs, 1)), self.term_columns(self.plan.array, self.codings)])
         for name in self.slopes:
             if name in self.covariates:
                 x = np.column_stack([x, _standardised(name, self.covariates[name], x)])
@@ -92,12 +95,20 @@ class Experiment:
                 x = np.column_stack([x, self.plan.array[:, f] == middle])
         return x
 
+    def corner_levels(self, factor: int) -> list[int]:
+        """All but that of centre points."""
+        return [x for x in range(self.plan.levels[factor]) if x != self.centred.get(factor)]
+
+    def levels_of(self, settings: Mapping[str, str]) -> dict[int, int]:
+        """From names and labels to numbers. A factor that this experiment lacks is passed over."""
+        return {f: self.labels[f].index(settings[name]) for f, name in enumerate(self.names) if name in settings}
+
     def row(self, levels: Mapping[int, int]) -> FloatArray:
         """The model's row at these levels: averaged over the other factors, and with covariates at their means."""
         codings = [coding[[levels[f]]] if f in levels else 0 * coding[:1] for f, coding in enumerate(self.codings)]
         at_centre = any(levels.get(f) == middle for f, middle in self.centred.items())
         slopes = [float(at_centre and name not in self.covariates) for name in self.slopes]
-        columns = term_columns(np.zeros((1, self.plan.factors), dtype=np.int64), codings, self.terms)
+        columns = self.term_columns(np.zeros((1, self.plan.factors), dtype=np.int64), codings)
         return np.concatenate([[1.0], columns[0], slopes])
 
 

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,6 +13,23 @@ from .experiment import Experiment
 from .strata import Strata, Stratum, Uncertainty
 
 _ROUNDING = 1e-24  # of the total: a smaller sum of squares is rounding error
+FEWEST_ERROR_DF = 1  # an error that is known less well than from one square gives no usable test or interval
+
+
+class FTest(NamedTuple):
+    """`f` and `p` are None if there is no usable test."""
+
+    f: float | None
+    error_df: float
+    p: float | None
+
+
+class Estimate(NamedTuple):
+    """`error` is the standard error, or None if there is no usable one."""
+
+    value: float
+    error: float | None
+    error_df: float
 
 
 class Fit:
@@ -19,37 +37,45 @@ class Fit:
     numbers, so that their rank is exact. The response is centred first, so that a large mean costs no precision."""
 
     def __init__(self, experiment: Experiment, if_dependent: Exception | None = None) -> None:
-        self.experiment, x, self.y = experiment, experiment.x, experiment.y - experiment.y.mean()
-        self.gram, self.total_ss = x.T @ x, float(self.y @ self.y)
-        self._whole = whole = x.shape[1] - sum(name in experiment.covariates for name in experiment.slopes)
-        self.full_rank = whole <= len(x) and exact.is_nonsingular(self.gram[:whole, :whole].astype(np.int64))
+        self.experiment = experiment
+        self.y = experiment.y - experiment.y.mean()
+        self.total_ss = float(self.y @ self.y)
+        self.gram = experiment.x.T @ experiment.x
+        self._whole = experiment.width - sum(name in experiment.covariates for name in experiment.slopes)
+        whole_gram = self.gram[: self._whole, : self._whole].astype(np.int64)
+        self.full_rank = self._whole <= len(self.y) and exact.is_nonsingular(whole_gram)
         if if_dependent and not self.full_rank:
             raise if_dependent
         self.columns = self._independent(range(len(experiment.spans)))
-        self.x = x[:, self.columns]
-        self._inverse = np.linalg.inv(self.gram[np.ix_(self.columns, self.columns)])
-        self.least_squares = self.beta = self._inverse @ (self.x.T @ self.y)
-        self.residuals, df = self.y - self.x @ self.beta, len(x) - len(self.columns)
-        self.errors = [Stratum(df, self.denoised(float(self.residuals @ self.residuals)) if df else 0.0)]
-        self.has_error = self.errors[0].ss > 0
-        self.variances = np.array([self.errors[0].ss / max(1, df)])
-        self.covariance, self._weighted = self._inverse * self.variances[0], self.gram
-        self.strata = Strata(self.x, list(experiment.plots.values())) if experiment.plots else None
+        self.x = experiment.x[:, self.columns]
+
+        self._inverse = np.asarray(np.linalg.inv(self.gram[np.ix_(self.columns, self.columns)]))
+        self.least_squares = self._inverse @ (self.x.T @ self.y)
+        self.beta = self.least_squares
+        self.residuals = self.y - self.x @ self.beta
+        df = len(self.y) - len(self.columns)
+        ss = self.denoised(float(self.residuals @ self.residuals)) if df else 0.0
+        self.errors = [Stratum(df, ss)]
+        self.has_error = ss > 0
+        self.variances = np.array([ss / max(1, df)])
+        self.covariance = self._inverse * self.variances[0]
+
+        self.strata: Strata | None = None
         self.uncertainty: Uncertainty | None = None
-        if self.strata:
-            self._add_plots(self.strata)
+        if experiment.plots:
+            self._add_plots(Strata(self.x, list(experiment.plots.values())))
 
     def _add_plots(self, strata: Strata) -> None:
+        self.strata = strata
         self.errors = [Stratum(df, self.denoised(ss)) for df, ss in strata.errors(self.y)]
-        self.residuals = self.y - strata.basis @ (strata.basis.T @ self.y)
+        self.residuals = strata.within.residuals(self.y)
         if not self.has_error:
             self.variances = np.zeros(len(self.errors))
             return
         self.variances = strata.estimate(self.y)
-        self.uncertainty = found = Uncertainty(strata, self.variances, self.y)
-        self.beta, self.covariance = found.estimator @ (strata.basis.T @ self.y), found.covariance
-        every = strata.basis.T @ self.experiment.x
-        self._weighted = every.T @ strata.inverse(self.variances) @ every
+        self.uncertainty = Uncertainty(strata, self.variances, self.y)
+        self.beta = self.uncertainty.beta
+        self.covariance = self.uncertainty.covariance
 
     def denoised(self, square: float) -> float:
         return square if square > _ROUNDING * self.total_ss else 0.0
@@ -57,8 +83,12 @@ class Fit:
     @cached_property
     def leverages(self) -> FloatArray:
         if self.strata:
-            return np.asarray((self.strata.basis**2).sum(axis=1))
+            return self.strata.within.leverages()
         return np.asarray((self.x @ self._inverse * self.x).sum(axis=1))
+
+    @cached_property
+    def _weighted_gram(self) -> FloatArray:
+        return self.uncertainty.gram(self.experiment.x) if self.uncertainty else self.gram
 
     def _independent(self, terms: Sequence[int]) -> list[int]:
         """The mean's and the terms' columns, without those that depend on earlier ones."""
@@ -71,8 +101,10 @@ class Fit:
 
     def sequential(self, terms: Sequence[int], weighted: bool = False) -> dict[int, FloatArray]:
         """For each term, the contrasts of the coefficients that test it after the terms before it. They are
-        orthonormal, so that under least squares their squares add up to its sum of squares."""
-        columns, gram = self._independent(terms), self._weighted if weighted else self.gram
+        orthonormal, so that under least squares their squares add up to its sum of squares. If `weighted`, they are
+        so under the covariance that the whole plots give."""
+        columns = self._independent(terms)
+        gram = self._weighted_gram if weighted else self.gram
         rows = np.linalg.solve(np.linalg.cholesky(gram[np.ix_(columns, columns)]), gram[np.ix_(columns, self.columns)])
         return {term: rows[np.isin(columns, self.experiment.spans[term])] for term in terms}
 
@@ -81,33 +113,49 @@ class Fit:
         if not (self.full_rank and len(others) + 1 == len(self.experiment.spans)):
             return self.sequential([*others, term], weighted)[term]
         own = self.experiment.spans[term]
+        inverse = self.covariance if weighted and self.uncertainty else self._inverse
         rows = np.zeros((len(own), len(self.columns)))
-        rows[:, own] = np.linalg.inv(np.linalg.cholesky(self._inverse[np.ix_(own, own)]))
+        rows[:, own] = np.linalg.inv(np.linalg.cholesky(inverse[np.ix_(own, own)]))
         return rows
 
     def sum_of_squares(self, contrasts: FloatArray) -> float:
         return self.denoised(float(((contrasts @ self.least_squares) ** 2).sum()))
 
-    def test(self, contrasts: FloatArray) -> tuple[float | None, float, float | None]:
-        """F, the degrees of freedom for its error, and p."""
+    def _error_df(self, contrasts: FloatArray, new_run: bool = False) -> float:
+        if self.uncertainty is None:
+            return self.errors[-1].df
+        df = self.uncertainty.joint_df(contrasts, new_run)
+        return int(df) if df.is_integer() else df
+
+    def test(self, contrasts: FloatArray) -> FTest:
+        """Whether they are all zero."""
         from scipy.special import fdtrc
 
         if not len(contrasts) or not self.has_error:
-            return None, self.errors[-1].df, None
-        if not (df := self.uncertainty.joint_df(contrasts) if self.uncertainty else self.errors[-1].df):
-            return None, 0, None
+            return FTest(None, self.errors[-1].df, None)
+        df = self._error_df(contrasts)
+        if df < FEWEST_ERROR_DF:
+            return FTest(None, df, None)
         values = contrasts @ self.beta
         ratio = float(values @ np.linalg.solve(contrasts @ self.covariance @ contrasts.T, values)) / len(values)
-        ratio *= bool(self.denoised(float(values @ values)) or self.uncertainty)
-        return ratio, int(df) if df == int(df) else df, float(fdtrc(len(values), df, ratio))
+        if ratio < _ROUNDING * self.total_ss / self.variances.sum():
+            ratio = 0.0
+        return FTest(ratio, df, float(fdtrc(len(values), df, ratio)))
 
-    def estimate(self, contrast: FloatArray, new_run: bool = False) -> tuple[float, float | None, float]:
-        """Its value, its standard error or that of a `new_run` there, and the degrees of freedom of that error."""
+    def value(self, contrast: FloatArray) -> float:
         used = np.flatnonzero(contrast)
-        value = float(contrast[used] @ [x if self.denoised(x * x) else 0.0 for x in self.beta[used]])
-        value += contrast[0] * float(self.experiment.y.mean())
-        df = self.uncertainty.df(contrast, new_run) if self.uncertainty else self.errors[-1].df
-        variance = (
-            contrast[used] @ self.covariance[np.ix_(used, used)] @ contrast[used] + new_run * self.variances.sum()
-        )
-        return value, math.sqrt(max(0.0, variance)) if df else None, df
+        beta = np.where(self.beta[used] ** 2 > _ROUNDING * self.total_ss, self.beta[used], 0.0)
+        return float(contrast[used] @ beta + contrast[0] * self.experiment.y.mean())
+
+    def standard_error(self, contrast: FloatArray, new_run: bool = False) -> float:
+        """Of its estimate, or of a `new_run` there."""
+        used = np.flatnonzero(contrast)
+        variance = contrast[used] @ self.covariance[np.ix_(used, used)] @ contrast[used]
+        if new_run:
+            variance += self.variances.sum()
+        return math.sqrt(max(0.0, variance))
+
+    def estimate(self, contrast: FloatArray, new_run: bool = False) -> Estimate:
+        df = self._error_df(contrast[None], new_run)
+        error = self.standard_error(contrast, new_run) if df >= FEWEST_ERROR_DF else None
+        return Estimate(self.value(contrast), error, df)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,13 +10,24 @@ from ..core.model import Term
 from ..core.plan import FloatArray
 
 Tables = list[tuple[Term, FloatArray]]  # each has an axis for each of its factors, which ascend
+Levels = dict[int, int]
 _MOST_CELLS = 2**20  # in one table, which takes about 10 ms to fill
-_STEP_CELLS, _STEPS, _STARTS = 2**12, 60, 6  # of the search among more combinations, which then takes about a second
+# Of the search among more combinations, which then takes about a second.
+_STEP_CELLS = 2**12
+_STEPS = 60
+_STARTS = 6
+
+
+class Optimum(NamedTuple):
+    levels: Levels
+    score: float
+    is_sure: bool
 
 
 def _total(tables: Tables, free: Sequence[int], sizes: Sequence[int], levels: Mapping[int, int]) -> FloatArray:
     """The sum, with an axis for each free factor and the others at their levels."""
-    total, constant = np.zeros([sizes[f] for f in free]), 0.0
+    total = np.zeros([sizes[f] for f in free])
+    constant = 0.0
     for term, table in tables:
         part = table[tuple(slice(None) if f in free else levels[f] for f in term)]
         if part.ndim:
@@ -26,9 +37,10 @@ def _total(tables: Tables, free: Sequence[int], sizes: Sequence[int], levels: Ma
     return total + constant
 
 
-def highest_sum(tables: Tables, sizes: Sequence[int]) -> dict[int, int] | None:
+def highest_sum(tables: Tables, sizes: Sequence[int]) -> Levels | None:
     """Exact, by eliminating one factor after another. None if they are linked too densely for that."""
-    left, choices = set(range(len(sizes))), []
+    left = set(range(len(sizes)))
+    choices = []
     while left:
         links = {f: {f} for f in left}
         for term, _ in tables:
@@ -38,40 +50,43 @@ def highest_sum(tables: Tables, sizes: Sequence[int]) -> dict[int, int] | None:
         free = sorted(links[f])
         if math.prod(sizes[g] for g in free) > _MOST_CELLS:
             return None
-        total, rest = _total([own for own in tables if f in own[0]], free, sizes, {}), tuple(g for g in free if g != f)
-        tables = [*(own for own in tables if f not in own[0]), (rest, total.max(axis=free.index(f)))]
+        total = _total([(term, table) for term, table in tables if f in term], free, sizes, {})
+        rest = tuple(g for g in free if g != f)
+        tables = [(term, table) for term, table in tables if f not in term]
+        tables.append((rest, total.max(axis=free.index(f))))
         choices.append((f, rest, total.argmax(axis=free.index(f))))
         left.remove(f)
-    levels: dict[int, int] = {}
+    levels: Levels = {}
     for f, rest, best in reversed(choices):
         levels[f] = int(best[tuple(levels[g] for g in rest)])
     return levels
 
 
-def highest_score(
-    sums: Sequence[Tables],
-    score: Callable[[list[FloatArray]], FloatArray],
-    sizes: Sequence[int],
-    starts: list[dict[int, int]],
-    is_solved: bool,
-) -> tuple[dict[int, int], float, bool]:
-    """The levels at which a function of several sums is highest, its value, and whether that is sure. If the
-    combinations are too many, it tries those of a few factors at a time, from the given starts and from random ones.
-    If the first start `is_solved`, it is only scored."""
-    if is_solved:
-        return starts[0], float(score([_total(tables, (), sizes, starts[0]) for tables in sums])), True
-    rng, is_small, best = np.random.default_rng(0), math.prod(sizes) <= _MOST_CELLS, (dict[int, int](), -math.inf)
-    starts = starts + [dict(enumerate(rng.integers(sizes).tolist())) for _ in range(_STARTS - len(starts))]
-    for levels, _ in product(starts[: 1 if is_small else None], range(1 if is_small else _STEPS)):
-        order = rng.permutation(len(sizes))
-        count = (
-            len(sizes)
-            if is_small
-            else max(1, int((np.log(np.array(sizes)[order]).cumsum() <= math.log(_STEP_CELLS)).sum()))
-        )
-        free = sorted(order[:count].tolist())
-        scores = score([_total(tables, free, sizes, levels) for tables in sums])
-        levels.update(zip(free, map(int, np.unravel_index(scores.argmax(), scores.shape)), strict=True))
-        if scores.max() > best[1] or not best[0]:
-            best = dict(levels), float(scores.max())
-    return *best, is_small
+class Score(NamedTuple):
+    """A function of several sums, over factors with these numbers of levels."""
+
+    function: Callable[[list[FloatArray]], FloatArray]
+    sums: Sequence[Tables]
+    sizes: Sequence[int]
+
+    def best_of(self, free: Sequence[int], others: Levels) -> tuple[Levels, float]:
+        """Try every combination of the free factors, with the others at their levels."""
+        scores = self.function([_total(tables, free, self.sizes, others) for tables in self.sums])
+        best = map(int, np.unravel_index(scores.argmax(), scores.shape))
+        return others | dict(zip(free, best, strict=True)), float(scores.max())
+
+    def highest(self, starts: Sequence[Levels]) -> Optimum:
+        """If the combinations are too many, it tries those of a few factors at a time, from the given starts and from
+        random ones."""
+        if math.prod(self.sizes) <= _MOST_CELLS:
+            return Optimum(*self.best_of(range(len(self.sizes)), {}), is_sure=True)
+        rng = np.random.default_rng(0)
+        random_starts = [dict(enumerate(rng.integers(self.sizes).tolist())) for _ in range(_STARTS - len(starts))]
+        ends = []
+        for levels in (*starts, *random_starts):
+            for _ in range(_STEPS):
+                order = rng.permutation(len(self.sizes))
+                fits = np.log(np.array(self.sizes)[order]).cumsum() <= math.log(_STEP_CELLS)
+                levels, score = self.best_of(sorted(order[: max(1, fits.sum())].tolist()), levels)
+            ends.append(Optimum(levels, score, is_sure=False))
+        return max(ends, key=lambda end: end.score)

@@ -69,7 +69,9 @@ class Effect:
 @dataclass(frozen=True)
 class Prediction:
     """In the response's own units. `confidence` is for the mean at these levels, and `prediction` for one new run.
-    `unsupported` gives, for some factors, the other levels that the data cannot tell from the best one."""
+
+    For recommended settings, `unsupported` gives each factor's other levels that are not significantly worse for this
+    response, and `better` those of them that are significantly better. Only a compromise of several goals has such."""
 
     levels: dict[str, str]
     predicted: float
@@ -77,6 +79,8 @@ class Prediction:
     prediction: Interval | None
     was_run: bool
     unsupported: dict[str, list[str]] = field(default_factory=dict)
+    better: dict[str, list[str]] = field(default_factory=dict)
+    is_compromise: bool = False
 
 
 @dataclass(frozen=True)
@@ -102,7 +106,8 @@ class LevelMean:
 
 @dataclass(frozen=True)
 class Residual:
-    """`run` is its place in the file, from 1. `studentized` is by the error of the other runs."""
+    """`run` is its number in the file's Run column, or else its place in the file, from 1. `studentized` is by the
+    error of the other runs."""
 
     run: int
     fitted: float
@@ -113,7 +118,9 @@ class Residual:
 def _plain(value: Any) -> Any:
     if isinstance(value, list):
         return list(map(_plain, value))
-    return asdict(value) if is_dataclass(value) and not isinstance(value, type) else value
+    if is_dataclass(value) and not isinstance(value, type):
+        return asdict(value)
+    return value
 
 
 @dataclass(frozen=True)

@@ -1,25 +1,21 @@
-"""Random whole plots: their variances, and Satterthwaite's degrees of freedom.
-
-The runs have the covariance V = sum of v_k V_k, where V_k is ZZ' for a grouping and the last is the identity. All work
-is done in a basis of the space that the model and the groups span. Outside it, only the last variance acts.
-"""
+"""Random groupings of the runs: their variances, and Satterthwaite's degrees of freedom."""
 
 from collections.abc import Sequence
 from functools import cached_property
+from itertools import combinations_with_replacement, pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from ..core.plan import FloatArray, IntArray
+from .covariance import BlockMatrix, Covariance, Split
 
-_NEGLIGIBLE = 1e-8  # a share of a norm that is rounding error
+_NEGLIGIBLE = 1e-7  # a share of a norm that is rounding error
 _MOST_LOG_RATIO = 20.0  # of a variance to the residual one; past it V could not be inverted to any precision
-
-
-def _basis(columns: FloatArray, within: float = 0.0) -> FloatArray:
-    """Orthonormal. `within` is a size beside which a direction may be negligible."""
-    vectors, sizes, _ = np.linalg.svd(columns, full_matrices=False)
-    return np.asarray(vectors[:, sizes > _NEGLIGIBLE * max(within, sizes.max(initial=0))])
+_LEAST_SQUARE = 1e-10  # of the pooled mean square: it stands for one of zero, at which V would have no inverse
+_STARTS = (0.1, 2.0)  # of log(1 + ratio), as the likelihood may have one peak at zero and another far from it
+_SAME_LIKELIHOOD = 1e-8
+_DF_DIGITS = 6  # so that the whole df of a balanced plan come out whole
 
 
 class Stratum(NamedTuple):
@@ -29,113 +25,255 @@ class Stratum(NamedTuple):
     ss: float
 
 
+class FixedGroups:
+    """The space of the model's columns and of some groupings' indicators, as if those were fixed effects.
+    `basis` is an orthonormal one of the model's columns, and `shape` is the sum of the groupings' ZZ'."""
+
+    def __init__(self, basis: FloatArray, covariance: Covariance, shape: BlockMatrix) -> None:
+        self._covariance = covariance
+        self._onto_groups = shape.with_eigenvalues(lambda values: (values > _NEGLIGIBLE).astype(float))
+        vectors, sizes, directions = np.linalg.svd(self._off_groups(basis), full_matrices=False)
+        self._rest = vectors[:, sizes > _NEGLIGIBLE]
+        self.absorbed = directions[sizes <= _NEGLIGIBLE]  # the combinations of the basis that the groups span
+        self.rank = round(self._onto_groups.trace()) + self._rest.shape[1]
+
+    def _off_groups(self, columns: FloatArray) -> FloatArray:
+        return columns - self._covariance.over_runs(self._onto_groups.times(self._covariance.between(columns)))
+
+    def residuals(self, y: FloatArray) -> FloatArray:
+        left = self._off_groups(y[:, None])[:, 0]
+        return np.asarray(left - self._rest @ (self._rest.T @ left))
+
+    def leverages(self) -> FloatArray:
+        return np.asarray(self._covariance.diagonal(self._onto_groups) + (self._rest**2).sum(axis=1))
+
+
 class Strata:
-    """`x` has full rank, and each grouping is nested in those before it."""
+    """A model with random groupings, which may nest or cross. `x` has full rank. A stratum is what a grouping adds
+    to the model and to the groupings before it, so one that holds another comes first."""
 
     def __init__(self, x: FloatArray, groupings: Sequence[IntArray]) -> None:
-        marks = [np.eye(groups.max() + 1)[groups] for groups in groupings]
-        parts = [np.linalg.qr(x)[0]]
-        for z in marks:
-            known = np.hstack(parts)
-            parts.append(_basis(z - known @ (known.T @ z), 1.0))
-        self.basis, self._parts = np.hstack(parts), parts[1:]
-        self.x, self.outside = self.basis.T @ x, len(x) - self.basis.shape[1]
-        self.covariances = [(z := self.basis.T @ own) @ z.T for own in marks] + [np.eye(len(self.x))]
-        self._sizes = [np.bincount(groups) for groups in groupings]
+        self.x = x
+        self.groupings = groupings
+        self.covariance = Covariance(groupings)
+        self.basis, self._triangle = np.linalg.qr(x)
+
+    @cached_property
+    def _fixed(self) -> list[FixedGroups]:
+        """With the first grouping fixed, with the first two, and so on."""
+        order = np.arange(len(self.covariance.parts))
+        return [FixedGroups(self.basis, self.covariance, self.covariance.at(1.0 * (order <= k))) for k in order[:-1]]
+
+    @property
+    def within(self) -> FixedGroups:
+        return self._fixed[-1]
+
+    @cached_property
+    def dfs(self) -> list[int]:
+        """Of each grouping's error, and last of that within all of them."""
+        runs, parameters = self.x.shape
+        return [b - a for a, b in pairwise([parameters, *(fixed.rank for fixed in self._fixed), runs])]
+
+    def stratum_df(self, contrasts: FloatArray) -> int:
+        """The error df of the first stratum without which the contrasts of the coefficients cannot be estimated."""
+        on_basis = np.linalg.solve(self._triangle.T, contrasts.T)
+        for fixed, df in zip(self._fixed, self.dfs, strict=False):
+            if np.linalg.norm(fixed.absorbed @ on_basis) > _NEGLIGIBLE * np.linalg.norm(on_basis):
+                return df
+        return self.dfs[-1]
 
     @cached_property
     def is_balanced(self) -> bool:
-        """Whether groups are equal and no effect is estimated partly between and partly within them. Least squares is
-        then best at any variances, and each stratum has its own mean square for error."""
-        p = self.x.shape[1]
-        leaks = (np.abs(v[p:, :p]).max(initial=0) for v in self.covariances)
-        return not any(map(np.ptp, self._sizes)) and max(leaks) < _NEGLIGIBLE * len(self.basis)
+        """Whether the groupings nest, their groups are equal, and no effect is estimated partly between and partly
+        within them. Least squares is then best at any variances, and each stratum has its own mean square for error."""
+        if any(np.ptp(np.bincount(groups)) for groups in self.groupings):
+            return False
+        if any(len(set(zip(outer, inner, strict=True))) > inner.max() + 1 for outer, inner in pairwise(self.groupings)):
+            return False
+        between = self.covariance.between(self.basis)
+        for part in self.covariance.parts[:-1]:
+            moved = self.covariance.over_runs(part.times(between))
+            if np.linalg.norm(self.residuals(moved)) > _NEGLIGIBLE * np.linalg.norm(moved):
+                return False
+        return True
+
+    def residuals(self, y: FloatArray) -> FloatArray:
+        """Of least squares."""
+        return np.asarray(y - self.basis @ (self.basis.T @ y))
 
     def errors(self, y: FloatArray) -> list[Stratum]:
         """For each grouping, and last within all of them."""
-        rest = y - self.basis @ (self.basis.T @ y)
-        between = [Stratum(part.shape[1], float(((part.T @ y) ** 2).sum())) for part in self._parts]
-        return [*between, Stratum(self.outside, float(rest @ rest) if self.outside else 0.0)]
+        left = [self.residuals(y), *(fixed.residuals(y) for fixed in self._fixed), np.zeros(len(y))]
+        squares = [float(((a - b) ** 2).sum()) for a, b in pairwise(left)]
+        return [Stratum(df, ss if df else 0.0) for df, ss in zip(self.dfs, squares, strict=True)]
+
+    def split(self, y: FloatArray) -> Split:
+        """The basis of the model, and last what it leaves of y. Neither loses precision in a sum of squares."""
+        return self.covariance.split(np.column_stack([self.basis, self.residuals(y)]))
+
+    def coefficients(self, on_basis: FloatArray) -> FloatArray:
+        """From those of the basis to those of `x`."""
+        return np.asarray(np.linalg.solve(self._triangle, on_basis))
 
     def estimate(self, y: FloatArray) -> FloatArray:
         """The variances: from the mean squares for balanced data, where they may be negative, and else by REML."""
         errors = self.errors(y)
-        pooled = sum(error.ss for error in errors) / max(1, sum(error.df for error in errors)) or 1.0
+        pooled = sum(error.ss for error in errors) / max(1, sum(self.dfs)) or 1.0
         if not self.is_balanced:
             return self._reml(y / np.sqrt(pooled)) * pooled
-        squares = [max(error.ss / error.df, 1e-12 * pooled) if error.df else pooled for error in errors]
-        return np.append(-np.diff(squares) / [sizes[0] for sizes in self._sizes], squares[-1])
-
-    def inverse(self, variances: FloatArray) -> FloatArray:
-        return np.asarray(np.linalg.inv(np.tensordot(variances, self.covariances, 1)))
-
-    def projection(self, inverse: FloatArray) -> FloatArray:
-        """P, which takes y to V^-1 times its residuals."""
-        weighted = inverse @ self.x
-        return np.asarray(inverse - weighted @ np.linalg.solve(self.x.T @ weighted, weighted.T))
+        squares = [max(error.ss / error.df, _LEAST_SQUARE * pooled) if error.df else pooled for error in errors]
+        sizes = [np.bincount(groups)[0] for groups in self.groupings]
+        return np.append(-np.diff(squares) / sizes, squares[-1])
 
     def _reml(self, y: FloatArray) -> FloatArray:
         """Maximise the likelihood of the residuals over log(1 + ratio), with the last variance profiled out."""
         from scipy.optimize import minimize
 
-        p, rest = self.x.shape[1], self.errors(y)[-1].ss
-        z, df, shapes = (self.basis.T @ y)[p:], len(y) - p, np.array([v[p:, p:] for v in self.covariances])
+        data = self.split(y)
+        df = sum(self.dfs)
 
-        def fit(logs: FloatArray) -> tuple[float, FloatArray, float]:
-            inverse = np.linalg.inv(np.tensordot(np.append(np.expm1(logs), 1), shapes, 1))
-            ss = max(float(rest + z @ (w := inverse @ z)), 1e-300)
-            slopes = [(inverse * v).sum() - df * (w @ v @ w) / ss for v in shapes[:-1]]
-            return df * np.log(ss) - np.linalg.slogdet(inverse)[1], np.array(slopes) * np.exp(logs), ss / max(1, df)
+        def weighted(logs: FloatArray) -> _Weighted:
+            return _Weighted(self.covariance, data, np.append(np.expm1(logs), 1))
 
-        bounds, options = [(0, _MOST_LOG_RATIO)] * len(self._sizes), {"ftol": 1e-14, "gtol": 1e-9}
-        starts = (np.full(len(bounds), start) for start in (0.1, 2.0))
-        tries = [minimize(lambda x: fit(x)[:2], x, jac=True, bounds=bounds, options=options) for x in starts]  # type: ignore[call-overload]
-        best = min(tries, key=lambda found: found.fun).x
-        return np.asarray(np.append(np.expm1(best), 1) * fit(best)[2])
+        def deviance(logs: FloatArray) -> tuple[float, FloatArray]:
+            """Minus twice the log likelihood, and its gradient."""
+            fit = weighted(logs)
+            value = df * np.log(fit.ss) - fit.inverse.log_determinant() - np.linalg.slogdet(fit.covariance)[1]
+            gradient = [fit.trace(k) - df * fit.square(fit.form(k)) / fit.ss for k in range(len(logs))]
+            return value, np.array(gradient) * np.exp(logs)
+
+        bounds = [(0, _MOST_LOG_RATIO)] * len(self.groupings)
+        options = {"ftol": 1e-14, "gtol": 1e-9}
+        starts = [np.full(len(bounds), start) for start in _STARTS]
+        tries = [minimize(deviance, x, jac=True, bounds=bounds, options=options) for x in starts]  # type: ignore[call-overload]
+        least = min(found.fun for found in tries)
+        logs = next(found.x for found in tries if found.fun <= least + _SAME_LIKELIHOOD)  # rounding must not choose
+        logs[logs < _NEGLIGIBLE] = 0
+        return np.asarray(np.append(np.expm1(logs), 1) * weighted(logs).ss / max(1, df))
+
+    @cached_property
+    def estimable(self) -> FloatArray:
+        """A basis of the combinations of the variances that can be estimated. It does not depend on their values."""
+        unit = np.eye(len(self.covariance.parts))
+        fit = _Weighted(self.covariance, self.split(np.zeros(len(self.x))), unit[-1])
+        values, vectors = np.linalg.eigh(fit.expected_information())
+        is_known = values > _NEGLIGIBLE * max(1, values.max())
+        return unit if is_known.all() else np.asarray(vectors[:, is_known])
+
+
+class _Weighted:
+    """Generalised least squares of the last column of `data` on the others, X, at given variances.
+    W is the inverse of V, and P takes y to W times its residuals."""
+
+    def __init__(self, covariance: Covariance, data: Split, variances: FloatArray) -> None:
+        self._data = data
+        self._forms: dict[tuple[int, ...], FloatArray] = {}
+        self.inverse = covariance.at(variances).inverse()
+        self._steps = [self.inverse @ part for part in covariance.parts]
+        gram = self.form()
+        self.covariance = np.asarray(np.linalg.inv(gram[:-1, :-1]))
+        self.beta = self.covariance @ gram[:-1, -1]
+        self._residuals = np.append(-self.beta, 1)  # as a combination of the data's columns
+        self.ss = max(self.square(gram), 1e-300)
+
+    def form(self, *parts: int) -> FloatArray:
+        """D' W V_i W V_j ... W D, for the data D and the parts i, j, ..."""
+        if parts not in self._forms:
+            product = self.inverse
+            for k in reversed(parts):
+                product = self._steps[k] @ product
+            self._forms[parts] = product.form(self._data)
+        return self._forms[parts]
+
+    def square(self, form: FloatArray) -> float:
+        """A form's value at the residuals."""
+        return float(self._residuals @ form @ self._residuals)
+
+    def _fitted_part(self, *parts: int) -> FloatArray:
+        return np.asarray(self.covariance @ self.form(*parts)[:-1, :-1])
+
+    def trace(self, k: int) -> float:
+        """Of P V_k."""
+        return self._steps[k].trace() - float((self.covariance * self.form(k)[:-1, :-1]).sum())
+
+    def slope(self, k: int) -> FloatArray:
+        """The derivative of the coefficients' covariance by a variance."""
+        return np.asarray(self._fitted_part(k) @ self.covariance)
+
+    def expected_information(self) -> FloatArray:
+        """On the variances: half the trace of P V_i P V_j."""
+        count = len(self._steps)
+        fitted = [self._fitted_part(k) for k in range(count)]
+        traces = np.zeros((count, count))
+        for i, j in combinations_with_replacement(range(count), 2):
+            whole = (self._steps[i] @ self._steps[j]).trace()
+            traces[i, j] = whole - 2 * self._fitted_part(i, j).trace() + (fitted[i] * fitted[j].T).sum()
+            traces[j, i] = traces[i, j]
+        return traces / 2
+
+    def observed_information(self) -> FloatArray:
+        """y' P V_i P V_j P y, less the expected information."""
+        count = len(self._steps)
+        moved = np.array([self.form(k)[:-1] @ self._residuals for k in range(count)])
+        squares = np.zeros((count, count))
+        for i, j in combinations_with_replacement(range(count), 2):
+            squares[i, j] = squares[j, i] = self.square(self.form(i, j))
+        return np.asarray(squares - moved @ self.covariance @ moved.T - self.expected_information())
 
 
 class Uncertainty:
-    """The covariance of the coefficients at given variances, and how well the data determine it. With `y`, that is
+    """The coefficients and their covariance at given variances, and how well the data determine that. With `y`, it is
     judged by the observed information, as lmerTest does, unless a variance is at zero; otherwise by the expected."""
 
     def __init__(self, strata: Strata, variances: FloatArray, y: FloatArray | None = None) -> None:
-        self.variances, inverse = variances, strata.inverse(variances)
-        self.gram = strata.x.T @ inverse @ strata.x
-        self.covariance = np.asarray(np.linalg.inv(self.gram))
-        self.estimator = self.covariance @ strata.x.T @ inverse
-        self._slopes = [self.estimator @ v @ self.estimator.T for v in strata.covariances]
-        projection = strata.projection(inverse)
-        products = [projection @ v for v in strata.covariances]
-        information = np.array([[(a * b.T).sum() / 2 for a in products] for b in products])
-        information[-1, -1] += strata.outside / variances[-1] ** 2 / 2
-        # Whether a variance can be estimated at all does not depend on the values.
-        shapes = [v[len(self.gram) :, len(self.gram) :] for v in strata.covariances]
-        overlaps = np.array([[(a * b).sum() for a in shapes] for b in shapes])
-        overlaps[-1, -1] += strata.outside
-        self._estimable = basis = _basis(overlaps, 1.0)
-        if y is not None and not strata.is_balanced and variances.min() > 0 and len(basis) == basis.shape[1]:
-            moved = np.array([v @ projection @ (strata.basis.T @ y) for v in strata.covariances])
-            observed = moved @ projection @ moved.T - information
-            observed[-1, -1] += strata.errors(y)[-1].ss / variances[-1] ** 3
-            information = observed if np.linalg.eigvalsh(observed)[0] > 0 else information
-        self._spread = basis @ np.linalg.inv(basis.T @ information @ basis) @ basis.T
+        self.strata = strata
+        self.variances = variances
+        self._is_reml = y is not None and not strata.is_balanced
+        if y is None:
+            y = np.zeros(len(strata.x))
+        fit = _Weighted(strata.covariance, strata.split(y), variances)
+        change = strata.coefficients(np.eye(len(fit.beta)))
+        self.beta = change @ (strata.basis.T @ y + fit.beta)
+        self.covariance = change @ fit.covariance @ change.T
+        self._slopes = np.array([change @ fit.slope(k) @ change.T for k in range(len(variances))])
+        self._inverse = fit.inverse
+
+        known = strata.estimable
+        information = fit.expected_information()
+        if self._is_reml and variances.min() > 0 and known.shape[1] == len(variances):
+            observed = fit.observed_information()
+            if np.linalg.eigvalsh(observed * np.outer(variances, variances))[0] > 0:
+                information = observed
+        self._spread = known @ np.linalg.inv(known.T @ information @ known) @ known.T  # of the variances' estimates
+
+    def gram(self, columns: FloatArray) -> FloatArray:
+        """X' V^-1 X."""
+        return self._inverse.form(self.strata.covariance.split(columns))
 
     def is_estimable(self, weights: FloatArray) -> bool:
-        """Whether this combination of the variances is."""
-        missed = weights - self._estimable @ (self._estimable.T @ weights)
+        """Whether this combination of the variances is, or each in the columns of a matrix."""
+        known = self.strata.estimable
+        missed = weights - known @ (known.T @ weights)
         return bool(np.abs(missed).max() <= 1e-6 * np.abs(weights).max())
 
-    def df(self, contrast: FloatArray, new_run: bool = False) -> float:
-        """Of the estimated variance of a contrast, or of a new run there. It is 0 if there is no such estimate."""
-        weights = np.array([contrast @ slope @ contrast for slope in self._slopes]) + new_run
-        if not weights.any() or not self.is_estimable(weights):
-            return 0.0
-        return round(float(2 * (weights @ self.variances) ** 2 / (weights @ self._spread @ weights)), 6)
+    def joint_df(self, contrasts: FloatArray, new_run: bool = False) -> float:
+        """The degrees of freedom for the error of these contrasts, or of a new run at one. It is 0 if that error has
+        no estimate.
 
-    def joint_df(self, contrasts: FloatArray) -> float:
-        """For an F test, by Fai and Cornelius: split it into independent t tests, and match its mean."""
-        dfs = np.array([self.df(c) for c in np.linalg.eigh(contrasts @ self.covariance @ contrasts.T)[1].T @ contrasts])
-        if dfs.min() <= 2:
-            return float(dfs.min())
-        mean = (dfs / (dfs - 2)).sum()
-        return round(float(2 * mean / (mean - len(dfs))), 6)
+        For one contrast they are Satterthwaite's. For several they match the mean of F to first order, with Kenward
+        and Roger's A2, which is the same for every basis of the contrasts. With one grouping, that is the harmonic
+        mean of Satterthwaite's over the contrasts that are independent at any variances."""
+        used = np.flatnonzero(contrasts.any(axis=0))
+        if not len(used):
+            return 0.0
+        rows = contrasts[:, used]
+        slopes = rows @ self._slopes[:, used[:, None], used] @ rows.T + new_run
+        if not self.is_estimable(slopes.reshape(len(slopes), -1)):
+            return 0.0
+        relative = np.linalg.solve(np.tensordot(self.variances, slopes, 1), slopes)
+        df = 2 * len(rows) / np.einsum("ij,iab,jba->", self._spread, relative, relative)
+        if self._is_reml:
+            # As a grouping's variance falls to zero, Satterthwaite's df can fall far below those of any stratum.
+            residual_share = self.variances[-1] * relative[-1].trace() / len(rows)
+            df = max(df, residual_share * self.strata.stratum_df(contrasts))
+        return round(float(df), _DF_DIGITS)

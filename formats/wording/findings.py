@@ -4,10 +4,12 @@ import math
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
+from ...analysis.responses.lenth import Lenth
 from ...analysis.responses.results import LEVEL, AnovaResult, AnovaResults, Interval, Part, Prediction, TermTest
 from .text import aligned, number
 
 _MOST_NAMED = 5
+_LONGEST_WHOLE = 9  # digits of a number that is written without an exponent
 
 
 class Section(NamedTuple):
@@ -28,7 +30,11 @@ def figure(value: float | None, scale: float | None = None) -> str:
     if not value:
         return number(value, "g")
     size = math.floor(math.log10(abs(value)))
-    digits = max(4, size + 1 if size < 9 else 0, size - math.floor(math.log10(scale)) + 3 if scale else 0)
+    digits = 4
+    if size < _LONGEST_WHOLE:
+        digits = max(digits, size + 1)
+    if scale:
+        digits = max(digits, size - math.floor(math.log10(scale)) + 3)
     return format(value, f".{min(digits, 15)}g")
 
 
@@ -37,54 +43,80 @@ def _spread(result: AnovaResult) -> float:
 
 
 def _listed(names: Sequence[str]) -> str:
-    shown = [*names[:_MOST_NAMED], *[f"{len(names) - _MOST_NAMED} more"] * (len(names) > _MOST_NAMED)]
-    return " and ".join(filter(None, [", ".join(shown[:-1]), shown[-1]]))
+    shown = list(names[:_MOST_NAMED])
+    if len(names) > _MOST_NAMED:
+        shown.append(f"{len(names) - _MOST_NAMED} more")
+    *first, last = shown
+    return f"{', '.join(first)} and {last}" if first else last
+
+
+def _subject(names: Sequence[str], singular: str, plural: str) -> str:
+    """The names, and a verb that agrees with them."""
+    return f"{_listed(names)} {singular if len(names) == 1 else plural}"
 
 
 def _table(result: AnovaResult) -> list[list[str]]:
-    has_plots, trends = bool(result.strata), {trend.factor: trend for trend in result.trends}
+    has_plots = bool(result.strata)
+    trends = {trend.factor: trend for trend in result.trends}
 
-    def row(part: Part | TermTest, indent: str = "") -> list[str]:
-        sequential, error_df = "", ""
-        if isinstance(part, TermTest):
-            sequential, error_df = figure(part.ss_sequential), f"{part.df_error:.4g}"
-        share = f"{part.ss / result.total_ss:.1%}" if result.total_ss and not indent else ""
-        tests = [figure(part.f), number(part.p, ".3g")] if part.f is not None or sequential else ["", ""]
-        return [indent + part.name, str(part.df), figure(part.ss), error_df if has_plots else sequential, share, *tests]
+    def share(ss: float) -> str:
+        return f"{ss / result.total_ss:.1%}" if result.total_ss else ""
+
+    def term_row(term: TermTest) -> list[str]:
+        fourth = f"{term.df_error:.4g}" if has_plots else figure(term.ss_sequential)
+        return [term.name, str(term.df), figure(term.ss), fourth, share(term.ss), figure(term.f), number(term.p, ".3g")]
+
+    def part_row(part: Part) -> list[str]:
+        test = ["", ""] if part.f is None else [figure(part.f), number(part.p, ".3g")]
+        return [f"  {part.name}", str(part.df), figure(part.ss), "", "", *test]
+
+    def error_row(name: str, df: int, ss: float) -> list[str]:
+        return [name, str(df), figure(ss), "", share(ss), "", ""]
 
     rows = [["Term", "df", "SS adjusted", "Error df" if has_plots else "SS sequential", "Share", "F", "p"]]
     for term in result.terms:
-        trend = trends.get(term.name)
-        rows += [row(term), *(row(part, "  ") for part in ((trend.linear, trend.rest) if trend else ()))]
-    rows += [row(Part(f"Error ({own.name})", own.df, own.ss)) for own in result.strata]
-    rows.append(row(Part("Error" + " (within)" * has_plots, result.error_df, result.error_ss)))
+        rows.append(term_row(term))
+        if trend := trends.get(term.name):
+            rows += [part_row(trend.linear), part_row(trend.rest)]
+    rows += [error_row(f"Error ({own.name})", own.df, own.ss) for own in result.strata]
+    rows.append(error_row("Error (within)" if has_plots else "Error", result.error_df, result.error_ss))
     if fit := result.lack_of_fit:
-        rows.append(row(Part("lack of fit", fit.df, fit.ss, fit.f, fit.p), "  "))
-        rows.append(row(Part("pure error", fit.pure_error_df, fit.pure_error_ss), "  "))
+        rows.append(part_row(Part("lack of fit", fit.df, fit.ss, fit.f, fit.p)))
+        rows.append(part_row(Part("pure error", fit.pure_error_df, fit.pure_error_ss)))
     return [*rows, ["Total", str(result.runs - 1), figure(result.total_ss), "", "", "", ""]]
 
 
 def _what_matters(result: AnovaResult) -> Iterator[str]:
-    tested = sorted((term for term in result.terms if term.p is not None), key=lambda term: -term.ss)
-    clear, unclear = ([term.name for term in tested if ((term.p or 0) < LEVEL) == x] for x in (True, False))
+    by_size = sorted(result.terms, key=lambda term: -term.ss)
+    tests = {term.name: term.p for term in by_size if term.p is not None}
+    clear = [name for name, p in tests.items() if p < LEVEL]
+    unclear = [name for name in tests if name not in clear]
     if lenth := result.lenth:
         ranked = sorted(lenth.contrasts, key=lambda contrast: contrast.p)
-        clear = [contrast.name for contrast in ranked if abs(contrast.estimate) > lenth.me]
+        clear = [contrast.name for contrast in ranked if lenth.is_past_margin(contrast)]
     if clear:
-        rest = f"; {_listed(unclear)} show{'s' * (len(unclear) == 1)} no clear effect" if unclear else ""
-        yield f"{_listed(clear)} {'matters' if len(clear) == 1 else 'matter, in that order'} (p < {LEVEL:g}){rest}."
-    elif tested or lenth:
+        sentence = f"{_subject(clear, 'matters', 'matter, in that order')} (p < {LEVEL:g})"
+        if unclear:
+            sentence += f"; {_subject(unclear, 'shows', 'show')} no clear effect"
+        yield f"{sentence}."
+    elif tests or lenth:
         yield f"No term stands out from the noise (p < {LEVEL:g})."
-    figures = [f"The mean is {figure(result.mean, _spread(result))}"] * (result.mean is not None)
+    if tests and (untested := [term.name for term in by_size if term.df and term.p is None]):
+        yield f"{_subject(untested, 'has', 'have')} no usable test."
+
+
+def _summary(result: AnovaResult) -> Iterator[str]:
+    clauses = []
+    if result.mean is not None:
+        clauses.append(f"the mean is {figure(result.mean, _spread(result))}")
     if result.adjusted_r_squared is not None:
-        figures.append(f"the model explains {result.r_squared:.1%} of the variation (R²)")
+        clauses.append(f"the model explains {result.r_squared:.1%} of the variation (R²)")
     if result.strata:
-        figures.append(
-            "the variances are " + _listed([f"{figure(x)} ({name})" for name, x in result.variance_components.items()])
-        )
+        variances = [f"{figure(x)} ({name})" for name, x in result.variance_components.items()]
+        clauses.append(f"the variances are {_listed(variances)}")
     if result.lack_of_fit and result.lack_of_fit.p is not None and result.lack_of_fit.p < LEVEL:
-        figures.append("repeated runs show that it lacks a term")
-    if text := "; ".join(figures):
+        clauses.append("repeated runs show that it lacks a term")
+    if text := "; ".join(clauses):
         yield f"{text[0].upper()}{text[1:]}."
 
 
@@ -96,53 +128,84 @@ def _predicted(found: Prediction, scale: float) -> str:
     text = figure(found.predicted, scale)
     if found.confidence:
         text += f"; 95% intervals: {_range(found.confidence, scale)} for the mean"
-    return text + (f", {_range(found.prediction, scale)} for one new run" if found.prediction else "")
+    if found.prediction:
+        text += f", {_range(found.prediction, scale)} for one new run"
+    return text
+
+
+def _support(result: AnovaResult, best: Prediction, factor: str) -> str:
+    if better := best.better.get(factor):
+        return f"no: {_subject(better, 'is', 'are')} clearly better for {result.response}"
+    others = best.unsupported.get(factor)
+    if not others:
+        return "yes"
+    is_tested = best.confidence is not None
+    if result.strata:  # some strata may have an error, and others none
+        is_tested = not any(term.name == factor and term.p is None for term in result.terms)
+    return f"no: {_listed(others)} may do as well" if is_tested else "untested"
 
 
 def _best(result: AnovaResult, best: Prediction) -> Section:
-    aim = {"max": "the highest", "min": "the lowest"}.get(str(result.goal), f"a target of {result.goal}")
-    has_tests, rows = best.confidence is not None, [["Factor", "Set to", "Supported by the data?"]]
-    for name, level in best.levels.items():
-        others = best.unsupported.get(name)
-        rows.append(
-            [name, level, "yes" if not others else f"no: {_listed(others)} may do as well" if has_tests else "untested"]
-        )
-    units = " (in the units before the transformation)" * bool(result.fit and result.fit.experiment.transform)
-    sentences = [f"Predicted{units}: {_predicted(best, _spread(result))}."]
-    sentences += ["This combination was never run, so confirm it with a new run."] * (not best.was_run)
-    return Section(
-        f"Best settings for {aim} {'in ' * (not isinstance(result.goal, str))}{result.response}", rows, 3, sentences
-    )
+    aim = {"max": "the highest", "min": "the lowest"}.get(str(result.goal), f"a target of {result.goal} in")
+    title = f"Best settings for {aim} {result.response}"
+    if best.is_compromise:
+        title = f"The compromise of all goals, judged for {aim} {result.response}"
+    rows = [["Factor", "Set to", "Supported by the data?"]]
+    rows += [[name, level, _support(result, best, name)] for name, level in best.levels.items()]
+    predicted = "Predicted"
+    if result.fit and result.fit.experiment.transform:
+        predicted += " (in the units before the transformation)"
+    sentences = [f"{predicted}: {_predicted(best, _spread(result))}."]
+    if not best.was_run:
+        sentences.append("This combination was never run, so confirm it with a new run.")
+    return Section(title, rows, 3, sentences)
+
+
+def _effects(result: AnovaResult) -> Section:
+    rows = [["Factor", "Level", "Effect", "Std. error"]]
+    for effect in result.effects + result.slopes:
+        rows.append([effect.factor, effect.level, figure(effect.estimate), figure(effect.standard_error)])
+    return Section("Each level's departure from the mean", rows, 2)
+
+
+def _lenth(lenth: Lenth) -> Section:
+    rows = [["Contrast", "Estimate", "t", "p", "Margin"]]
+    for own in lenth.contrasts:
+        verdict = ""
+        if lenth.is_past_simultaneous_margin(own):
+            verdict = "past SME"
+        elif lenth.is_past_margin(own):
+            verdict = "past ME"
+        name = own.name if own.df == 1 else f"{own.name} ({own.df} df)"
+        rows.append([name, figure(own.estimate), f"{own.t:.3g}", f"{own.p:.3g}", verdict])
+    return Section(f"Lenth: PSE {lenth.pse:.4g}, ME {lenth.me:.4g}, SME {lenth.sme:.4g}", rows)
+
+
+def _comparisons(result: AnovaResult) -> Iterator[Section]:
+    rows = [["Factor", "Level", "Group", "Mean"]]
+    rows += [[own.factor, own.level, own.letters, figure(own.mean, _spread(result))] for own in result.groups]
+    yield Section("Adjusted means; levels that share a letter do not differ clearly", rows, 3)
+    rows = [["Factor", "Levels", "Difference", "95% interval", "p"]]
+    for own in result.comparisons:
+        interval = _range(own.interval, None)
+        rows.append([own.factor, " - ".join(own.levels), figure(own.difference), interval, number(own.p, ".3g")])
+    yield Section("Tukey-Kramer comparisons", rows, 2)
 
 
 def sections(result: AnovaResult, effects: bool = False) -> Iterator[Section]:
-    scale = _spread(result)
-    yield Section(f"{result.response}, {result.runs} runs", _table(result), 1, list(_what_matters(result)))
+    sentences = [*_what_matters(result), *_summary(result)]
+    yield Section(f"{result.response}, {result.runs} runs", _table(result), 1, sentences)
     if effects and result.effects:
-        rows = [
-            [e.factor, e.level, figure(e.estimate), figure(e.standard_error)] for e in result.effects + result.slopes
-        ]
-        yield Section("Each level's departure from the mean", [["Factor", "Level", "Effect", "Std. error"], *rows], 2)
-    if lenth := result.lenth:
-        rows = [["Contrast", "Estimate", "t", "p", "Margin"]]
-        for c in lenth.contrasts:
-            verdict = "past SME" if abs(c.estimate) > lenth.sme else "past ME" * (abs(c.estimate) > lenth.me)
-            rows.append([c.name, figure(c.estimate), f"{c.t:.3g}", f"{c.p:.3g}", verdict])
-        yield Section(f"Lenth: PSE {lenth.pse:.4g}, ME {lenth.me:.4g}, SME {lenth.sme:.4g}", rows)
+        yield _effects(result)
+    if result.lenth:
+        yield _lenth(result.lenth)
     if result.comparisons:
-        rows = [[own.factor, own.level, own.letters, figure(own.mean, scale)] for own in result.groups]
-        title = "Adjusted means; levels that share a letter do not differ clearly"
-        yield Section(title, [["Factor", "Level", "Group", "Mean"], *rows], 3)
-        rows = [
-            [c.factor, " - ".join(c.levels), figure(c.difference), _range(c.interval, None), number(c.p, ".3g")]
-            for c in result.comparisons
-        ]
-        yield Section("Tukey-Kramer comparisons", [["Factor", "Levels", "Difference", "95% interval", "p"], *rows], 2)
+        yield from _comparisons(result)
     if result.best:
         yield _best(result, result.best)
     for found in result.predictions:
         settings = ", ".join(f"{name}={level}" for name, level in found.levels.items())
-        yield Section(f"At {settings}", [], 1, [f"Predicted: {_predicted(found, scale)}."])
+        yield Section(f"At {settings}", [], 1, [f"Predicted: {_predicted(found, _spread(result))}."])
 
 
 def each_response(result: AnovaResult | AnovaResults) -> list[AnovaResult]:
@@ -164,4 +227,8 @@ def anova_lines(result: AnovaResult | AnovaResults, effects: bool = False) -> li
         for section in sections(one, effects):
             paragraphs += [[section.title], aligned(section.rows, range(section.labels)), section.sentences]
         paragraphs.append(one.notes)
-    return [line for lines in (*paragraphs, overall(result)) if lines for line in ("", *lines)][1:]
+    paragraphs.append(overall(result))
+    lines: list[str] = []
+    for paragraph in filter(None, paragraphs):
+        lines += ["", *paragraph]
+    return lines[1:]

@@ -21,8 +21,11 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import SubFigure
 
-_WIDTH, _PANELS_A_ROW = 9.0, 5
-_MOST_INTERACTIONS, _MOST_BARS = 9, 30  # the largest ones; more could not be read
+_WIDTH = 9.0  # inches
+_PANELS_A_ROW = 5
+# The largest ones are drawn; more could not be read.
+_MOST_INTERACTIONS = 9
+_MOST_BARS = 30
 _LINES = [(INK, "o", "-"), (ACCENT, "s", "--"), ("#2f7d6d", "^", ":"), ("#7a5aa6", "D", "-."), ("#8a6d1b", "v", "-")]
 
 
@@ -38,12 +41,14 @@ def pictures(result: AnovaResult) -> Iterator[Picture]:
     """None if the effects cannot be estimated."""
     if result.mean is None or result.fit is None:
         return
-    experiment, name = result.fit.experiment, short(result.response, 40)
-    check_size(factors := len({effect.factor for effect in result.effects}))
+    experiment = result.fit.experiment
+    name = short(result.response, 40)
+    factors = len({effect.factor for effect in result.effects})
+    check_size(factors)
     if factors:
         rows = math.ceil(factors / _PANELS_A_ROW)
         is_slanted = any(_is_crowded(labels) for labels in experiment.labels)
-        height = 0.4 + (2.1 + 0.7 * is_slanted) * rows
+        height = 0.4 + (2.8 if is_slanted else 2.1) * rows
         yield _titled(f"Adjusted mean of {name} at each level", height, partial(_draw_means, result, rows))
     ranked = sorted(zip(result.terms, experiment.terms, strict=False), key=lambda own: -own[0].ss / own[0].df)
     if pairs := [term for _, term in ranked if len(term) == 2][:_MOST_INTERACTIONS]:
@@ -90,7 +95,7 @@ def _draw_means(result: AnovaResult, rows: int, canvas: "SubFigure") -> None:
         means = [result.mean + effect.estimate for effect in effects]
         errors = [effect.standard_error or 0 for effect in effects]
         axes.axhline(result.mean, color=SHADE)
-        axes.errorbar(range(len(means)), means, errors, color=INK, marker="o", capsize=3 * any(errors))
+        axes.errorbar(range(len(means)), means, errors, color=INK, marker="o", capsize=3 if any(errors) else 0)
         axes.set_title(textwrap.fill(short(name, 36), 20), fontsize=10)
         _name_levels(axes, [effect.level for effect in effects])
 
@@ -100,11 +105,9 @@ def _draw_interactions(fit: Fit, pairs: Sequence[tuple[int, ...]], canvas: "SubF
     experiment = fit.experiment
     for axes, pair in zip(_panels(canvas, len(pairs), math.ceil(len(pairs) / 3)), pairs, strict=True):
         across, lines = sorted(pair, key=lambda f: -experiment.plan.levels[f])
-        xs, ys = (
-            [x for x in range(experiment.plan.levels[f]) if x != experiment.centred.get(f)] for f in (across, lines)
-        )
-        for y, (colour, marker, style) in zip(ys, cycle(_LINES)):
-            means = [fit.estimate(experiment.row({across: x, lines: y}))[0] for x in xs]
+        xs = experiment.corner_levels(across)
+        for y, (colour, marker, style) in zip(experiment.corner_levels(lines), cycle(_LINES)):
+            means = [fit.value(experiment.row({across: x, lines: y})) for x in xs]
             axes.plot(means, color=colour, marker=marker, linestyle=style, label=short(experiment.labels[lines][y], 14))
         _name_levels(axes, [experiment.labels[across][x] for x in xs])
         axes.set_xlabel(short(experiment.names[across]))
@@ -112,20 +115,22 @@ def _draw_interactions(fit: Fit, pairs: Sequence[tuple[int, ...]], canvas: "SubF
         axes.legend(title=short(experiment.names[lines]), title_fontsize=9, **place)  # type: ignore[call-overload]
 
 
+def _short_term(name: str) -> str:
+    factors = name.split(":")
+    return ":".join(short(factor, 40 // len(factors)) for factor in factors)
+
+
 def _draw_pareto(result: AnovaResult, canvas: "SubFigure") -> None:
     """By share of the variation, which puts terms of any degrees of freedom on one scale."""
     from matplotlib.patches import Patch
 
-    terms, axes = sorted(result.terms, key=lambda term: -term.ss)[:_MOST_BARS], canvas.subplots()
+    terms = sorted(result.terms, key=lambda term: -term.ss)[:_MOST_BARS]
+    axes = canvas.subplots()
     clear = [term.p is not None and term.p < LEVEL for term in terms]
     shares = [100 * (term.share or 0) for term in terms]
     bars = axes.barh(range(len(terms)), shares, color=[INK if x else "white" for x in clear], edgecolor=INK)
     axes.bar_label(bars, [f"{share:.1f}%" for share in shares], padding=3, fontsize=9)
-    axes.set_yticks(
-        range(len(terms)),
-        [":".join(short(x, 40 // (term.name.count(":") + 1)) for x in term.name.split(":")) for term in terms],
-        fontsize=9,
-    )
+    axes.set_yticks(range(len(terms)), [_short_term(term.name) for term in terms], fontsize=9)
     axes.set(ylim=(len(terms) - 0.4, -0.6), xlim=(0, 1.12 * max(1, *shares)), xlabel="share of the variation, %")
     if any(term.p is not None for term in terms):
         keys = [
@@ -137,7 +142,8 @@ def _draw_pareto(result: AnovaResult, canvas: "SubFigure") -> None:
 
 def _draw_residuals(result: AnovaResult, canvas: "SubFigure") -> None:
     """Sound residuals show no pattern in the first two panels, and lie near the line in the third."""
-    found, values = result.residuals, [own.residual for own in result.residuals]
+    found = result.residuals
+    values = [own.residual for own in found]
     ranks = {index: rank for rank, index in enumerate(sorted(range(len(found)), key=values.__getitem__))}
     quantiles = [NormalDist().inv_cdf((ranks[index] + 0.5) / len(found)) for index in range(len(found))]
     along: dict[str, Sequence[float]] = {
@@ -145,11 +151,11 @@ def _draw_residuals(result: AnovaResult, canvas: "SubFigure") -> None:
         "run order": [own.run for own in found],
         "normal quantile": quantiles,
     }
-    panels, spread = _panels(canvas, 3, 1), math.sqrt(result.error_ss / len(found))
+    panels = _panels(canvas, 3, 1)
+    spread = math.sqrt(result.error_ss / len(found))
     for axes, (label, xs) in zip(panels, along.items(), strict=True):
-        axes.axline(
-            (min(xs), spread * min(xs) if xs is quantiles else 0), slope=spread * (xs is quantiles), color=SHADE
-        )
+        slope = spread if xs is quantiles else 0
+        axes.axline((min(xs), slope * min(xs)), slope=slope, color=SHADE)
         axes.plot(xs, values, "o", color=INK, markersize=4)
         axes.set_xlabel(label)
         axes.locator_params(axis="x", nbins=5, integer=label == "run order")
@@ -170,8 +176,9 @@ def _draw_half_normal(axes: "Axes", lenth: Lenth) -> None:
     axes.axhline(lenth.sme, color=ACCENT, linestyle="dashed", label="simultaneous margin")
     for x, contrast in zip(quantiles, ranked, strict=True):
         size = abs(contrast.estimate)
-        axes.plot(x, size, "o", color=ACCENT if size > lenth.me else INK)
-        if size > lenth.me or contrast in ranked[-3:]:
+        is_clear = lenth.is_past_margin(contrast)
+        axes.plot(x, size, "o", color=ACCENT if is_clear else INK)
+        if is_clear or contrast in ranked[-3:]:
             axes.annotate(short(contrast.name), (x, size), (-6, 2), textcoords="offset points", ha="right")
     axes.set(xlabel="half-normal quantile", ylabel="absolute effect")
     axes.margins(y=0.1)
