@@ -3,44 +3,29 @@
 import json
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
-from fractions import Fraction
 
-from ..analysis.core.aberration import depth
-from ..analysis.core.efficiency import Merit
 from ..analysis.core.plan import Plan
-from ..analysis.proofs.ranking import Candidate, Proof, Region, Score, Standings, Tie
+from ..analysis.proofs.carrying import carried, covers
+from ..analysis.proofs.claims import Candidate, Claim
+from ..analysis.proofs.ranking import Standings
 from ..analysis.proofs.verify import assess, meets
 from ..analysis.requests.request import Request
-from .keys import covers, decode_request, encode_request, fit_classes
-from .record import UNRECORDED, Damaged, Json, check, checksum, has_withdrawn, is_withdrawn
+from .keys import encode_request, fit_classes
+from .migration import migrated_results
+from .record import Damaged, Json, check, checksum, signed
+from .result import Result, decode_results, encode_result
+from .withdrawal import has_withdrawn
+
+__all__ = ["Entry", "Result", "StoredPlan", "mismatches"]
+
+_DECIMALS = 6  # of a stored efficiency
+_TOLERANCE = 2e-6  # two machines may round it differently
 
 
 @dataclass(frozen=True)
 class StoredPlan:
     candidate: Candidate
     provenance: Json
-
-
-@dataclass(frozen=True)
-class Result:
-    """What searches have established for one request. `effort` is the longest complete search, in
-    worker-seconds, and `settled` says that a search with the default limit is not expected to do better."""
-
-    request: Request
-    proofs: tuple[Proof, ...]
-    effort: float
-    settled: bool
-    provenance: Json
-    tie: Tie | None = None
-
-
-def _encode_merit(merit: Merit) -> str:
-    return f"{merit.numerator:x}" + (f"/{merit.denominator:x}" if merit.denominator > 1 else "")
-
-
-def _decode_merit(text: str) -> Merit:
-    numerator, _, denominator = text.partition("/")
-    return Fraction(int(numerator, 16), int(denominator, 16)) if denominator else int(numerator, 16)
 
 
 @dataclass
@@ -55,74 +40,77 @@ class Entry:
         return next((result for result in self.results if result.request == request), None)
 
     def _fitting(self, request: Request) -> Iterator[tuple[StoredPlan, Candidate]]:
-        """The plans that meet the request, as they are or with like factors in another order."""
         for stored in self.plans:
-            candidate = replace(stored.candidate, assessment=stored.candidate.assessment.under(request))
-            if not meets(candidate.assessment, request):
-                order = fit_classes(candidate.assessment.factor_classes, request) if request.classes else None
-                if order is None:
-                    continue
-                candidate = replace(
-                    candidate, assessment=assess(candidate.assessment.plan.select(order), request.model)
-                )
-                if not meets(candidate.assessment, request):
-                    continue
-            yield stored, candidate
+            if candidate := _fitted(stored.candidate, request):
+                yield stored, candidate
 
     def standings(self, request: Request) -> Standings:
-        """The verified plans and the proofs that apply to a request in the catalogue's factor order."""
+        """The verified plans and the claims that apply to a request in the catalogue's factor order."""
         standings = Standings(request)
         for _, candidate in self._fitting(request):
             standings.add(candidate)
-        for number, result in enumerate(self.results):
-            if covers(result.request, request):
-                # Blocks take part in the ranking of ties.
-                shares_ties = result.request.blocks == request.blocks
-                result = self.results[number] = self._unrefuted(result, standings, shares_ties)
-                for proof in result.proofs:
-                    standings.prove(proof)
-                standings.ties += [result.tie] if result.tie and shares_ties else []
+        covering = [number for number, result in enumerate(self.results) if covers(result.request, request)]
+        # Of two equal claims the first is kept, and the request's own rests on less.
+        covering.sort(key=lambda number: self.results[number].request != request)
+        for number in covering:
+            # Blocks take part in the ranking of ties.
+            shares_ties = self.results[number].request.blocks == request.blocks
+            result = self._unrefuted(self.results[number], standings, shares_ties)
+            self.results[number] = result
+            for proof in result.proofs:
+                standings.prove(carried(proof, result.request, request))
+            if result.tie and shares_ties:
+                standings.ties.append(carried(result.tie, result.request, request))
         return standings
 
     def _unrefuted(self, result: Result, known: Standings, with_tie: bool) -> Result:
-        """A verified plan beats a stored proof. The search that the proof cut short then settles nothing."""
-        claims: list[Proof | Tie] = [*result.proofs, *([result.tie] if result.tie and with_tie else [])]
-        if not (wrong := [claim for claim in claims if claim.is_refuted_by(known.front, known.request)]):
+        """A verified plan beats a stored proof."""
+        claims: list[Claim] = list(result.proofs)
+        if result.tie and with_tie:
+            claims.append(result.tie)
+        wrong = [claim for claim in claims if claim.is_refuted_by(known.front, known.request)]
+        if not wrong:
             return result
         self.notes.append(
             f"a verified plan contradicts the stored proof by {wrong[0].method} for {result.request.notation} "
             f"in {self.runs} runs, so that proof was withdrawn"
         )
         proofs = tuple(proof for proof in result.proofs if proof not in wrong)
-        return replace(result, proofs=proofs, effort=0.0, settled=False, tie=None)
+        return replace(result.unsettled(), proofs=proofs, tie=None)
 
     def absorb(self, other: "Entry") -> None:
         """Take in what another entry knows, and keep only the plans that something needs."""
+        assert (other.runs, other.levels) == (self.runs, self.levels)
         for new in other.results:
             if old := self.result_for(new.request):
-                proofs = Standings(new.request, proofs=list(old.proofs))
-                for proof in new.proofs:
-                    proofs.prove(proof)
-                latest = new if new.effort > old.effort or tuple(proofs.proofs) != old.proofs else old
-                effort, settled = max(old.effort, new.effort), old.settled or new.settled
-                ties = [tie for tie in (new.tie, old.tie) if tie]
-                same = [tie for tie in ties if tie.score == ties[0].score]
-                tie = min(same, key=lambda tie: (tie.words, tie.method is None), default=None)
                 self.results.remove(old)
-                new = Result(new.request, tuple(proofs.proofs), effort, settled, latest.provenance, tie)
-            self.results.append(new)
+                self.results.append(old.merged(new))
+            else:
+                self.results.append(new)
+        # Without its braces, the JSON of the request with no options comes first.
         self.results.sort(key=lambda result: json.dumps(encode_request(result.request))[1:-1])
         self.plans += other.plans
         self.notes += other.notes
-        needed = set()
-        for request in (Request(self.levels, self.runs), *(result.request for result in self.results)):
-            standings, fitting = Standings(request), list(self._fitting(request))
-            for _, candidate in fitting:
-                standings.add(candidate)
-            front = standings.front if request.ranks_structure else [standings.best]
-            needed |= {id(stored) for stored, candidate in fitting if any(candidate is kept for kept in front)}
-        self.plans = sorted({id(p): p for p in self.plans if id(p) in needed}.values(), key=lambda p: p.candidate.score)
+        self._drop_spare_plans()
         self.check_proofs()
+
+    def _drop_spare_plans(self) -> None:
+        needed: set[int] = set()
+        for request in (Request(self.levels, self.runs), *(result.request for result in self.results)):
+            needed.update(map(id, self._needed_for(request)))
+        kept = {id(stored): stored for stored in self.plans if id(stored) in needed}
+        self.plans = sorted(kept.values(), key=lambda stored: stored.candidate.score)
+
+    def _needed_for(self, request: Request) -> Iterator[StoredPlan]:
+        """The unbeaten plans where structure is ranked, and else the best one."""
+        fitting = list(self._fitting(request))
+        standings = Standings(request)
+        for _, candidate in fitting:
+            standings.add(candidate)
+        winners = standings.front if request.ranks_structure else [standings.best]
+        for stored, candidate in fitting:
+            if any(candidate is winner for winner in winners):
+                yield stored
 
     def check_proofs(self) -> None:
         """Withdraw each proof that a plan contradicts, and say so in `notes`."""
@@ -132,134 +120,95 @@ class Entry:
     def encode(self) -> Json:
         searches: list[Json] = []
 
-        def search_number(provenance: Json) -> int:
+        def with_search(encoded: Json, provenance: Json) -> Json:
             if provenance not in searches:
                 searches.append(provenance)
-            return searches.index(provenance)
+            return encoded | {"search": searches.index(provenance)}
 
-        plans = [_encode_plan(stored.candidate) | {"search": search_number(stored.provenance)} for stored in self.plans]
+        plans = [with_search(_encode_plan(stored.candidate), stored.provenance) for stored in self.plans]
         results = [
-            self._encode_result(result) | {"search": search_number(result.provenance)} for result in self.results
+            with_search(encode_result(result, self.standings(result.request)), result.provenance)
+            for result in self.results
         ]
-        record = {
-            "runs": self.runs,
-            "levels": list(self.levels),
-            "plans": plans,
-            "results": results,
-            "searches": searches,
-        }
-        return record | {"checksum": checksum(record)}
-
-    def _encode_result(self, result: Result) -> Json:
-        standings = self.standings(result.request)
-        proofs = [
-            {
-                "max_class": p.region.max_class,
-                "max_pairs": p.region.max_pairs,
-                "floor": _encode_merit(p.region.floor),
-                "source": p.source,
-                "method": p.method,
-            }
-            | ({} if p.region.floor else {"reason": p.reason})
-            for p in sorted(result.proofs, key=lambda p: p.region.shape)
-        ]
-        ties = {}
-        if (tie := result.tie) and standings.best and standings.best.score == tie.score:
-            score = {
-                "max_class": tie.score.largest_class,
-                "pairs": tie.score.pairs,
-                "merit": _encode_merit(-tie.score.minus_merit),
-            }
-            ties["tie"] = score | {"words": list(tie.words)} | ({"method": tie.method} if tie.method else {})
-        return {
-            "request": encode_request(result.request),
-            "status": "found" if standings.front else "infeasible" if standings.refutation else "unknown",
-            "optimal": standings.optimal,
-            "proofs": proofs,
-            **ties,
-            "effort": result.effort,
-            "settled": result.settled,
-        }
+        return signed(
+            {"runs": self.runs, "levels": list(self.levels), "plans": plans, "results": results, "searches": searches}
+        )
 
     @classmethod
     def decode(cls, record: Json) -> "Entry":
-        """Read a record, putting every plan through the analysis core."""
+        """Read a record of any format, putting every plan through the analysis core."""
         check(record)
         try:
             entry = cls(record["runs"], tuple(record["levels"]))
             anything = Request(entry.levels, entry.runs).validated()
             for plan in record["plans"]:
-                candidate = Candidate(
-                    assess(Plan.from_factors(plan["factors"])), plan["source"], tuple(plan.get("lineage", ()))
-                )
-                if not meets(candidate.assessment, anything):
+                assessment = assess(Plan.from_factors(plan["factors"]))
+                if not meets(assessment, anything):
                     raise Damaged("a plan is not a connected plan of this size")
+                candidate = Candidate(assessment, plan["source"], tuple(plan.get("lineage", ())))
                 entry.plans.append(StoredPlan(candidate, record["searches"][plan["search"]]))
-            for result in record["results"]:
-                request = decode_request(entry.runs, entry.levels, result["request"])
-                proofs = tuple(
-                    Proof(
-                        Region(p["max_class"], p["max_pairs"], _decode_merit(p["floor"])),
-                        p["source"],
-                        p.get("reason", ""),
-                        p.get("method", UNRECORDED),
-                    )
-                    for p in result["proofs"]
-                    if not is_withdrawn(p, result["request"])
-                )
-                provenance = record["searches"][result["search"]]
-                tie, t = None, result.get("tie")
-                # Format 2 ranked the ties of a blocked plan without the blocks' word lengths.
-                if t and request.block_count > 1 and len(t["words"]) <= depth(entry.runs, len(entry.levels)):
-                    t = None
-                if t and not ("method" in t and is_withdrawn(t, result["request"])):
-                    tie = Tie(
-                        Score(t["max_class"], t["pairs"], -_decode_merit(t["merit"])),
-                        tuple(t["words"]),
-                        t.get("method"),
-                    )
-                # A false proof ended its search early, so that search settles nothing.
-                effort, settled = (0.0, False) if has_withdrawn(result) else (result["effort"], result["settled"])
-                entry.results.append(Result(request, proofs, float(effort), settled, provenance, tie))
+            entry.results = decode_results(record)
         except (AttributeError, LookupError, TypeError, ValueError) as error:
             raise Damaged(f"it is malformed ({error!r})") from None
         return entry
 
 
+def _fitted(candidate: Candidate, request: Request) -> Candidate | None:
+    """The plan if it meets the request, as it is or with like factors in another order."""
+    assessment = candidate.assessment.under(request)
+    if meets(assessment, request):
+        return replace(candidate, assessment=assessment)
+    if not request.classes:
+        return None
+    order = fit_classes(assessment.factor_classes, request)
+    if order is None:
+        return None
+    assessment = assess(assessment.plan.select(order), request.model)
+    if not meets(assessment, request):
+        return None
+    return replace(candidate, assessment=assessment)
+
+
 def _encode_plan(candidate: Candidate) -> Json:
     assessment = candidate.assessment
-    return {
+    encoded: Json = {
         "factors": assessment.plan.to_factors(),
         "classes": [list(members) for members in assessment.classes],
         "pairs": assessment.pairs,
-        "d_efficiency": round(assessment.d_efficiency, 6),
-        "a_efficiency": round(assessment.precision.a_efficiency, 6),
+        "d_efficiency": round(assessment.d_efficiency, _DECIMALS),
+        "a_efficiency": round(assessment.precision.a_efficiency, _DECIMALS),
         "source": candidate.source,
-    } | ({"lineage": list(candidate.lineage)} if candidate.lineage else {})
+    }
+    if candidate.lineage:
+        encoded["lineage"] = list(candidate.lineage)
+    return encoded
 
 
 def mismatches(record: Json) -> Iterator[str]:
     """Recompute every stored property of a record, and say which differ."""
     try:
-        entry = Entry.decode(record | {"checksum": checksum(record)})
+        entry = Entry.decode(signed(record))
     except Damaged as error:
         yield str(error)
         return
     entry.check_proofs()
     yield from entry.notes
-    # A result may have leant on another one's proof.
-    fresh, is_outdated = entry.encode(), any(map(has_withdrawn, record["results"]))
-    for part in ("plans", "results"):
-        for number, (stored, computed) in enumerate(zip(record[part], fresh[part], strict=True), 1):
-            if part == "results" and (is_outdated or entry.notes):
-                continue
-            for key, value in computed.items():
-                close = (
-                    isinstance(value, float)
-                    and isinstance(stored.get(key), int | float)
-                    and abs(stored[key] - value) < 2e-6
-                )
-                if key not in ("search", "proofs") and stored.get(key) != value and not close:
-                    yield f"{part[:-1]} {number} has {key} {stored.get(key)}, but it is {value}"
+    fresh = entry.encode()
+    yield from _differences("plan", record["plans"], fresh["plans"])
+    if not entry.notes and not has_withdrawn(record):  # or else the results are known to be out of date
+        yield from _differences("result", migrated_results(record), fresh["results"])
     if record.get("checksum") != checksum(record):
         yield "its checksum does not match its content"
+
+
+def _differences(kind: str, stored_items: list[Json], computed_items: list[Json]) -> Iterator[str]:
+    for number, (stored, computed) in enumerate(zip(stored_items, computed_items, strict=True), 1):
+        for key, value in computed.items():
+            if key not in ("search", "proofs") and not _agrees(stored.get(key), value):
+                yield f"{kind} {number} has {key} {stored.get(key)}, but it is {value}"
+
+
+def _agrees(stored: object, computed: object) -> bool:
+    if isinstance(computed, float) and isinstance(stored, int | float):
+        return abs(stored - computed) < _TOLERANCE
+    return stored == computed

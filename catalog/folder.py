@@ -4,17 +4,18 @@ crash sees either the old content or the new. A damaged file is left as it is.""
 import json
 import os
 import time
-from collections.abc import Callable, Iterator
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import AbstractContextManager, suppress
 from itertools import count
 from pathlib import Path
 
 from ..analysis.errors import MAX_FILE_BYTES, InputError
 from .entry import Entry
 from .keys import decode_request
+from .migration import migrated
 from .record import Damaged, Json, check, record_name
 
-FORMAT = 3
+FORMAT = 4
 _LOCK_SECONDS = 30.0
 _REPLACE_TRIES = 40  # on Windows a file cannot be replaced while it is being read; 2 s in all
 
@@ -52,18 +53,21 @@ def _has_outline(record: object) -> bool:
 
 
 def _replace(draft: Path, path: Path) -> None:
-    for _ in range(_REPLACE_TRIES if os.name == "nt" else 0):
-        with suppress(PermissionError):
-            draft.replace(path)
-            return
-        time.sleep(0.05)
+    if os.name == "nt":
+        for _ in range(_REPLACE_TRIES):
+            with suppress(PermissionError):
+                draft.replace(path)
+                return
+            time.sleep(0.05)
     draft.replace(path)
 
 
-def _migrated(record: Json) -> Json:
-    """In the present format. Unlike in format 1, every proof names its method. Format 2 needs no change."""
-    unnamed = any("method" not in proof for result in record["results"] for proof in result["proofs"])
-    return Entry.decode(record).encode() if unnamed else record
+def _rewritable(path: Path) -> list[Json]:
+    """A file's records in the present format. Raises Damaged unless all are intact."""
+    records = read_records(path)
+    for record in records:
+        check(record)
+    return list(map(migrated, records))
 
 
 def write_records(path: Path, records: list[Json]) -> None:
@@ -85,11 +89,13 @@ class Folder:
     """`warn` is told of each damaged file or record that is passed over."""
 
     def __init__(self, root: Path, warn: Callable[[str], None]) -> None:
-        self.root, self.warn = root, warn
+        self.root = root
+        self.warn = warn
 
     def _path(self, runs: int, factors: int, sibling: int = 1) -> Path:
         """Siblings take new records when the file before them is damaged."""
-        return self.root / f"runs-{runs:03}" / f"factors-{factors:02}{f'-{sibling}' * (sibling > 1)}.json"
+        suffix = f"-{sibling}" if sibling > 1 else ""
+        return self.root / f"runs-{runs:03}" / f"factors-{factors:02}{suffix}.json"
 
     def files(self, runs: int | None = None) -> list[Path]:
         """Hidden files, such as the ._*.json that macOS leaves, are not the catalogue's."""
@@ -140,31 +146,48 @@ class Folder:
                 except Damaged as error:
                     self._damaged(path, f"{record_name(record)}: {error}")
 
-    def store(self, entry: Entry, patience: float = _LOCK_SECONDS) -> bool:
-        """Merge an entry into the folder. Return whether that changed anything. May raise OSError."""
+    def _locked(self, patience: float) -> AbstractContextManager[object]:
         from filelock import FileLock
 
+        return FileLock(self.root / "write.lock", timeout=patience)
+
+    def store(self, entry: Entry, patience: float = _LOCK_SECONDS) -> bool:
+        """Merge an entry into the folder. Return whether that changed anything. May raise OSError."""
         self._path(entry.runs, len(entry.levels)).parent.mkdir(parents=True, exist_ok=True)
-        with FileLock(self.root / "write.lock", timeout=patience):
+        with self._locked(patience):
             for sibling in count(1):
                 path = self._path(entry.runs, len(entry.levels), sibling)
                 try:
-                    records = read_records(path) if path.exists() else []
-                    for record in records:
-                        check(record)
-                    records = list(map(_migrated, records))
-                    old = [r for r in records if (r["runs"], tuple(r["levels"])) == (entry.runs, entry.levels)]
-                    merged = Entry(entry.runs, entry.levels)
-                    for known in (*map(Entry.decode, old), entry):
-                        merged.absorb(known)
-                    new = merged.encode()
-                    self.tell(merged)
+                    return self._merge_into(path, entry)
                 except Damaged as error:
                     if not path.exists():
                         raise
                     self._damaged(path, error)
-                    continue
-                if old != [new]:
-                    write_records(path, [*(r for r in records if r not in old), new])
-                return old != [new]
         raise AssertionError("unreachable")
+
+    def _merge_into(self, path: Path, entry: Entry) -> bool:
+        records = _rewritable(path) if path.exists() else []
+        old = [record for record in records if (record["runs"], tuple(record["levels"])) == (entry.runs, entry.levels)]
+        merged = Entry(entry.runs, entry.levels)
+        for known in (*map(Entry.decode, old), entry):
+            merged.absorb(known)
+        new = merged.encode()
+        self.tell(merged)
+        if old == [new]:
+            return False
+        others = [record for record in records if record not in old]
+        write_records(path, [*others, new])
+        return True
+
+    def amend(self, runs: int, amended: Mapping[str, Json]) -> None:
+        """Replace records of one run count, given by their checksums in the present format. One that has changed
+        meanwhile stays as it is. May raise OSError."""
+        with self._locked(_LOCK_SECONDS):
+            for path in self.files(runs):
+                try:
+                    records = _rewritable(path)
+                except Damaged as error:
+                    self._damaged(path, error)
+                    continue
+                if any(record["checksum"] in amended for record in records):
+                    write_records(path, [amended.get(record["checksum"], record) for record in records])

@@ -1,11 +1,11 @@
 """The catalogue as a flat list: one row for each request that has a stored answer."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from itertools import chain
 
 from ..analysis.errors import MAX_RUNS
-from ..analysis.proofs.ranking import ELIGIBLE_SHARE
+from ..analysis.proofs.ranking import ELIGIBLE_SHARE, Standings
 from ..analysis.requests.notation import format_structure
 from ..analysis.requests.options import format_flags
 from ..analysis.requests.request import Request
@@ -13,6 +13,8 @@ from .catalog import Catalog
 from .entry import Entry
 from .keys import decode_request
 from .record import Damaged, Json, record_name
+from .result import status_of
+from .withdrawal import has_withdrawn
 
 
 @dataclass
@@ -28,34 +30,49 @@ class Listed:
     reason: str | None = None
 
 
-def _rows(record: Json, max_class: int | None) -> Iterator[tuple[Request, Listed]]:
-    runs, levels = record["runs"], record["levels"]
+def _rows(record: Json) -> Iterator[tuple[Request, Listed]]:
+    is_outdated = has_withdrawn(record)
+    entry = None
     for result in record["results"]:
-        request = decode_request(runs, levels, result["request"])
-        row = Listed(
-            runs,
-            levels,
-            " ".join([request.notation, *format_flags(request)]),
-            result["status"],
-            result["optimal"],
-        )
-        if result["request"]:
-            standings = Entry.decode(record).standings(request)
-            row.optimal = standings.optimal
-            row.status = "found" if standings.front else "infeasible" if standings.refutation else "unknown"
-            row.reason = standings.refutation.reason if standings.refutation else None
-            if best := standings.best:
-                row.classes, row.d_efficiency = (
-                    list(map(list, best.assessment.factor_classes)),
-                    round(best.assessment.d_efficiency, 6),
-                )
-        elif plans := record["plans"]:  # the common case, read from the stored figures
-            least = max(plan["d_efficiency"] for plan in plans) * ELIGIBLE_SHARE
-            plan = next(plan for plan in plans if plan["d_efficiency"] >= least - 1e-6)
-            row.classes, row.d_efficiency = plan["classes"], plan["d_efficiency"]
-        row.structure = format_structure(levels, row.classes) if row.classes else None
-        if max_class is None or (row.classes and max(map(len, row.classes)) <= max_class):
-            yield request, row
+        request = decode_request(record["runs"], record["levels"], result["request"])
+        name = " ".join([request.notation, *format_flags(request)])
+        row = Listed(record["runs"], record["levels"], name, result["status"], result["optimal"])
+        if request.options or is_outdated:
+            entry = entry or Entry.decode(record)
+            _fill_from_standings(row, entry.standings(request))
+        elif record["plans"]:  # the common case, and far quicker
+            _fill_from_figures(row, record["plans"])
+        if row.classes:
+            row.structure = format_structure(row.levels, row.classes)
+        yield request, row
+
+
+def _fill_from_standings(row: Listed, standings: Standings) -> None:
+    row.status = status_of(standings)
+    row.optimal = standings.optimal
+    if standings.refutation:
+        row.reason = standings.refutation.reason
+    if best := standings.best:
+        row.classes = list(map(list, best.assessment.factor_classes))
+        row.d_efficiency = round(best.assessment.d_efficiency, 6)
+
+
+def _fill_from_figures(row: Listed, plans: list[Json]) -> None:
+    """The plans are stored with the best structure first."""
+    least = max(plan["d_efficiency"] for plan in plans) * ELIGIBLE_SHARE
+    plan = next(plan for plan in plans if plan["d_efficiency"] >= least - 1e-6)
+    row.classes = plan["classes"]
+    row.d_efficiency = plan["d_efficiency"]
+
+
+def _is_wanted(row: Listed, max_class: int | None, status: str | None) -> bool:
+    if max_class is not None and not (row.classes and max(map(len, row.classes)) <= max_class):
+        return False
+    if status == "optimal":
+        return row.optimal
+    if status == "open":
+        return bool(row.classes) and not row.optimal
+    return status in (None, row.status)
 
 
 def listing(
@@ -68,16 +85,17 @@ def listing(
     status: str | None = None,
 ) -> Iterator[tuple[Request, Listed]]:
     """A status may also be "optimal", or "open" for a plan that is not proved so."""
-    sizes = [runs] if runs or not max_runs else range(1, min(max_runs, MAX_RUNS) + 1)
+    sizes: Iterable[int | None] = [runs]
+    if max_runs and not runs:
+        sizes = range(1, min(max_runs, MAX_RUNS) + 1)
     for record in chain.from_iterable(map(catalog.records, sizes)):
-        if record["runs"] > (max_runs or record["runs"]) or record["levels"][0] > (max_levels or record["levels"][0]):
+        if (max_runs and record["runs"] > max_runs) or (max_levels and record["levels"][0] > max_levels):
             continue
-        if levels in (None, tuple(record["levels"])):
-            try:
-                rows = list(_rows(record, max_class))
-            except (Damaged, LookupError, StopIteration) as error:
-                catalog.warn(f"the record of {record_name(record)} is damaged and was passed over: {error}")
-                continue
-            for request, row in rows:
-                if status in (None, row.status, "optimal" if row.optimal else "open" if row.classes else None):
-                    yield request, row
+        if levels not in (None, tuple(record["levels"])):
+            continue
+        try:
+            rows = list(_rows(record))
+        except (Damaged, LookupError, StopIteration) as error:
+            catalog.warn(f"the record of {record_name(record)} is damaged and was passed over: {error}")
+            continue
+        yield from ((request, row) for request, row in rows if _is_wanted(row, max_class, status))

@@ -1,4 +1,4 @@
-"""A record as JSON: what it must look like, and which of its proofs still count."""
+"""What a record must look like as JSON."""
 
 import hashlib
 import json
@@ -9,18 +9,6 @@ from typing import Any
 from ..analysis.requests.notation import format_levels
 
 Json = dict[str, Any]
-
-# The proofs of format 1 do not say what made them.
-UNRECORDED = "format-1"
-# For each argument that was found wrong, the options that together spoiled its proofs.
-WITHDRAWN: dict[str, set[str]] = {
-    # The method for one pivot took factors for interchangeable that --partial tells apart.
-    UNRECORDED: {"through", "partial"},
-    # It forgot that interactions are adjusted for the blocks.
-    "counting": {"interactions", "blocks"},
-    # Braces, which --through depends on, were dropped from the symmetries and from the catalogue's key.
-    **{name: {"through", "block_sizes"} for name in ("tree", "tied-tree", "terms")},
-}
 
 
 class Damaged(Exception):
@@ -44,29 +32,8 @@ def _is_source(value: Any) -> bool:
 
 
 # A type, a test, a list of one shape, or a dict in which "?" marks an optional key. See schema.json.
-_INDEX, _COUNT = _at_least(0), _at_least(1)
-_REQUEST = {
-    "classes?": [[_INDEX]],
-    "max_class?": _COUNT,
-    "equal_replication?": bool,
-    "replication?": [list],
-    "partial?": [[_INDEX]],
-    "through?": [_INDEX],
-    "blocks?": _COUNT,
-    "forbid?": [[[_INDEX]]],
-    "distinct?": bool,
-    "criterion?": str,
-    "interactions?": [[_INDEX]],
-    "keep?": [[_at_least(-1)]],
-    "block_sizes?": [_COUNT],
-    "through_block?": bool,
-    "strength?": _COUNT,
-    "resolution?": _COUNT,
-    "hard?": [_INDEX],
-    "whole_plots?": _COUNT,
-    "whole_plot_sizes?": [_COUNT],
-    "variance_ratio?": lambda value: type(value) is str and bool(re.fullmatch("[0-9]{1,7}(/[0-9]{1,7})?", value)),
-}
+_INDEX = _at_least(0)
+_COUNT = _at_least(1)
 _PLAN = {
     "factors": [str],
     "classes": [[_INDEX]],
@@ -83,11 +50,12 @@ _PROOF = {
     "floor": _is_merit,
     "source": _is_source,
     "method?": str,
+    "origins?": [str],
     "reason?": str,
 }
-_TIE = {"max_class": _COUNT, "pairs": _INDEX, "merit": _is_merit, "words": [_INDEX], "method?": str}
+_TIE = {"max_class": _COUNT, "pairs": _INDEX, "merit": _is_merit, "words": [_INDEX], "method?": str, "origins?": [str]}
 _RESULT = {
-    "request": _REQUEST,
+    "request": dict,  # `decode_request` checks the options
     "status": str,
     "optimal": bool,
     "proofs": [_PROOF],
@@ -101,19 +69,31 @@ _RECORD = {"runs": _COUNT, "levels": [_at_least(2)], "plans": [_PLAN], "results"
 
 
 def _check_shape(value: Any, shape: Any, name: str) -> None:
-    kind = type(shape) if isinstance(shape, dict | list) else shape
-    if not (type(value) is kind if isinstance(kind, type) else kind(value)):
+    if isinstance(shape, dict | list):
+        fits = type(value) is type(shape)
+    elif isinstance(shape, type):
+        fits = type(value) is shape
+    else:
+        fits = shape(value)
+    if not fits:
         raise Damaged(f"it is malformed: {name} is {json.dumps(value)[:40]}")
-    for item in value if isinstance(shape, list) else ():
-        _check_shape(item, shape[0], name)
-    for key, inner in shape.items() if isinstance(shape, dict) else ():
-        if (field := key.removesuffix("?")) in value or field == key:
-            _check_shape(value.get(field), inner, field)
+    if isinstance(shape, list):
+        for item in value:
+            _check_shape(item, shape[0], name)
+    elif isinstance(shape, dict):
+        for key, inner in shape.items():
+            field = key.removesuffix("?")
+            if field in value or field == key:
+                _check_shape(value.get(field), inner, field)
 
 
 def checksum(record: Json) -> str:
     content = {key: value for key, value in record.items() if key != "checksum"}
     return hashlib.sha256(json.dumps(content, sort_keys=True, separators=(",", ":")).encode()).hexdigest()[:16]
+
+
+def signed(record: Json) -> Json:
+    return record | {"checksum": checksum(record)}
 
 
 def check(record: Json) -> None:
@@ -123,17 +103,17 @@ def check(record: Json) -> None:
     _check_shape(record, _RECORD, "the record")
     if not record["levels"] or any(x["search"] >= len(record["searches"]) for x in record["plans"] + record["results"]):
         raise Damaged("it is malformed: it lacks its levels or a search")
+    for result in record["results"]:
+        if any("origins" in claim and "method" not in claim for claim in result["proofs"]):
+            raise Damaged("it is malformed: a proof has origins and no method")
 
 
-def is_withdrawn(proof: Json, options: Json) -> bool:
-    spoiled = WITHDRAWN.get(proof.get("method", UNRECORDED))
-    return spoiled is not None and spoiled <= options.keys()
-
-
-def has_withdrawn(result: Json) -> bool:
-    """If so, its stored status and its other conclusions do not count either."""
-    ties = [result["tie"]] if "method" in result.get("tie", ()) else []
-    return any(is_withdrawn(proof, result["request"]) for proof in result["proofs"] + ties)
+def claims_of(result: Json) -> list[Json]:
+    """Its proofs, and its tie if that is proved."""
+    claims: list[Json] = list(result["proofs"])
+    if "method" in result.get("tie", ()):
+        claims.append(result["tie"])
+    return claims
 
 
 def record_name(record: Json) -> str:

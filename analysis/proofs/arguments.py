@@ -1,5 +1,6 @@
 """Proofs are off until earned: an argument proves only for the options that its row in the table marks."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 from ..errors import InputError
@@ -52,6 +53,8 @@ patterns      x x x x x x x x x x x x x x . . . . . .
 plain-model   x x x x x x x x x x x x . . . . . . . .
 # It lists the tables of one class with one pivot up to the order of levels, which forbid and keep tell apart.
 through       x x x x x x . . . x . x . . . . . . . .
+# From a request to a stricter one. carrying.py has the rule for each option.
+carry-over    x x x x x x x x x x x x x x x x x x x x
 # It drops a factor or collapses two levels, which a condition on either need not survive.
 neighbour     . . . . . . . . . . . . . . . . . . . .
 
@@ -139,6 +142,17 @@ class Argument:
     def holds_for(self, request: Request) -> bool:
         return request.options <= self.options
 
+    @property
+    def wording(self) -> str:
+        return describe(self.name)
+
+    def built_on(self, request: Request) -> frozenset[str]:
+        """The other arguments that this one applies on its way, for this request."""
+        used, needed = _BUILT_ON.get(self.name, (None, None))
+        if used is None or (needed and needed not in request.options):
+            return frozenset()
+        return frozenset({used})
+
     def require(self, request: Request) -> None:
         if beyond := request.options - self.options:
             raise InputError(f"{flag_of(min(beyond))} cannot be honoured here")
@@ -147,3 +161,64 @@ class Argument:
 ARGUMENTS = {name: Argument(name, options) for name, options in _ROWS["arguments"].items()}
 # The options that each strategy without an argument runs with.
 HANDLES = _ROWS["strategies"]
+
+# For each argument that applies another one: that one, and the option without which it does not.
+_BUILT_ON: dict[str, tuple[str, str | None]] = {
+    "cases": ("replication", None),  # these two go through its list of classes and replications
+    "patterns": ("replication", None),
+    "strength": ("counting-2", None),  # for the arrays of strength 2 that a stronger one holds
+    "counting-2": ("strength", "interactions"),  # orthogonal interactions among four factors need strength 4
+}
+
+# An origin may have been applied to a request that had these options besides the claim's own.
+OPTIONS_OF_ORIGINS = frozenset({"max_class", "equal_replication", "strength"})
+
+# Old catalogues do not say what a proof rests on. Each of these two names stands for all that it could be.
+FORMAT_1 = "format-1"  # the method of every proof in that format
+UNRECORDED = "unrecorded"  # the origin of a `neighbour` proof in formats 2 and 3
+_IN_EVERY_FORMAT = {"counting", "replication", "tree", "cases", "patterns", "plain-model", "neighbour", "carry-over"}
+_STANDS_FOR = {
+    FORMAT_1: _IN_EVERY_FORMAT | {"through"},
+    # A neighbour has no options, so no argument that needs one has proved anything for it.
+    UNRECORDED: _IN_EVERY_FORMAT | {FORMAT_1, "two-level", "counting-2", "tree-2"},
+}
+
+_WORDINGS = {
+    "trivial": "the limits of any plan",
+    "room": "counting runs",
+    "strength": "bounds on strength",
+    "strata": "the bound by strata",
+    "word-bound": "the bound on word lengths",
+    "two-level": "bounds on two-level determinants",
+    "counting": "counting",
+    "replication": "the possible replications",
+    "tree": "exhaustive search",
+    "tied-tree": "exhaustive search of the ties",
+    "terms": "CP-SAT on the terms",
+    "cases": "CP-SAT on classes and replications",
+    "patterns": "CP-SAT on incidence counts",
+    "plain-model": "CP-SAT on the plain model",
+    "through": "the exact method for one pivot",
+    "carry-over": "a looser request",
+    "neighbour": "a smaller request",
+    FORMAT_1: "an argument that was not recorded",
+    UNRECORDED: "an argument that was not recorded",
+}
+
+
+def describe(name: str) -> str:
+    """An argument in a few plain words. A mended one reads as the first of its name does.
+
+    >>> describe("tree"), describe("tree-2"), describe("new")
+    ('exhaustive search', 'exhaustive search', 'new')
+    """
+    first_name = name.rstrip("0123456789").removesuffix("-")
+    return _WORDINGS.get(name) or _WORDINGS.get(first_name, name)
+
+
+def could_rest_on(recorded: Iterable[str]) -> set[str]:
+    """Every argument that a claim with these recorded ones may depend on."""
+    names = set(recorded)
+    for name in names & _STANDS_FOR.keys():
+        names |= _STANDS_FOR[name]
+    return names

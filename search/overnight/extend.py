@@ -2,6 +2,7 @@
 stopped at any moment and a restart goes on from what the catalogue records."""
 
 import datetime
+import math
 import time
 from collections import Counter, deque
 from collections.abc import Callable, Generator, Iterator
@@ -13,26 +14,33 @@ from typing import Any
 import numpy as np
 
 from ...analysis.errors import MAX_FACTORS, InputError, check_limits
+from ...analysis.messages import Message
 from ...analysis.proofs.ranking import Standings
 from ...analysis.requests.notation import format_structure
 from ...analysis.requests.request import Request
+from ...analysis.workers import Workers
 from ...catalog.catalog import Catalog
-from ...catalog.record import has_withdrawn
+from ...catalog.record import Json
+from ...catalog.withdrawal import has_withdrawn
 from ..compiled import loader
 from ..portfolio.policy import ALL_KERNELS
 from ..state import interrupt
 from .claims import Claims
-from .task import Findings, Report, Task
-from .workers import Workers, open_workers
-from .worklist import add_neighbours, level_combinations
+from .neighbours import add_neighbours
+from .origins import trace_origins
+from .task import Findings, Report, Task, run_task
+from .workers import workers_for
+from .worklist import level_combinations
 
 GLANCE = 0.25  # seconds: enough for a first plan, which every case gets before any gets more
 FIRST_BUDGET = 2.0  # most cases that are ever proved are proved in this
 GROWTH = 2
 _NEARLY = 0.9  # a search that had this share of a budget need not be repeated
+_LEAST_SECONDS = 0.1  # for a task that starts at the deadline: enough for bounds and formulas
 _POLL_SECONDS = 0.1
 _MOST_FAILURES = 10  # in a row
 _GRACE_SECONDS = 1.0
+_PROVED = math.inf  # as the effort spent on a case
 
 
 @dataclass
@@ -78,14 +86,31 @@ class Scope:
         return 1 < len(levels) <= self.max_factors and levels[0] <= self.max_levels
 
 
+def _effort_on(record: Json) -> float:
+    """What has been spent on a record's request with no options."""
+    result = next((result for result in record["results"] if not result["request"]), None)
+    if result is None or not record["plans"]:
+        return 0.0
+    if has_withdrawn(record):
+        return GLANCE
+    if result["optimal"]:
+        return _PROVED
+    return max(float(result["effort"]), GLANCE)
+
+
 class Extension:
     def __init__(self, catalog: Catalog, scope: Scope, seconds: float, watch: Callable[[Summary], None]) -> None:
         check_limits(runs=scope.max_runs, levels=scope.max_levels)
         if scope.max_runs < max(3, scope.min_runs) or min(scope.max_levels, scope.max_factors) < 2:
             raise InputError(
-                "--max-runs must be at least 3 and --min-runs, and --max-levels and --max-factors at least 2"
+                Message(
+                    "{--max-runs} must be at least 3 and {--min-runs}, "
+                    "and {--max-levels} and {--max-factors} at least 2"
+                )
             )
-        self.catalog, self.scope, self.watch = catalog, scope, watch
+        self.catalog = catalog
+        self.scope = scope
+        self.watch = watch
         self.started = time.monotonic()
         self.deadline = self.started + seconds
         self.summary = Summary(cases=scope.size(), warnings=catalog.warnings)
@@ -98,18 +123,23 @@ class Extension:
         efforts: dict[tuple[int, ...], float] = {}
         for layer in self.catalog.layers:
             for record in layer.intact_records(runs):
-                for result in (result for result in record["results"] if not result["request"]):
-                    levels = tuple(record["levels"])
-                    effort = max(result["effort"], GLANCE) if record["plans"] else 0.0
-                    proved = result["optimal"] and not has_withdrawn(result)
-                    efforts[levels] = max(efforts.get(levels, 0.0), float("inf") if proved else effort)
+                levels = tuple(record["levels"])
+                efforts[levels] = max(efforts.get(levels, 0.0), _effort_on(record))
         return efforts
 
+    def _trace_origins(self) -> None:
+        for runs in range(self.scope.min_runs, self.scope.max_runs + 1):
+            if interrupt.requested() or time.monotonic() > self.deadline:
+                return
+            traced, untraced = trace_origins(self.catalog, runs)
+            if traced:
+                self._log(f"{runs} runs: the origins of {traced} older proofs were traced, and of {untraced} not")
+
     def _count_open(self) -> int:
-        scope, proved = self.scope, 0
-        for runs in range(scope.min_runs, scope.max_runs + 1):
+        proved = 0
+        for runs in range(self.scope.min_runs, self.scope.max_runs + 1):
             efforts = self._progress(runs).items()
-            proved += sum(effort == float("inf") and scope.holds(levels) for levels, effort in efforts)
+            proved += sum(effort == _PROVED and self.scope.holds(levels) for levels, effort in efforts)
         return self.summary.cases - proved
 
     def _tasks(self) -> Iterator[tuple[Task, Standings] | None]:
@@ -120,11 +150,17 @@ class Extension:
             for runs in range(self.scope.min_runs, self.scope.max_runs + 1):
                 efforts = self._progress(runs)
                 for request in self.scope.requests(runs):
-                    any_open |= (spent := efforts.get(request.levels, 0.0)) < float("inf")
-                    if spent < _NEARLY * budget and not (yield from self._claim(request, budget, turn)):
+                    spent = efforts.get(request.levels, 0.0)
+                    any_open |= spent < _PROVED
+                    if spent >= _NEARLY * budget:
+                        continue
+                    is_dealt_with = yield from self._claim(request, budget, turn)
+                    if not is_dealt_with:
                         taken.append(request)
             while taken:
-                if not (yield from self._claim(request := taken.popleft(), budget, turn)):
+                request = taken.popleft()
+                is_dealt_with = yield from self._claim(request, budget, turn)
+                if not is_dealt_with:
                     taken.append(request)
                     yield None
             if not any_open:
@@ -141,7 +177,8 @@ class Extension:
         else:
             known = Standings(request, list(before.front), list(before.proofs), list(before.ties))
             add_neighbours(self.catalog, known)
-            yield Task(Findings.of(known), min(budget, max(0.1, self.deadline - time.monotonic())), seed), before
+            left = max(_LEAST_SECONDS, self.deadline - time.monotonic())
+            yield Task(Findings.of(known), min(budget, left), seed), before
         return True
 
     def _log(self, message: str) -> None:
@@ -169,7 +206,8 @@ class Extension:
             return
         self.catalog.remember(after, report.effort, report.settled, report.provenance)
         self._failures = 0
-        old, best = before.best, after.best
+        old = before.best
+        best = after.best
         changes = Counter(
             new=old is None and best is not None,
             improved=old is not None and best is not None and best.score != old.score,
@@ -180,11 +218,9 @@ class Extension:
         summary.improved += changes["improved"]
         summary.proved += changes["proved"]
         summary.open -= changes["proved"]
-        plan = (
-            f"{format_structure(request.levels, best.assessment.classes)}, D {best.assessment.d_efficiency:.4f}"
-            if best
-            else "no plan"
-        )
+        plan = "no plan"
+        if best:
+            plan = f"{format_structure(request.levels, best.assessment.classes)}, D {best.assessment.d_efficiency:.4f}"
         self._log(f"{name}: {plan}; {', '.join(+changes) or 'unchanged'} ({report.effort:.1f} s)")
 
     def _fail(self, name: str, error: Exception) -> None:
@@ -195,13 +231,15 @@ class Extension:
             raise InputError(f"{_MOST_FAILURES} searches in a row failed, the last with {error!r}")
 
     def _work(self, workers: Workers) -> None:
-        tasks, exhausted = self._tasks(), False
+        tasks = self._tasks()
+        exhausted = False
         upcoming: tuple[Task, Standings] | None = None
         while (left := self.deadline - time.monotonic()) > -_GRACE_SECONDS and not interrupt.requested():
             # One task is prepared ahead, so that a worker never waits for the catalogue.
             finished = [future for future in self._running if future.done()]
             if upcoming and left > 0 and len(self._running) - len(finished) < workers.capacity:
-                self._running[workers.submit(upcoming[0])], upcoming = upcoming, None
+                self._running[workers.submit(run_task, upcoming[0])] = upcoming
+                upcoming = None
             elif finished:
                 self._collect(finished[0])
             elif (exhausted or left <= 0) and not self._running:
@@ -224,14 +262,16 @@ class Extension:
             self.catalog.user.root.mkdir(parents=True, exist_ok=True)
             summary.open = self._count_open()
             self._log(f"start: {summary.open} of {summary.cases} cases are open in {self.scope}")
+            self._trace_origins()
             if scheduler is None:  # compile once for all workers, and not at the time limit's expense
                 compiling = time.monotonic()
                 loader.wait(ALL_KERNELS, lambda: not interrupt.requested())
                 self.deadline += max(0.0, time.monotonic() - compiling - _GRACE_SECONDS)
-            with open_workers(workers, scheduler) as pool:
+            with workers_for(workers, scheduler) as pool:
                 self._work(pool)
             summary.interrupted = interrupt.requested()
-            summary.open = summary.open if summary.interrupted else self._count_open()  # others may have helped
+            if not summary.interrupted:
+                summary.open = self._count_open()  # others may have helped
         except KeyboardInterrupt:
             summary.interrupted = True
         except OSError as error:

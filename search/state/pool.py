@@ -50,13 +50,16 @@ class Clock:
     """The deadline of a search, and the solvers to interrupt when it ends."""
 
     def __init__(self, deadline: float, is_stopped: Callable[[], bool] = interrupt.requested) -> None:
-        self.deadline, self._is_stopped = deadline, is_stopped
+        self.deadline = deadline
+        self._is_stopped = is_stopped
         self.stopped = threading.Event()
         self.solvers: set[Any] = set()
 
     @property
     def remaining(self) -> float:
-        return 0.0 if self.stopped.is_set() or self._is_stopped() else max(0.0, self.deadline - time.monotonic())
+        if self.stopped.is_set() or self._is_stopped():
+            return 0.0
+        return max(0.0, self.deadline - time.monotonic())
 
     def tick(self) -> None:
         if not self.remaining:
@@ -101,14 +104,20 @@ class Pool:
     """With `claims`, the aim is not the best plan but to prove that those regions are empty."""
 
     def __init__(self, request: Request, settings: Settings, clock: Clock, claims: list[Region] | None = None) -> None:
-        self.request, self.settings, self.clock, self._claims = request, settings, clock, claims
+        self.request = request
+        self.settings = settings
+        self.clock = clock
+        self._claims = claims
         self.problem = Problem(request)
         self.standings = Standings(request)
         # The walks that climb the determinant follow these plans, and so take the same way under either criterion.
-        self.by_determinant = self.standings if request.criterion == "D" else Standings(replace(request, criterion="D"))
+        self.by_determinant = self.standings
+        if request.criterion != "D":
+            self.by_determinant = Standings(replace(request, criterion="D"))
         self.lock = threading.RLock()
         self.open: dict[Shape, Merit] = {}  # the lowest floor still open in each shape
-        self.hints, self.log = Hints(), Log()
+        self.hints = Hints()
+        self.log = Log()
         self._memos: dict[object, object] = {}
         self.library: Library | None = None  # the stored plans, if they may be used
         self.delegate: Delegate | None = None  # None inside a delegated search
@@ -122,11 +131,12 @@ class Pool:
 
     @property
     def finished(self) -> bool:
+        if not self.open:
+            return True
         if phase := self._polishing:
-            return not self.open or self.spent >= phase.patience + _PERSISTENCE * phase.spent_at_gain
-        return not self.open or (
-            bool(self.standings.front) and (self.settings.first or time.monotonic() > self.wrap_up)
-        )
+            return self.spent >= phase.patience + _PERSISTENCE * phase.spent_at_gain
+        any_plan_will_do = self.settings.first or time.monotonic() > self.wrap_up
+        return any_plan_will_do and bool(self.standings.front)
 
     def start_polishing(self, patience: float, shape: Shape | None = None) -> None:
         """From now on the only open shape is the best plan's, until nothing can win a tie with it, or else
@@ -163,36 +173,44 @@ class Pool:
                 model = self.by_determinant.request.model
                 self.by_determinant.add(replace(candidate, assessment=replace(candidate.assessment, model=model)))
             before = self.standings.best
-            if not self.clock.stopped.is_set() and self.standings.add(candidate):
-                if self.standings.best is not before:
-                    best = self.standings.best or candidate
-                    if self._polishing:
-                        self._polishing.spent_at_gain = self.spent
-                    if before is None or before.score != best.score:
-                        self.log.trace.append((time.monotonic() - self.log.started, best.assessment.d_efficiency))
-                self._refresh()
+            if self.clock.stopped.is_set() or not self.standings.add(candidate):
+                return
+            best = self.standings.best
+            assert best is not None
+            if best is not before and self._polishing:
+                self._polishing.spent_at_gain = self.spent
+            if before is None or before.score != best.score:
+                self.log.trace.append((time.monotonic() - self.log.started, best.assessment.d_efficiency))
+            self._refresh()
 
     def prove(self, proof: Proof) -> None:
         """Take over a proof that was made earlier."""
         with self.lock:
-            self.standings.prove(proof)
-            self._refresh()
+            if not proof.rests_on(self.distrusted):
+                self.standings.prove(proof)
+                self._refresh()
+
+    def _heeds(self, argument: Argument) -> bool:
+        """Whether a conclusion by this argument counts now."""
+        used = {argument.name} | argument.built_on(self.request)
+        return self.distrusted.isdisjoint(used) and not self.clock.stopped.is_set()
 
     def conclude(self, argument: Argument, region: Region, source: str, reason: str) -> None:
         with self.lock:
-            if argument.name not in self.distrusted and not self.clock.stopped.is_set():
+            if self._heeds(argument):
                 self.standings.conclude(argument, region, source, reason)
                 self._refresh()
 
     def settle_tie(self, argument: Argument) -> None:
         with self.lock:
-            if argument.name not in self.distrusted and not self.clock.stopped.is_set():
+            if self._heeds(argument):
                 self.standings.settle_tie(argument)
                 if self._polishing:
                     self._polishing.has_seen_all_ties = True
                 self._refresh()
 
     def distrust(self, methods: Iterable[str]) -> None:
+        """Withdraw all that rests on these arguments, and take nothing more from them."""
         with self.lock:
             self.distrusted.update(methods)
             self.standings.withdraw(self.distrusted)
@@ -203,39 +221,60 @@ class Pool:
             self.log.warnings.append(message)
 
     def _refresh(self) -> None:
-        while method := self.standings.contradiction():
-            self.warn(f"a verified plan contradicts a proof by {method}, which is a bug; its proofs were withdrawn")
-            self.distrusted.add(method)
-            self.standings.withdraw(self.distrusted)
-        if (phase := self._polishing) and phase.shape:
-            self.open = {phase.shape: self.standings.highest_merit(*phase.shape)}
-            return
-        if phase and (best := self.standings.best):
-            is_open = WORD_BOUND.name not in self.distrusted and not self.standings.minimum_aberration
-            if is_open and has_least_aberration(best.assessment, self.request):
-                self.standings.settle_tie(WORD_BOUND)
-            tie = self.standings.tie
-            is_settled = (
-                tie and tie.method and (phase.has_seen_all_ties or has_fewest_repeats(best.assessment, self.request))
+        """Work out anew which shapes are open."""
+        while claim := self.standings.contradiction():
+            self.warn(
+                f"a verified plan contradicts a proof by {claim.method}, which is a bug; its proofs were withdrawn"
             )
-            self.open = {} if is_settled else {best.score.shape: best.assessment.merit}
-            return
+            self.distrusted |= claim.arguments  # the fault may lie in any of them
+            self.standings.withdraw(self.distrusted)
+        phase = self._polishing
+        if phase and phase.shape:
+            self.open = {phase.shape: self.standings.highest_merit(*phase.shape)}
+        elif phase and (best := self.standings.best):
+            self.open = self._open_to_polishing(phase, best)
+        else:
+            self.open = self._open_to_search()
+
+    def _open_to_polishing(self, phase: _Polishing, best: Candidate) -> dict[Shape, Merit]:
+        """The best plan's shape, unless nothing can win a tie with that plan."""
+        tries_bound = WORD_BOUND.name not in self.distrusted and not self.standings.minimum_aberration
+        if tries_bound and has_least_aberration(best.assessment, self.request):
+            self.standings.settle_tie(WORD_BOUND)
+        tie = self.standings.tie
+        if tie and tie.method and (phase.has_seen_all_ties or has_fewest_repeats(best.assessment, self.request)):
+            return {}
+        return {best.score.shape: best.assessment.merit}
+
+    def _open_to_search(self) -> dict[Shape, Merit]:
+        if self.request.n < self.request.fewest_runs:
+            return {}
+        if self._claims is None:
+            regions = self.standings.rivals()
+        elif any(self.standings.highest_merit(*claim.shape) > claim.floor for claim in self._claims):
+            return {}  # a plan has refuted a claim
+        else:
+            regions = self._claims
         floors: dict[Shape, Merit] = {}
-        for region in self.standings.rivals() if self._claims is None else self._claims:
+        for region in regions:
             if self.standings.proof_of(region) is None:
                 floors.setdefault(region.shape, region.floor)
-        if any(self.standings.highest_merit(*claim.shape) > claim.floor for claim in self._claims or ()):
-            floors.clear()
-        self.open = {} if self.request.n < self.request.fewest_runs else floors
+        return floors
 
 
 class Target:
-    """One open shape, as a strategy sees it. Its floor rises as better plans turn up."""
+    """One open shape, as a strategy sees it. Its floor rises as better plans turn up.
+
+    The floor comes from plans and never from a proof, and a strategy states the floor that it has covered. So what it
+    proves rests on no other proof in the pool."""
 
     def __init__(self, pool: Pool, shape: Shape, stream: Sequence[int], argument: Argument | None = None) -> None:
         self._argument = argument
         self.methods = {argument.name} if argument else set()  # the arguments that its strategy has used
-        self.pool, self.problem, self.clock, self.shape = pool, pool.problem, pool.clock, shape
+        self.pool = pool
+        self.problem = pool.problem
+        self.clock = pool.clock
+        self.shape = shape
         self.max_class, self.max_pairs = shape
         self._seed = [pool.settings.seed, *shape, *stream]
         self.seen_floor: Merit = 0

@@ -3,21 +3,23 @@
 import math
 
 from ...analysis.core.aberration import coincidences, repeated_runs
-from ...analysis.proofs.arguments import ANY, Argument
+from ...analysis.proofs.arguments import ARGUMENTS
 from ...analysis.proofs.verify import Assessment
 from ...analysis.requests.request import Request
 
-# It compares the plan with all plans of its size, so no option can weaken it.
-WORD_BOUND = Argument("word-bound", ANY)
+WORD_BOUND = ARGUMENTS["word-bound"]
 
 
 def has_least_aberration(assessment: Assessment, request: Request) -> bool:
     """The blocks' word lengths sum to a multiple of the identical pairs of runs within blocks, less what the plan's
     own word lengths settle. So if only their longest occurs, it is enough that no block repeats a run."""
-    absorbed, plan = assessment.block_words(request.groups()), assessment.plan
-    is_last_only = len(absorbed) >= plan.factors and not any(absorbed[: plan.factors - 1])
-    spares_all = not any(absorbed) or (is_last_only and not repeated_runs(plan.array, request.groups()))
-    return spares_all and _has_least_words(assessment)
+    plan = assessment.plan
+    absorbed = assessment.block_words(request.groups())
+    if any(absorbed):
+        is_last_only = len(absorbed) >= plan.factors and not any(absorbed[: plan.factors - 1])
+        if not is_last_only or repeated_runs(plan.array, request.groups()):
+            return False
+    return _has_least_words(assessment)
 
 
 def _has_least_words(assessment: Assessment) -> bool:
@@ -27,11 +29,13 @@ def _has_least_words(assessment: Assessment) -> bool:
     word occurs, it is enough that the runs are repeated as evenly as they can be. And for balanced
     factors of one level count, the pattern ranks plans as the moments of their runs' coincidences do,
     whose mean is fixed (Xu, 2003). So it is enough that the coincidences differ by at most one."""
-    plan, pattern = assessment.plan, assessment.words
+    plan = assessment.plan
+    pattern = assessment.words
     if not pattern or (profiles := coincidences(plan)) is None:
         return False
     if len(pattern) >= plan.factors and not any(pattern[: plan.factors - 1]):
-        copies, rest = divmod(plan.runs, combinations := math.prod(plan.levels))
+        combinations = math.prod(plan.levels)
+        copies, rest = divmod(plan.runs, combinations)
         if profiles[max(profiles)] == combinations * copies**2 + rest * (2 * copies + 1):
             return True
     profiles[max(profiles)] -= plan.runs  # each run with itself

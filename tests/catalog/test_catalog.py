@@ -141,9 +141,9 @@ def test_shipped_ties_are_proved_again(cli):
 def test_a_newer_format_is_refused(cli, user_catalog):
     cli(SIX)
     [path] = user_catalog.glob("*/*.json")
-    path.write_text('{"format": 4}')
+    path.write_text('{"format": 5}')
     outcome = cli(SIX)
-    assert (outcome.code, "upgrade mepsat" in outcome.err, path.read_text()) == (2, True, '{"format": 4}')
+    assert (outcome.code, "upgrade mepsat" in outcome.err, path.read_text()) == (2, True, '{"format": 5}')
 
 
 def test_find_answers_when_nothing_can_be_stored(cli, tmp_path):

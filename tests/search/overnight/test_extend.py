@@ -18,8 +18,9 @@ from mepsat.analysis.proofs.ranking import Standings
 from mepsat.analysis.requests.request import Request
 from mepsat.catalog.catalog import Catalog
 from mepsat.search.overnight.extend import Extension, Scope
+from mepsat.search.overnight.neighbours import add_neighbours
 from mepsat.search.overnight.task import Findings, run_task
-from mepsat.search.overnight.worklist import add_neighbours, level_combinations
+from mepsat.search.overnight.worklist import level_combinations
 
 EXTEND = "catalog extend --no-shipped --json --workers 2 --time-limit 5m --max-runs"
 
@@ -77,7 +78,9 @@ def test_signals_lose_nothing_and_a_restart_resumes(start, cli, user_catalog):
 def test_a_dying_worker_costs_only_its_task(start, user_catalog):
     process = start(f"{EXTEND} 7")
     wait_for(lambda: stored(user_catalog))
-    next(child for child in psutil.Process(process.pid).children() if "spawn_main" in " ".join(child.cmdline())).kill()
+    next(
+        child for child in psutil.Process(process.pid).children() if "analysis.processes" in " ".join(child.cmdline())
+    ).kill()
     summary = json.loads(process.communicate(timeout=120)[0])
     assert (summary["open"], summary["failed"] <= 1, len(stored(user_catalog))) == (0, True, summary["cases"])
 
