@@ -3,7 +3,6 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
-from itertools import accumulate
 
 import numpy as np
 
@@ -17,7 +16,7 @@ def group_of(sizes: Sequence[int]) -> IntArray:
 
 @dataclass(frozen=True)
 class Grouping:
-    """The runs in consecutive groups of these sizes.
+    """The runs in groups of these sizes. The groups follow each other, unless `members` gives each run's group.
 
     A *fixed* grouping has a parameter for each group, as blocks do. A *random* one, such as whole plots, has effects
     whose variance is `ratio` times that of a run. The `hard` factors keep one level within each group. In a
@@ -27,6 +26,12 @@ class Grouping:
     ratio: Fraction | None = None
     hard: tuple[int, ...] = ()
     is_balanced: bool = False
+    members: tuple[int, ...] = ()
+
+    @classmethod
+    def of(cls, members: IntArray, ratio: Fraction | None = None) -> "Grouping":
+        """From each run's group, as in a file of results."""
+        return cls(tuple(np.bincount(members).tolist()), ratio, members=tuple(members.tolist()))
 
     @property
     def is_random(self) -> bool:
@@ -38,7 +43,7 @@ class Grouping:
 
     @property
     def group_of(self) -> IntArray:
-        return group_of(self.sizes)
+        return np.array(self.members) if self.members else group_of(self.sizes)
 
     def indicators(self) -> FloatArray:
         """A column for each group."""
@@ -50,7 +55,7 @@ class Grouping:
         >>> Grouping((2, 2, 4)).lies_within(Grouping((4, 4))), Grouping((3, 5)).lies_within(Grouping((4, 4)))
         (True, False)
         """
-        return set(accumulate(outer.sizes)) <= set(accumulate(self.sizes))
+        return len(set(zip(self.group_of.tolist(), outer.group_of.tolist(), strict=True))) == self.count
 
 
 def blocks_among(groupings: Iterable[Grouping]) -> Grouping | None:

@@ -6,7 +6,7 @@ diagonal of X'X (Henderson's equations). Eliminating them then leaves X'V^-1 X, 
 """
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cache, cached_property, lru_cache
@@ -131,10 +131,14 @@ class Model:
         """Each term's columns."""
         return [slice(a, b) for a, b in pairwise(np.cumsum([0, *self.widths(levels)]).tolist())]
 
+    def columns(self, array: IntArray, codings: Sequence[FloatArray], without: Collection[Term] = ()) -> FloatArray:
+        """The terms side by side, but for any that are pooled into error."""
+        return term_columns(array, codings, [term for term in self.terms(array.shape[1]) if term not in without])
+
     def nuisance(self, runs: int) -> FloatArray:
         """The indicators of the random groups, and then those of the blocks. Without blocks, all runs form one."""
         random = [grouping for grouping in self.groupings if grouping.is_random]
-        fixed = Grouping(self.blocks or (runs,))
+        fixed = blocks_among(self.groupings) or Grouping((runs,))
         return np.hstack([grouping.indicators() for grouping in (*random, fixed)])
 
     def prior(self) -> list[Fraction]:
@@ -175,7 +179,7 @@ class Model:
 
     def gram(self, plan: Plan, codings: Sequence[FloatArray] | None = None) -> IntArray:
         """`gram_scale` times X'X, for the nuisance columns and then the terms, by default as indicators."""
-        terms = term_columns(plan.array, codings or list(map(indicators, plan.levels)), self.terms(plan.factors))
+        terms = self.columns(plan.array, codings or list(map(indicators, plan.levels)))
         return self._whole_gram(np.hstack([self.nuisance(plan.runs), terms]))
 
     def _whole_gram(self, x: FloatArray) -> IntArray:
