@@ -11,8 +11,10 @@ import click
 from ..analysis.errors import InputError
 from ..analysis.options import Option, Takes
 from ..analysis.requests.notation import caret_hint
-from ..analysis.requests.options import RequestOptions, make_request
+from ..analysis.requests.options import parse_factors
 from ..analysis.requests.request import Request
+from ..analysis.requests.table import REQUEST_OPTIONS
+from ..api import asking
 from ..formats.reading.grid import Reading
 from ..search.state import interrupt
 
@@ -69,43 +71,7 @@ _encoding = click.option("--encoding", help="The file's encoding, if it is not d
 _sheet = click.option("--sheet", metavar="NAME|K", help="The sheet of a workbook to read.")
 _transpose = click.option("--transpose", is_flag=True, help="The file has one factor a row.")
 
-conditions = _all_of(
-    click.option("--max-class", type=int, metavar="K", help="No class has more than K factors; 1 is orthogonal."),
-    click.option("--equal-replication", is_flag=True, help="A factor's levels occur as equally as the runs allow."),
-    click.option("--replication", multiple=True, metavar="A=4,2,2", help="How often each level of A occurs."),
-    click.option(
-        "--partial",
-        multiple=True,
-        metavar="A:B[:K]",
-        help="K contrasts of A (default 1) are orthogonal to B.",
-    ),
-    click.option(
-        "--through",
-        multiple=True,
-        metavar="C",
-        help="The other pairs in C's class are orthogonal through C, or all through Block.",
-    ),
-    click.option(
-        "--blocks", metavar="J|6,4,4", help="J equal blocks with the same replications, or blocks of these sizes."
-    ),
-    click.option("--forbid", multiple=True, metavar="A=2,B=0", help="No run has this combination of levels."),
-    click.option("--distinct", is_flag=True, help="No two runs are the same."),
-    click.option("--criterion", metavar="D|A", help="The efficiency that ranks plans; D by default."),
-    click.option(
-        "--interaction",
-        "--interactions",
-        "interactions",
-        multiple=True,
-        metavar="A:B",
-        help="The model has this term too, of any order; 'all' for every pair.",
-    ),
-    click.option("--strength", type=int, metavar="T", help="Every T factors have proportional frequencies."),
-    click.option("--resolution", metavar="R", help="Strength R - 1 with equal replication, as in 4 or IV."),
-    click.option("--hard", multiple=True, metavar="A,B", help="These factors change only between whole plots."),
-    click.option("--whole-plots", metavar="J|4,4,3", help="J groups of runs with a random effect, or their sizes."),
-    click.option("--variance-ratio", metavar="R", help="Whole-plot variance over run variance; 1 by default."),
-    click.option("--keep", metavar="FILE", help="Runs already made. They come first, and count towards --runs."),
-)
+conditions = flags(REQUEST_OPTIONS)
 aim = _all_of(
     click.option("--effect", type=float, metavar="D", help="Give the power for a difference of D standard deviations."),
     click.option("--alpha", type=float, help="The level of the tests, for --effect; 0.05 by default."),
@@ -147,7 +113,7 @@ writing = _all_of(
 
 
 def condition_values(values: Values) -> Values:
-    return {key: values[key] for key in RequestOptions.__annotations__ if key in values and key != "factors"}
+    return {option.name: values[option.name] for option in REQUEST_OPTIONS if option.name in values}
 
 
 def reading_values(values: Values) -> Values:
@@ -155,28 +121,28 @@ def reading_values(values: Values) -> Values:
     return {"factors": factors, **{key: values[key] for key in ("transpose", "header", "encoding", "array", "sheet")}}
 
 
+def _named_factors(values: Values, how: Reading) -> dict[str, list[str]]:
+    typed = parse_factors(values["factor"])
+    if not values["factors_file"]:
+        return typed
+    from ..formats.reading.factors import read_factors
+
+    listed, notes = read_factors(values["factors_file"], replace(how, transpose=values["transpose"]))
+    warn(notes)
+    if twice := listed.keys() & typed.keys():
+        raise InputError(f"factor {min(twice)!r} is given both in the file and with --factor")
+    return listed | typed
+
+
 def read_request(values: Values, runs: int | None) -> Request:
-    factors: dict[str, list[str]] = {}
     how = Reading(encoding=values["encoding"], sheet=values["sheet"])
-    if values["factor"] or values["factors_file"]:
-        from ..formats.reading.factors import parse_factors, read_factors
-
-        if values["factors_file"]:
-            factors, notes = read_factors(values["factors_file"], replace(how, transpose=values["transpose"]))
-            warn(notes)
-        typed = parse_factors(values["factor"])
-        if twice := factors.keys() & typed.keys():
-            raise InputError(f"factor {min(twice)!r} is given both in the file and with --factor")
-        factors |= typed
+    factors = _named_factors(values, how)
     text = " ".join(values["words"])
-    warn(filter(None, [None if factors else caret_hint(text)]))
-    if values["keep"] is None:
-        return make_request(text or None, runs, factors=factors or None, **condition_values(values))
-    from ..formats.reading.kept import request_with_kept
-
-    kept = request_with_kept(text or None, runs, how, factors=factors or None, **condition_values(values))
-    warn(kept.origin.notes)
-    return kept
+    if not factors and (hint := caret_hint(text.partition(" --")[0])):
+        warn([hint])
+    asked = asking.read_request(text or None, runs, {"factors": factors or None, **condition_values(values)}, how)
+    warn(asked.origin.notes)
+    return asked
 
 
 def echo(text: str, err: bool = False) -> None:

@@ -1,4 +1,7 @@
-"""The paper's notation for level combinations and classes, such as ``{3^2}.{2^2}.2``."""
+"""The paper's notation for level combinations and classes, such as ``{3^2}.{2^2}.2``.
+
+Braces can only hold neighbours. Other classes follow the levels by their factors' letters, as in ``3.2.3:{A,C}``.
+"""
 
 import re
 from collections.abc import Iterable, Sequence
@@ -30,7 +33,15 @@ def parse_notation(text: str) -> tuple[tuple[int, ...], Classes | None]:
     ((3, 3, 2), ((0, 1), (2,)))
     >>> parse_notation("3²·2")
     ((3, 3, 2), None)
+    >>> parse_notation("3.2.3:{A,C}")
+    ((3, 2, 3), ((0, 2), (1,)))
     """
+    counts, colon, lettered = text.partition(":")
+    if colon:
+        if "{" in counts or "{" not in lettered:
+            raise InputError(f"request {text[:60]!r}: write the classes either as in {{3^2}}.2 or as in 3.2.3:{{A,C}}")
+        levels, _ = parse_notation(counts)
+        return levels, parse_classes(lettered, [default_name(f) for f in range(len(levels))])
     try:
         groups = _parse_groups(_plain(text))
     except InputError as error:
@@ -39,6 +50,41 @@ def parse_notation(text: str) -> tuple[tuple[int, ...], Classes | None]:
     position = iter(range(len(levels)))
     classes = tuple(tuple(next(position) for _ in group) for group in groups)
     return levels, classes if "{" in text else None
+
+
+def is_notation(text: str) -> bool:
+    """Whether the text gives level counts, and not factors by their names."""
+    return re.fullmatch(r"[\d\s{}^.,;xX×*·⋅⁰¹²³⁴⁵⁶⁷⁸⁹]*\d[\W\dxX]*(:\{[A-Z,{}]*)?", text) is not None
+
+
+def parse_classes(text: str, names: Sequence[str]) -> Classes | None:
+    """Read classes such as ``{Temp,Time}``. A factor that is not named is a class of its own."""
+    any_name = "|".join(map(re.escape, sorted(names, key=len, reverse=True)))
+    token = re.compile(rf"({any_name})(?!\w)|[{{}}]|[\s.,;]+")
+    groups: list[list[int]] = []
+    is_braced = False
+    at = 0
+    while at < len(text):
+        match = token.match(text, at)
+        if match is None:
+            raise InputError(f"request {text!r}: no factor's name starts at {text[at:]!r}")
+        at = match.end()
+        if match[1] is not None:
+            if not is_braced:
+                groups.append([])
+            groups[-1].append(names.index(match[1]))
+        elif match[0] in "{}":
+            if is_braced == (match[0] == "{"):
+                raise InputError(f"request {text!r}: its braces do not pair up")
+            is_braced = not is_braced
+            groups.append([])
+    if is_braced:
+        raise InputError(f"request {text!r}: '{{' has no closing brace")
+    if "{" not in text:
+        return None
+    named = {f for group in groups for f in group}
+    groups += [[f] for f in range(len(names)) if f not in named]
+    return tuple(sorted(tuple(sorted(group)) for group in groups if group))
 
 
 def _plain(text: str) -> str:
@@ -50,11 +96,15 @@ def _plain(text: str) -> str:
 def _parse_groups(text: str) -> list[list[int]]:
     groups: list[list[int]] = []
     braced: list[int] | None = None
-    at, factors, term_due = 0, 0, True
+    factors = 0
+    term_due = True
+    at = 0
     while at < len(text):
-        char, step = text[at], 1
+        char = text[at]
+        step = 1
         if term := _TERM.match(text, at):
-            levels, count = _number(term[1]), _exponent(term[2], term[3])
+            levels = _number(term[1])
+            count = _exponent(term[2], term[3])
             if levels < 2:
                 raise InputError(f"a factor needs at least 2 levels, not {levels}")
             factors += count
@@ -63,11 +113,13 @@ def _parse_groups(text: str) -> list[list[int]]:
                 groups += [[levels]] * count
             else:
                 braced += [levels] * count
-            step, term_due = len(term[0]), False
+            step = len(term[0])
+            term_due = False
         elif char == "{":
             if braced is not None:
                 raise InputError("braces cannot be nested")
-            braced, term_due = [], True
+            braced = []
+            term_due = True
         elif close := _REPEAT.match(text, at):
             if braced is None:
                 raise InputError("'}' has no opening brace")
@@ -77,7 +129,8 @@ def _parse_groups(text: str) -> list[list[int]]:
             factors += (count - 1) * len(braced)
             check_limits(factors=factors)
             groups += [braced] * count
-            braced, step = None, len(close[0])
+            braced = None
+            step = len(close[0])
         elif char in _SEPARATORS:
             if term_due:
                 raise InputError(f"a level count is missing before {char!r}")
@@ -119,7 +172,7 @@ def format_levels(levels: Iterable[int]) -> str:
 
 
 def format_structure(levels: Sequence[int], classes: Iterable[Sequence[int]]) -> str:
-    """Write level counts class by class.
+    """Write level counts class by class, to describe a plan. That may reorder the factors.
 
     >>> format_structure([3, 3, 2, 2], [[0, 1], [2], [3]])
     '{3^2}.2^2'
@@ -131,6 +184,23 @@ def format_structure(levels: Sequence[int], classes: Iterable[Sequence[int]]) ->
         else:
             parts += ["{" + format_levels(levels[f] for f in members) + "}" for members in same]
     return ".".join(parts)
+
+
+def format_request(levels: Sequence[int], classes: Classes | None) -> str:
+    """The text that `parse_notation` turns back into these levels and classes.
+
+    >>> format_request([2, 2], ((0,), (1,))), format_request([3, 2, 3], ((0, 2), (1,)))
+    ('{2}.{2}', '3.2.3:{A,C}')
+    """
+    if classes is None:
+        return format_levels(levels)
+    ordered = sorted(map(sorted, classes))
+    if len(ordered) == len(levels):
+        return ".".join(f"{{{a}}}" for a in levels)
+    if [f for members in ordered for f in members] == list(range(len(levels))):
+        return format_structure(levels, ordered)
+    lettered = ["{" + ",".join(map(default_name, members)) + "}" for members in ordered if len(members) > 1]
+    return format_levels(levels) + ":" + "".join(lettered)
 
 
 def caret_hint(text: str) -> str | None:

@@ -1,76 +1,30 @@
 """What an experimenter asks for."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, fields, replace
-from fractions import Fraction
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 from ..core.groupings import Grouping, blocks_among, plots_among
-from ..core.model import Model, Term, hierarchy
-from ..core.plan import FREE, Classes
+from ..core.model import Model, Term
+from ..core.plan import Classes
 from ..errors import InputError
 from .layout import resolve_groupings
-from .notation import default_name, format_levels, format_structure
+from .notation import format_request
 from .structure import Structure
+from .table import ROWS, Fields
+from .table import Combination as Combination
+from .table import Origin as Origin
+from .table import Vector as Vector
 from .validation import validate
+from .words import format_settings
 
-Vector = tuple[int, ...]
-Combination = tuple[tuple[int, int], ...]
-
-
-@dataclass(frozen=True)
-class Origin:
-    """Where kept runs come from: the file, each run's place in it, and its columns of results."""
-
-    source: str = ""
-    places: tuple[str, ...] = ()
-    results: tuple[tuple[str, tuple[str, ...]], ...] = ()
-    notes: tuple[str, ...] = ()
+# Every option, with its default.
+OPTIONS = {name: row.default for name, row in ROWS.items()}
 
 
 @dataclass(frozen=True)
-class Request:
-    """A level combination with the conditions on its plan. Factors and levels are indices.
-
-    `replication` holds (factor, vector), `partial` holds (A, B, K), and each entry of `forbid` holds
-    (factor, level) pairs. `keep` holds the plan's first runs. `blocks` counts balanced blocks, and is 1
-    with `block_sizes`. Likewise `whole_plots` is a count, and 0 with `whole_plot_sizes`; with neither, `hard`
-    factors have their whole plots chosen for them.
-
-    `names`, `labels`, `values` (the levels as given, before they became text) and
-    `origin` are for display and take no part in comparisons.
-    """
-
-    levels: tuple[int, ...]
-    runs: int | None = None
-    classes: Classes | None = None
-    max_class: int | None = None
-    equal_replication: bool = False
-    replication: tuple[tuple[int, Vector], ...] = ()
-    partial: tuple[tuple[int, int, int], ...] = ()
-    through: tuple[int, ...] = ()
-    blocks: int = 1
-    forbid: tuple[Combination, ...] = ()
-    names: tuple[str, ...] = field(default=(), compare=False)
-    labels: tuple[tuple[str, ...], ...] = field(default=(), compare=False)
-    values: tuple[tuple[object, ...], ...] = field(default=(), compare=False, repr=False)
-    distinct: bool = False
-    criterion: str = "D"
-    interactions: tuple[Term, ...] = ()
-    keep: tuple[Vector, ...] = ()
-    block_sizes: Vector = ()
-    through_block: bool = False
-    origin: Origin = field(default=Origin(), compare=False, repr=False)
-    strength: int = 0
-    resolution: int = 0
-    hard: tuple[int, ...] = ()
-    whole_plots: int = 0
-    whole_plot_sizes: Vector = ()
-    variance_ratio: Fraction = Fraction(1)
-
-    @property
-    def factors(self) -> int:
-        return len(self.levels)
+class Request(Fields):
+    """A level combination with the conditions on its plan. `table.py` lists its fields."""
 
     @cached_property
     def options(self) -> frozenset[str]:
@@ -78,10 +32,16 @@ class Request:
         return frozenset(name for name, default in OPTIONS.items() if getattr(self, name) != default)
 
     @property
+    def implied_runs(self) -> int | None:
+        """The run count that an option fixes, as the sizes of blocks do."""
+        counts = (row.kind.implied_runs(getattr(self, name)) for name, row in ROWS.items() if name in self.options)
+        return next(filter(None, counts), None)
+
+    @property
     def n(self) -> int:
         """The run count, where one must have been stated."""
         if self.runs is None:
-            raise InputError("this needs a run count")
+            raise InputError("this needs a run count", about="--runs")
         return self.runs
 
     @cached_property
@@ -181,13 +141,8 @@ class Request:
     @property
     def singled_out(self) -> set[int]:
         """The factors that an option names, other than in an interaction."""
-        return (
-            {f for f, _ in self.replication}
-            | {f for a, b, _ in self.partial for f in (a, b)}
-            | {*self.through, *self.hard}
-            | {f for combination in self.forbid for f, _ in combination}
-            | {f for run in self.keep[:1] for f, level in enumerate(run) if level != FREE}
-        )
+        named = (ROWS[name].kind.singled_out(getattr(self, name)) for name in self.options)
+        return set().union(*named)
 
     @property
     def clashes(self) -> set[tuple[int, int]]:
@@ -196,51 +151,31 @@ class Request:
 
     @property
     def notation(self) -> str:
-        return format_structure(self.levels, self.classes) if self.classes else format_levels(self.levels)
-
-    def name(self, factor: int) -> str:
-        return self.names[factor] if self.names else default_name(factor)
+        return format_request(self.levels, self.classes)
 
     def term_name(self, term: Term) -> str:
         return ":".join(map(self.name, term))
 
-    def label(self, factor: int, level: int) -> str:
-        return self.labels[factor][level] if self.labels else str(level)
-
     def describe(self, combination: Combination) -> str:
-        return ",".join(f"{self.name(f)}={self.label(f, level)}" for f, level in combination)
+        return format_settings(self, combination)
 
     def select(self, factors: Sequence[int]) -> "Request":
         """The request for these factors, in this order, with the options that concern only them."""
         new = {old: index for index, old in enumerate(factors)}
-        classes = None
-        if self.classes is not None:
-            kept = (tuple(sorted(new[f] for f in members if f in new)) for members in self.classes)
-            classes = tuple(sorted(members for members in kept if members))
-        forbid = (c for c in self.forbid if all(f in new for f, _ in c))
+        options = {name: ROWS[name].kind.select(getattr(self, name), new) for name in self.options}
         return replace(
             self,
             levels=tuple(self.levels[f] for f in factors),
-            classes=classes,
-            replication=tuple(sorted((new[f], r) for f, r in self.replication if f in new)),
-            partial=tuple(sorted((new[a], new[b], k) for a, b, k in self.partial if a in new and b in new)),
-            through=tuple(sorted(new[c] for c in self.through if c in new)),
-            forbid=tuple(sorted(tuple(sorted((new[f], x) for f, x in c)) for c in forbid)),
-            interactions=hierarchy(tuple(sorted(new[f] for f in t)) for t in self.interactions if {*t} <= new.keys()),
-            hard=tuple(sorted(new[f] for f in self.hard if f in new)),
-            keep=tuple(tuple(run[f] for f in factors) for run in self.keep),
             names=tuple(self.name(f) for f in factors),
             labels=tuple(self.labels[f] for f in factors) if self.labels else (),
             values=tuple(self.values[f] for f in factors) if self.values else (),
+            **options,
         )
 
     def relabel(self, factor: int, new: Mapping[int, int]) -> "Request":
         """The request with some levels of one factor renamed, wherever an option names them."""
-        forbid = (tuple((f, new.get(x, x) if f == factor else x) for f, x in c) for c in self.forbid)
-        keep = (
-            run if (x := run[factor]) not in new else (*run[:factor], new[x], *run[factor + 1 :]) for run in self.keep
-        )
-        return replace(self, forbid=tuple(sorted(forbid)), keep=tuple(keep))
+        options = {name: ROWS[name].kind.relabel(getattr(self, name), factor, new) for name in self.options}
+        return replace(self, **options)
 
     def validated(self) -> "Request":
         """Return the request, or raise InputError if it is malformed or contradicts itself."""
@@ -249,7 +184,3 @@ class Request:
 
     def place(self, kept_run: int) -> str:
         return self.origin.places[kept_run] if self.origin.places else f"kept run {kept_run + 1}"
-
-
-# Every option, with its default.
-OPTIONS = {f.name: f.default for f in fields(Request) if f.compare and f.name not in ("levels", "runs")}
