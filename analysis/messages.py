@@ -66,6 +66,13 @@ class Message(str):
         """The sentence, with each option called as `name_of` calls its flag."""
         return _worded(self.parts, name_of)
 
+    def without_subject(self) -> "Message":
+        """Without an opening such as "--hard: ", for a place that shows which option is meant."""
+        match self.parts:
+            case (Mention(), str(text), *rest) if text.startswith(": "):
+                return Message.of(text.removeprefix(": "), *rest)
+        return self
+
     def __add__(self, other: str) -> "Message":
         return Message.of(self, other)
 

@@ -20,7 +20,7 @@ def typed_factors(text: str) -> tuple[dict[str, Any], list[str]]:
     """The argument `request` or `factors` for a text, which may be in any form of a file of factors; and notes."""
     if not text.strip():
         raise InputError("give your factors, each on a line of its own, as in Flour: white, wheat, rye")
-    if re.fullmatch(r"[\d {}^.*x×]+", text.strip()):
+    if re.fullmatch(r"[\d {}^.*x×]+(:\{[A-Z,{}]+)?", text.strip()):
         return {"request": text.strip()}, []
     factors, notes = read_factors(Upload("the list", text.encode("utf-8", "replace")), Reading(encoding="utf-8"))
     return {"factors": factors}, notes

@@ -1,13 +1,14 @@
 """The application, and its guard. It serves one person: no other host name, and no other site's requests."""
 
+from typing import Any
 from urllib.parse import urlsplit
 
 from flask import Flask, Response, abort, render_template, request, send_from_directory
-from jinja2 import ChoiceLoader, FileSystemLoader
+from jinja2 import ChoiceLoader, FileSystemLoader, pass_context
 from werkzeug.exceptions import HTTPException
 
 from ..api.page import MAX_FILE_BYTES, TEMPLATES
-from . import analysing, browsing, planning
+from . import analysing, browsing, fields, planning
 from .searches import Searches
 
 HOST = "127.0.0.1"
@@ -43,11 +44,23 @@ def _problem(error: HTTPException) -> tuple[str, int]:
     return render_template("problem.html", title=error.name, message=message), error.code or 500
 
 
+def _worded(value: Any) -> Any:
+    """Every message that a template prints calls options as the form on its page does."""
+    return fields.worded(value, fields.ANALYSIS if request.blueprint == analysing.pages.name else fields.PLAN)
+
+
+def _sentence(text: str) -> str:
+    words = _worded(text)
+    return f"{words[:1].upper()}{words[1:]}"
+
+
 def create_app(catalog: str | None = None) -> Flask:
     """`catalog` is the user's folder, if it is not the usual one."""
     app = Flask(__name__)
     app.config.update(MAX_CONTENT_LENGTH=MOST_BODY_BYTES, CATALOG=catalog, SEARCHES=Searches(), UPLOADS={})
     app.jinja_env.loader = ChoiceLoader([app.create_global_jinja_loader(), FileSystemLoader(TEMPLATES)])
+    app.jinja_env.finalize = pass_context(lambda _, value: _worded(value))  # the context keeps it for run time
+    app.add_template_filter(_sentence, "sentence")
     app.before_request(_guard)
     app.after_request(_with_headers)
     app.register_error_handler(HTTPException, _problem)

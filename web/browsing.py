@@ -28,11 +28,11 @@ def browse() -> ResponseReturnValue:
         )
         for shelf in shelves:
             texts: dict[str, Any] = fields.texts_of(shelf.request, {})
-            rows.append((shelf, None if shelf.request.keep else url_for("plans.plan", **texts)))
+            rows.append((shelf, url_for("plans.plan", **texts)))
     except BadField as error:
         errors = error.errors
     except api.InputError as error:
-        errors = {"levels": str(error)}
+        errors = {"levels": error.message}
     command = api.as_command("catalog", {"request": "list", **arguments})
     shown = {"rows": rows, "is_cut": len(rows) == _MOST_ROWS, "is_filtered": bool(arguments), "command": command}
     return render_template(

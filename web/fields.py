@@ -6,22 +6,21 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from ..api.page import InputError, Request, format_flags, parse_duration, parse_flags
+from ..api import page as api
+from ..api.page import InputError, Message, Option, Request, Takes
 
 
 @dataclass(frozen=True)
 class Field:
-    """`name` is that of the API's argument. A field that is read by `lines` has one item a line."""
+    """`name` is that of the API's argument, and `flags` are those of the same option in the terminal.
+    A field that is read by `lines` has one item a line."""
 
     name: str
     label: str
     hint: str
     read: Callable[[str], Any] = str
     choices: tuple[tuple[str, str], ...] = ()
-
-    @property
-    def flag(self) -> str:
-        return "--" + self.name.replace("_", "-").replace("interactions", "interaction")
+    flags: tuple[str, ...] = ()
 
     @property
     def is_long(self) -> bool:
@@ -50,42 +49,53 @@ def real(text: str) -> float:
         raise InputError(f"{text!r} is not a number") from None
 
 
-def _flags(text: str) -> dict[str, Any]:
-    options = dict(parse_flags(shlex.split(text)))
+def _is_yes(text: str) -> bool:
+    return text == "yes"
+
+
+def _other_options(text: str) -> dict[str, Any]:
+    options = api.parse_flags(api.split_words(text))
     if "keep" in options:
         raise InputError("the page reads no file by its name; use --keep on the command line")
     return options
 
 
-RUNS = Field("runs", "Runs", "Leave it empty for the fewest that keep all effects independent.", whole)
-EFFECT = Field("effect", "Difference worth finding", "In standard deviations of one run. It gives the power.", real)
-_RESOLUTIONS = (
-    ("", "any"),
-    ("3", "III: main effects are clear of each other"),
-    ("4", "IV: and of two-factor interactions"),
-    ("5", "V: and those are clear of each other"),
-)
-FOLDED = {
-    "Blocks and hard factors": (
-        Field("blocks", "Blocks", "Days or batches: how many, as in 2, or their sizes, as in 6,4,4."),
-        Field("hard", "Factors that are hard to change", "Their names, with commas. They are held within whole plots."),
-        Field("whole_plots", "Whole plots", "How many, or their sizes. Leave it empty to have them chosen."),
-        Field("variance_ratio", "Variance ratio", "Between whole plots over between runs; 1 if you do not know."),
-    ),
-    "Interactions and resolution": (
-        Field(
-            "interactions", "Interactions to estimate", "One a line, as in Oven:Steam, or all for every pair.", lines
-        ),
-        Field("resolution", "Resolution", "What must be clear of what.", str, _RESOLUTIONS),
-    ),
-    "Forbidden combinations": (Field("forbid", "Never run", "One a line, as in Oven=220, Steam=off.", lines),),
-    "More": (
-        Field("centre_points", "Centre points", "More runs in the middle, if all factors have two numbers.", whole),
-        Field("max_class", "Largest class", "How many factors may depend on each other; 1 for none.", whole),
-        Field("time_limit", "Time for the search", "As in 30 or 5m; 10 seconds by default.", parse_duration),
-        Field("more", "Other options", "As on the command line, such as --distinct.", _flags),
-    ),
+_READERS: dict[Takes, Callable[[str], Any]] = {
+    Takes.NOTHING: bool,
+    Takes.YES_OR_NO: _is_yes,
+    Takes.TEXT: str,
+    Takes.TEXTS: lines,
+    Takes.WHOLE: whole,
+    Takes.NUMBER: real,
 }
+
+
+def fields_of(table: Iterable[Option], section: str | None = None) -> tuple[Field, ...]:
+    """The fields that a table of options asks for, or those of one section."""
+    found = []
+    for option in table:
+        form = option.form
+        if form and section in (None, form.section):
+            read = str if form.one_line else _READERS[option.takes]
+            found.append(Field(option.name, form.label, form.hint, read, form.choices, option.flags))
+    return tuple(found)
+
+
+def _own(name: str, label: str, hint: str, read: Callable[[str], Any]) -> Field:
+    """A field for an argument of the search, which is no part of the request."""
+    return Field(name, label, hint, read, flags=("--" + name.replace("_", "-"),))
+
+
+RUNS = _own("runs", "Runs", "Leave it empty for the fewest that keep all effects independent.", whole)
+EFFECT = _own("effect", "Difference worth finding", "In standard deviations of one run. It gives the power.", real)
+_MORE = Field("more", "Other options", "As on the command line, such as --distinct.", _other_options)
+FOLDED = {section: fields_of(api.REQUEST_OPTIONS, section) for section in api.SECTIONS}
+FOLDED[api.SECTIONS[-1]] = (
+    _own("centre_points", "Centre points", "More runs in the middle, if all factors have two numbers.", whole),
+    *FOLDED[api.SECTIONS[-1]],
+    _own("time_limit", "Time for the search", "As in 30 or 5m; 10 seconds by default.", api.parse_duration),
+    _MORE,
+)
 PLAN = (RUNS, EFFECT, *(field for group in FOLDED.values() for field in group))
 ANALYSIS = (
     Field("interactions", "Interactions to fit", "One a line, as in Oven:Steam, or all for every pair.", lines),
@@ -102,47 +112,83 @@ ANALYSIS = (
     ),
     Field("sheet", "Worksheet", "Its name or number, if the runs are not found."),
 )
+# What the page has in place of a flag, where that is no field of its own.
+_ELSEWHERE = {
+    "--aliases": "the table below",
+    "--factor": "“Factors and their levels”",
+    "--transpose": "them as Name: levels",
+}
 
 
 def arguments_of(fields: Iterable[Field], texts: Mapping[str, str]) -> dict[str, Any]:
     arguments: dict[str, Any] = {}
     for field in fields:
+        text = texts.get(field.name, "").strip()
         try:
-            if text := texts.get(field.name, "").strip():
-                arguments |= value if isinstance(value := field.read(text), dict) else {field.name: value}
-        except ValueError as error:
-            raise BadField(field.name, str(error)) from None
+            if text and field is _MORE:
+                _join(arguments, field.read(text))
+            elif text:
+                arguments[field.name] = field.read(text)
+        except InputError as error:
+            raise BadField(field.name, error.message) from None
     return arguments
 
 
+def _join(arguments: dict[str, Any], others: Mapping[str, Any]) -> None:
+    """Add the other options to those of the fields, and lose neither."""
+    for name, value in others.items():
+        own = arguments.get(name)
+        if own is None:
+            arguments[name] = value
+        elif isinstance(value, list):
+            arguments[name] = [*(own if isinstance(own, list) else [own]), *value]
+        elif value != own:
+            flag = next(option.flag for option in api.REQUEST_OPTIONS if option.name == name)
+            raise InputError(api.mention(flag) + " is given here too, with another value")
+
+
+def _field_with(flag: str, fields: Iterable[Field]) -> Field | None:
+    return next((field for field in fields if flag in field.flags), None)
+
+
+def worded(text: str, fields: Iterable[Field]) -> str:
+    """A message with its options called as the page calls them. One without a field is typed as its flag."""
+
+    def name_of(flag: str) -> str:
+        field = _field_with(flag, fields)
+        return f"“{field.label}”" if field else _ELSEWHERE.get(flag, flag)
+
+    return text.worded(name_of) if isinstance(text, Message) else text
+
+
 def blamed(error: InputError, fields: Iterable[Field], texts: Mapping[str, str], otherwise: str) -> BadField:
-    """The message goes beside the first field that it names, and calls fields by their labels."""
-    by_flag, message = {field.flag: field for field in fields}, str(error)
-    flags = re.findall("--[a-z-]+", message)
-    named = [by_flag[flag].name for flag in flags if flag in by_flag] + [
-        "more" for flag in flags if flag in texts.get("more", "")
-    ]
-    named += [
-        field.name for field in by_flag.values() if field.name.replace("_", " ") in message and texts.get(field.name)
-    ]
-    message = re.sub("^--[a-z-]+: ", "", message) if flags and flags[0] in by_flag else message
-    message = re.sub(
-        "--[a-z-]+", lambda flag: f"“{by_flag[flag[0]].label}”" if flag[0] in by_flag else flag[0], message
-    )
-    return BadField(min(named, key=lambda name: not texts.get(name), default=otherwise), message)
+    """The error, beside the likeliest field at fault. One that was filled in is likelier than one that was not."""
+    typed = [word.partition("=")[0] for word in texts.get(_MORE.name, "").split()]
+    suspects = []
+    for flag in error.flags:
+        if field := _field_with(flag, fields):
+            suspects.append(field.name)
+        if flag in typed:
+            suspects.append(_MORE.name)
+    name = min(suspects, key=lambda name: not texts.get(name), default=otherwise)
+    return BadField(name, error.message if name == _MORE.name else error.message.without_subject())
 
 
 def texts_of(request: Request, asked: Mapping[str, str]) -> dict[str, str]:
     """The form for another request with the same factors."""
-    texts = {
-        name: asked[name] for name in ("factors", "effect", "centre_points", "time_limit", "seed") if asked.get(name)
-    }
-    texts |= {"runs": str(request.n)} | ({} if request.labels else {"factors": request.notation})
-    by_flag, more = {field.flag: field for field in PLAN}, []
-    for word in format_flags(request):
+    unchanged = ("factors", "effect", "centre_points", "time_limit", "seed")
+    texts = {name: asked[name] for name in unchanged if asked.get(name)}
+    texts["runs"] = str(request.n)
+    if not request.labels:
+        texts["factors"] = request.notation
+    others = []
+    for word in api.format_flags(request):
         flag, _, value = word.partition("=")
-        if (field := by_flag.get(flag)) and (not field.choices or value in dict(field.choices)):
+        field = _field_with(flag, PLAN)
+        if field and (not field.choices or value in dict(field.choices)):
             texts[field.name] = f"{texts.get(field.name, '')}\n{value}".strip()
         else:
-            more.append(word)
-    return texts | ({"more": shlex.join(more)} if more else {})
+            others.append(word)
+    if others:
+        texts[_MORE.name] = shlex.join(others)
+    return texts

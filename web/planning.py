@@ -54,17 +54,13 @@ def _search(function: Callable[..., Any], *unused: str) -> tuple[Search, dict[st
         arguments, notes = api.typed_factors(request.args.get("factors", ""))
         api.make_request(arguments.get("request"), factors=arguments.get("factors"))
     except api.InputError as error:
-        raise BadField(
-            "factors", str(error).removeprefix("--factor ").replace("--transpose", "them as Name: levels")
-        ) from None
+        raise BadField("factors", error.message.without_subject()) from None
     arguments |= fields.arguments_of((field for field in fields.PLAN if field.name not in unused), request.args)
     work = partial(function, **arguments, catalog=current_app.config["CATALOG"] or True)
     search = _searches().open(api.as_call(function.__name__, arguments), work)
     if search.wait(_STOP_SECONDS if search.stop.is_set() else _FIRST_WAIT) and search.error:
         if isinstance(search.error, api.InputError):
-            raise fields.blamed(
-                search.error, fields.PLAN, request.args, "runs" if "runs" in str(search.error) else "factors"
-            )
+            raise fields.blamed(search.error, fields.PLAN, request.args, "factors")
         raise search.error
     return search, arguments, notes
 
