@@ -36,16 +36,20 @@ class Columns:
     notes: list[str]
 
 
+def _holds_numbers(column: list[str]) -> bool:
+    cells = {cell for cell in column if cell.casefold() not in MISSING}
+    return bool(cells) and None not in map(as_number, cells)
+
+
 def read_columns(file: Upload, header: bool | None = None, sheet: str | None = None) -> Columns:
     """Where no column is called Response, the last one of numbers is taken for it."""
-    table, notes = read_table(file, Reading(header=header, sheet=sheet, wanted=("Response",))), []
+    table = read_table(file, Reading(header=header, sheet=sheet, wanted=("Response",)))
+    notes = []
     try:
         responses = response_columns(table, None, False)[0]
     except InputError:
-        cells = ({x for x in column if x.casefold() not in MISSING} for column in table.columns)
-        responses = [i for i, own in enumerate(cells) if table.names[i] and own and None not in map(as_number, own)][
-            -1:
-        ]
+        numeric = [i for i, column in enumerate(table.columns) if table.names[i] and _holds_numbers(column)]
+        responses = numeric[-1:]
         notes = [f"{table.names[i]} was taken as the response, as it is the last column of numbers." for i in responses]
     try:
         roles = Source.of(table, None, {"response": responses}, ()).roles
@@ -69,7 +73,8 @@ def as_command(name: str, arguments: Mapping[str, Any]) -> str:
         elif isinstance(value, bool):
             words.append(flag if value else f"--no-{key}")
         else:
-            words += [f"{flag}={own}" for own in (value if isinstance(value, list) else [value])]
+            values = value if isinstance(value, list) else [value]
+            words += [f"{flag}={own}" for own in values]
     return command_line(words)
 
 

@@ -20,7 +20,9 @@ _FILTERS = (
 
 @pages.get("/catalogue")
 def browse() -> ResponseReturnValue:
-    rows, errors, arguments = [], {}, {}
+    rows = []
+    errors = {}
+    arguments = {}
     try:
         arguments = fields.arguments_of(_FILTERS, request.args)
         shelves = api.browse(

@@ -16,7 +16,8 @@ from .searches import MOST_AT_ONCE, Busy, Search, Searches
 
 pages = Blueprint("plans", __name__)
 
-_FIRST_WAIT, _POLL_SECONDS = 1.0, 0.5  # most answers come within the first, and need no page of progress
+_FIRST_WAIT = 1.0  # most answers come within this, and need no page of progress
+_POLL_SECONDS = 0.5
 _STOP_SECONDS = 10.0  # for a stopped search to report its plan
 
 
@@ -107,7 +108,8 @@ def plan() -> ResponseReturnValue:
 
 @pages.get("/sheet")
 def sheet() -> ResponseReturnValue:
-    (search, _, _), kind = _search(api.find), "csv" if request.args.get("kind") == "csv" else "xlsx"
+    search, _, _ = _search(api.find)
+    kind = "csv" if request.args.get("kind") == "csv" else "xlsx"
     if not search.done.is_set() or search.result.analysis is None:
         return redirect(_address(".plan", kind=""))
     content = io.BytesIO(api.sheet_content(search.result, f".{kind}", _seed()))

@@ -21,8 +21,11 @@ class Search:
     """`work` takes `watch` and `stop`, as the API's searches do."""
 
     def __init__(self, key: str, work: Callable[..., Any]) -> None:
-        self.key, self.started, self._asked = key, time.monotonic(), time.monotonic()
-        self.stop, self.done, self.is_abandoned = threading.Event(), threading.Event(), False
+        self.key = key
+        self.started = self._asked = time.monotonic()
+        self.stop = threading.Event()
+        self.done = threading.Event()
+        self.is_abandoned = False
         self.state = "starting"
         self.result: Any = None
         self.error: Exception | None = None
@@ -55,7 +58,8 @@ class Search:
 
 class Searches:
     def __init__(self) -> None:
-        self._lock, self._known = threading.Lock(), dict[str, Search]()
+        self._lock = threading.Lock()
+        self._known: dict[str, Search] = {}
 
     def get(self, key: str) -> Search | None:
         return self._known.get(key)

@@ -15,11 +15,14 @@ from itertools import combinations
 import numpy as np
 
 from ..errors import InputError
+from ..messages import Message
 from .model import Model, Term, contrast_columns, group_of
 from .plan import IntArray, Plan
 
 LEAST_DEPTH = 5
-_WHOLE_RUNS, _WHOLE_FACTORS = 256, 64  # up to these sizes the whole pattern is quick, and past them only its start
+# Up to these sizes the whole pattern is quick, and past them only its start.
+_WHOLE_RUNS = 256
+_WHOLE_FACTORS = 64
 _MOST_PROFILES = 300_000
 _CHUNK_PAIRS = 2_000_000
 _MOST_ALIAS_CELLS = 30_000_000
@@ -110,7 +113,8 @@ def word_count_a2(plan: Plan) -> Fraction:
     >>> word_count_a2(Plan([[0, 0], [1, 1]]))
     Fraction(1, 1)
     """
-    starts, levels = plan.offsets[:-1], np.array(plan.levels)
+    starts = plan.offsets[:-1]
+    levels = np.array(plan.levels)
     single = levels * np.add.reduceat(plan.replications**2, starts)
     total = 0
     for a in range(1, plan.factors):
@@ -148,10 +152,15 @@ def aliases(plan: Plan, model: Model) -> list[Alias]:
     """From the alias matrix of a connected plan, by factor and then the strongest first."""
     pairs = [pair for pair in combinations(range(plan.factors), 2) if pair not in model.interactions]
     if sum((plan.levels[a] - 1) * (plan.levels[b] - 1) for a, b in pairs) * plan.runs > _MOST_ALIAS_CELLS:
-        raise InputError("--aliases: the plan has too many interactions to list; the word lengths sum them up")
-    fitted = model.adjusted(columns := contrast_columns(plan, model.terms(plan.factors)))
-    estimator, spans = np.linalg.solve(fitted.T @ columns, fitted.T), model.spans(plan.levels)[: plan.factors]
-    starts, found = [span.start for span in spans], []
+        raise InputError(
+            Message("{--aliases}: the plan has too many interactions to list; the word lengths sum them up")
+        )
+    columns = contrast_columns(plan, model.terms(plan.factors))
+    fitted = model.adjusted(columns)
+    estimator = np.linalg.solve(fitted.T @ columns, fitted.T)
+    spans = model.spans(plan.levels)[: plan.factors]
+    starts = [span.start for span in spans]
+    found = []
     for a, b in pairs:
         bias = estimator[: spans[-1].stop] @ contrast_columns(plan, [(a, b)])
         for f in np.flatnonzero(np.maximum.reduceat(np.abs(bias).max(axis=1), starts) > _NEGLIGIBLE).tolist():
@@ -162,7 +171,8 @@ def aliases(plan: Plan, model: Model) -> list[Alias]:
 def absorbed(plan: Plan, sizes: Sequence[int]) -> list[tuple[Term, float]]:
     """The interactions that blocks absorb, the lower orders first, each with the largest correlation between one of
     its contrasts and the blocks. High orders are left out where they are very many."""
-    weights, found = np.eye(len(sizes))[group_of(sizes)] / np.sqrt(np.array(sizes) * plan.runs), []
+    weights = np.eye(len(sizes))[group_of(sizes)] / np.sqrt(np.array(sizes) * plan.runs)
+    found = []
     for order in range(2, plan.factors + 1):
         cells = math.comb(plan.factors, order) * (max(plan.levels) - 1) ** order * plan.runs
         if order > 2 and max(cells, math.comb(plan.factors, order) * 100) > _MOST_ABSORBED_CELLS:

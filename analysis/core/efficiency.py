@@ -107,20 +107,27 @@ class Precision:
 
 def precision(plan: Plan, classes: Classes, model: Model = MAIN_EFFECTS) -> Precision:
     """Invert the information matrix of a connected plan, class by class where that is possible."""
-    terms, widths = model.terms(plan.factors), model.widths(plan.levels)
+    terms = model.terms(plan.factors)
+    widths = model.widths(plan.levels)
     on_mean, *full = map(float, model.full_information(plan.runs, plan.factors))
     weights = model.inverse_nuisance(plan.runs) @ np.array(model.mean_weights(plan.runs), dtype=float)
     shares = model.nuisance(plan.runs) @ weights  # of each run in the mean
-    trace, factor_d, factor_a = 1.0, [0.0] * len(terms), [0.0] * len(terms)
-    for members in classes if model.is_plain else [range(len(terms))]:
+    trace = 1.0
+    factor_d = [0.0] * len(terms)
+    factor_a = [0.0] * len(terms)
+    independent = classes if model.is_plain else (tuple(range(len(terms))),)
+    for members in independent:
         columns = contrast_columns(plan, [terms[t] for t in members])
-        mean, covariance, start = shares @ columns, np.linalg.inv(columns.T @ model.adjusted(columns)), 0
+        mean = shares @ columns
+        covariance = np.linalg.inv(columns.T @ model.adjusted(columns))
+        start = 0
         trace += on_mean * float(mean @ covariance @ mean)
         for t in members:
             block = full[t] * covariance[start : start + widths[t], start : start + widths[t]]
             factor_d[t] = round(math.exp(-np.linalg.slogdet(block)[1] / widths[t]), 12)
             factor_a[t] = round(widths[t] / float(np.trace(block)), 12)
-            start, trace = start + widths[t], trace + float(np.trace(block))
+            start += widths[t]
+            trace += float(np.trace(block))
     a_efficiency = round(model.parameters(plan.levels) / trace, 12)
     return Precision(a_efficiency, tuple(factor_d[: plan.factors]), tuple(factor_a[: plan.factors]))
 
@@ -128,7 +135,8 @@ def precision(plan: Plan, classes: Classes, model: Model = MAIN_EFFECTS) -> Prec
 def exact_a_efficiency(plan: Plan, model: Model) -> Fraction:
     """From Helmert's contrasts, which are whole. The k-th of a levels has the mean square k (k + 1) / a."""
     inverse, denominator = exact.scaled_inverse(model.gram(plan, list(map(helmert, plan.levels))))
-    (on_mean, *full), shares = model.full_information(plan.runs, plan.factors), model.mean_weights(plan.runs)
+    on_mean, *full = model.full_information(plan.runs, plan.factors)
+    shares = model.mean_weights(plan.runs)
     trace = on_mean * sum(x * y * inverse[i][j] for (i, x), (j, y) in product(enumerate(shares), repeat=2))
     squares = [[Fraction(k * (k + 1), a) for k in range(1, a)] for a in plan.levels]
     terms = zip(model.terms(plan.factors), full, strict=True)
@@ -138,7 +146,8 @@ def exact_a_efficiency(plan: Plan, model: Model) -> Fraction:
 
 
 def a_merit(plan: Plan, classes: Classes, model: Model, determinant: int) -> Merit:
-    unit, parameters = determinant_unit(plan.runs, plan.levels, model), model.parameters(plan.levels)
+    unit = determinant_unit(plan.runs, plan.levels, model)
+    parameters = model.parameters(plan.levels)
     if determinant == 0 or determinant * unit == 1:
         return determinant
     if parameters + len(model.blocks or model.plots) <= _EXACT_TRACE_PARAMETERS:

@@ -32,13 +32,19 @@ def _is_small(rows: Rows) -> bool:
 
 def _bareiss(matrix: Rows) -> tuple[Rows, int]:
     """Fraction-free Gauss-Jordan elimination: the non-zero rows, and their common pivot."""
-    rows, done, pivot = list(matrix), 0, 1
+    rows = list(matrix)
+    done = 0
+    pivot = 1
     for column in range(len(rows[0]) if rows else 0):
         if (at := next((i for i in range(done, len(rows)) if rows[i][column]), None)) is None:
             continue
         if at != done:  # a swap with a change of sign keeps the determinant
-            rows[done], rows[at] = rows[at], [-x for x in rows[done]]
-        top, previous, pivot = rows[done], pivot, rows[done][column]
+            negated = [-x for x in rows[done]]
+            rows[done] = rows[at]
+            rows[at] = negated
+        top = rows[done]
+        previous = pivot
+        pivot = rows[done][column]
         for i, row in enumerate(rows):
             if i != done:
                 rows[i] = [(pivot * x - row[column] * y) // previous for x, y in zip(row, top, strict=True)]
@@ -100,7 +106,8 @@ def primitive(vector: Iterable[int | Fraction]) -> tuple[int, ...]:
 def null_space(rows: Rows) -> list[tuple[int, ...]]:
     """A basis of the vectors that the matrix sends to zero."""
     reduced, denominator, pivots = _echelon(rows)
-    leading, width = dict(zip(pivots, reduced, strict=True)), len(rows[0])
+    leading = dict(zip(pivots, reduced, strict=True))
+    width = len(rows[0])
     return [
         primitive(-leading[j][free] if j in leading else denominator * (j == free) for j in range(width))
         for free in range(width)

@@ -24,7 +24,8 @@ def prime_factors(number: int) -> list[int]:
 def _reduce(columns: IntArray, p: int) -> tuple[list[int], IntArray]:
     """The independent columns modulo p, and every column in terms of those. It stops once they are too many for a
     full factorial in these runs."""
-    rows, basic = columns.copy(), list[int]()
+    rows = columns.copy()
+    basic: list[int] = []
     for c in range(rows.shape[1]):
         if p ** len(basic) > p * len(rows):
             break
@@ -40,9 +41,18 @@ def _reduce(columns: IntArray, p: int) -> tuple[list[int], IntArray]:
 def _equation(name: str, constant: int, parts: list[tuple[int, str]], p: int) -> str:
     if p == 2:  # a product of signs, where the first level is -1
         joint = "" if all(len(part) == 1 for _, part in parts) else "*"
-        return f"{name} = {'-' * ((constant + len(parts) + 1) % 2)}{joint.join(part for _, part in parts)}"
-    terms = [f"{times}{'*' * (len(part) > 1)}" * (times > 1) + part for times, part in parts]
-    return f"{name} = {' + '.join(terms + [str(constant)] * (constant > 0))} (mod {p})"
+        sign = "-" if (constant + len(parts)) % 2 == 0 else ""
+        return f"{name} = {sign}{joint.join(part for _, part in parts)}"
+    terms = [_multiple(times, part) for times, part in parts]
+    if constant:
+        terms.append(str(constant))
+    return f"{name} = {' + '.join(terms)} (mod {p})"
+
+
+def _multiple(times: int, name: str) -> str:
+    if times == 1:
+        return name
+    return f"{times}*{name}" if len(name) > 1 else f"{times}{name}"
 
 
 def generators(plan: Plan, names: Sequence[str]) -> list[str] | None:
@@ -59,7 +69,8 @@ def generators(plan: Plan, names: Sequence[str]) -> list[str] | None:
     distinct, copies = np.unique(plan.array, axis=0, return_counts=True)
     if np.ptp(copies) or np.ptp(plan.replications * np.repeat(plan.levels, plan.levels)):
         return None
-    found, size = [], 1
+    found = []
+    size = 1
     for p, columns in sorted(digits.items()):
         labels = ["", *columns]
         basic, rows = _reduce(np.column_stack([np.ones(plan.runs, dtype=np.int64), *columns.values()]), p)

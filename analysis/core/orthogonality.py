@@ -28,7 +28,8 @@ def non_orthogonal(plan: Plan) -> BoolArray:
         for a in range(plan.factors):
             pairs[a, :a] = [not is_orthogonal(plan, a, b) for b in range(a)]
         return pairs | pairs.T
-    starts, r = plan.offsets[:-1], plan.replications
+    starts = plan.offsets[:-1]
+    r = plan.replications
     differs = plan.counts * np.int64(plan.runs) != np.outer(r, r)
     pairs = np.logical_or.reduceat(np.logical_or.reduceat(differs, starts, axis=1), starts, axis=0)
     np.fill_diagonal(pairs, False)

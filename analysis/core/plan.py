@@ -66,7 +66,8 @@ class Plan:
     @classmethod
     def from_factors(cls, factors: Sequence[str]) -> "Plan":
         """Read the paper's layout: a string for each factor, of digits or of spaced numbers."""
-        return cls(np.transpose([[int(x) for x in (s.split() if " " in s else s)] for s in factors]))
+        columns = (text.split() if " " in text else list(text) for text in factors)
+        return cls(np.transpose([list(map(int, column)) for column in columns]))
 
     def to_factors(self) -> list[str]:
         columns = zip(self.levels, self.array.T.tolist(), strict=True)

@@ -32,7 +32,8 @@ def _among(marks: NDArray[np.float32], owners: IntArray, totals: IntArray, n: in
     for pair in np.argwhere((n * n * counts != len(marks) * np.outer(totals, totals)) & (owners[:, None] < owners))[:1]:
         return tuple(owners[pair].tolist())
     for symbol, owner in enumerate(owners.tolist() if strength > 2 else ()):
-        later, runs = slice(np.searchsorted(owners, owner, side="right"), None), marks[:, symbol] > 0
+        later = slice(np.searchsorted(owners, owner, side="right"), None)
+        runs = marks[:, symbol] > 0
         if owner + 1 < owners[-1] and (
             rest := _among(marks[runs, later], owners[later], totals[later], n, strength - 1)
         ):

@@ -142,7 +142,8 @@ def _runs(plan: Plan, request: Request) -> Iterator[str]:
 
 
 def _structure(assessment: Assessment, request: Request) -> Iterator[str]:
-    plan, terms = assessment.plan, request.terms
+    plan = assessment.plan
+    terms = request.terms
 
     def name(term: int) -> str:
         return request.term_name(terms[term])
