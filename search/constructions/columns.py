@@ -140,7 +140,7 @@ class _Choice:
 
 def _seems_orthogonal(target: Target, array: IntArray) -> bool:
     """For equal replication. It spares the exact check, which is slow for a model with many terms."""
-    return not np.triu(link_strengths(target.problem.request, target.problem.to_plan_array(array)), 1).any()
+    return not np.triu(link_strengths(target.problem, target.problem.to_plan_array(array)), 1).any()
 
 
 def _exchange(target: Target, vectors: list[IntArray]) -> Steps:

@@ -73,7 +73,7 @@ def start_from(target: Target, known: IntArray) -> Start | None:
     own = [tuple(np.bincount(column, minlength=a).tolist()) for column, a in zip(array.T, request.levels, strict=True)]
     if not request.is_even:
         vectors = [problem.fixed.get(f) or vector for f, vector in enumerate(own)]
-    free = draw_free_pairs(target, vectors, lambda: link_strengths(request, array))
+    free = draw_free_pairs(target, vectors, lambda: link_strengths(problem, array))
     return None if free is None or min(map(min, own)) == 0 else Start(array, vectors, free, is_good=True)
 
 

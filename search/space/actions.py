@@ -7,7 +7,7 @@ replicated levels.
 
 import math
 import random
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Hashable, Iterable, Sequence
 from functools import cache, cached_property
 from typing import Any, NamedTuple
@@ -24,7 +24,15 @@ from .groups import MATRICES, MOST_ORDER, Group, Subgroup, group, matrix_powers,
 
 Family = tuple[int, int, int]
 
-_MOST_SYMBOLS, _MOST_CELLS = 600, 60_000  # past these, working out the orbits of one action takes too long
+# Past these, working out the orbits of one action takes too long.
+_MOST_SYMBOLS = 600
+_MOST_CELLS = 60_000
+
+# Which groups are tried. Larger ones seldom leave a plan, and their subgroups take long to list.
+_LONGEST_SECOND_CYCLE = 7
+_HIGHEST_MULTIPLIER_ORDER = 7
+_MOST_ELEMENTS_PER_RUN = 6
+_LEAST_FIT = 1e-3
 
 
 def is_small_enough(problem: Problem) -> bool:
@@ -46,26 +54,58 @@ def pick_case(target: Target, turn: int) -> Case | None:
 def group_families(problem: Problem) -> tuple[list[Family], list[float]]:
     """Groups that may suit the request, each with a weight. A cycle suits it if it moves nearly
     all the runs, and if it can move most factors or their levels."""
-    counts = {a: problem.levels.count(a) for a in set(problem.levels)}
-    families, weights = [], []
+    counts = Counter(problem.levels)
+    natural_lengths = {length for a in counts for length in (a, a - 1) if length <= _LONGEST_SECOND_CYCLE}
+    highest_order = min(MOST_ORDER, _MOST_ELEMENTS_PER_RUN * problem.runs)
+    families = []
+    weights = []
     for t in range(2, min(problem.runs, MOST_ORDER) + 1):
-        if all(t > count * a for a, count in counts.items()):
+        fit = _fit_of_cycle(problem, counts, t)
+        if fit <= _LEAST_FIT:
             continue
-        moved = max(0.0, 1 - problem.runs % t / problem.runs * 2) ** 3
-        idle = sum(min(count * (a - 1), count * (a - 1) % t, a * count % t) for a, count in counts.items())
-        fit = moved * (1 - idle / (problem.request.parameters + problem.request.blocks)) ** 3
-        for u in sorted({1, 2, *(x for a in counts for x in (a, a - 1) if x <= 7)}):
-            matrices = {m: k for m in MATRICES if t == u and (k := len(matrix_powers(t, m))) > 1}
-            for multiplier, k in (multipliers(t) | matrices).items():
-                if t * u * k <= min(MOST_ORDER, 6 * problem.runs) and k <= 7 and t * u <= problem.runs and fit > 1e-3:
+        for u in sorted({1, 2} | natural_lengths):
+            for multiplier, k in _multipliers_of(t, u).items():
+                if t * u <= problem.runs and t * u * k <= highest_order and k <= _HIGHEST_MULTIPLIER_ORDER:
                     families.append((t, u, multiplier))
-                    weights.append(fit / (1 + (u > 1)) / (1 + 2 * (k > 1)))
+                    weights.append(_weight(fit, u, k))
     return families, weights
+
+
+def _fit_of_cycle(problem: Problem, counts: Counter[int], t: int) -> float:
+    """From 0 to 1: how much of the plan a cycle of this length can move. `counts` has the factors by level count."""
+    if all(t > count * a for a, count in counts.items()):
+        return 0.0
+    moved_runs = max(0.0, 1 - problem.runs % t / problem.runs * 2)
+    idle_contrasts = sum(min(count * (a - 1), count * (a - 1) % t, a * count % t) for a, count in counts.items())
+    moved_contrasts = 1 - idle_contrasts / (problem.parameters + problem.balanced_blocks)
+    return moved_runs**3 * moved_contrasts**3
+
+
+def _multipliers_of(t: int, u: int) -> dict[int, int]:
+    """What may act on Z_t x Z_u, each with its order."""
+    orders = dict(multipliers(t))
+    if t == u:
+        for which in MATRICES:
+            if (order := len(matrix_powers(t, which))) > 1:
+                orders[which] = order
+    return orders
+
+
+def _weight(fit: float, u: int, k: int) -> float:
+    """Plain cycles are tried most, as the other groups are so many."""
+    weight = fit
+    if u > 1:
+        weight /= 2
+    if k > 1:
+        weight /= 3
+    return weight
 
 
 def order_of(family: Family) -> int:
     t, u, multiplier = family
-    return t * u * (len(matrix_powers(t, multiplier)) if multiplier < 0 else multipliers(t)[multiplier])
+    if multiplier < 0:
+        return t * u * len(matrix_powers(t, multiplier))
+    return t * u * multipliers(t)[multiplier]
 
 
 def constraint_bits(case: Case) -> FloatArray:
@@ -77,7 +117,8 @@ def constraint_bits(case: Case) -> FloatArray:
         odds = math.lgamma(sum(r) + 1) + cells - sum(math.lgamma(x + 1) for x in (*r, *s))
         return odds / math.log(2) / ((len(r) - 1) * (len(s) - 1))
 
-    return np.asarray(np.array([[bits(r, s) for s in case.replication] for r in case.replication]) * ~case.together)
+    of_pairs = np.array([[bits(r, s) for s in case.replication] for r in case.replication])
+    return np.where(case.together, 0.0, of_pairs)
 
 
 def _grouped(items: Iterable[tuple[Hashable, int]]) -> list[list[int]]:
@@ -107,10 +148,12 @@ class Draw:
     """One random action of a group on a case."""
 
     def __init__(self, problem: Problem, case: Case, family: Family, rng: random.Random) -> None:
-        self.problem, self.case, self._rng = problem, case, rng
+        self.problem = problem
+        self.case = case
+        self._rng = rng
         self.group: Group = group(*family)
         self._greeds: dict[Hashable, float] = {0: rng.choice([0.7, 0.9, 1.0])}
-        special = problem.request.singled_out
+        special = problem.singled_out
         self._sorts = [(vector, f if f in special else -1) for f, vector in enumerate(case.replication)]
         self._classes = [sorted(members, key=self._sorts.__getitem__) for members in case.classes]
         whole = self.group.subgroups[0]
@@ -126,7 +169,8 @@ class Draw:
 
     def _split(self, outer: Subgroup, keys: Sequence[Hashable]) -> list[Orbit]:
         """Split items with equal keys into orbits, mostly the longest that fit."""
-        inner, orbits = self.group.inside(outer), []
+        inner = self.group.inside(outer)
+        orbits = []
         for slots in _grouped((key, slot) for slot, key in enumerate(keys)):
             # Items of one sort are treated alike throughout, and at times not moved at all.
             greed = self._greeds.setdefault(keys[slots[0]], self._rng.choice([0.0, 0.6, 0.8, 1.0, 1.0]))
@@ -187,7 +231,8 @@ class Draw:
     def information(self, weights: FloatArray) -> tuple[float, float]:
         """The bits of choice in the model, and roughly those that its constraints take, both by
         Burnside's lemma. `weights` comes from `constraint_bits`."""
-        action, starts = self.action, self.problem.offsets[:-1]
+        action = self.action
+        starts = self.problem.offsets[:-1]
         images = self._owner[action.symbols[:, starts]]
         stays = images == np.arange(self.problem.factors)
         traces = np.add.reduceat(action.symbols == np.arange(len(self._owner)), starts, axis=1, dtype=int) - stays
@@ -204,7 +249,8 @@ class Draw:
     @cached_property
     def _usable(self) -> BoolArray:
         """By run and symbol. A run's level is fixed by whatever fixes both the run and the factor."""
-        action, owner = self.action, self._owner
+        action = self.action
+        owner = self._owner
         moves_within = (owner[action.symbols] == owner) & (action.symbols != np.arange(len(owner)))
         return np.asarray((action.runs == np.arange(self.problem.runs)).T.astype(np.float32) @ moves_within == 0)
 
@@ -226,17 +272,26 @@ class Draw:
 
     def _counts_are_possible(self) -> bool:
         """The runs that have one symbol, or two, are a union of orbits of what fixes those symbols."""
-        problem, action, owner, usable = self.problem, self.action, self._owner, self._usable
-        fixes = action.symbols == np.arange(len(owner))
-        if not np.logical_or.reduceat(usable, problem.offsets[:-1], axis=1).all():
+        action = self.action
+        owner = self._owner
+        usable = self._usable
+        has_a_level = np.logical_or.reduceat(usable, self.problem.offsets[:-1], axis=1)
+        if not has_a_level.all():
             return False
-        r, done = np.concatenate(self.case.replication), set()
+        fixes = action.symbols == np.arange(len(owner))
+        r = np.concatenate(self.case.replication)
+        done = set()
         for x in np.unique(action.symbols.min(axis=0)).tolist():
-            for y in (x, *np.flatnonzero(~self.case.together[owner[x], owner]).tolist()):
-                both, runs = fixes[:, x] & fixes[:, y], usable[:, x] & usable[:, y]
-                total = int(r[x] if x == y else r[x] * r[y] // problem.runs)
-                if (key := (both.tobytes(), runs.tobytes(), total)) not in done:
-                    done.add(key)
-                    if not _has_subset_sum(np.bincount(action.runs[both].min(axis=0)[runs]).tolist(), total):
-                        return False
+            orthogonal_symbols = np.flatnonzero(~self.case.together[owner[x], owner]).tolist()
+            for y in (x, *orthogonal_symbols):
+                fixes_both = fixes[:, x] & fixes[:, y]
+                runs = usable[:, x] & usable[:, y]
+                total = int(r[x] if x == y else r[x] * r[y] // self.problem.runs)
+                key = (fixes_both.tobytes(), runs.tobytes(), total)
+                if key in done:
+                    continue
+                done.add(key)
+                orbit_lengths = np.bincount(action.runs[fixes_both].min(axis=0)[runs])
+                if not _has_subset_sum(orbit_lengths.tolist(), total):
+                    return False
         return True

@@ -4,8 +4,8 @@ import heapq
 import math
 from collections.abc import Iterator
 from fractions import Fraction
-from itertools import count
-from typing import Any
+from itertools import count, pairwise
+from typing import NamedTuple
 
 from ...analysis.core.plan import Classes
 from ...analysis.requests.problem import MARGIN, Case, Problem
@@ -14,8 +14,17 @@ from ..state.pool import Target
 from .partitions import class_partitions
 from .replications import Lazy, allowed_vectors, log_share, share
 
-_MOST_NODES = 30_000
-_MOST_TIES = 500
+# Past either of these the list ends, and is incomplete.
+_MOST_WORK = 30_000  # between two cases, in nodes; the search holds a lock meanwhile
+_MOST_QUEUED_ENTRIES = 8_000_000  # numbers in all the queued nodes, to limit the memory
+_ENTRIES_PER_NODE = 20  # besides one for each factor
+
+_MOST_TIES = 500  # that are compared exactly; later ones are covered by a margin
+_MOST_SAMPLED = 1000  # partitions times factors, of a list that is incomplete from the start
+_DIGITS = 11  # bounds that agree to so many count as equal. That is well inside MARGIN
+assert 10**-_DIGITS < MARGIN / 10
+
+_NONE = -1
 
 
 def case_bound(case: Case) -> Fraction:
@@ -27,6 +36,37 @@ def case_log_bound(case: Case) -> float:
     return sum(map(log_share, case.replication))
 
 
+def forced_pairs(problem: Problem, case: Case) -> list[tuple[int, int]]:
+    """The pairs that are not orthogonal in any plan of the case."""
+    gcds = [math.gcd(*vector) for vector in case.replication]
+    return [(a, b) for a, b in case.inner_pairs() if gcds[a] * gcds[b] % problem.runs or (a, b) in problem.clashes]
+
+
+def cases_of(target: Target, uniform: bool = False) -> "Cases":
+    """The list is shared by all strategies of a search."""
+    key = ("cases", target.max_class, uniform)
+    return target.pool.memo(key, lambda: Cases(target.problem, target.max_class, uniform))
+
+
+class _Layout(NamedTuple):
+    """One partition, with the order in which its factors are decided. The other lists go by position in that order."""
+
+    classes: Classes
+    order: list[int]
+    labels: list[int]  # the factor's class
+    twins: list[int]  # the last earlier position that it may trade places with, or _NONE
+
+
+class _Node(NamedTuple):
+    """The gcds of the first factors and, once all have one, the rank of each vector among those with its gcd."""
+
+    bound: float  # on the log-determinant of every case below it
+    layout: _Layout
+    gcds: tuple[int, ...]
+    ranks: tuple[int, ...]
+    needs: tuple[int, ...]  # for each class, what its further gcds must be multiples of
+
+
 class Cases:
     """A best-first search that picks each factor's gcd, where divisibility bites, and then its vector.
 
@@ -34,21 +74,19 @@ class Cases:
     """
 
     def __init__(self, problem: Problem, max_class: int, uniform: bool = False) -> None:
-        self._problem, self._uniform = problem, uniform
-        self._partitions, self.complete = class_partitions(problem, max_class)
-        if not self.complete:  # only heuristics can use the list, so keep it cheap
-            self._partitions = self._partitions[:: 1 + len(self._partitions) * problem.factors // 1000]
-        self.complete &= not uniform
-        special = problem.request.singled_out | problem.fixed.keys()
-        # Swapping factors of one sort turns a case into an equivalent one.
-        pivots = problem.request.through
-        self._sorts = [
-            (a, f if f in special else -1, next((c for c in pivots if c in problem.territory[f]), -1))
-            for f, a in enumerate(problem.levels)
-        ]
-        by_sort = {sort: allowed_vectors(problem, self._sorts.index(sort)) for sort in set(self._sorts)}
-        self._vectors = [by_sort[sort] for sort in self._sorts]
-        best = {s: {g: self._log(v, 0) for g, v in vectors.items()} for s, vectors in by_sort.items()}
+        self._problem = problem
+        self._uniform = uniform
+        self._partitions, has_all_partitions = class_partitions(problem, max_class)
+        if not has_all_partitions:  # only heuristics can use the list, so keep it cheap
+            stride = 1 + len(self._partitions) * problem.factors // _MOST_SAMPLED
+            self._partitions = self._partitions[::stride]
+        self.complete = has_all_partitions and not uniform
+
+        self._sorts = _sorts(problem)
+        vectors = {sort: allowed_vectors(problem, self._sorts.index(sort)) for sort in set(self._sorts)}
+        best = {sort: {gcd: _log_share_at(listed, 0) for gcd, listed in vectors[sort].items()} for sort in vectors}
+        # For each factor, by gcd: its vectors, and the log-share of the best of them.
+        self._vectors = [vectors[sort] for sort in self._sorts]
         self._best = [best[sort] for sort in self._sorts]
         self._list = Lazy(self._generate())
 
@@ -57,121 +95,170 @@ class Cases:
         return self._list.get(index)
 
     def ceiling(self, index: int) -> int:
-        """No plan in a case of this rank or later has a larger determinant G."""
-        first, highest = self.get(index), Fraction(0)
+        """No plan in a case of this rank or later has a larger determinant G.
+        If there is no case of this rank, that counts only if the list is `complete`."""
+        first = self.get(index)
+        if first is None:
+            return 0
         # Cases are ordered in floating point, so near ties are compared exactly.
-        for later in count(index):
-            case = self.get(later)
-            if first is None or case is None or case_log_bound(case) < case_log_bound(first) - MARGIN:
-                break
-            highest = max(highest, case_bound(case))
-            if later > index + _MOST_TIES:
-                break
-        if first is not None and (later > index + _MOST_TIES or not self.complete):
+        ties = [first]
+        least_tie = case_log_bound(first) - MARGIN
+        has_all_ties = False
+        while not has_all_ties and len(ties) <= _MOST_TIES + 1:
+            case = self.get(index + len(ties))
+            if case is None or case_log_bound(case) < least_tie:
+                has_all_ties = True
+            else:
+                ties.append(case)
+        highest = max(map(case_bound, ties))
+        if not (has_all_ties and self.complete):
             highest *= 1 + Fraction(2 * MARGIN)
         return self._problem.to_determinant(highest)
 
-    @staticmethod
-    def _log(vectors: Lazy[Vector], index: int) -> float:
-        vector = vectors.get(index)
-        return log_share(vector) if vector else -math.inf
+    def _generate(self) -> Iterator[Case]:
+        factors = self._problem.factors
+        heap: list[tuple[float, int, int, _Node]] = []
+        serial = count()
 
-    def _layout(self, classes: Classes) -> tuple[list[int], list[int], list[int]]:
-        """The order of the factors, and by position the class and the previous twin, or -1."""
+        def push(node: _Node) -> None:
+            if node.bound > -math.inf:  # among equals, the deepest node first
+                heapq.heappush(heap, (-round(node.bound, _DIGITS), -len(node.gcds), next(serial), node))
+
+        for classes in self._partitions:
+            push(_Node(0.0, self._layout(classes), gcds=(), ranks=(0,) * factors, needs=(1,) * len(classes)))
+        seen = set()
+        work = 0
+        while heap:
+            node = heapq.heappop(heap)[-1]
+            if len(node.gcds) < factors:
+                work += self._work_of_next_gcd(node)
+                is_too_much = work > (_MOST_WORK if self.complete else _MOST_WORK // 10)
+                children = self._with_next_gcd(node)
+            else:
+                case = self._case(node)
+                key = self._key(case)
+                if key not in seen:
+                    seen.add(key)
+                    work = 0
+                    yield case
+                work += 1
+                is_too_much = work > _MOST_WORK or len(heap) * (factors + _ENTRIES_PER_NODE) > _MOST_QUEUED_ENTRIES
+                children = self._with_later_vectors(node)
+            if is_too_much:
+                self.complete = False
+                return
+            for child in children:
+                assert child.bound < node.bound + MARGIN, "a best-first search needs bounds that never rise"
+                push(child)
+
+    def _layout(self, classes: Classes) -> _Layout:
         label = {f: index for index, members in enumerate(classes) for f in members}
-        order = sorted(label, key=lambda f: (len(self._best[f]), self._sorts[f], label[f]))
+        assert sorted(label) == list(range(self._problem.factors))
+        order = sorted(label, key=lambda f: (len(self._best[f]), self._sorts[f], label[f]))  # fewest choices first
         last: dict[object, int] = {}
         twins = []
         for position, f in enumerate(order):
-            shared = self._uniform or len(classes[label[f]]) == 1
-            key = (self._sorts[f], None if shared else label[f])
-            twins.append(last.get(key, -1))
+            # Factors of one sort trade places within a class, or if each is a class of its own.
+            crosses_classes = self._uniform or len(classes[label[f]]) == 1
+            key = (self._sorts[f], None if crosses_classes else label[f])
+            twins.append(last.get(key, _NONE))
             last[key] = position
-        return order, [label[f] for f in order], twins
+        return _Layout(classes, order, [label[f] for f in order], twins)
 
-    def _generate(self) -> Iterator[Case]:
-        layouts = [self._layout(classes) for classes in self._partitions]
-        serial, seen = count(), set()
-        heap: list[Any] = []
+    def _case(self, node: _Node) -> Case:
+        replication: list[Vector] = [()] * self._problem.factors
+        for f, gcd, rank in zip(node.layout.order, node.gcds, node.ranks, strict=True):
+            vector = self._vectors[f][gcd].get(rank)
+            assert vector is not None, "a node past the end of a list has no finite bound"
+            replication[f] = vector
+        return Case(node.layout.classes, tuple(replication))
 
-        def push(value: float, part: int, gcds: tuple[int, ...], ranks: tuple[int, ...], needs: Any) -> None:
-            if value > -math.inf:  # among equals, the deepest node first
-                heapq.heappush(heap, (-round(value, 11), -len(gcds), next(serial), value, part, gcds, ranks, needs))
+    def _key(self, case: Case) -> object:
+        """Equal for cases that differ only by swaps of factors of one sort."""
+        classes = (sorted((self._sorts[f], case.replication[f]) for f in members) for members in case.classes)
+        return tuple(sorted(map(tuple, classes)))
 
-        for part, (order, _, _) in enumerate(layouts):
-            push(0.0, part, (), (0,) * len(order), (1,) * len(self._partitions[part]))
-        work = 0
-        while heap:
-            *_, value, part, gcds, ranks, needs = heapq.heappop(heap)
-            order, _, twins = layouts[part]
-            if len(gcds) < len(order):
-                work += 2 + len(self._best[order[len(gcds)]]) * (8 + len(order) - len(gcds)) // 30
-                if work > (_MOST_NODES if self.complete else _MOST_NODES // 10):
-                    self.complete = False
-                    return
-                for estimate, longer, raised in self._gcd_choices(layouts[part], gcds, needs):
-                    push(estimate, part, longer, ranks, raised)
+    def _work_of_next_gcd(self, node: _Node) -> int:
+        """Each choice looks at every factor that is still open."""
+        position = len(node.gcds)
+        choices = len(self._best[node.layout.order[position]])
+        return 2 + choices * (8 + self._problem.factors - position) // 30
+
+    def _with_next_gcd(self, node: _Node) -> Iterator[_Node]:
+        """Twins take their gcds in ascending order."""
+        _, order, labels, twins = node.layout
+        position = len(node.gcds)
+        own_class = labels[position]
+        decided = sum(self._best[f][gcd] for f, gcd in zip(order, node.gcds, strict=False))
+        for gcd, own in self._best[order[position]].items():
+            if gcd % node.needs[own_class]:
                 continue
-            lists = [self._vectors[f][g] for f, g in zip(order, gcds, strict=True)]
-            chosen = {f: v.get(rank) or () for f, v, rank in zip(order, lists, ranks, strict=True)}
-            classes = self._partitions[part]
-            key = tuple(sorted(tuple(sorted((self._sorts[f], chosen[f]) for f in c)) for c in classes))
-            if key not in seen:
-                seen.add(key)
-                work = 0
-                yield Case(classes, tuple(chosen[f] for f in range(len(order))))
-            work += 1
-            if work > _MOST_NODES or len(heap) * (len(order) + 20) > 8_000_000:
-                self.complete = False
-                return
-            for raised in self._next_ranks(twins, gcds, ranks):
-                changed = (i for i in range(len(order)) if raised[i] != ranks[i])
-                loss = sum(self._log(lists[i], raised[i]) - self._log(lists[i], ranks[i]) for i in changed)
-                push(value + loss, part, gcds, raised, None)
+            if twins[position] != _NONE:
+                of_twin = node.gcds[twins[position]]
+                if gcd < of_twin or (self._uniform and gcd != of_twin):
+                    continue
+            # The factors of all other classes must be orthogonal to this one.
+            needs = [math.lcm(need, self._problem.runs // gcd) for need in node.needs]
+            needs[own_class] = node.needs[own_class]
+            bound = self._with_best_of_rest(decided + own, node.layout, position + 1, needs)
+            yield _Node(bound, node.layout, (*node.gcds, gcd), node.ranks, tuple(needs))
 
-    def _gcd_choices(
-        self, layout: tuple[list[int], ...], gcds: tuple[int, ...], needs: tuple[int, ...]
-    ) -> Iterator[tuple[float, tuple[int, ...], tuple[int, ...]]]:
-        """Extend by one factor. `needs` holds for each class what its factors' gcds must be multiples of."""
-        order, labels, twins = layout
-        runs, at = self._problem.runs, len(gcds)
-        fixed = sum(self._best[f][g] for f, g in zip(order, gcds, strict=False))
-        for g, own in self._best[order[at]].items():
-            twin = gcds[twins[at]] if twins[at] >= 0 else g
-            if g % needs[labels[at]] or g < twin or (self._uniform and g != twin):
-                continue
-            raised = tuple(d if c == labels[at] else math.lcm(d, runs // g) for c, d in enumerate(needs))
-            known: dict[object, float] = {}
-            estimate = fixed + own
-            for f, label in zip(order[at + 1 :], labels[at + 1 :], strict=True):
-                if (key := (self._sorts[f], raised[label])) not in known:
-                    fitting = (v for h, v in self._best[f].items() if h % raised[label] == 0)
-                    known[key] = max(fitting, default=-math.inf)
-                estimate += known[key]
-            yield estimate, (*gcds, g), raised
+    def _with_best_of_rest(self, bound: float, layout: _Layout, start: int, needs: list[int]) -> float:
+        """Add the best log-share that each factor from this position on could still have."""
+        known: dict[object, float] = {}
+        for f, label in zip(layout.order[start:], layout.labels[start:], strict=True):
+            key = (self._sorts[f], needs[label])
+            if key not in known:
+                fitting = (best for gcd, best in self._best[f].items() if gcd % needs[label] == 0)
+                known[key] = max(fitting, default=-math.inf)
+            bound += known[key]
+        return bound
 
-    def _next_ranks(self, twins: list[int], gcds: tuple[int, ...], ranks: tuple[int, ...]) -> Iterator[tuple[int, ...]]:
-        """Each tuple of ranks arises once, and twins with one gcd keep descending ranks."""
-        if self._uniform:
-            heads = [i for i, twin in enumerate(twins) if twin < 0] + [len(twins)]
-            last = max((k for k, i in enumerate(heads[:-1]) if ranks[i]), default=0)
-            for k in range(last, len(heads) - 1):
-                yield tuple(r + (heads[k] <= i < heads[k + 1]) for i, r in enumerate(ranks))
-            return
-        last = max((i for i, rank in enumerate(ranks) if rank), default=0)
-        for i in range(last, len(ranks)):
-            if (twin := twins[i]) < 0 or gcds[twin] != gcds[i] or ranks[i] < ranks[twin]:
-                yield (*ranks[:i], ranks[i] + 1, *ranks[i + 1 :])
+    def _with_later_vectors(self, node: _Node) -> Iterator[_Node]:
+        steps = _uniform_steps(node) if self._uniform else _single_steps(node)
+        for positions in steps:
+            ranks = list(node.ranks)
+            loss = 0.0
+            for position in positions:
+                listed = self._vectors[node.layout.order[position]][node.gcds[position]]
+                loss += _log_share_at(listed, ranks[position] + 1) - _log_share_at(listed, ranks[position])
+                ranks[position] += 1
+            yield _Node(node.bound + loss, node.layout, node.gcds, tuple(ranks), needs=())
 
 
-def cases_of(target: Target, uniform: bool = False) -> Cases:
-    """The list is shared by all strategies of a search."""
-    key = ("cases", target.max_class, uniform)
-    cases: Cases = target.pool.memo(key, lambda: Cases(target.problem, target.max_class, uniform))
-    return cases
+def _sorts(problem: Problem) -> list[tuple[int, int, int]]:
+    """A label for each factor. Swapping factors of one *sort* turns a case into an equivalent one. Unlike their
+    kind it ignores braces, as a case has classes of its own."""
+    named = problem.singled_out | problem.fixed.keys()
+    sorts = []
+    for f, levels in enumerate(problem.levels):
+        identity = f if f in named else _NONE
+        pivot = next((c for c in problem.through if c in problem.territory[f]), _NONE)
+        sorts.append((levels, identity, pivot))
+    return sorts
 
 
-def forced_pairs(problem: Problem, case: Case) -> list[tuple[int, int]]:
-    """The pairs that are not orthogonal in any plan of the case."""
-    gcds = [math.gcd(*vector) for vector in case.replication]
-    return [(a, b) for a, b in case.inner_pairs() if gcds[a] * gcds[b] % problem.runs or (a, b) in problem.clashes]
+def _log_share_at(vectors: Lazy[Vector], rank: int) -> float:
+    vector = vectors.get(rank)
+    return -math.inf if vector is None else log_share(vector)
+
+
+def _single_steps(node: _Node) -> Iterator[range]:
+    """The positions whose rank may rise next. None lies before the last one that rose, so each tuple of ranks
+    arises once. Twins with one gcd keep descending ranks."""
+    ranks = node.ranks
+    last_raised = max((position for position, rank in enumerate(ranks) if rank), default=0)
+    for position in range(last_raised, len(ranks)):
+        twin = node.layout.twins[position]
+        has_like_twin = twin != _NONE and node.gcds[twin] == node.gcds[position]
+        if not has_like_twin or ranks[position] < ranks[twin]:
+            yield range(position, position + 1)
+
+
+def _uniform_steps(node: _Node) -> list[range]:
+    """Likewise, where all twins rise together."""
+    twins = node.layout.twins
+    starts = [position for position, twin in enumerate(twins) if twin == _NONE]
+    groups = [range(start, end) for start, end in pairwise([*starts, len(twins)])]
+    last_raised = max((index for index, group in enumerate(groups) if node.ranks[group.start]), default=0)
+    return groups[last_raised:]

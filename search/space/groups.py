@@ -41,13 +41,18 @@ class Subgroup:
 
 class Group:
     def __init__(self, t: int, u: int, multiplier: int) -> None:
-        powers = (
-            matrix_powers(t, multiplier)
-            if multiplier < 0
-            else np.array([[[m, 0], [0, 1]] for m in _powers(multiplier, t)])
-        )
-        k, by = len(powers), f"matrix {MATRICES[multiplier]}" if multiplier < 0 else f"multiplier {multiplier}"
-        self.name = f"Z{t}" + (f" x Z{u}" if u > 1 else "") + (f" with {by}" if k > 1 else "")
+        if multiplier < 0:
+            powers = matrix_powers(t, multiplier)
+            acting = f"matrix {MATRICES[multiplier]}"
+        else:
+            powers = np.array([[[m, 0], [0, 1]] for m in _powers(multiplier, t)])
+            acting = f"multiplier {multiplier}"
+        k = len(powers)
+        self.name = f"Z{t}"
+        if u > 1:
+            self.name += f" x Z{u}"
+        if k > 1:
+            self.name += f" with {acting}"
         self.order = t * u * k
         x, y, z = np.unravel_index(np.arange(self.order), (t, u, k))
         moved = powers[z] @ np.array([x, y])
@@ -79,7 +84,8 @@ class Group:
                 conjugates[elements[:, None], self.table[self.table[:, members], self.inverse[:, None]]] = True
                 seen.update(row.tobytes() for row in conjugates)
 
-        generated, power = np.zeros((self.order, self.order), dtype=bool), elements
+        generated = np.zeros((self.order, self.order), dtype=bool)  # each element's cyclic subgroup
+        power = elements
         while not generated[elements, power].all():
             generated[elements, power] = True
             power = self.table[power, elements]
@@ -88,7 +94,7 @@ class Group:
         for first, second in combinations(list(found.values()), 2):
             if (first | second).tobytes() not in seen:
                 note(self._closure(first | second))
-        note(elements >= 0)
+        note(np.ones(self.order, dtype=bool))
         return sorted(map(self._subgroup, found.values()), key=lambda subgroup: subgroup.index)
 
     def _subgroup(self, members: BoolArray) -> Subgroup:

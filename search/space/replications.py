@@ -8,6 +8,7 @@ import math
 import threading
 from collections.abc import Iterator
 from fractions import Fraction
+from itertools import product
 from typing import Generic, TypeVar
 
 from ...analysis.core.plan import balanced
@@ -21,7 +22,8 @@ class Lazy(Generic[T]):
     """A list that is filled from an iterator as far as it is read."""
 
     def __init__(self, source: Iterator[T]) -> None:
-        self._source, self._lock = source, threading.Lock()
+        self._source = source
+        self._lock = threading.Lock()
         self._items: list[T] = []
 
     def get(self, index: int) -> T | None:
@@ -59,19 +61,29 @@ def partitions_by_product(total: int, parts: int) -> Iterator[Vector]:
     [(2, 2, 2), (3, 2, 1), (4, 1, 1)]
     """
     start = balanced(total, parts)
-    heap, seen = [(0, start)], {start}
+    heap = [(0, start)]
+    seen = {start}
     while heap:
         _, vector = heapq.heappop(heap)
         yield vector
-        # Moving a run from a level to one that is at least as frequent lowers the product.
-        firsts = [i for i in range(parts) if i == 0 or vector[i - 1] > vector[i]]
-        lasts = [j for j in range(parts) if vector[j] > 1 and vector[j + 1 : j + 2] != (vector[j],)]
-        for i in firsts:
-            for j in (j for j in lasts if j > i):
-                moved = tuple(r + (k == i) - (k == j) for k, r in enumerate(vector))
-                if moved not in seen:
-                    seen.add(moved)
-                    heapq.heappush(heap, (-math.prod(moved), moved))
+        for moved in _less_even(vector):
+            if moved not in seen:
+                seen.add(moved)
+                heapq.heappush(heap, (-math.prod(moved), moved))
+
+
+def _less_even(vector: Vector) -> Iterator[Vector]:
+    """Move one run from a level to one that is at least as frequent, which lowers the product. Such moves reach
+    every vector from the most even one. Among equal counts the first gains and the last loses, to keep the order."""
+    end = len(vector) - 1
+    gaining = [i for i, count in enumerate(vector) if i == 0 or vector[i - 1] > count]
+    losing = [j for j, count in enumerate(vector) if count > 1 and (j == end or vector[j + 1] < count)]
+    for i, j in product(gaining, losing):
+        if i < j:
+            moved = list(vector)
+            moved[i] += 1
+            moved[j] -= 1
+            yield tuple(moved)
 
 
 def _arrangements(vector: Vector, pinned: list[int]) -> Iterator[Vector]:
@@ -79,18 +91,22 @@ def _arrangements(vector: Vector, pinned: list[int]) -> Iterator[Vector]:
     if not pinned:
         yield vector
         return
+    *earlier, level = pinned
     for count in sorted(set(vector)):
         at = vector.index(count)
-        for rest in _arrangements(vector[:at] + vector[at + 1 :], pinned[:-1]):
-            yield (*rest[: pinned[-1]], count, *rest[pinned[-1] :])
+        for rest in _arrangements(vector[:at] + vector[at + 1 :], earlier):
+            yield (*rest[:level], count, *rest[level:])
 
 
 def allowed_vectors(problem: Problem, factor: int) -> dict[int, Lazy[Vector]]:
     """The factor's vectors by their gcd, up to relabelling of interchangeable levels."""
-    runs, levels, pinned = problem.runs, problem.levels[factor], sorted(problem.pinned[factor])
+    runs = problem.runs
+    levels = problem.levels[factor]
+    pinned = sorted(problem.pinned[factor])
     if factor in problem.fixed:
-        return {math.gcd(*problem.fixed[factor]): Lazy(iter([problem.fixed[factor]]))}
-    if problem.request.is_even:
+        vector = problem.fixed[factor]
+        return {math.gcd(*vector): Lazy(iter([vector]))}
+    if problem.is_even:
         vector = balanced(runs, levels)
         return {math.gcd(*vector): Lazy(_arrangements(vector, pinned))}
 

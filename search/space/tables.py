@@ -20,9 +20,20 @@ from ...analysis.core.plan import BoolArray, FloatArray, IntArray, symbol_offset
 from ...analysis.requests.problem import Case, Problem
 from ...analysis.requests.request import Vector
 
-MOST_ENTRIES = 6_000_000  # in any one array
-_MOST_PATTERNS = 20_000
+MOST_ENTRIES = 6_000_000  # in any one array: 48 MB
+_MOST_PATTERNS = 20_000  # of one class; each is compared and checked in Python
 _ROUNDING = 1e-11  # added to determinants in floating point before they prune
+_WHOLE = 1e-9  # how near a whole number a count in floating point must lie
+_FEWEST_PATTERNS = 100  # a class is too large unless so many of its matrices fit into one array
+
+# Estimated seconds.
+_TABLE_COST = 0.001
+_ENTRY_COST = 3e-8  # of a matrix whose determinant is taken
+_KEY_COST = 1.5e-4
+_CHECK_COST = 1e-4
+
+
+Twins = Sequence[tuple[int, int]]  # levels that may trade places
 
 
 class TooMany(Exception):
@@ -39,9 +50,14 @@ class Pattern:
     tables: dict[tuple[int, int], IntArray]
 
 
-def _pairs_of(first: int, second: int, width: int) -> tuple[IntArray, IntArray]:
-    if first * second * width > MOST_ENTRIES:
+def _require_room(entries: int) -> None:
+    if entries > MOST_ENTRIES:
         raise TooMany
+
+
+def _pairs_of(first: int, second: int, width: int) -> tuple[IntArray, IntArray]:
+    """All pairs of an index below `first` and one below `second`, if `width` entries fit for each."""
+    _require_room(first * second * width)
     left, right = np.divmod(np.arange(first * second), max(second, 1))
     return left, right
 
@@ -49,72 +65,95 @@ def _pairs_of(first: int, second: int, width: int) -> tuple[IntArray, IntArray]:
 def _descending(first: IntArray, second: IntArray) -> BoolArray:
     """Which rows of `first` are lexicographically at least those of `second`."""
     difference = first - second
-    return np.asarray(difference[np.arange(len(first)), (difference != 0).argmax(axis=1)] >= 0)
+    first_unequal = (difference != 0).argmax(axis=1)
+    return np.asarray(difference[np.arange(len(first)), first_unequal] >= 0)
 
 
 def _rows(count: int, s: Vector, limit: float) -> tuple[IntArray, FloatArray]:
-    """The possible rows for a level that occurs `count` times, and their part of |Q|^2."""
-    rows, cost = np.zeros((1, 0), dtype=np.int64), np.zeros(1)
+    """The possible rows for a level that occurs `count` times, and their part of |Q|^2, which is their *cost*."""
+    rows = np.zeros((1, 0), dtype=np.int64)
+    cost = np.zeros(1)
     for j, margin in enumerate(s):
         old, value = _pairs_of(len(rows), min(count, margin) + 1, len(s))
-        cost = cost[old] + (value - count * margin / sum(s)) ** 2 / (count * margin)
+        proportional = count * margin / sum(s)
+        cost = cost[old] + (value - proportional) ** 2 / (count * margin)
         left = count - rows.sum(axis=1)[old] - value
         keep = (cost <= limit) & (left >= 0) & (left <= sum(s[j + 1 :]))
-        rows, cost = np.column_stack([rows[old[keep]], value[keep]]), cost[keep]
+        rows = np.column_stack([rows[old[keep]], value[keep]])
+        cost = cost[keep]
     return rows, cost
 
 
-def pair_tables(
-    r: Vector,
-    s: Vector,
-    threshold: float,
-    row_twins: Sequence[tuple[int, int]],
-    column_twins: Sequence[tuple[int, int]],
-) -> IntArray:
+def pair_tables(r: Vector, s: Vector, threshold: float, row_twins: Twins, column_twins: Twins) -> IntArray:
     """The tables with these margins and |Q|^2 <= -threshold, with twin rows and columns in descending order.
 
     >>> pair_tables((2, 2), (2, 2), -2.0, [(0, 1)], [(0, 1)]).tolist()
     [[[1, 1], [1, 1]], [[2, 0], [0, 2]]]
     """
-    options = [_rows(count, s, -threshold) for count in r]
+    assert sum(r) == sum(s), "so rows that pass no column's margin meet them all"
+    limit = -threshold
+    options = [_rows(count, s, limit) for count in r]
     if not all(len(rows) for rows, _ in options):
         return np.zeros((0, len(r), len(s)), dtype=np.int64)
-    least = [cost.min() for _, cost in options]
-    tables, total = np.zeros((1, 0, len(s)), dtype=np.int64), np.zeros(1)
+    least_costs = [cost.min() for _, cost in options]
+    tables = np.zeros((1, 0, len(s)), dtype=np.int64)
+    total = np.zeros(1)
     for i, (rows, cost) in enumerate(options):
         old, new = _pairs_of(len(tables), len(rows), len(s))
-        keep = total[old] + cost[new] + sum(least[i + 1 :]) <= -threshold
-        keep &= (tables.sum(axis=1)[old] + rows[new] <= s).all(axis=1)
-        old, new = old[keep], new[keep]
-        _pairs_of(len(old), len(r), len(s))
-        tables, total = np.concatenate([tables[old], rows[new, None]], axis=1), total[old] + cost[new]
-        keep = np.ones(len(tables), dtype=bool)
-        for earlier in (x for x, y in row_twins if y == i):
-            keep &= _descending(tables[:, earlier], tables[:, i])
-        for x, y in column_twins:
-            keep &= _descending(tables[:, :, x], tables[:, :, y])
-        tables, total = tables[keep], total[keep]
+        is_cheap = total[old] + cost[new] + sum(least_costs[i + 1 :]) <= limit
+        fits_margins = (tables.sum(axis=1)[old] + rows[new] <= s).all(axis=1)
+        old = old[is_cheap & fits_margins]
+        new = new[is_cheap & fits_margins]
+        _require_room(len(old) * len(r) * len(s))
+        tables = np.concatenate([tables[old], rows[new, None]], axis=1)
+        total = total[old] + cost[new]
+        in_order = _twins_in_order(tables, row_twins, column_twins)
+        tables = tables[in_order]
+        total = total[in_order]
     return tables
 
 
+def _twins_in_order(tables: IntArray, row_twins: Twins, column_twins: Twins) -> BoolArray:
+    """For the first rows of tables, of which only the last is new."""
+    last_row = tables.shape[1] - 1
+    in_order = np.ones(len(tables), dtype=bool)
+    for earlier, later in row_twins:
+        if later == last_row:
+            in_order &= _descending(tables[:, earlier], tables[:, later])
+    for earlier, later in column_twins:
+        in_order &= _descending(tables[:, :, earlier], tables[:, :, later])
+    return in_order
+
+
 class ClassPatterns:
-    """The count patterns of one class, up to relabelling. A pattern need not be realisable."""
+    """The count patterns of one class, up to relabelling. A pattern need not be realisable.
+
+    While it is built, a pattern is a matrix of counts by *symbol*, which is a level of a factor. Factors are
+    numbered by their place in `members`."""
 
     def __init__(self, problem: Problem, case: Case, members: Sequence[int]) -> None:
-        self.problem, self.runs = problem, problem.runs
-        pivots = [f for f in problem.request.through if f in members]
-        self.members = sorted(members, key=lambda f: (f not in pivots, -problem.levels[f], f))
+        assert problem.runs < np.iinfo(np.int16).max, "counts are held in 16 bits"
+        self.problem = problem
+        self.runs = problem.runs
+        pivots = [f for f in problem.through if f in members]
         self.has_pivot = bool(pivots)
+        self.members = sorted(members, key=lambda f: (f not in pivots, -problem.levels[f], f))
         self.vectors = [case.replication[f] for f in self.members]
-        self.offsets = symbol_offsets([len(v) for v in self.vectors])
-        self.spans = [slice(a, b) for a, b in pairwise(self.offsets.tolist())]
+        self.twins = [problem.twin_levels(f, case.replication[f]) for f in self.members]
+        self.offsets = symbol_offsets([len(vector) for vector in self.vectors])
+        self.spans = [slice(start, end) for start, end in pairwise(self.offsets.tolist())]
+
+        # By symbol. One may trade places only with others of the same kind and role.
         self.r = np.concatenate(self.vectors).astype(np.int64)
         self.owner = np.repeat(range(len(members)), np.diff(self.offsets))
-        # Symbols may trade places only with others of the same kind and role.
         kinds = [(problem.kinds[f], case.replication[f]) for f in self.members]
         self.kind = np.array([kinds.index(kind) for kind in kinds])[self.owner]
-        pins = [(x + 1) * (x in problem.pinned[f]) for f in self.members for x in range(problem.levels[f])]
-        self.role = np.array(pins) * (self.runs + 1) + self.r
+        pins = np.zeros(len(self.r), dtype=np.int64)
+        for f, span in zip(self.members, self.spans, strict=True):
+            for level in problem.pinned[f]:
+                pins[span.start + level] = level + 1
+        self.role = pins * (self.runs + 1) + self.r
+
         self.threshold = math.inf
         self.found: list[Pattern] = []  # all those above the threshold, best first
 
@@ -122,33 +161,43 @@ class ClassPatterns:
         """List the patterns whose loss is at least the threshold, one table at a time."""
         if threshold >= self.threshold:
             return
-        size = len(self.r)
-        _pairs_of(1, size, size * 100)
+        _require_room(_FEWEST_PATTERNS * len(self.r) ** 2)
         counts: NDArray[Any] = np.diag(self.r)[None].astype(np.int16)
-        twins = [self.problem.twin_levels(f, v) for f, v in zip(self.members, self.vectors, strict=True)]
         for k in range(1, len(self.members)):
             for j in range(k):
-                if j and self.has_pivot:
-                    counts = self._through(counts, j, k)
-                else:
-                    ordered = (twins[0] if k == 1 else [], twins[k] if j == 0 else [])
-                    tables = pair_tables(self.vectors[j], self.vectors[k], threshold, *ordered)
-                    old, new = _pairs_of(len(counts), len(tables), size * size // 2)
-                    counts = self._with_table(counts[old], j, k, tables[new])
+                counts = self._with_each_table(counts, j, k, threshold)
+                # The tables among these factors are all known now, and the whole class keeps no more than they do.
                 symbols = np.flatnonzero((self.owner <= j) | (self.owner == k))
-                cost = 0.001 + len(counts) * len(symbols) ** 2 * 3e-8
+                cost = _TABLE_COST + len(counts) * len(symbols) ** 2 * _ENTRY_COST
                 counts = counts[self._shares(counts, symbols) + _ROUNDING >= math.exp(threshold)]
                 yield cost
-            if len(counts) > _MOST_PATTERNS:
-                raise TooMany
-            distinct = {}
-            for index, matrix in enumerate(counts):
-                distinct[self._key(matrix, k)] = index
-                yield 1.5e-4
-            counts = counts[[i for i in distinct.values() if self._admissible(counts[i], k)]]
-            yield len(distinct) * 1e-4
-        self.found = sorted(map(self._pattern, counts.astype(np.int64)), key=lambda p: -p.determinant)
+            counts = yield from self._sift(counts, k)
+        patterns = map(self._pattern, counts.astype(np.int64))
+        self.found = sorted(patterns, key=lambda pattern: -pattern.determinant)
         self.threshold = threshold
+
+    def _with_each_table(self, counts: IntArray, j: int, k: int, threshold: float) -> IntArray:
+        """Extend every matrix by each table that factors j and k may have."""
+        if j > 0 and self.has_pivot:
+            return self._through(counts, j, k)
+        # A factor's levels may be put in order only in its first table, which then tells them apart.
+        row_twins = self.twins[0] if k == 1 else []
+        column_twins = self.twins[k] if j == 0 else []
+        tables = pair_tables(self.vectors[j], self.vectors[k], threshold, row_twins, column_twins)
+        old, new = _pairs_of(len(counts), len(tables), len(self.r) ** 2 // 2)
+        return self._with_table(counts[old], j, k, tables[new])
+
+    def _sift(self, counts: IntArray, k: int) -> Generator[float, None, IntArray]:
+        """Drop the patterns of the first k + 1 factors that repeat another, or break a condition."""
+        if len(counts) > _MOST_PATTERNS:
+            raise TooMany
+        distinct = {}
+        for index, matrix in enumerate(counts):
+            distinct[self._key(matrix, k)] = index
+            yield _KEY_COST
+        kept = [index for index in distinct.values() if self._admissible(counts[index], k)]
+        yield len(distinct) * _CHECK_COST
+        return counts[kept]
 
     def _with_table(self, counts: IntArray, j: int, k: int, tables: IntArray) -> IntArray:
         counts[:, self.spans[j], self.spans[k]] = tables
@@ -159,65 +208,80 @@ class ClassPatterns:
         """Orthogonality through the first factor settles the table, which must be whole."""
         pivot = self.spans[0]
         tables = counts[:, self.spans[j], pivot] / self.r[pivot] @ counts[:, pivot, self.spans[k]]
-        whole = (np.abs(tables - np.rint(tables)) < 1e-9).all(axis=(1, 2))
-        return self._with_table(counts[whole], j, k, np.rint(tables[whole]))
+        is_whole = (np.abs(tables - np.rint(tables)) < _WHOLE).all(axis=(1, 2))
+        return self._with_table(counts[is_whole], j, k, np.rint(tables[is_whole]))
 
     def _shares(self, counts: IntArray, symbols: IntArray) -> FloatArray:
-        r, owner = self.r[symbols], self.owner[symbols]
-        centre = np.outer(r, r) / self.runs * (owner[:, None] != owner)
-        return np.asarray(np.linalg.det((counts[:, symbols[:, None], symbols] - centre) / np.sqrt(np.outer(r, r))))
+        """det(I + Q) of each matrix, for the factors of these symbols."""
+        r = self.r[symbols]
+        owner = self.owner[symbols]
+        proportional = np.where(owner[:, None] != owner, np.outer(r, r) / self.runs, 0.0)
+        deviations = counts[:, symbols[:, None], symbols] - proportional
+        return np.asarray(np.linalg.det(deviations / np.sqrt(np.outer(r, r))))
 
     def _key(self, matrix: IntArray, k: int) -> bytes:
         """The counts among the first k + 1 factors, with interchangeable factors and levels in an
-        order that mostly ignores their labels. Equal keys are always equivalent patterns."""
+        order that mostly ignores their labels. Equal keys are always equivalent patterns: a poor order
+        only lets a pattern through twice."""
         size = self.offsets[k + 1]
-        owner, kind, role = self.owner[:size], self.kind[:size], self.role[:size]
-        block = (matrix[:size, :size] + (owner[:, None] != owner)).astype(np.uint64)
+        owner = self.owner[:size]
+        kind = self.kind[:size]
+        role = self.role[:size]
+        # Raising the counts between factors lets the key show which symbols share a factor.
+        is_between = owner[:, None] != owner
+        block = (matrix[:size, :size] + is_between).astype(np.uint64)
         colour = (kind * 1_000_003 + role + 1).astype(np.uint64)
         for _ in range(size):
-            for _ in range(2):
-                mixed = (block + colour) * np.uint64(0x9E3779B97F4A7C15)
-                colour = colour * np.uint64(31) + ((mixed ^ (mixed >> np.uint64(29))) ** np.uint64(3)).sum(axis=1)
-            of_factor = np.add.reduceat(colour, self.offsets[: k + 1])[owner]
-            order = np.lexsort((colour, role, owner, of_factor, kind))
+            colour = _refined(_refined(colour, block), block)
+            colour_of_factor = np.add.reduceat(colour, self.offsets[: k + 1])[owner]
+            order = np.lexsort((colour, role, owner, colour_of_factor, kind))
             ranked = np.argsort(colour, kind="stable")
             ties = np.flatnonzero(colour[ranked[1:]] == colour[ranked[:-1]])
             if not len(ties):
                 break
-            colour[ranked[ties[:1]]] += np.uint64(1)
+            colour[ranked[ties[:1]]] += np.uint64(1)  # single out one symbol, and refine again
         return bytes(block[np.ix_(order, order)].astype(np.int16).tobytes())
 
     def _deviation(self, matrix: IntArray, j: int, k: int) -> IntArray:
-        return self.runs * matrix[self.spans[j], self.spans[k]].astype(np.int64) - np.outer(
-            self.vectors[j], self.vectors[k]
-        )
+        """n N_AB - r_A r_B'."""
+        table = matrix[self.spans[j], self.spans[k]].astype(np.int64)
+        return self.runs * table - np.outer(self.vectors[j], self.vectors[k])
 
     def _gram(self, matrix: IntArray, k: int) -> IntArray:
+        """X'X of the first k + 1 factors, with the mean in place of each factor's first level."""
         kept = np.setdiff1d(np.arange(self.offsets[k + 1]), self.offsets)
         return np.block([[np.array([[self.runs]]), self.r[kept]], [self.r[kept, None], matrix[np.ix_(kept, kept)]]])
 
     def _admissible(self, matrix: IntArray, k: int) -> bool:
         """Whether the first k + 1 factors are connected and meet the conditions among them."""
         place = {f: index for index, f in enumerate(self.members[: k + 1])}
-        request = self.problem.request
-        for a, b, contrasts in request.partial:
+        for a, b, contrasts in self.problem.partial:
             if a in place and b in place:
                 rank = exact.rank(self._deviation(matrix, place[a], place[b]))
-                if request.levels[a] - 1 - rank < contrasts:
+                if self.problem.levels[a] - 1 - rank < contrasts:
                     return False
-        for combination in request.forbid:
-            cell = tuple(self.offsets[place[f]] + level for f, level in combination if f in place)
-            if len(cell) == len(combination) == 2 and matrix[cell]:
-                return False
+        for combination in self.problem.forbid:
+            if len(combination) == 2 and all(f in place for f, _ in combination):
+                first, second = (self.offsets[place[f]] + level for f, level in combination)
+                if matrix[first, second]:
+                    return False
         return exact.determinant(self._gram(matrix, k)) > 0
 
     def _pattern(self, matrix: IntArray) -> Pattern:
-        count = len(self.members)
-        determinant = exact.determinant(self._gram(matrix, count - 1))
-        loss = math.log(Fraction(determinant * self.runs ** (count - 1), math.prod(self.r.tolist())))
-        pairs = sum(bool(self._deviation(matrix, j, k).any()) for j, k in combinations(range(count), 2))
-        places = sorted(range(count), key=self.members.__getitem__)
-        tables = {
-            (self.members[j], self.members[k]): matrix[self.spans[j], self.spans[k]] for j, k in combinations(places, 2)
-        }
-        return Pattern(determinant, loss, pairs, tables)
+        size = len(self.members)
+        determinant = exact.determinant(self._gram(matrix, size - 1))
+        if_orthogonal = Fraction(math.prod(self.r.tolist()), self.runs ** (size - 1))
+        assert 0 < determinant <= if_orthogonal, "no class keeps more than its replications allow"
+        pairs = sum(1 for j, k in combinations(range(size), 2) if self._deviation(matrix, j, k).any())
+        places = sorted(range(size), key=self.members.__getitem__)
+        tables = {}
+        for j, k in combinations(places, 2):
+            tables[self.members[j], self.members[k]] = matrix[self.spans[j], self.spans[k]]
+        return Pattern(determinant, math.log(determinant / if_orthogonal), pairs, tables)
+
+
+def _refined(colour: NDArray[np.uint64], block: NDArray[np.uint64]) -> NDArray[np.uint64]:
+    """Hash each symbol's colour with its counts and the colours that they meet. The numbers only need to mix well."""
+    mixed = (block + colour) * np.uint64(0x9E3779B97F4A7C15)
+    mixed = (mixed ^ (mixed >> np.uint64(29))) ** np.uint64(3)
+    return np.asarray(colour * np.uint64(31) + mixed.sum(axis=1))

@@ -1,0 +1,76 @@
+"""Whether the runs that a request allows are enough, and leave room for the kept ones. This holds in any model."""
+
+import math
+from collections import Counter
+from collections.abc import Iterator
+
+from ...analysis.core.plan import FREE
+from ...analysis.requests.problem import Problem
+from ...analysis.requests.request import Vector
+
+
+def room_obstacles(problem: Problem) -> Iterator[str]:
+    if problem.distinct:
+        yield from _too_few_combinations(problem)
+    yield from _too_few_plots(problem)
+    yield from _needed_but_forbidden(problem)
+    for factor in range(problem.treatments):
+        yield from _crowded_by_kept_runs(problem, factor)
+
+
+def _too_few_combinations(problem: Problem) -> Iterator[str]:
+    """For a plan whose runs must be distinct."""
+    combinations = math.prod(problem.treatment_levels)
+    if problem.runs > combinations:
+        yield f"{problem.runs} distinct runs are more than the {combinations} combinations of levels"
+    if problem.keep:
+        [(run, copies)] = Counter(problem.keep).most_common(1)
+        completions = math.prod(a for a, level in zip(problem.treatment_levels, run, strict=True) if level == FREE)
+        if copies > completions:
+            place = problem.request.place(problem.keep.index(run))
+            yield f"the runs cannot be distinct, as the kept ones repeat {place}"
+
+
+def _too_few_plots(problem: Problem) -> Iterator[str]:
+    """Only differences between whole plots estimate the terms of hard factors."""
+    stated = problem.stated_plots
+    needed = problem.hard_parameters
+    if 0 < stated < needed:
+        yield f"the hard factors' terms and the mean need {needed} whole plots, and there are {stated}"
+
+
+def _needed_but_forbidden(problem: Problem) -> Iterator[str]:
+    for combination in problem.forbid:
+        factors = tuple(f for f, _ in combination)
+        if factors in problem.interactions:
+            who = problem.request.term_name(factors)
+        elif len(factors) <= problem.strength:
+            who = f"strength {problem.strength}"
+        else:
+            continue
+        yield f"{who} needs every combination of levels, but {problem.request.describe(combination)} is forbidden"
+
+
+def _crowded_by_kept_runs(problem: Problem, factor: int) -> Iterator[str]:
+    counts = Counter(run[factor] for run in problem.keep if run[factor] != FREE)
+    if not counts:
+        return
+    most = _most_occurrences(problem, factor)
+    for level, count in counts.items():
+        if count > most[level]:
+            cell = problem.request.describe(((factor, level),))
+            yield f"the kept runs have {cell} more often than its replication allows"
+    missing_levels = problem.levels[factor] - len(counts)
+    open_runs = problem.runs - counts.total()
+    if missing_levels > open_runs:
+        yield f"the kept runs leave no room for the other levels of {problem.request.name(factor)}"
+
+
+def _most_occurrences(problem: Problem, factor: int) -> Vector:
+    """How often each level may occur."""
+    levels = problem.levels[factor]
+    if factor in problem.fixed:
+        return problem.fixed[factor]
+    if problem.is_even:
+        return (math.ceil(problem.runs / levels),) * levels
+    return (problem.runs,) * levels
