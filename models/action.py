@@ -23,6 +23,7 @@ class Action:
 
 
 def pair_orbits(first: IntArray, second: IntArray) -> IntArray:
+    """For each pair of an item of `first` and one of `second`, the number of the first pair in its orbit."""
     width = second.shape[1]
     orbits = np.arange(first.shape[1] * width).reshape(-1, width)
     for x, y in zip(first, second, strict=True):

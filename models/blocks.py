@@ -5,12 +5,15 @@ from .replication import fix_replication
 
 
 def add_blocks(plan: PlanModel) -> None:
-    problem, request = plan.problem, plan.problem.request
-    if request.block_count == 1:
+    problem = plan.problem
+    if problem.blocks is None:
         return
-    plan.add_factor(request.factors, problem.block_of.tolist())
-    fix_replication(plan, request.factors, request.layout())
-    for f in range(request.factors) if request.blocks > 1 else ():
-        for count, row in zip(plan.replication[f], plan.table(f, request.factors), strict=True):
+    block = problem.treatments
+    plan.add_factor(block, problem.block_of.tolist())
+    fix_replication(plan, block, problem.blocks.sizes)
+    if not problem.blocks.is_balanced:
+        return
+    for f in range(problem.treatments):
+        for count, row in zip(plan.replication[f], plan.table(f, block), strict=True):
             for cell in row:
-                plan.model.add(request.blocks * cell.value == count.value)
+                plan.model.add(problem.blocks.count * cell.value == count.value)

@@ -12,6 +12,8 @@ from ..analysis.requests.problem import Problem
 
 Literal = Any  # a CP-SAT literal, or a bool where the value is known
 
+MOST_REACH = 2**50  # of one term of a constraint, so that sums of many stay within CP-SAT's 64 bits
+
 
 class Bounded(NamedTuple):
     """A linear expression, or an int, that lies between two bounds."""
@@ -26,7 +28,9 @@ def constant(value: int) -> Bounded:
 
 
 def negate(literal: Literal) -> Literal:
-    return not literal if isinstance(literal, bool) else ~literal
+    if isinstance(literal, bool):
+        return not literal
+    return ~literal
 
 
 class PlanModel:
@@ -50,6 +54,7 @@ class PlanModel:
         return len(self.model.proto.variables)
 
     def new_cell(self, levels: int) -> list[Literal]:
+        """A literal for each level, of which exactly one holds."""
         if levels == 2:
             bit = self.model.new_bool_var("")
             return [~bit, bit]
@@ -58,6 +63,7 @@ class PlanModel:
         return literals
 
     def add_factor(self, factor: int, known: Sequence[int] | None = None) -> None:
+        """`known` gives its level in every run."""
         self.tick()
         levels = self.problem.levels[factor]
         if known is None:
@@ -66,6 +72,7 @@ class PlanModel:
             self.cells[factor] = [[level == x for level in range(levels)] for x in known]
 
     def require_any(self, literals: Iterable[Literal]) -> None:
+        """With none, the model has no solution."""
         clause = [x for x in literals if x is not False]
         if not any(x is True for x in clause):
             self.model.add_bool_or(clause)
@@ -75,10 +82,11 @@ class PlanModel:
             return y if x else False
         if isinstance(y, bool):
             return x if y else False
-        i, j = x.index, y.index
-        if i == j or i == ~j:
-            return x if i == j else False
-        key = ("and", i, j) if i < j else ("and", j, i)
+        if x.index == y.index:
+            return x
+        if x.index == ~y.index:  # the index of a negation
+            return False
+        key = ("and", min(x.index, y.index), max(x.index, y.index))
         if key not in self._gates:
             gate = self._gates[key] = self.model.new_bool_var("")
             self.model.add_bool_and([x, y]).only_enforce_if(gate)
@@ -90,8 +98,11 @@ class PlanModel:
             return negate(y) if x else y
         if isinstance(y, bool):
             return ~x if y else x
-        if x.index < 0 or y.index < 0:
-            return negate(self.differ(~x, y) if x.index < 0 else self.differ(x, ~y))
+        # Negations are taken out, so that all four forms share one gate.
+        if x.index < 0:
+            return negate(self.differ(~x, y))
+        if y.index < 0:
+            return negate(self.differ(x, ~y))
         if x.index == y.index:
             return False
         key = ("xor", min(x.index, y.index), max(x.index, y.index))
@@ -104,12 +115,13 @@ class PlanModel:
     def total(self, literals: Iterable[Literal]) -> Any:
         """How many of the literals hold."""
         items = list(literals)
-        known = sum(x is True for x in items)
-        free = {x.index: x for x in items if not isinstance(x, bool)}
-        weights = Counter(x.index for x in items if not isinstance(x, bool))
-        if not free:
+        known = sum(1 for x in items if x is True)
+        unknown = [x for x in items if not isinstance(x, bool)]
+        if not unknown:
             return known
-        return cp_model.LinearExpr.weighted_sum(list(free.values()), [weights[i] for i in free]) + known
+        distinct = {x.index: x for x in unknown}
+        times = Counter(x.index for x in unknown)
+        return cp_model.LinearExpr.weighted_sum(list(distinct.values()), [times[i] for i in distinct]) + known
 
     def count(self, a: int, i: int, b: int, j: int) -> Any:
         """The number of runs with A at level i and B at level j."""
@@ -120,26 +132,28 @@ class PlanModel:
         if a > b:
             return [list(row) for row in zip(*self.table(b, a), strict=True)]
         if (a, b) not in self._tables:
-            rows = []
-            for i, r in enumerate(self.replication[a]):
-                self.tick()
-                rows.append(
-                    [
-                        self.variable(Bounded(self.count(a, i, b, j), 0, min(r.high, s.high)))
-                        for j, s in enumerate(self.replication[b])
-                    ]
-                )
-            # Redundant margins, which propagate well.
-            for margins, lines in (
-                (self.replication[a], rows),
-                (self.replication[b], zip(*rows, strict=True)),
-            ):
-                for margin, line in zip(margins, lines, strict=True):
-                    self.model.add(sum(cell.value for cell in line) == margin.value)
-            self._tables[a, b] = rows
+            self._tables[a, b] = self._new_table(a, b)
         return self._tables[a, b]
 
+    def _new_table(self, a: int, b: int) -> list[list[Bounded]]:
+        rows = []
+        for i, r in enumerate(self.replication[a]):
+            self.tick()
+            row = []
+            for j, s in enumerate(self.replication[b]):
+                row.append(self.variable(Bounded(self.count(a, i, b, j), 0, min(r.high, s.high))))
+            rows.append(row)
+        # The margins are redundant, but propagate well.
+        self._require_sums(rows, self.replication[a])
+        self._require_sums(zip(*rows, strict=True), self.replication[b])
+        return rows
+
+    def _require_sums(self, lines: Iterable[Sequence[Bounded]], margins: Sequence[Bounded]) -> None:
+        for line, margin in zip(lines, margins, strict=True):
+            self.model.add(sum(cell.value for cell in line) == margin.value)
+
     def variable(self, term: Bounded) -> Bounded:
+        """The same value as a constant or as one variable. Its bounds must be true ones, or solutions are lost."""
         if isinstance(term.value, int):
             return constant(term.value)
         if isinstance(term.value, cp_model.IntVar):
@@ -159,18 +173,26 @@ class PlanModel:
     def hint(self, array: IntArray) -> None:
         hinted = set()
         for f, column in self.cells.items():
-            for cell, level in zip(column, array[:, f].tolist(), strict=True):
-                for index, literal in enumerate(cell):
-                    if not isinstance(literal, bool) and literal.index >= 0 and literal.index not in hinted:
+            for cell, wanted in zip(column, array[:, f].tolist(), strict=True):
+                for level, literal in enumerate(cell):
+                    is_variable = not isinstance(literal, bool) and literal.index >= 0
+                    if is_variable and literal.index not in hinted:
                         hinted.add(literal.index)
-                        self.model.add_hint(literal, index == level)
+                        self.model.add_hint(literal, level == wanted)
 
     def read(self, solver: cp_model.CpSolver) -> IntArray:
         """The solution, with one run a row."""
         values = list(solver.response_proto.solution)
 
         def holds(x: Literal) -> bool:
-            return x if isinstance(x, bool) else bool(values[x.index] if x.index >= 0 else 1 - values[~x.index])
+            if isinstance(x, bool):
+                return x
+            if x.index < 0:
+                return not values[~x.index]
+            return bool(values[x.index])
 
-        columns = [[[holds(x) for x in cell].index(True) for cell in self.cells[f]] for f in sorted(self.cells)]
+        def level_of(cell: list[Literal]) -> int:
+            return next(level for level, literal in enumerate(cell) if holds(literal))
+
+        columns = [list(map(level_of, self.cells[f])) for f in sorted(self.cells)]
         return np.array(columns, dtype=np.int64).T

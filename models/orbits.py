@@ -16,12 +16,34 @@ from .tuned import Variant, add_class_conditions
 
 
 def build_orbits(problem: Problem, case: Case, action: Action, variant: Variant, tick: Callable[[], None]) -> PlanModel:
-    plan, offsets = PlanModel(problem, tick), problem.offsets.tolist()
+    plan = PlanModel(problem, tick)
+    offsets = problem.offsets.tolist()
+    owner = np.repeat(range(problem.factors), problem.levels)  # of each symbol
 
-    # Variables: a literal for each orbit of (run, symbol).
+    def is_first_of_orbit(symbols: Symbols) -> bool:
+        """Whether no image of these symbols lies in an earlier set of factors."""
+        images = action.symbols[:, [offsets[f] + level for f, level in symbols]]
+        factor_sets = np.sort(owner[images], axis=1).tolist()
+        return bool([f for f, _ in symbols] == min(factor_sets))
+
+    _add_cells(plan, case, action)
+    for symbol in np.unique(action.symbols.min(axis=0)).tolist():
+        f = int(owner[symbol])
+        level = symbol - offsets[f]
+        plan.model.add(plan.total(cell[level] for cell in plan.cells[f]) == case.replication[f][level])
+    _require_orthogonal_classes(plan, case, action)
+    require_strength(plan, case.replication, range(3, problem.strength + 1), is_first_of_orbit)
+    restrict_runs(plan)
+    add_class_conditions(plan, case, variant)
+    return plan
+
+
+def _add_cells(plan: PlanModel, case: Case, action: Action) -> None:
+    """A literal for each orbit of (run, symbol)."""
+    offsets = plan.problem.offsets
     literals: dict[int, Literal] = {}
-    for f in range(problem.factors):
-        tick()
+    for f in range(plan.problem.factors):
+        plan.tick()
         cells = action.cell_orbits[:, offsets[f] : offsets[f + 1]].tolist()
         for cell in cells:
             if cell[0] not in literals:
@@ -29,34 +51,27 @@ def build_orbits(problem: Problem, case: Case, action: Action, variant: Variant,
         plan.cells[f] = [[literals[orbit] for orbit in cell] for cell in cells]
         plan.replication[f] = [constant(count) for count in case.replication[f]]
 
-    # Constraints, for one symbol and one pair of symbols of each orbit.
-    owner = np.repeat(range(problem.factors), problem.levels).tolist()
-    for symbol in np.unique(action.symbols.min(axis=0)).tolist():
-        f, level = owner[symbol], symbol - offsets[owner[symbol]]
-        plan.model.add(plan.total(cell[level] for cell in plan.cells[f]) == case.replication[f][level])
-    orbits = pair_orbits(action.symbols, action.symbols)
-    orbits, done = np.minimum(orbits, orbits.T), set()
-    for a, b in combinations(range(problem.factors), 2):
-        block = orbits[offsets[a] : offsets[a + 1], offsets[b] : offsets[b + 1]]
-        if case.together[a, b] or block[0, 0] in done:
+
+def _require_orthogonal_classes(plan: PlanModel, case: Case, action: Action) -> None:
+    """Fix the count of one pair of symbols from each orbit."""
+    offsets = plan.problem.offsets
+    ordered_orbits = pair_orbits(action.symbols, action.symbols)
+    orbits = np.minimum(ordered_orbits, ordered_orbits.T)
+    done = set()
+    for a, b in combinations(range(plan.problem.factors), 2):
+        own = orbits[offsets[a] : offsets[a + 1], offsets[b] : offsets[b + 1]]
+        if case.together[a, b] or own[0, 0] in done:
             continue
         table = case.proportional(a, b)
         if table.shape == (2, 2):
             orthogonality.fix_table(plan, a, b, table)
-        for (i, j), orbit in np.ndenumerate(block):
-            if orbit not in done and table.shape != (2, 2):
-                tick()
+            done.update(own.flat)
+            continue
+        for (i, j), orbit in np.ndenumerate(own):
+            if orbit not in done:
+                plan.tick()
                 plan.model.add(plan.count(a, i, b, j) == int(table[i, j]))
-            done.add(orbit)
-
-    def is_first_of_orbit(symbols: Symbols) -> bool:
-        images = np.sort(np.array(owner)[action.symbols[:, [offsets[f] + x for f, x in symbols]]], axis=1)
-        return bool([f for f, _ in symbols] == min(images.tolist()))
-
-    require_strength(plan, case.replication, range(3, problem.strength + 1), is_first_of_orbit)
-    restrict_runs(plan)
-    add_class_conditions(plan, case, variant)
-    return plan
+                done.add(orbit)
 
 
 def _new_cell(plan: PlanModel, orbits: list[int]) -> dict[int, Literal]:

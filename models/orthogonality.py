@@ -3,6 +3,7 @@
 Blocks need no family of their own: the block is a factor that is orthogonal to all others.
 """
 
+import math
 from collections.abc import Iterable
 
 import numpy as np
@@ -14,11 +15,12 @@ from .builder import Bounded, PlanModel
 
 def fix_table(plan: PlanModel, a: int, b: int, table: IntArray) -> None:
     """N_AB equals a table that agrees with both replication vectors."""
-    if table.shape == (2, 2) and not any(isinstance(plan.cells[f][0][0], bool) for f in (a, b)):
+    is_either_known = any(isinstance(plan.cells[f][0][0], bool) for f in (a, b))
+    if table.shape == (2, 2) and not is_either_known:
         # Given the margins, the number of disagreements settles a 2 by 2 table.
-        pairs = zip(plan.cells[a], plan.cells[b], strict=True)
         plan.tick()
-        plan.model.add(plan.total(plan.differ(x[1], y[1]) for x, y in pairs) == int(table[0, 1] + table[1, 0]))
+        disagreements = plan.total(plan.differ(x[1], y[1]) for x, y in zip(plan.cells[a], plan.cells[b], strict=True))
+        plan.model.add(disagreements == int(table[0, 1] + table[1, 0]))
         return
     for (i, j), count in np.ndenumerate(table):
         plan.tick()
@@ -28,13 +30,14 @@ def fix_table(plan: PlanModel, a: int, b: int, table: IntArray) -> None:
 def deviations(plan: PlanModel, a: int, b: int) -> list[list[Bounded]]:
     """n N_AB - r_A r_B'."""
     runs = plan.problem.runs
-    return [
-        [
-            Bounded(runs * cell.value - rs.value, runs * cell.low - rs.high, runs * cell.high - rs.low)
-            for cell, rs in zip(row, (plan.product(r, s) for s in plan.replication[b]), strict=True)
-        ]
-        for row, r in zip(plan.table(a, b), plan.replication[a], strict=True)
-    ]
+    rows = []
+    for counts, r in zip(plan.table(a, b), plan.replication[a], strict=True):
+        row = []
+        for cell, s in zip(counts, plan.replication[b], strict=True):
+            rs = plan.product(r, s)
+            row.append(Bounded(runs * cell.value - rs.value, runs * cell.low - rs.high, runs * cell.high - rs.low))
+        rows.append(row)
+    return rows
 
 
 def require_orthogonal(plan: PlanModel, a: int, b: int) -> None:
@@ -48,8 +51,8 @@ def require_nearly_proportional(plan: PlanModel, case: Case, a: int, b: int, sla
     runs = plan.problem.runs
     for row, r in zip(plan.table(a, b), case.replication[a], strict=True):
         for cell, s in zip(row, case.replication[b], strict=True):
-            plan.model.add(cell.value >= r * s // runs - slack)
-            plan.model.add(cell.value <= -(-r * s // runs) + slack)
+            plan.model.add(cell.value >= math.floor(r * s / runs) - slack)
+            plan.model.add(cell.value <= math.ceil(r * s / runs) + slack)
 
 
 def limit_non_orthogonal(plan: PlanModel, case: Case, pairs: Iterable[tuple[int, int]], most: int) -> None:
@@ -59,8 +62,9 @@ def limit_non_orthogonal(plan: PlanModel, case: Case, pairs: Iterable[tuple[int,
         if not case.can_be_orthogonal(a, b):
             most -= 1
             continue
-        loose.append(plan.model.new_bool_var(""))
+        is_loose = plan.model.new_bool_var("")
         for row in deviations(plan, a, b):
             for deviation in row:
-                plan.model.add(deviation.value == 0).only_enforce_if(~loose[-1])
+                plan.model.add(deviation.value == 0).only_enforce_if(~is_loose)
+        loose.append(is_loose)
     plan.model.add(sum(loose) <= most)

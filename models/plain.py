@@ -21,7 +21,9 @@ def build_plain(
     problem: Problem, classes: Classes, tick: Callable[[], None], fixed: Mapping[int, Vector] | None = None
 ) -> PlanModel:
     """`fixed` prescribes replications besides those of the request."""
-    plan, vectors = PlanModel(problem, tick), {**problem.fixed, **(fixed or {})}
+    assert problem.strength <= 2, "this model posts no condition on three factors"
+    plan = PlanModel(problem, tick)
+    vectors = {**problem.fixed, **(fixed or {})}
     class_of = {f: members for members in classes for f in members}
     for f in range(problem.factors):
         plan.add_factor(f)
@@ -30,10 +32,13 @@ def build_plain(
         else:
             free_replication(plan, f)
     for a, b in combinations(range(problem.factors), 2):
-        (require_linked if b in class_of[a] else require_orthogonal)(plan, a, b)
-    for a, b, contrasts in problem.request.partial:
+        if b in class_of[a]:
+            require_linked(plan, a, b)
+        else:
+            require_orthogonal(plan, a, b)
+    for a, b, contrasts in problem.partial:
         require_partial(plan, a, b, contrasts)
-    for pivot in problem.request.through:
+    for pivot in problem.through:
         require_through(plan, pivot, class_of[pivot])
     restrict_runs(plan)
     order_runs(plan, range(min(3, problem.factors)))

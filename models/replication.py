@@ -1,5 +1,7 @@
 """How often each level occurs."""
 
+import math
+
 from ..analysis.requests.request import Vector
 from .builder import Bounded, PlanModel, constant
 
@@ -12,9 +14,14 @@ def fix_replication(plan: PlanModel, factor: int, vector: Vector) -> None:
 
 def free_replication(plan: PlanModel, factor: int) -> None:
     """Leave the vector to the solver, within what the request allows."""
-    runs, levels = plan.problem.runs, plan.problem.levels[factor]
-    equal = plan.problem.request.is_even
-    low, high = (runs // levels, -(-runs // levels)) if equal else (1, runs - levels + 1)
+    runs = plan.problem.runs
+    levels = plan.problem.levels[factor]
+    if plan.problem.is_even:
+        low = runs // levels
+        high = math.ceil(runs / levels)
+    else:
+        low = 1
+        high = runs - levels + 1
     plan.replication[factor] = []
     for level in range(levels):
         count = plan.model.new_int_var(low, high, "")

@@ -11,12 +11,12 @@ from .builder import PlanModel, negate
 def restrict_runs(plan: PlanModel) -> None:
     exclude_forbidden(plan)
     keep_runs(plan)
-    if plan.problem.request.distinct:
+    if plan.problem.distinct:
         require_distinct(plan)
 
 
 def exclude_forbidden(plan: PlanModel) -> None:
-    for combination in plan.problem.request.forbid:
+    for combination in plan.problem.forbid:
         plan.tick()
         for run in range(plan.problem.runs):
             plan.require_any(negate(plan.cells[f][run][level]) for f, level in combination)
@@ -30,8 +30,9 @@ def keep_runs(plan: PlanModel) -> None:
 
 def require_distinct(plan: PlanModel) -> None:
     """Two runs differ if, for some factor, the first has a level that the second has not."""
-    factors = range(plan.problem.request.factors)
     for i, j in combinations(range(plan.problem.runs), 2):
         plan.tick()
-        cells = (zip(plan.cells[f][i], plan.cells[f][j], strict=True) for f in factors)
-        plan.require_any(plan.both(x, negate(y)) for pairs in cells for x, y in pairs)
+        differences = []
+        for f in range(plan.problem.treatments):
+            differences += [plan.both(x, negate(y)) for x, y in zip(plan.cells[f][i], plan.cells[f][j], strict=True)]
+        plan.require_any(differences)

@@ -12,7 +12,7 @@ Cell = list[Literal]
 
 def _require_no_greater(plan: PlanModel, first: Sequence[Cell], second: Sequence[Cell]) -> None:
     """Lexicographic order on two words of one-hot cells."""
-    tied: Literal = True
+    tied: Literal = True  # holds at least if all earlier cells are equal
     for x, y in zip(first, second, strict=True):
         if all(isinstance(literal, bool) for literal in (*x, *y)):
             if x == y:
@@ -21,7 +21,7 @@ def _require_no_greater(plan: PlanModel, first: Sequence[Cell], second: Sequence
             return
         still_tied = plan.model.new_bool_var("")
         for level in range(len(x)):
-            if level:
+            if level > 0:
                 plan.require_any([negate(tied), negate(x[level]), *y[level:]])
             plan.require_any([negate(tied), negate(x[level]), negate(y[level]), still_tied])
         tied = still_tied
@@ -43,7 +43,7 @@ def order_factors(plan: PlanModel, earlier: int, later: int) -> None:
 def order_levels(plan: PlanModel, factor: int, lower: int, higher: int) -> None:
     """The lower level appears first."""
     plan.tick()
-    seen: Literal = False
+    seen: Literal = False  # an earlier run has the lower level
     for cell in plan.cells[factor]:
         plan.require_any([negate(cell[higher]), seen])
         seen = negate(plan.both(negate(seen), negate(cell[lower])))

@@ -33,34 +33,22 @@ class Variant:
 
 
 def build_tuned(problem: Problem, case: Case, variant: Variant, tick: Callable[[], None]) -> PlanModel:
+    assert not variant.tables or variant.tables.keys() == set(case.inner_pairs())
     plan = PlanModel(problem, tick)
 
-    def known(a: int, b: int) -> IntArray | None:
-        if not case.together[a, b]:
-            return case.proportional(a, b)
-        if not variant.tables:
-            return None
-        return variant.tables[a, b] if a < b else variant.tables[b, a].T
-
-    # Variables. Sorted runs settle the first factor, and the second if their table is known.
+    # Variables.
     order = sorted(range(problem.factors), key=lambda f: (-problem.levels[f], f))
     columns: dict[int, list[int]] = {}
-    if variant.break_symmetry and not problem.request.keep:
-        first = order[0]
-        columns[first] = np.repeat(range(problem.levels[first]), case.replication[first]).tolist()
-        for second in order[1:]:
-            if (table := known(first, second)) is not None:
-                order.remove(second)
-                order.insert(1, second)
-                columns[second] = np.repeat(np.indices(table.shape)[1].ravel(), table.ravel()).tolist()
-                break
+    if variant.break_symmetry and not problem.keep:
+        columns = _sorted_columns(case, variant, order)
+        order = [*columns, *(f for f in order if f not in columns)]
     for f in order:
         plan.add_factor(f, columns.get(f))
         fix_replication(plan, f, case.replication[f])
 
     # Constraints.
     for a, b in combinations(order, 2):
-        if (table := known(a, b)) is not None:
+        if (table := _known_table(case, variant, a, b)) is not None:
             orthogonality.fix_table(plan, a, b, table)
     require_strength(plan, case.replication, range(3, problem.strength + 1))
     restrict_runs(plan)
@@ -74,19 +62,46 @@ def build_tuned(problem: Problem, case: Case, variant: Variant, tick: Callable[[
     return plan
 
 
+def _known_table(case: Case, variant: Variant, a: int, b: int) -> IntArray | None:
+    """N_AB, if it is the same in all plans of the model."""
+    if not case.together[a, b]:
+        assert case.can_be_orthogonal(a, b)
+        return case.proportional(a, b)
+    if not variant.tables:
+        return None
+    if a > b:
+        return variant.tables[b, a].T
+    return variant.tables[a, b]
+
+
+def _sorted_columns(case: Case, variant: Variant, order: list[int]) -> dict[int, list[int]]:
+    """Sorted runs settle the first factor, and a second whose table with it is known. They must lead the order."""
+    first, *others = order
+    vector = case.replication[first]
+    columns = {first: np.repeat(range(len(vector)), vector).tolist()}
+    for second in others:
+        table = _known_table(case, variant, first, second)
+        if table is not None:
+            _, level_of_cell = np.indices(table.shape)
+            columns[second] = np.repeat(level_of_cell.ravel(), table.ravel()).tolist()
+            break
+    return columns
+
+
 def add_class_conditions(plan: PlanModel, case: Case, variant: Variant) -> None:
     """What must hold within the classes."""
-    request, pairs = plan.problem.request, case.inner_pairs()
+    problem = plan.problem
+    pairs = case.inner_pairs()
     for a, b in pairs:
         if variant.slack is not None:
             orthogonality.require_nearly_proportional(plan, case, a, b, variant.slack)
         require_linked(plan, a, b)
     if variant.max_pairs is not None and variant.max_pairs < len(pairs):
         orthogonality.limit_non_orthogonal(plan, case, pairs, variant.max_pairs)
-    for a, b, contrasts in request.partial:
+    for a, b, contrasts in problem.partial:
         if case.together[a, b]:
             require_partial(plan, a, b, contrasts)
-    for pivot in request.through:
+    for pivot in problem.through:
         require_through(plan, pivot, case.class_of(pivot))
 
 
@@ -100,6 +115,7 @@ def _break_symmetry(plan: PlanModel, case: Case, order: list[int], rigid: set[in
             continue
         for lower, higher in problem.twin_levels(f, case.replication[f]):
             symmetry.order_levels(plan, f, lower, higher)
+        # Like factors trade places within a class, or if each is a class of its own.
         members = case.class_of(f)
         key = (problem.kinds[f], case.replication[f], members if len(members) > 1 else None)
         if key in previous:

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING
 
 from ...analysis.errors import InputError
+from ...analysis.messages import Message
 
 if TYPE_CHECKING:
     from ortools.sat.python import cp_model
@@ -33,6 +34,7 @@ _SAFE = frozenset(
         "use_phase_saving",
     }
 )
+_TRUTH = {"true": True, "1": True, "false": False, "0": False}
 
 
 def untrusted(params: Iterable[tuple[str, str]]) -> list[str]:
@@ -43,23 +45,27 @@ def untrusted(params: Iterable[tuple[str, str]]) -> list[str]:
 def apply(solver: "cp_model.CpSolver", params: Iterable[tuple[str, str]]) -> None:
     for name, value in params:
         if not re.fullmatch(r"[a-z][a-z0-9_]*", name) or not hasattr(solver.parameters, name):
-            raise InputError(f"--param: CP-SAT has no parameter {name!r}")
-        current = getattr(solver.parameters, name)
+            raise InputError(Message("{--param}: CP-SAT has no parameter {name!r}", name=name))
         try:
-            if isinstance(current, bool):
-                setattr(
-                    solver.parameters,
-                    name,
-                    {"true": True, "1": True, "false": False, "0": False}[value.lower()],
-                )
-            elif type(current) in (int, float, str):
-                setattr(solver.parameters, name, type(current)(value))
-            elif hasattr(current, "append"):
-                current.append(value)
-            else:
-                setattr(solver.parameters, name, type(current).__members__[value.upper()])
+            _set(solver.parameters, name, value)
         except (AttributeError, KeyError, TypeError, ValueError):
-            raise InputError(f"--param: {value!r} is not a value that CP-SAT takes for {name}") from None
+            refusal = Message(
+                "{--param}: {value!r} is not a value that CP-SAT takes for {name}", value=value, name=name
+            )
+            raise InputError(refusal) from None
+
+
+def _set(parameters: object, name: str, text: str) -> None:
+    """Read the text as a value of the type that the parameter has."""
+    current = getattr(parameters, name)
+    if isinstance(current, bool):
+        setattr(parameters, name, _TRUTH[text.lower()])
+    elif type(current) in (int, float, str):
+        setattr(parameters, name, type(current)(text))
+    elif hasattr(current, "append"):
+        current.append(text)
+    else:  # an enumeration
+        setattr(parameters, name, type(current).__members__[text.upper()])
 
 
 def check_parameters(params: Sequence[tuple[str, str]]) -> None:
@@ -71,4 +77,4 @@ def check_parameters(params: Sequence[tuple[str, str]]) -> None:
     apply(solver, params)
     solver.parameters.log_to_stdout = False
     if solver.solve(cp_model.CpModel()) == cp_model.MODEL_INVALID:
-        raise InputError(f"--param: CP-SAT refuses these values: {solver.solution_info()}")
+        raise InputError(Message("{--param}: CP-SAT refuses these values: {cause}", cause=solver.solution_info()))

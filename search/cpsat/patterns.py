@@ -9,97 +9,151 @@ from fractions import Fraction
 from itertools import count
 
 from ...analysis.core.efficiency import Merit
-from ...analysis.requests.problem import MARGIN, Case
+from ...analysis.requests.problem import MARGIN, Case, Problem
 from ...models.tuned import Tables, Variant
 from ..space.cases import case_log_bound, cases_of, forced_pairs
 from ..space.tables import ClassPatterns, Pattern, TooMany
 from ..state.pool import Steps, Target
+from .budgets import grown
 from .casework import build, fits_in_memory
-from .realise import realise
+from .realise import draw_seed, realise
 
+# The widths of bands, in log det(X'X / n). Patterns multiply fast on the way down, so bands widen slowly.
 _FIRST_BAND = 0.02
+_WIDENING = 1.3
+_WIDEST_BAND = 0.1  # or, far down, this part of the depth:
+_WIDEST_SHARE = 1 / 8
+
+# Past these a band takes too long to list, and the strategy gives up.
 _MOST_COMBINATIONS = 20_000
 _MOST_CASES = 3000
-_MOST_PENDING = 6
+
+_MOST_PENDING = 6  # combinations that share the solver's time
+_FIRST_BUDGET = 0.05  # with all tables fixed, most models are settled within it
+_GROWTH = 3
+_CASE_COST = 5e-5  # estimated seconds
+_LEAST_EXPONENT = -700  # a little lower, exp() loses digits and then gives 0
 _REASON = "no better pattern of incidence counts can be realised"
 
 
 @dataclass
 class Combination:
+    """One pattern for each class of a case. That settles every count, and so the determinant G."""
+
     determinant: int
     case: Case
     tables: Tables
-    budget: float = 0.05
+    budget: float = _FIRST_BUDGET
+
+
+def determinant_at(problem: Problem, log_value: float) -> int:
+    """The largest determinant G whose log det(X'X / n) is at most this value, up to rounding."""
+    if log_value >= _LEAST_EXPONENT:
+        return problem.to_determinant(Fraction(math.exp(log_value)))
+    halvings = math.ceil(-log_value / math.log(2))
+    return problem.to_determinant(Fraction(math.exp(log_value + halvings * math.log(2))) / 2**halvings)
 
 
 def solve_patterns(target: Target) -> Steps:
-    cases, problem = cases_of(target), target.problem
-    if target.max_class == 1 or (first := cases.get(0)) is None or not cases.complete:
+    cases = cases_of(target)
+    if target.max_class == 1:
+        return
+    best_case = cases.get(0)
+    if best_case is None or not cases.complete:
         return
     lists: dict[object, ClassPatterns] = {}
-    top, width, upper = case_log_bound(first), _FIRST_BAND, math.inf
+    top = case_log_bound(best_case)
+    width = _FIRST_BAND
+    settled_above = math.inf
     while True:
-        lower = max(top - width, target.log_needed)
+        bottom = max(top - width, target.log_needed)
         try:
-            band = yield from _band(target, lists, lower)
+            listed = yield from _combinations_above(target, lists, bottom)
         except TooMany:
             return
-        # Plans with a determinant above `floor` have their combination in this band or an earlier one.
-        floor = problem.to_determinant(Fraction(math.exp(lower + 2 * MARGIN)))
-        floor = 0 if lower <= target.log_needed else floor
-        band = [c for c in band if floor < c.determinant <= upper]
-        if not (yield from realise_band(target, band, floor)):
+        # Every plan that matters, with a determinant above `floor`, has its combination in the list.
+        is_last = bottom <= target.log_needed
+        floor = 0 if is_last else determinant_at(target.problem, bottom + 2 * MARGIN)
+        band = [c for c in listed if floor < c.determinant <= settled_above]
+        goes_deeper = yield from realise_band(target, band, floor)
+        if not goes_deeper:
             return
-        top, width, upper = lower, min(width * 1.3, max(0.1, -lower / 8)), floor
+        settled_above = floor
+        top = bottom
+        width = min(width * _WIDENING, max(_WIDEST_BAND, -bottom * _WIDEST_SHARE))
 
 
-def _band(
-    target: Target, lists: dict[object, ClassPatterns], lower: float
+def _combinations_above(
+    target: Target, lists: dict[object, ClassPatterns], bottom: float
 ) -> Generator[float, None, list[Combination]]:
-    """All combinations whose log det(X'X / n) is at least `lower`."""
-    cases, problem = cases_of(target), target.problem
-    band: list[Combination] = []
+    """All combinations of the shape whose log det(X'X / n) is at least `bottom`."""
+    problem = target.problem
+    cases = cases_of(target)
+    found: list[Combination] = []
     for index in count():
         case = cases.get(index)
         if not cases.complete or index > _MOST_CASES:
             raise TooMany
-        if case is None or (room := lower - case_log_bound(case) - MARGIN) > 0:
+        if case is None:
             break
-        yield 5e-5
+        least_loss = bottom - case_log_bound(case) - MARGIN  # of all its classes together; a loss is at most 0
+        if least_loss > 0:
+            break
+        yield _CASE_COST
         if len(forced_pairs(problem, case)) > target.max_pairs:
             continue
-        ranked, left = [], room
-        for members in sorted(case.classes, key=len):
-            key = (members, tuple(case.replication[f] for f in members))
-            if key not in lists:
-                lists[key] = ClassPatterns(problem, case, members)
-            yield from lists[key].deepen(left)
-            ranked.append(lists[key].found)
-            if not ranked[-1] or (left := left - ranked[-1][0].loss) > 0:
-                break
-        else:
-            # The block, if any, is a class whose G is not part of the plan's.
-            scale = problem.runs ** (len(ranked) - 1 - (problem.request.blocks > 1))
-            scale *= math.prod(case.replication[-1]) if problem.request.blocks > 1 else 1
-            for patterns in _combine(ranked, room, target.max_pairs):
-                tables = {pair: table for pattern in patterns for pair, table in pattern.tables.items()}
-                band.append(Combination(math.prod(p.determinant for p in patterns) // scale, case, tables))
-                if len(band) > _MOST_COMBINATIONS:
-                    raise TooMany
-    return band
+        ranked = yield from _patterns_by_class(problem, case, lists, least_loss)
+        if ranked is None:
+            continue
+        for patterns in _combine(ranked, least_loss, target.max_pairs):
+            found.append(_combination(problem, case, patterns))
+            if len(found) > _MOST_COMBINATIONS:
+                raise TooMany
+    return found
 
 
-def _combine(ranked: list[list[Pattern]], room: float, pairs: int) -> Iterator[tuple[Pattern, ...]]:
+def _patterns_by_class(
+    problem: Problem, case: Case, lists: dict[object, ClassPatterns], least_loss: float
+) -> Generator[float, None, list[list[Pattern]] | None]:
+    """For each class, best first, all patterns that can take part. None if not even the best ones reach the least
+    loss. Small classes go first: what they must lose shortens the long lists."""
+    ranked = []
+    for members in sorted(case.classes, key=len):
+        key = (members, tuple(case.replication[f] for f in members))
+        if key not in lists:
+            lists[key] = ClassPatterns(problem, case, members)
+        yield from lists[key].deepen(least_loss)
+        patterns = lists[key].found
+        if not patterns:
+            return None
+        least_loss -= patterns[0].loss
+        if least_loss > 0:
+            return None
+        ranked.append(patterns)
+    return ranked
+
+
+def _combine(ranked: list[list[Pattern]], least_loss: float, most_pairs: int) -> Iterator[tuple[Pattern, ...]]:
     if not ranked:
         yield ()
         return
-    rest = sum(patterns[0].loss for patterns in ranked[1:])
+    best_of_rest = sum(patterns[0].loss for patterns in ranked[1:])
     for pattern in ranked[0]:
-        if pattern.loss + rest < room:
+        if pattern.loss + best_of_rest < least_loss:
             break
-        if pattern.pairs <= pairs:
-            for others in _combine(ranked[1:], room - pattern.loss, pairs - pattern.pairs):
+        if pattern.pairs <= most_pairs:
+            for others in _combine(ranked[1:], least_loss - pattern.loss, most_pairs - pattern.pairs):
                 yield pattern, *others
+
+
+def _combination(problem: Problem, case: Case, patterns: tuple[Pattern, ...]) -> Combination:
+    """Each class's G counts the mean, which the plan's counts once."""
+    determinant = Fraction(math.prod(pattern.determinant for pattern in patterns), problem.runs ** (len(patterns) - 1))
+    if problem.blocks:  # the block is a class too, but its G is not part of the plan's
+        assert problem.blocks.is_balanced
+        determinant /= Fraction(math.prod(problem.blocks.sizes), problem.runs)
+    tables = {pair: table for pattern in patterns for pair, table in pattern.tables.items()}
+    return Combination(math.floor(determinant), case, tables)
 
 
 def realise_band(target: Target, band: list[Combination], floor: Merit) -> Generator[float, None, bool]:
@@ -109,17 +163,19 @@ def realise_band(target: Target, band: list[Combination], floor: Merit) -> Gener
     while True:
         reached = target.floor
         band = [c for c in band if c.determinant > reached]
-        target.prove("cpsat", _REASON, max(floor, band[0].determinant if band else reached))
         if not band:
+            target.prove("cpsat", _REASON, max(floor, reached))
             return floor > target.floor
+        target.prove("cpsat", _REASON, max(floor, band[0].determinant))
         if not fits_in_memory(target):
             return False
         # A hard combination must not hold up the next few, which may raise the floor.
-        turn = min(range(min(len(band), _MOST_PENDING)), key=lambda i: band[i].budget * (1 + i))
+        pending = range(min(len(band), _MOST_PENDING))
+        turn = min(pending, key=lambda rank: band[rank].budget * (1 + rank))
         chosen = band[turn]
         plan = build(target, chosen.case, Variant(tables=chosen.tables))
-        seed = int(target.rng.integers(2**31))
-        if (yield from realise(target.pool, plan, chosen.case.classes, chosen.budget, seed)) == "unknown":
-            chosen.budget *= 3
-        else:
+        verdict = yield from realise(target.pool, plan, chosen.case.classes, chosen.budget, draw_seed(target))
+        if verdict == "unknown":
+            chosen.budget = grown(chosen.budget, _GROWTH)
+        else:  # all plans with these counts have one shape and merit, so finding one settles them too
             del band[turn]

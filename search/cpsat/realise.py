@@ -14,35 +14,59 @@ from ...models.builder import PlanModel
 from ...models.connectedness import cut_disconnected
 from ...models.partial import exclude_tables
 from ...models.terms import TermModel
-from ..state.pool import Pool, Shape
+from ..state.pool import Pool, Shape, Target
 from .parameters import apply
 
 Verdict = Literal["found", "infeasible", "unknown"]
 
 # One worker without a linear relaxation is far faster here, so cores go to separate models.
 TUNED = "num_workers:1 linearization_level:0 symmetry_level:0 cp_model_probing_level:0 max_presolve_iterations:1"
-# A model with more product variables than this, times the number of workers, is not built.
-MOST_PRODUCTS = 300_000
-_SECONDS_PER_VARIABLE = 3e-5
+SEEDS = 2**31  # CP-SAT takes no larger one
+_MOST_PRODUCTS = 300_000  # variables in the models of all workers together, to limit the memory
 _CONFIRMING = 4  # times the budget, as a refutation takes longer without presolve
+
+# Estimated seconds.
+_SOLVER_COST = 0.002
+_VARIABLE_COST = 3e-5
+_DETERMINISTIC_SECOND = 1.5
+_CUT_SHARE = 1 / 8  # of a run's overhead, that a cut takes from the budget, so that endless cuts use it up
+
+
+def can_build(pool: Pool, products: float) -> bool:
+    """Whether every worker can hold a model with so many product variables. One worker may hold two."""
+    return products * max(2, pool.threads) <= _MOST_PRODUCTS
+
+
+def draw_seed(target: Target) -> int:
+    return int(target.rng.integers(SEEDS))
+
+
+def _new_solver(pool: Pool, budget: float, seed: int, presolve: bool) -> cp_model.CpSolver:
+    settings = pool.settings
+    solver = cp_model.CpSolver()
+    parameters = solver.parameters
+    parameters.merge_text_format(TUNED if settings.model == "tuned" else f"num_workers:{settings.threads}")
+    parameters.random_seed = seed
+    apply(solver, settings.params)
+    # What follows overrides the user's parameters.
+    if not presolve:
+        parameters.cp_model_presolve = False
+        parameters.num_workers = 1
+    parameters.catch_sigint_signal = False
+    parameters.log_to_stdout = False
+    parameters.max_deterministic_time = min(budget, parameters.max_deterministic_time)
+    parameters.max_time_in_seconds = min(pool.clock.remaining, parameters.max_time_in_seconds)
+    if parameters.log_search_progress:
+        solver.log_callback = lambda line: print(line, file=sys.stderr)
+    return solver
 
 
 def run_solver(
     pool: Pool, model: cp_model.CpModel, budget: float, seed: int, presolve: bool = True
 ) -> tuple[Verdict, cp_model.CpSolver]:
     """`budget` is in CP-SAT's deterministic seconds."""
-    settings, clock = pool.settings, pool.clock
-    solver = cp_model.CpSolver()
-    solver.parameters.merge_text_format(TUNED if settings.model == "tuned" else f"num_workers:{settings.threads}")
-    solver.parameters.random_seed = seed
-    apply(solver, settings.params)
-    if not presolve:
-        solver.parameters.cp_model_presolve, solver.parameters.num_workers = False, 1
-    solver.parameters.catch_sigint_signal = solver.parameters.log_to_stdout = False
-    solver.parameters.max_deterministic_time = min(budget, solver.parameters.max_deterministic_time)
-    solver.parameters.max_time_in_seconds = min(clock.remaining, solver.parameters.max_time_in_seconds)
-    if solver.parameters.log_search_progress:
-        solver.log_callback = lambda line: print(line, file=sys.stderr)
+    clock = pool.clock
+    solver = _new_solver(pool, budget, seed, presolve)
     clock.solvers.add(solver)
     try:
         clock.tick()
@@ -52,8 +76,10 @@ def run_solver(
     clock.tick()
     if status in (cp_model.OPTIMAL, cp_model.FEASIBLE):
         return "found", solver
-    if status in (cp_model.INFEASIBLE, cp_model.UNKNOWN):
-        return "infeasible" if status == cp_model.INFEASIBLE else "unknown", solver
+    if status == cp_model.INFEASIBLE:
+        return "infeasible", solver
+    if status == cp_model.UNKNOWN:
+        return "unknown", solver
     raise RuntimeError(f"CP-SAT answered {solver.status_name(status)}: {solver.solution_info()}")
 
 
@@ -72,36 +98,51 @@ def realise(
 
     Presolve has called feasible models infeasible (or-tools issue 5274), so if the verdict is for
     `proving`, it counts only once a run without presolve agrees."""
-    overhead = 0.002 + plan.size * _SECONDS_PER_VARIABLE
+    overhead = _SOLVER_COST + plan.size * _VARIABLE_COST
     while budget > 0:
         verdict, solver = run_solver(pool, plan.model, budget, seed, plan.presolve)
+        cost = overhead + _DETERMINISTIC_SECOND * solver.deterministic_time
         if verdict == "infeasible" and proving and plan.presolve:
-            plan.presolve, budget = False, _CONFIRMING * budget
-            yield overhead + 1.5 * solver.deterministic_time
-            continue
-        if verdict == "found":
-            array = plan.read(solver)
-            found = pool.offer(array, "cpsat", tuple(lineage))
-            if found is None or (shape and not is_no_worse(found.score.shape, shape)):
-                _cut(plan, Plan(array), classes)
-                verdict = "unknown"
-                budget -= solver.deterministic_time + overhead / 8
-        elif verdict == "unknown":
-            budget = 0
-        yield overhead + 1.5 * solver.deterministic_time
-        if verdict != "unknown":
+            plan.presolve = False
+            budget *= _CONFIRMING
+        elif verdict == "found" and not _accept_or_cut(pool, plan, solver, classes, lineage, shape):
+            budget -= solver.deterministic_time + overhead * _CUT_SHARE
+        else:
+            yield cost
             return verdict
+        yield cost
     return "unknown"
 
 
-def _cut(plan: PlanModel, found: Plan, classes: Classes) -> None:
+def _accept_or_cut(
+    pool: Pool,
+    plan: PlanModel,
+    solver: cp_model.CpSolver,
+    classes: Classes,
+    lineage: Iterable[str],
+    shape: Shape | None,
+) -> bool:
+    """Offer the solution to the core, and say whether it is a plan of the shape. If not, cut it off."""
+    array = plan.read(solver)
+    found = pool.offer(array, "cpsat", tuple(lineage))
+    if found is not None and (shape is None or is_no_worse(found.score.shape, shape)):
+        return True
     if isinstance(plan, TermModel):
-        plan.cut(found)
+        plan.cut(Plan(array))
+    else:
+        _cut_counts(plan, Plan(array), classes)
+    return False
+
+
+def _cut_counts(plan: PlanModel, rejected: Plan, classes: Classes) -> None:
+    disconnected = [members for members in classes if not efficiency.class_determinant(rejected, members)]
+    for members in disconnected:
+        cut_disconnected(plan, rejected, members)
+    if disconnected:
         return
-    broken = [members for members in classes if not efficiency.class_determinant(found, members)]
-    for members in broken:
-        cut_disconnected(plan, found, members)
-    if not broken:
-        # A condition that was too large to post has failed. All such depend on the counts alone.
-        pairs = [pair for members in classes for pair in combinations(members, 2)]
-        exclude_tables(plan, {pair: found.incidence(*pair) for pair in pairs})
+    # A condition that the model leaves out has failed. Those that may be left out depend on the counts alone.
+    # For any other fault, this cut would remove valid plans too, and so could forge a proof.
+    problem = plan.problem
+    assert problem.partial or problem.through or problem.is_exactly_even, "the model posts all other conditions"
+    pairs = [pair for members in classes for pair in combinations(members, 2)]
+    exclude_tables(plan, {pair: rejected.incidence(*pair) for pair in pairs})

@@ -10,180 +10,157 @@ import math
 from collections.abc import Iterator
 from fractions import Fraction
 from itertools import combinations, count
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
 from ...analysis.core import exact
-from ...analysis.core.plan import BoolArray, FloatArray, IntArray
+from ...analysis.core.plan import BoolArray
 from ...analysis.requests.problem import MARGIN, Case, Problem
 from ...analysis.requests.request import Vector
 from ..space.replications import allowed_vectors, log_share
-from ..space.tables import MOST_ENTRIES, TooMany
+from ..space.tables import TooMany
 from ..state.pool import Steps, Target
-from .patterns import Combination, realise_band
+from .patterns import Combination, determinant_at, realise_band
+from .pivot_tables import MOST_ROWS, Pivot
 
-_MOST_ROWS = 1500
-_MOST_NODES = 300_000
-_BAND = 4
+_MOST_NODES = 300_000  # in the queue, to limit the memory
+_BAND = 4  # combinations that are listed before the solver gets them
+_WIDE_MARGIN = 100 * MARGIN  # a bound sums the logarithms of several determinants in floating point
 
-
-def _applies(problem: Problem) -> bool:
-    request = problem.request
-    whole = request.classes is not None and request.largest_class == problem.factors > 2
-    return whole and len(request.through) == 1 and problem.fixed.keys() <= {*request.through}
-
-
-class _Tables:
-    """The connected tables of a factor with the pivot, best first. A table is a set of rows, and a
-    row says how often one level meets each level of the pivot."""
-
-    def __init__(self, problem: Problem, r: IntArray, rows: IntArray, whole: BoolArray, levels: int) -> None:
-        # Rows are numbered in mixed radix, so the number of a sum that fits is the sum of the numbers.
-        numbers, fits = np.arange(len(rows)), np.asarray((rows <= rows[:, None]).all(axis=2))
-        tables = numbers[1 : len(rows) // levels + 1, None]
-        for later in range(levels - 1, 1, -1):
-            if len(tables) * len(rows) > 8 * MOST_ENTRIES:
-                raise TooMany
-            left = numbers[-1] - tables.sum(axis=1)
-            old, new = np.nonzero(fits[left] & (numbers >= tables[:, -1:]) & (numbers <= left[:, None] // later))
-            tables = np.column_stack([tables[old], new])
-        tables = np.column_stack([tables, numbers[-1] - tables.sum(axis=1)])
-        if problem.request.is_even:
-            tables = tables[np.ptp(rows[tables].sum(axis=2), axis=1) <= 1]
-        if tables.size * len(rows) > 20 * MOST_ENTRIES:
-            raise TooMany
-        counts = rows[tables]
-        c_matrices = np.eye(levels) * counts.sum(axis=2)[:, :, None] - counts / r @ counts.transpose(0, 2, 1)
-        minors = np.linalg.det(c_matrices[:, 1:, 1:])
-        connected = minors * r.prod() > 0.5  # that product is the integer G of the pair
-        gains = np.log(minors[connected]) + levels * math.log(levels) - (levels - 1) * math.log(problem.runs)
-        order = np.argsort(-gains, kind="stable")
-        self.rows: IntArray = tables[connected][order]
-        self.gains: FloatArray = gains[order]
-        # The rows that other factors may have beside each table. Few such sets differ.
-        masks = np.bitwise_and.reduce(np.packbits(whole, axis=1)[self.rows], axis=1)
-        distinct, self.kind = np.unique(masks.view(f"V{masks.shape[1]}").ravel(), return_inverse=True)
-        self.allows = np.unpackbits(distinct.view(np.uint8).reshape(-1, masks.shape[1]), axis=1)[:, : len(rows)] > 0
-
-
-def _using_only(tables: IntArray, allowed: BoolArray) -> IntArray:
-    kept = np.flatnonzero(allowed[tables[:, 0]])
-    for column in tables.T[1:]:
-        kept = kept[allowed[column[kept]]]
-    return kept
-
-
-class _Pivot:
-    """The tables for one replication of the pivot. `lists` has those of each other factor in turn."""
-
-    def __init__(self, problem: Problem, vector: Vector, levels: list[int]) -> None:
-        self.r = r = np.array(vector)
-        if math.prod(count + 1 for count in vector) > _MOST_ROWS:
-            raise TooMany
-        self.rows = rows = np.indices(tuple(r + 1)).reshape(len(r), -1).T
-        self.scale = math.lcm(*vector)
-        whole = rows * (self.scale // r) @ rows.T % self.scale == 0
-        by_levels = {a: _Tables(problem, r, rows, whole, a) for a in set(levels)}
-        self.lists = [by_levels[a] for a in levels]
-        self._fitting: dict[tuple[int, bytes], IntArray] = {}
-
-    def fitting(self, position: int, allowed: BoolArray) -> IntArray:
-        """The tables for this factor that use only allowed rows and leave the next factor a table."""
-        if (key := (position, allowed.tobytes())) not in self._fitting:
-            tables = self.lists[position]
-            found = _using_only(tables.rows, allowed)
-            if position + 1 < len(self.lists):
-                following = self.lists[position + 1].rows
-                following = following[_using_only(following, allowed)]
-                live = [k for k in np.unique(tables.kind[found]) if len(_using_only(following, tables.allows[k]))]
-                found = found[np.isin(tables.kind[found], live)]
-            self._fitting[key] = found
-        return self._fitting[key]
-
-
-def _combination(problem: Problem, pivot: _Pivot, others: list[int], chosen: tuple[int, ...]) -> Combination:
-    [c], r = problem.request.through, pivot.r
-    with_pivot = {f: pivot.rows[tables.rows[i]] for f, tables, i in zip(others, pivot.lists, chosen, strict=True)}
-    determinant = Fraction(int(r.prod()))
-    for table in with_pivot.values():
-        gram = np.block([[np.diag(r), table[1:].T], [table[1:], np.diag(table[1:].sum(axis=1))]])
-        determinant *= Fraction(exact.determinant(gram), int(r.prod()))
-    with_pivot[c] = np.diag(r)
-    everyone = tuple(range(problem.factors))
-    tables = {
-        (a, b): with_pivot[a] * (pivot.scale // r) @ with_pivot[b].T // pivot.scale
-        for a, b in combinations(everyone, 2)
-    }
-    case = Case((everyone,), tuple(tuple(with_pivot[f].sum(axis=1).tolist()) for f in everyone))
-    return Combination(int(determinant), case, tables)
-
-
-def _best_first(problem: Problem) -> Iterator[tuple[float, float, Combination | None]]:
-    """Yield the cost of each step, a bound on the log-determinants yet to come, and what was found."""
-    [c] = problem.request.through
-    others = sorted((f for f in range(problem.factors) if f != c), key=lambda f: (-problem.levels[f], problem.kinds[f]))
-    levels, kinds, serial = [problem.levels[f] for f in others], [problem.kinds[f] for f in others], count()
-    heap: list[Any] = []
-
-    def push(pivot: _Pivot, value: float, chosen: tuple[int, ...], allowed: BoolArray, first: int) -> None:
-        """Queue the first fitting table from number `first` on. Interchangeable factors take theirs in order."""
-        position = len(chosen)
-        fitting = pivot.fitting(position, allowed)
-        if (at := np.searchsorted(fitting, first)) < len(fitting):
-            alike, table = kinds[position:].count(kinds[position]), int(fitting[at])
-            rest = sum(tables.gains[0] for tables in pivot.lists[position + alike :])
-            bound = value + alike * pivot.lists[position].gains[table] + rest
-            heapq.heappush(heap, (-bound, -next(serial), pivot, (value, chosen, allowed, table)))
-
-    for listed in allowed_vectors(problem, c).values():
-        for index in count():
-            if (vector := listed.get(index)) is None:
-                break
-            heapq.heappush(heap, (-log_share(vector), -next(serial), vector, None))
-            if index > _MOST_ROWS:
-                raise TooMany
-    while heap:
-        if len(heap) > _MOST_NODES:
-            raise TooMany
-        minus, _, pivot, node = heapq.heappop(heap)
-        cost, found = 3e-5, None
-        if node is None:
-            pivot = _Pivot(problem, pivot, levels)
-            cost = 2e-6 * len(pivot.lists[0].gains)
-            if all(len(tables.gains) for tables in pivot.lists):
-                push(pivot, -minus, (), np.ones(len(pivot.rows), dtype=bool), 0)
-        else:
-            value, chosen, allowed, table = node
-            push(pivot, value, chosen, allowed, table + 1)
-            tables, chosen = pivot.lists[len(chosen)], (*chosen, table)
-            if len(chosen) == len(others):
-                found = _combination(problem, pivot, others, chosen)
-            else:
-                first = table if kinds[len(chosen)] == kinds[len(chosen) - 1] else 0
-                push(
-                    pivot,
-                    value + tables.gains[table],
-                    chosen,
-                    allowed & tables.allows[tables.kind[table]],
-                    first,
-                )
-        yield cost, -heap[0][0] if heap else -math.inf, found
+# Estimated seconds.
+_NODE_COST = 3e-5
+_TABLE_COST = 2e-6
+_LONG_STEP = 1e-3  # after one of these, a band is not kept waiting to fill
 
 
 def optimise_through(target: Target) -> Steps:
-    if not _applies(target.problem):
+    problem = target.problem
+    if not _applies(problem):
         return
     band: list[Combination] = []
     try:
-        for cost, bound, found in _best_first(target.problem):
+        for cost, bound, found in _Listing(problem).steps():
             yield cost
-            band += [found] if found else []
-            last = bound < target.log_needed - 100 * MARGIN
-            if last or len(band) == _BAND or (band and cost > 1e-3):
-                floor = 0 if last else target.problem.to_determinant(Fraction(math.exp(bound + 100 * MARGIN)))
-                if not (yield from realise_band(target, band, floor)):
+            if found:
+                band.append(found)
+            is_last = bound < target.log_needed - _WIDE_MARGIN
+            if is_last or len(band) == _BAND or (band and cost > _LONG_STEP):
+                floor = 0 if is_last else determinant_at(problem, bound + _WIDE_MARGIN)
+                goes_deeper = yield from realise_band(target, band, floor)
+                if not goes_deeper:
                     return
                 band = []
     except TooMany:
         return
+
+
+def _applies(problem: Problem) -> bool:
+    """All factors form one declared class with one pivot, and the request tells no other factor's levels apart."""
+    is_one_class = problem.braces is not None and problem.largest_class == problem.factors > 2
+    return is_one_class and len(problem.through) == 1 and problem.fixed.keys() <= set(problem.through)
+
+
+class _Node(NamedTuple):
+    """Tables for the first factors, and one to try for the next. It stands for that factor's later tables too."""
+
+    pivot: Pivot
+    chosen: tuple[int, ...]
+    value: float  # the pivot's log-share, and the gains of the chosen tables
+    allowed: BoolArray  # the rows that are compatible with all of those
+    table: int
+
+
+class _Listing:
+    """A best-first search. Its queue starts with the pivot's replications, whose tables are listed in their turn."""
+
+    def __init__(self, problem: Problem) -> None:
+        assert not any(problem.pinned), "tables are listed up to the order of their levels"
+        self._problem = problem
+        [self._pivot_factor] = problem.through
+        others = (f for f in range(problem.factors) if f != self._pivot_factor)
+        self._others = sorted(others, key=lambda f: (-problem.levels[f], problem.kinds[f]))
+        self._kinds = [problem.kinds[f] for f in self._others]
+        self._heap: list[tuple[float, int, _Node | Vector]] = []
+        self._serial = count()
+
+    def steps(self) -> Iterator[tuple[float, float, Combination | None]]:
+        """Yield the cost of each step, a bound on the log-determinants yet to come, and what was found."""
+        self._queue_replications()
+        while self._heap:
+            if len(self._heap) > _MOST_NODES:
+                raise TooMany
+            *_, item = heapq.heappop(self._heap)
+            if isinstance(item, _Node):
+                cost = _NODE_COST
+                found = self._expand(item)
+            else:
+                cost = self._list_tables(item)
+                found = None
+            bound = -self._heap[0][0] if self._heap else -math.inf
+            yield cost, bound, found
+
+    def _push(self, bound: float, item: _Node | Vector) -> None:
+        heapq.heappush(self._heap, (-bound, -next(self._serial), item))  # among equals, the newest first
+
+    def _queue_replications(self) -> None:
+        for listed in allowed_vectors(self._problem, self._pivot_factor).values():
+            for index in count():
+                vector = listed.get(index)
+                if vector is None:
+                    break
+                if index > MOST_ROWS:
+                    raise TooMany
+                self._push(log_share(vector), vector)
+
+    def _list_tables(self, vector: Vector) -> float:
+        """Start on one replication of the pivot, and say what that cost."""
+        pivot = Pivot(self._problem, vector, [self._problem.levels[f] for f in self._others])
+        if all(len(tables.gains) for tables in pivot.lists):
+            all_rows = np.ones(len(pivot.rows), dtype=bool)
+            self._queue_fitting(_Node(pivot, (), log_share(vector), all_rows, table=0))
+        return _TABLE_COST * len(pivot.lists[0].gains)
+
+    def _queue_fitting(self, node: _Node) -> None:
+        """Queue the first table that fits, from the node's own on."""
+        position = len(node.chosen)
+        fitting = node.pivot.fitting(position, node.allowed)
+        at = np.searchsorted(fitting, node.table)
+        if at == len(fitting):
+            return
+        table = int(fitting[at])
+        # The next factors of this kind take no better table than this one, and any other no better than its first.
+        alike = self._kinds[position:].count(self._kinds[position])
+        of_others = sum(tables.gains[0] for tables in node.pivot.lists[position + alike :])
+        bound = node.value + alike * node.pivot.lists[position].gains[table] + of_others
+        self._push(bound, node._replace(table=table))
+
+    def _expand(self, node: _Node) -> Combination | None:
+        """Queue the node without its table, and with it. If that completes a combination, return it."""
+        self._queue_fitting(node._replace(table=node.table + 1))
+        position = len(node.chosen)
+        chosen = (*node.chosen, node.table)
+        if len(chosen) == len(self._others):
+            return self._combination(node.pivot, chosen)
+        tables = node.pivot.lists[position]
+        value = node.value + tables.gains[node.table]
+        allowed = node.allowed & tables.allows[tables.kind[node.table]]
+        # Interchangeable factors take their tables in order.
+        is_next_alike = self._kinds[position + 1] == self._kinds[position]
+        self._queue_fitting(_Node(node.pivot, chosen, value, allowed, table=node.table if is_next_alike else 0))
+        return None
+
+    def _combination(self, pivot: Pivot, chosen: tuple[int, ...]) -> Combination:
+        of_pivot = np.diag(pivot.r)
+        pivot_determinant = int(pivot.r.prod())
+        determinant = Fraction(pivot_determinant)
+        with_pivot = {self._pivot_factor: of_pivot}
+        for f, listed, index in zip(self._others, pivot.lists, chosen, strict=True):
+            with_pivot[f] = pivot.rows[listed.rows[index]]
+            later_levels = with_pivot[f][1:]
+            gram = np.block([[of_pivot, later_levels.T], [later_levels, np.diag(later_levels.sum(axis=1))]])
+            determinant *= Fraction(exact.determinant(gram), pivot_determinant)
+        everyone = tuple(range(self._problem.factors))
+        tables = {(a, b): pivot.counts_between(with_pivot[a], with_pivot[b]) for a, b in combinations(everyone, 2)}
+        replication = tuple(tuple(with_pivot[f].sum(axis=1).tolist()) for f in everyone)
+        return Combination(int(determinant), Case((everyone,), replication), tables)
