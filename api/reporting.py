@@ -17,30 +17,28 @@ TEMPLATES = Path(__file__).parent / "templates"
 
 def as_image(picture: Picture) -> dict[str, str]:
     """In an img element an SVG runs no script and loads nothing, whatever names it shows."""
-    return {
-        "src": "data:image/svg+xml;base64," + base64.b64encode(rendered([picture], ".svg")).decode(),
-        "alt": picture.title,
-    }
+    content = base64.b64encode(rendered([picture], ".svg")).decode()
+    return {"src": f"data:image/svg+xml;base64,{content}", "alt": picture.title}
+
+
+def _images(result: AnovaResult) -> list[dict[str, str]]:
+    if not find_spec("matplotlib"):
+        return []
+    try:
+        return [as_image(picture) for picture in pictures(result)]
+    except InputError:  # too many factors to draw
+        return []
+
+
+def _response_parts(result: AnovaResult) -> dict[str, object]:
+    usual = list(sections(result))
+    folded = [section for section in sections(result, effects=True) if section not in usual]
+    return {"sections": usual, "effects": folded, "notes": result.notes, "images": _images(result)}
 
 
 def analysis_parts(result: AnovaResult | AnovaResults) -> dict[str, object]:
     """What the template `analysis.html` shows."""
-
-    def images(one: AnovaResult) -> list[dict[str, str]]:
-        try:
-            return list(map(as_image, pictures(one))) if find_spec("matplotlib") else []
-        except InputError:  # too many factors to draw
-            return []
-
-    each = [
-        {
-            "sections": list(sections(one)),
-            "effects": [s for s in sections(one, True) if s not in sections(one)],
-            "notes": one.notes,
-            "images": images(one),
-        }
-        for one in each_response(result)
-    ]
+    each = [_response_parts(one) for one in each_response(result)]
     return {"responses": each, "overall": overall(result)}
 
 

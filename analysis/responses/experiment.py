@@ -51,6 +51,11 @@ class Experiment:
         every = [(f,) for f in range(self.plan.factors)] + sorted(self.interactions, key=len)
         return [term for term in every if self.title(term) not in self.dropped]
 
+    @property
+    def treatments(self) -> list[int]:
+        """The factors in the model that can be set."""
+        return [term[0] for term in self.terms if len(term) == 1 and term[0] not in self.blocks]
+
     @cached_property
     def codings(self) -> list[FloatArray]:
         """A factor with centre points has one degree of freedom: 1 and -1 at its ends, and 0 between them."""

@@ -8,6 +8,7 @@ from statsmodels.stats.anova import anova_lm
 
 import mepsat
 from mepsat.analysis.paper import paper_plans
+from mepsat.api.anova_options import ANOVA_OPTIONS, AnovaOptions
 
 
 def experiment(seed):
@@ -120,3 +121,24 @@ def test_several_responses_and_replicates():
     assert both[1].terms == mepsat.anova(frame.drop(columns="y"), "z").terms
     long = frame.melt(list("PQRS")).drop(columns="variable")
     assert mepsat.anova(frame, replicates="y,z").error_ss == pytest.approx(mepsat.anova(long, "value").error_ss)
+
+
+def test_lenth_tests_a_factor_of_words_as_a_whole():
+    array = mepsat.rao_hamming(3).array
+    frame = pd.DataFrame(array, columns=list("ABCD")).assign(B=np.array(["oak", "elm", "ash"])[array[:, 1]])
+    result = mepsat.anova(frame, 9.0 * (array[:, 1] == 1) + np.random.default_rng(0).normal(size=9))
+    [found] = [own for own in result.lenth.contrasts if own.p < 0.05]
+    assert (found.name, found.df) == ("B", 2)
+    assert found.df * found.estimate**2 * 9 / 4 == pytest.approx(result.terms[1].ss)
+    assert "tested as a whole" in result.notes[0]
+
+
+def test_the_table_of_options_has_every_keyword():
+    released = {"factors", "interactions", "transpose", "header", "encoding", "decimal", "replicates", "covariates"}
+    released |= {"array", "sheet", "whole_plot", "hard", "ss_type", "drop", "transform", "signal_to_noise", "goal"}
+    released |= {"predict", "forbid", "compare"}
+    assert {option.name for option in ANOVA_OPTIONS} == set(AnovaOptions.__annotations__) >= released
+    with pytest.raises(TypeError, match="unexpected keyword argument 'gaol'"):
+        mepsat.anova(experiment(0), "y", gaol="max")
+    with pytest.raises(mepsat.InputError, match="--ss-type must be one of 2, 3, not 1"):
+        mepsat.anova(experiment(0), "y", ss_type=1)

@@ -170,3 +170,34 @@ def test_the_best_level_is_supported_just_where_the_comparisons_say_so():
         assert set(found.best.unsupported.get("A", ())) == alike
         doubts += len(alike)
     assert 0 < doubts < 24
+
+
+def test_a_compromise_is_not_called_each_response_s_best(cli):
+    rng = np.random.default_rng(0)
+    frame = pd.DataFrame(product(["lo", "mid", "hi"], ["old", "new"], range(3)), columns=["A", "B", "copy"])
+    a, b = frame.A.map({"lo": 0, "mid": 5, "hi": 10}), 2 * (frame.B == "new")
+    frame = frame[["A", "B"]].assign(y=a + b + rng.normal(size=18) / 5, cost=a - b + rng.normal(size=18) / 5)
+    frame.to_csv("data.csv", index=False)
+    command = "anova data.csv --response y --response cost --goal max --goal min"
+    bests = [one["best"] for one in cli(f"{command} --json").json["responses"]]
+    assert bests[0]["levels"] == {"A": "mid", "B": "new"}
+    assert (
+        [best["better"] for best in bests] == [best["unsupported"] for best in bests] == [{"A": ["hi"]}, {"A": ["lo"]}]
+    )
+    out = cli(command).out
+    assert ("Best settings" in out, out.count("The compromise of all goals")) == (False, 2)
+    assert "no: hi is clearly better for y" in out
+    assert "no: lo is clearly better for cost" in out
+
+
+def test_a_level_that_misses_the_target_by_as_much_on_the_other_side_may_do_as_well():
+    frame = pd.DataFrame({"A": list("pqr") * 4, "y": np.tile([0, 10, 20], 4) + np.repeat([-0.3, 0.1, 0.4, -0.2], 3)})
+    assert mepsat.anova(frame, "y", goal=5.01).best.unsupported == {"A": ["p"]}
+    assert mepsat.anova(frame, "y", goal=8).best.unsupported == {}
+
+
+def test_an_outlier_goes_by_its_number_in_the_run_column(cli):
+    frame = experiment(1).drop(columns="z").reset_index(drop=True)
+    frame.insert(0, "Run", np.roll(np.arange(1, 41), 11))
+    frame.assign(y=frame.y + 30 * (frame.index == 7)).to_csv("data.csv", index=False)
+    assert "Run 37 (line 9) has a very large residual" in cli("anova data.csv --response y").out

@@ -1,5 +1,7 @@
 """Split plots: the classical strata, REML, and the level of the tests."""
 
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,6 +9,9 @@ import statsmodels.formula.api as smf
 from statsmodels.stats.anova import anova_lm
 
 import mepsat
+from mepsat.analysis.responses.strata import Strata, Uncertainty
+
+ZERO_VARIANCE = Path(__file__).parents[1] / "data" / "split-plots" / "zero-variance.csv"
 
 
 def field(seed, spread=1.5):
@@ -78,3 +83,65 @@ def test_a_run_sheet_needs_no_flag(cli):
     cli("find 3.2^2 --runs 24 --hard A --whole-plots 6 --out sheet.csv --randomize")
     pd.read_csv("sheet.csv").assign(Response=np.random.default_rng(0).normal(size=24)).to_csv("sheet.csv", index=False)
     assert [term["df_error"] for term in cli("anova sheet.csv --json").json["terms"]] == [3, 16, 16]
+
+
+def test_at_a_variance_of_zero_each_term_keeps_the_df_of_its_stratum():
+    result = mepsat.anova(ZERO_VARIANCE, interactions="Time:Press")
+    terms = {term.name: term for term in result.terms}
+    assert (terms["Oven"].df_error, terms["Time:Press"].df_error) == (result.strata[0].df, result.error_df) == (2, 5)
+    assert [terms["Time:Press"].f, terms["Time:Press"].p] == pytest.approx([7.543, 0.024], rel=1e-2)
+    assert "The strata are not pooled" in " ".join(result.notes)
+
+
+def test_tests_change_gradually_as_the_variance_leaves_zero():
+    frame = pd.read_csv(ZERO_VARIANCE)
+    fit = mepsat.anova(frame, interactions="Time:Press").fit
+    between = fit.strata.residuals(fit.y) - fit.residuals
+
+    def analysed(stretch):
+        return mepsat.anova(frame.assign(Response=frame.Response + stretch * between), interactions="Time:Press")
+
+    low, high = 0, 4
+    for _ in range(10):
+        middle = (low + high) / 2
+        low, high = (low, middle) if analysed(middle).variance_components["WholePlot"] else (middle, high)
+    at_zero, above = analysed(low), analysed(high)
+    assert 0 == at_zero.variance_components["WholePlot"] < above.variance_components["WholePlot"] < 0.02
+    for one, other in zip(at_zero.terms, above.terms, strict=True):
+        assert other.df_error == pytest.approx(one.df_error, rel=0.25)
+
+    far = analysed(high + 1)
+    oven = far.terms[0]
+    assert (0 < oven.df_error < 1, oven.f, oven.p) == (True, None, None)
+    assert any(note.startswith("Oven") and "cannot be tested" in note for note in far.notes)
+
+
+@pytest.mark.parametrize("layout", ["nested", "crossed", "both"])
+def test_any_groupings_against_dense_matrices(layout):
+    rng = np.random.default_rng(0)
+    run = np.sort(rng.choice(96, 80, replace=False))
+    site, row, column = run // 32, run // 8, run // 32 * 4 + run % 4
+    groupings = {"nested": [site, row], "crossed": [row, run % 4], "both": [site, row, column]}[layout]
+    x = np.column_stack([np.ones(80), row % 2, run % 2, rng.normal(size=80)])
+    y = rng.normal(size=80) + sum(2 * rng.normal(size=12)[groups] for groups in groupings)
+    strata = Strata(x, groupings)
+    variances = strata.estimate(y)
+    found = Uncertainty(strata, variances, y)
+
+    parts = np.array([*(groups[:, None] == groups for groups in groupings), np.eye(80)])
+    w = np.linalg.inv(np.tensordot(variances, parts, 1))
+    covariance = np.linalg.inv(x.T @ w @ x)
+    p = w - w @ x @ covariance @ x.T @ w
+    assert found.covariance == pytest.approx(covariance)
+    assert found.beta == pytest.approx(covariance @ x.T @ w @ y)
+    assert variances.min() > 0
+    assert [y @ p @ v @ p @ y for v in parts] == pytest.approx([np.trace(p @ v) for v in parts], rel=1e-4)  # REML's
+    observed = [[y @ p @ a @ p @ b @ p @ y - np.trace(p @ a @ p @ b) / 2 for a in parts] for b in parts]
+    slopes = np.array([(covariance @ x.T @ w @ v @ w @ x @ covariance)[1, 1] for v in parts])
+    df = 2 * covariance[1, 1] ** 2 / (slopes @ np.linalg.solve(observed, slopes))
+    assert found.joint_df(np.eye(4)[[1]]) == pytest.approx(df, rel=1e-5)
+    fixed = np.hstack([x, *parts[:-1]])
+    assert strata.errors(y)[-1] == pytest.approx(
+        (80 - np.linalg.matrix_rank(fixed), ((y - fixed @ np.linalg.pinv(fixed, 1e-9) @ y) ** 2).sum())
+    )
+    assert strata.within.leverages() == pytest.approx((fixed @ np.linalg.pinv(fixed, 1e-9)).diagonal())
