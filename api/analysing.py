@@ -10,8 +10,8 @@ import numpy as np
 from ..analysis.core.plan import FloatArray
 from ..analysis.errors import InputError
 from ..analysis.messages import Message, mention
-from ..analysis.requests.options import parse_settings
 from ..analysis.requests.request import Request
+from ..analysis.requests.words import parse_settings
 from ..analysis.responses import decisions, scales
 from ..analysis.responses.anova import analyse
 from ..analysis.responses.comparisons import compare

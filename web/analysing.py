@@ -38,15 +38,23 @@ def form(errors: dict[str, str] | None = None) -> str:
 
 @pages.post("")
 def upload() -> ResponseReturnValue:
-    if not (file := request.files.get("file")) or not file.filename:
+    file = request.files.get("file")
+    if not file or not file.filename:
         return form({"file": "choose the file with your results"}), 400
-    uploads, token = current_app.config["UPLOADS"], secrets.token_urlsafe(12)
+    uploads = current_app.config["UPLOADS"]
+    token = secrets.token_urlsafe(12)
     uploads[token] = api.Upload(re.split(r"[/\\]", file.filename)[-1], file.read(api.MAX_FILE_BYTES + 1))
     for old in list(uploads)[:-_MOST_UPLOADS]:
         uploads.pop(old, None)
-    return redirect(
-        url_for(".analysis", token=token, goal=request.form.get("goal"), target=request.form.get("target") or None), 303
-    )
+    target = request.form.get("target") or None
+    return redirect(url_for(".analysis", token=token, goal=request.form.get("goal"), target=target), 303)
+
+
+def _target(field: str, texts: dict[str, str]) -> str:
+    try:
+        return format(fields.real(texts.get(field, "").strip()), ".15g")
+    except api.InputError:
+        raise BadField(field, "give the target as a number") from None
 
 
 def _goals(count: int, texts: dict[str, str]) -> list[str]:
@@ -54,17 +62,15 @@ def _goals(count: int, texts: dict[str, str]) -> list[str]:
     goals = []
     for suffix in ("", *map(str, range(2, count + 1))):
         goal = texts.setdefault(f"goal{suffix}", texts.get("goal", "max"))
-        try:
-            goals.append(f"{fields.real(texts.get(f'target{suffix}', '').strip()):.15g}" if goal == "target" else goal)
-        except api.InputError:
-            raise BadField(f"target{suffix}", "give the target as a number") from None
+        goals.append(_target(f"target{suffix}", texts) if goal == "target" else goal)
     return [] if "none" in goals else goals
 
 
 def _arguments(file: api.Upload, texts: dict[str, str], shown: dict[str, Any]) -> dict[str, Any]:
     """It fills in `texts` and `shown` as far as it gets, so that a bad field leaves the rest of the form standing."""
     arguments = fields.arguments_of(fields.ANALYSIS, texts)
-    columns = shown["columns"] = api.read_columns(file, arguments.get("header"), arguments.get("sheet"))
+    columns = api.read_columns(file, arguments.get("header"), arguments.get("sheet"))
+    shown["columns"] = columns
     if "interactions" not in texts:
         texts["interactions"] = "\n".join(columns.interactions)
     roles = {name: texts.setdefault(f"role:{name}", role) for name, role in columns.roles.items()}
@@ -73,7 +79,10 @@ def _arguments(file: api.Upload, texts: dict[str, str], shown: dict[str, Any]) -
         del chosen["factors"]
     elif not chosen["factors"]:
         raise BadField("columns", "mark at least one column as a factor")
-    responses = shown["responses"] = chosen["response"] + [", ".join(chosen["replicates"])] * bool(chosen["replicates"])
+    responses = list(chosen["response"])
+    if chosen["replicates"]:
+        responses.append(", ".join(chosen["replicates"]))
+    shown["responses"] = responses
     if not responses:
         raise BadField("columns", "mark the column with your results as the response")
     chosen["goal"] = _goals(len(responses), texts)
@@ -82,7 +91,8 @@ def _arguments(file: api.Upload, texts: dict[str, str], shown: dict[str, Any]) -
 
 @pages.get("/<token>")
 def analysis(token: str) -> ResponseReturnValue:
-    file, texts = current_app.config["UPLOADS"].get(token), request.args.to_dict()
+    file = current_app.config["UPLOADS"].get(token)
+    texts = request.args.to_dict()
     if file is None:
         abort(404, "That file is no longer held, as uploads are kept in memory only. Upload it again.")
     shown: dict[str, Any] = {"errors": {}, "responses": []}

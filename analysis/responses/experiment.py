@@ -3,11 +3,13 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from fractions import Fraction
 from functools import cached_property
 
 import numpy as np
 
-from ..core.model import Term, term_columns
+from ..core.groupings import Grouping
+from ..core.model import Model, Term
 from ..core.plan import FloatArray, IntArray, Plan
 from ..errors import InputError
 
@@ -47,9 +49,20 @@ class Experiment:
         return ":".join(self.names[f] for f in term)
 
     @cached_property
+    def model(self) -> Model:
+        """The blocks are fixed groupings, and terms as well, since the table tests them. The whole plots are random
+        ones, whose ratios only stand in for those that the fit estimates."""
+        fixed = [Grouping.of(self.plan.array[:, f]) for f in self.blocks]
+        random = [Grouping.of(groups, Fraction(1)) for groups in self.plots.values()]
+        return Model(tuple(sorted(self.interactions, key=len)), (*fixed, *random))
+
+    @cached_property
+    def _pooled(self) -> set[Term]:
+        return {term for term in self.model.terms(self.plan.factors) if self.title(term) in self.dropped}
+
+    @cached_property
     def terms(self) -> list[Term]:
-        every = [(f,) for f in range(self.plan.factors)] + sorted(self.interactions, key=len)
-        return [term for term in every if self.title(term) not in self.dropped]
+        return [term for term in self.model.terms(self.plan.factors) if term not in self._pooled]
 
     @property
     def treatments(self) -> list[int]:
@@ -87,7 +100,7 @@ class Experiment:
         return self.spans[-1].stop if self.spans else 1
 
     def term_columns(self, array: IntArray, codings: Sequence[FloatArray]) -> FloatArray:
-        return term_columns(array, codings, self.terms)
+        return self.model.columns(array, codings, without=self._pooled)
 
     @cached_property
     def x(self) -> FloatArray:
@@ -120,5 +133,8 @@ class Experiment:
 def _standardised(name: str, values: FloatArray, known: FloatArray) -> FloatArray:
     column = (values - values.mean()) / (values.std() or 1)
     if (column - known @ np.linalg.lstsq(known, column, rcond=None)[0]).std() < _COLLINEAR:
-        raise InputError(f"the covariate {name} is constant or follows from the other terms, so it cannot be fitted")
+        raise InputError(
+            f"the covariate {name} is constant or follows from the other terms, so it cannot be fitted",
+            about="--covariate",
+        )
     return np.asarray(column)

@@ -62,8 +62,8 @@ class Fit:
 
         self.strata: Strata | None = None
         self.uncertainty: Uncertainty | None = None
-        if experiment.plots:
-            self._add_plots(Strata(self.x, list(experiment.plots.values())))
+        if random := [grouping.group_of for grouping in experiment.model.groupings if grouping.is_random]:
+            self._add_plots(Strata(self.x, random))
 
     def _add_plots(self, strata: Strata) -> None:
         self.strata = strata

@@ -18,7 +18,8 @@ from ..core.plan import FloatArray
 _LEVEL = 0.95
 _FEWEST_CONTRASTS = 3  # they give one degree of freedom
 _MOST_CORRELATION = 0.75  # past it two estimates share over half their variance, and their median is no error
-_TO_SIGMA, _TRIM = 1.5, 2.5  # Lenth's: the median size times the first is a scale, and sizes past so many are effects
+_TO_SIGMA = 1.5  # times the median size of normal errors gives their standard deviation
+_TRIM = 2.5  # Lenth takes an estimate past so many of those for an effect
 _ROUNDING = 1e-9
 
 

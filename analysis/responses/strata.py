@@ -227,14 +227,16 @@ class Uncertainty:
 
     def __init__(self, strata: Strata, variances: FloatArray, y: FloatArray | None = None) -> None:
         self.strata = strata
-        self.variances = variances
+        self._unit = float(variances[-1])  # of all variances here, whose cubes might otherwise overflow
+        ratios = variances / self._unit
+        self._ratios = ratios
         self._is_reml = y is not None and not strata.is_balanced
         if y is None:
             y = np.zeros(len(strata.x))
-        fit = _Weighted(strata.covariance, strata.split(y), variances)
+        fit = _Weighted(strata.covariance, strata.split(y / np.sqrt(self._unit)), ratios)
         change = strata.coefficients(np.eye(len(fit.beta)))
-        self.beta = change @ (strata.basis.T @ y + fit.beta)
-        self.covariance = change @ fit.covariance @ change.T
+        self.beta = change @ (strata.basis.T @ y + fit.beta * np.sqrt(self._unit))
+        self.covariance = change @ fit.covariance @ change.T * self._unit
         self._slopes = np.array([change @ fit.slope(k) @ change.T for k in range(len(variances))])
         self._inverse = fit.inverse
 
@@ -242,13 +244,13 @@ class Uncertainty:
         information = fit.expected_information()
         if self._is_reml and variances.min() > 0 and known.shape[1] == len(variances):
             observed = fit.observed_information()
-            if np.linalg.eigvalsh(observed * np.outer(variances, variances))[0] > 0:
+            if np.linalg.eigvalsh(observed * np.outer(ratios, ratios))[0] > 0:
                 information = observed
         self._spread = known @ np.linalg.inv(known.T @ information @ known) @ known.T  # of the variances' estimates
 
     def gram(self, columns: FloatArray) -> FloatArray:
         """X' V^-1 X."""
-        return self._inverse.form(self.strata.covariance.split(columns))
+        return self._inverse.form(self.strata.covariance.split(columns)) / self._unit
 
     def is_estimable(self, weights: FloatArray) -> bool:
         """Whether this combination of the variances is, or each in the columns of a matrix."""
@@ -270,10 +272,10 @@ class Uncertainty:
         slopes = rows @ self._slopes[:, used[:, None], used] @ rows.T + new_run
         if not self.is_estimable(slopes.reshape(len(slopes), -1)):
             return 0.0
-        relative = np.linalg.solve(np.tensordot(self.variances, slopes, 1), slopes)
+        relative = np.linalg.solve(np.tensordot(self._ratios, slopes, 1), slopes)
         df = 2 * len(rows) / np.einsum("ij,iab,jba->", self._spread, relative, relative)
         if self._is_reml:
             # As a grouping's variance falls to zero, Satterthwaite's df can fall far below those of any stratum.
-            residual_share = self.variances[-1] * relative[-1].trace() / len(rows)
+            residual_share = relative[-1].trace() / len(rows)
             df = max(df, residual_share * self.strata.stratum_df(contrasts))
         return round(float(df), _DF_DIGITS)

@@ -110,10 +110,23 @@ def test_tests_change_gradually_as_the_variance_leaves_zero():
     for one, other in zip(at_zero.terms, above.terms, strict=True):
         assert other.df_error == pytest.approx(one.df_error, rel=0.25)
 
-    far = analysed(high + 1)
-    oven = far.terms[0]
-    assert (0 < oven.df_error < 1, oven.f, oven.p) == (True, None, None)
-    assert any(note.startswith("Oven") and "cannot be tested" in note for note in far.notes)
+    far = analysed(3)
+    [day] = [term for term in far.terms if term.p is None]
+    assert (day.name, 0 < day.df_error < 1) == ("Day", True)
+    assert any(note.startswith("Day cannot be tested") for note in far.notes)
+
+
+@pytest.mark.parametrize("unit", [1e-100, 1e100])
+def test_the_response_s_unit_does_not_matter(unit):
+    frame = field(0)[3:]
+    plain, scaled = (mepsat.anova(frame.assign(y=frame.y * x), "y", whole_plot=["plot", "sub"]) for x in (1, unit))
+    assert [term.p for term in scaled.terms] == pytest.approx([term.p for term in plain.terms], rel=1e-4)
+
+
+def test_whole_plots_that_vary_far_more_than_runs():
+    frame = field(0, spread=1e4)
+    result = mepsat.anova(frame, "y", whole_plot=["plot", "sub"])
+    assert [term.df_error for term in result.terms] == pytest.approx([9, 11, 46])
 
 
 @pytest.mark.parametrize("layout", ["nested", "crossed", "both"])
