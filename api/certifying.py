@@ -2,23 +2,32 @@
 
 import math
 import time
-from collections.abc import Callable
-from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Unpack
 
 from ..analysis.core.plan import Plan
 from ..analysis.errors import InputError
+from ..analysis.messages import Message
 from ..analysis.requests.options import RequestLike, RequestOptions, make_request
-from ..certificates.checking import CertificateCheck, check
-from ..certificates.proving import DEFAULT_DISK_MB, CertifyResult, Prover, open_record
+from ..analysis.workers import Processes
+from ..certificates.cases import require_statable
+from ..certificates.checking import CertificateCheck, Watch, check
+from ..certificates.folder import held
+from ..certificates.proving import DEFAULT_DISK_MB, CertifyResult, Prover
+from ..certificates.solving import require_extra
 from ..search.state.settings import Settings
 from .finding import CatalogChoice, find
 
 DEFAULT_TIME_LIMIT = 300.0
-_PLAN_SHARE, _PLAN_SECONDS = 0.1, 3.0  # for the search that proposes a plan; the solver finds any better one
+DEFAULT_CHECK_LIMIT = 3600.0  # a check takes about as long as the proof did, which may have had many sittings
+# For the search that proposes a plan. The solver finds any better one.
+_PLAN_SHARE = 0.1
+_PLAN_SECONDS = 3.0
 
-Watch = Callable[[int, int], None]
+
+def _settings(time_limit: float | None, default: float, workers: int | None) -> Settings:
+    return Settings(time_limit=default if time_limit is None else time_limit, workers=workers).validated()
 
 
 def certify(
@@ -35,26 +44,41 @@ def certify(
 ) -> CertifyResult:
     """Prove with a SAT solver that no plan exists, or that one is the most efficient, and write the proof to the
     folder `out`. The same call goes on from what the folder holds. `max_disk` is in megabytes."""
+    started = time.time()
     if options.get("keep") is not None:
-        raise InputError("certify cannot state --keep")
+        raise InputError(Message("certify cannot state {--keep}"))
     if not 0 < max_disk < math.inf:
-        raise InputError(f"--max-disk must be a positive number of megabytes, not {max_disk}")
-    settings = Settings(
-        time_limit=DEFAULT_TIME_LIMIT if time_limit is None else time_limit, workers=workers
-    ).validated()
-    started, wanted = time.time(), make_request(request, runs, **options)
-    record = open_record(wanted, Path(out))
-    prover = Prover(record, started + settings.seconds, Path(out), settings.threads, max_disk, watch)
-    prover.first = wanted.ranks_structure
-    prover.offer(record.plan)
-    seconds = min(_PLAN_SECONDS, _PLAN_SHARE * settings.seconds)
-    proposed = find(wanted, time_limit=seconds, workers=workers, catalog=catalog, first=prover.first).plan
-    prover.offer(None if proposed is None else Plan(proposed))
-    return replace(prover.run(), seconds=round(time.time() - started, 3))
+        raise InputError(Message("{--max-disk} must be a positive number of megabytes, not {size}", size=max_disk))
+    settings = _settings(time_limit, DEFAULT_TIME_LIMIT, workers)
+    wanted = make_request(request, runs, **options)
+    require_statable(wanted)
+    require_extra()
+    with held(Path(out)) as folder:
+        prover = Prover(
+            folder.resume(wanted),
+            deadline=started + settings.seconds,
+            folder=folder,
+            new_workers=partial(Processes, settings.threads),
+            disk_mb=max_disk,
+            watch=watch,
+            first=wanted.ranks_structure,
+            started=started,
+        )
+        seconds = min(_PLAN_SECONDS, _PLAN_SHARE * settings.seconds)
+        proposed = find(wanted, time_limit=seconds, workers=workers, catalog=catalog, first=prover.first).plan
+        if proposed is not None:
+            prover.offer(Plan(proposed))
+        return prover.run()
 
 
 def verify_certificate(
-    folder: str | Path, *, workers: int | None = None, watch: Watch = lambda done, cases: None
+    folder: str | Path,
+    *,
+    workers: int | None = None,
+    time_limit: float | None = None,
+    watch: Watch = lambda done, cases: None,
 ) -> CertificateCheck:
-    """Derive a certificate's cases and formulas again, and replay its proofs with a checker that is not the solver."""
-    return check(Path(folder), Settings(workers=workers).validated().threads, watch)
+    """Derive a certificate's cases and formulas again, and replay its proofs with a checker that is not the solver.
+    A check that does not end within the time limit, an hour by default, is `unfinished` and not `ok`."""
+    settings = _settings(time_limit, DEFAULT_CHECK_LIMIT, workers)
+    return check(Path(folder), settings.threads, time.time() + settings.seconds, watch)

@@ -4,10 +4,12 @@ The second prover knows neither --partial nor --through. Without them a request 
 certified if the wider request has the same one, and a refutation if the wider request has no plan.
 """
 
+import math
 import sys
 import time
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 from itertools import count, product
 from pathlib import Path
 
@@ -15,9 +17,11 @@ from ..analysis.core.plan import Plan
 from ..analysis.paper import paper_plans
 from ..analysis.requests.options import make_request
 from ..analysis.requests.request import Request
+from ..analysis.workers import Processes
 from ..catalog.catalog import Catalog
 from ..certificates.checking import check
-from ..certificates.proving import Prover, open_record
+from ..certificates.folder import held
+from ..certificates.proving import Prover
 from ..search.find import find
 from ..search.portfolio.campaign import Campaign
 from ..search.state.result import FindResult
@@ -47,14 +51,18 @@ def _claims() -> Iterator[tuple[str, FindResult]]:
 
 def main(root: Path, seconds: float) -> None:
     for name, answer in _claims():
-        wider, folder, started = replace(answer.request, partial=(), through=()), root / name, time.time()
-        prover = Prover(open_record(wider, folder), started + seconds, folder, core_count(), first=answer.plan is None)
-        prover.offer(None if answer.plan is None else Plan(answer.plan))
-        result = prover.run()
+        started = time.time()
+        with held(root / name) as folder:
+            record = folder.resume(replace(answer.request, partial=(), through=()))
+            workers = partial(Processes, core_count())
+            prover = Prover(record, started + seconds, folder, workers, first=answer.plan is None)
+            if answer.plan is not None:
+                prover.offer(Plan(answer.plan))
+            result = prover.run()
         verdict = result.reason or "certified"
         if result.d_efficiency != answer.d_efficiency:
             verdict = f"without its conditions, a plan reaches D {result.d_efficiency:.4f}"
-        elif not result.reason and (problems := check(folder, core_count()).problems):
+        elif not result.reason and (problems := check(folder.path, core_count(), math.inf).problems):
             raise SystemExit(f"{name}: {problems[0]}")
         print(f"{name}: {verdict}; {result.solver_cases} formulas, {time.time() - started:.1f} s", flush=True)
 

@@ -1,1 +1,4 @@
-"""A second prover, whose proofs any DRAT checker replays. Read `cases`, `tables`, `encoding`, then `checking`."""
+"""A second prover, whose proofs any DRAT checker replays.
+
+A referee reads `cases`, `tables`, `encoding` and `cnf`, and then `record`, `checking` and `replay`.
+"""

@@ -3,29 +3,32 @@
 G is det X'X for a mean and the indicators of all levels but the first; it is 0 unless the plan is connected. The
 claim is that no plan which meets the request has G above a floor. Renaming levels, or swapping factors that the
 request does not tell apart, changes neither G nor whether a plan meets the request.
+
+A case is named by a digest of its `repr`, so its fields, their order and the words of the reasons are all part of
+the certificate's format.
 """
 
 import hashlib
 import math
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cache, cached_property
-from itertools import chain, combinations, product
+from itertools import chain, product
 
 from ..analysis.core.efficiency import EXACT_PARAMETERS
-from ..analysis.core.plan import Classes
+from ..analysis.core.plan import Classes, balanced
 from ..analysis.errors import InputError
+from ..analysis.messages import Message, joined, mention
 from ..analysis.proofs.arguments import flag_of
 from ..analysis.requests.request import Request, Vector
+from .limits import MOST_CASES, MOST_RUNS, Tick, Unfinished, no_limit
 from .tables import Tables, class_tables
 
 STATED = frozenset({"classes", "max_class", "equal_replication", "replication", "blocks", "strength", "resolution"})
-_MOST_RUNS = 128  # a formula grows with the square of the runs, and larger ones take gigabytes
-MOST_CASES = 200_000  # their list takes about 50 MB
 _MOST_SPLITS = 2000  # by count tables, for one choice of replications; more formulas would take hours to write
-
+TOO_MANY_CASES = f"the claim has more than {MOST_CASES:,} cases"
 
 # Why a case has no such plan.
 TOO_FEW_RUNS = "more parameters than runs"
@@ -35,17 +38,23 @@ NO_BETTER = "G would not pass the floor even if all factors were orthogonal"
 NO_TABLES = "no count tables give a G above the floor"
 SOLVER = "solver"
 
+Members = tuple[int, ...]  # the factors of a class
+
 
 def require_statable(request: Request) -> None:
     if beyond := sorted(request.options - STATED):
-        raise InputError(f"certify cannot state {', '.join(map(flag_of, beyond))}")
+        raise InputError("certify cannot state " + joined(", ", (mention(flag_of(option)) for option in beyond)))
     if request.runs is None:
-        raise InputError("certify needs the number of runs: give --runs")
-    if request.n >= request.fewest_runs and (request.n > _MOST_RUNS or request.parameters > EXACT_PARAMETERS):
-        raise InputError(f"certify is limited to {_MOST_RUNS} runs")
-    free = (a for f, a in enumerate(request.levels) if not request.is_even and f not in dict(request.replication))
-    if request.n >= request.fewest_runs and any(_partition_count(request.n, a) > MOST_CASES for a in free):
-        raise InputError(f"a factor has over {MOST_CASES:,} replications; give --equal-replication or --replication")
+        raise InputError(Message("certify needs the number of runs: give {--runs}"))
+    if request.n < request.fewest_runs:
+        return  # one case settles it, whatever its size
+    if request.n > MOST_RUNS or request.parameters > EXACT_PARAMETERS:
+        raise InputError(f"certify is limited to {MOST_RUNS} runs", about="--runs")
+    given = dict(request.replication)
+    for f, levels in enumerate(request.levels):
+        if not request.is_even and f not in given and _partition_count(request.n, levels) > MOST_CASES:
+            advice = Message("give {--equal-replication} or {--replication}")
+            raise InputError(f"a factor has over {MOST_CASES:,} replications; " + advice)
 
 
 @dataclass(frozen=True)
@@ -58,144 +67,234 @@ class Case:
     replication: tuple[Vector, ...]
     reason: str
     count: int = 1
-    tables: tuple[tuple[tuple[int, ...], tuple[Tables, ...]], ...] = ()
+    tables: tuple[tuple[Members, tuple[Tables, ...]], ...] = ()
 
     @cached_property
     def name(self) -> str:
         return "case-" + hashlib.sha256(repr(self).encode()).hexdigest()[:12]
 
 
+def cases(request: Request, floor: int, tick: Tick = no_limit) -> Iterator[Case]:
+    assert request.options <= STATED and floor >= 0
+    if request.n < request.fewest_runs:
+        yield Case((), (), TOO_FEW_RUNS)
+        return
+    if request.resolution > 1 and any(request.n % levels for levels in request.levels):
+        yield Case((), (), UNEQUAL)
+        return
+    choices = [replications(request, f) for f in range(request.factors)]
+    for classes in class_choices(request, tick):
+        yield from _Division(request, floor, classes, choices, tick).by_replications(())
+
+
+# Step 1: the classes.
+
+
+def sort_of(request: Request, factor: int) -> tuple[int, Vector]:
+    """Factors of one sort may be swapped, as far as their classes allow."""
+    given = dict(request.replication).get(factor, ())
+    return request.levels[factor], tuple(sorted(given))
+
+
+def twin_key(request: Request, classes: Classes, factor: int) -> object:
+    """Twins have one sort, and either share a class or are both alone in theirs. Swapping them keeps the classes."""
+    members = _class_of(classes, factor)
+    return sort_of(request, factor), members if len(members) > 1 else None
+
+
+def _class_of(classes: Classes, factor: int) -> Members:
+    return next(members for members in classes if factor in members)
+
+
+def class_choices(request: Request, tick: Tick) -> Iterator[Classes]:
+    """Each plan that meets the request is orthogonal between the classes of one of these, once like factors are
+    swapped. The request says within which sets factors may be non-orthogonal, and how large a class may be."""
+    territories = request.structure.term_territories
+    each = [_different_splits(request, territory, tick) for territory in territories]
+    for choice in product(*each):
+        yield tuple(chain(*choice))
+
+
+def _different_splits(request: Request, territory: Members, tick: Tick) -> list[Classes]:
+    """One of the splits for each way to share out the sorts."""
+    largest = request.structure.largest_class
+    if len(territory) <= largest:
+        return [(territory,)]
+    by_shape = {}
+    for split in _splits(request, territory, largest, tick):
+        sorts = [tuple(sorted(sort_of(request, f) for f in members)) for members in split]
+        by_shape[tuple(sorted(sorts))] = split
+        if len(by_shape) > MOST_CASES:
+            raise Unfinished(TOO_MANY_CASES)
+    return list(by_shape.values())
+
+
+def _splits(request: Request, factors: Members, smallest: int, tick: Tick) -> Iterator[Classes]:
+    """The ways to split factors into classes that are small enough. Joining two classes only drops conditions, so
+    no two may fit into one: `smallest` is the size of the smallest so far. The first factor opens a class, which
+    takes, of the factors of each sort, the first that are left."""
+    if not factors:
+        yield ()
+        return
+    largest = request.structure.largest_class
+    by_sort: dict[object, list[int]] = {}
+    for f in factors[1:]:
+        by_sort.setdefault(sort_of(request, f), []).append(f)
+    how_many = [range(min(len(alike), largest - 1) + 1) for alike in by_sort.values()]
+    for counts in product(*how_many):
+        tick()
+        size = 1 + sum(counts)
+        if size > largest or size + smallest <= largest:
+            continue
+        taken = [alike[:count] for alike, count in zip(by_sort.values(), counts, strict=True)]
+        members = (factors[0], *sorted(chain(*taken)))
+        rest = tuple(f for f in factors if f not in members)
+        for others in _splits(request, rest, min(smallest, size), tick):
+            yield (members, *others)
+
+
+# Step 2: the replications.
+
+
 @cache
 def _partition_count(total: int, parts: int) -> int:
-    if parts == 1 or total <= parts:
-        return int(total >= parts)
+    if total < parts:
+        return 0
+    if parts in (1, total):
+        return 1
     return _partition_count(total - 1, parts - 1) + _partition_count(total - parts, parts)
 
 
 @cache
 def _partitions(total: int, parts: int, most: int) -> list[Vector]:
-    """The descending vectors of positive numbers with this sum, the most even first."""
+    """The descending vectors of positive numbers up to `most` with this sum, the most even first."""
     if parts == 1:
-        return [(total,)] * (1 <= total <= most)
-    firsts = range(-(-total // parts), min(most, total - parts + 1) + 1)
-    return [(first, *rest) for first in firsts for rest in _partitions(total - first, parts - 1, first)]
+        return [(total,)] if 1 <= total <= most else []
+    least_first = -(-total // parts)
+    most_first = min(most, total - parts + 1)
+    vectors: list[Vector] = []
+    for first in range(least_first, most_first + 1):
+        vectors += [(first, *rest) for rest in _partitions(total - first, parts - 1, first)]
+    return vectors
 
 
 def replications(request: Request, factor: int) -> list[Vector]:
     """With the levels renamed so that the counts descend. The first has the greatest product."""
     if given := dict(request.replication).get(factor):
         return [tuple(sorted(given, reverse=True))]
-    runs, levels = request.n, request.levels[factor]
+    levels = request.levels[factor]
     if request.is_even:
-        return [tuple((runs + k) // levels for k in reversed(range(levels)))]
-    return sorted(_partitions(runs, levels, runs), key=lambda vector: -math.prod(vector))
+        return [balanced(request.n, levels)]
+    return sorted(_partitions(request.n, levels, request.n), key=lambda vector: -math.prod(vector))
 
 
-def sort_of(request: Request, factor: int) -> tuple[int, Vector]:
-    """Factors of one sort may be swapped, as far as their classes allow."""
-    return request.levels[factor], tuple(sorted(dict(request.replication).get(factor, ())))
+def _multiple_of_products(numbers: Sequence[int], size: int) -> int:
+    """The least common multiple of all products of at most so many of the numbers.
+
+    >>> _multiple_of_products([2, 4, 3, 2], 2)
+    24
+    """
+    of_size = [1] * (size + 1)
+    for number in numbers:
+        for k in range(size, 0, -1):
+            of_size[k] = math.lcm(of_size[k], of_size[k - 1] * number)
+    return of_size[size]
 
 
-def _splits(request: Request, factors: tuple[int, ...], smallest: int, tick: Callable[[], None]) -> Iterator[Classes]:
-    """The ways to split factors into classes that are small enough. Joining two classes only drops conditions, so
-    no two may fit into one. Of the factors of one sort, each class takes the first that are left."""
-    tick()
-    if not factors:
-        yield ()
-        return
-    by_sort: dict[object, list[int]] = {}
-    for f in factors[1:]:
-        by_sort.setdefault(sort_of(request, f), []).append(f)
-    size = request.largest_class
-    for counts in product(*(range(min(len(alike), size - 1) + 1) for alike in by_sort.values())):
-        part = (factors[0], *sorted(f for alike, k in zip(by_sort.values(), counts, strict=True) for f in alike[:k]))
-        if size - smallest < len(part) <= size:
-            rest = tuple(f for f in factors if f not in part)
-            yield from ((part, *others) for others in _splits(request, rest, min(smallest, len(part)), tick))
+@dataclass(frozen=True)
+class _Division:
+    """The division into cases of the plans with these classes. `choices` holds each factor's replications."""
 
+    request: Request
+    floor: int
+    classes: Classes
+    choices: list[list[Vector]]
+    tick: Tick
 
-def class_choices(request: Request, tick: Callable[[], None]) -> Iterator[Classes]:
-    each = []
-    for braced in request.classes or (tuple(range(request.factors)),):
-        size = request.largest_class
-        splits = _splits(request, braced, size, tick) if len(braced) > size else [(braced,)]
-        different = {tuple(sorted(tuple(sorted(sort_of(request, f) for f in c)) for c in s)): s for s in splits}
-        each.append(list(different.values()))
-    return (tuple(chain(*choice)) for choice in product(*each))
+    def by_replications(self, known: tuple[Vector, ...]) -> Iterator[Case]:
+        """The first factors have the `known` replications. Give the next one each of its own."""
+        self.tick()
+        f = len(known)
+        if f == self.request.factors:
+            yield from self._by_tables(known)
+            return
+        divisor = self._divisor(known)
+        at_least = self._last_twin(known)
+        best_of_the_rest = [later[0] for later in self.choices[f + 1 :]]
+        product_of_the_others = math.prod(chain(*known, *best_of_the_rest))
+        settled: Counter[str] = Counter()
+        for vector in self.choices[f]:
+            if vector < at_least:
+                continue  # twins are put in the order of their replications
+            if math.gcd(*vector) % divisor:
+                settled[NOT_WHOLE] += 1
+            elif product_of_the_others * math.prod(vector) <= self._floor_of_products:
+                settled[NO_BETTER] += 1
+            else:
+                yield from self.by_replications((*known, vector))
+        for reason, count in settled.items():
+            yield Case(self.classes, known, reason, count)
 
+    @cached_property
+    def _floor_of_products(self) -> int:
+        """An orthogonal plan's G is the product of all levels' counts over n^(factors - 1), and by Fischer's
+        inequality no other plan's is larger. So G passes the floor only if that product passes this."""
+        return int(self.floor * self.request.n ** (self.request.factors - 1))
 
-def twin_key(request: Request, classes: Classes, factor: int) -> object:
-    """Twins have one sort, and either share a class or are both alone in theirs. Swapping them keeps the classes."""
-    members = next(members for members in classes if factor in members)
-    return sort_of(request, factor), members if len(members) > 1 else None
+    def _last_twin(self, known: tuple[Vector, ...]) -> Vector:
+        """The replication of the next factor's nearest earlier twin, or else the least of all vectors."""
+        key = twin_key(self.request, self.classes, len(known))
+        for g in reversed(range(len(known))):
+            if twin_key(self.request, self.classes, g) == key:
+                return known[g]
+        return ()
 
+    def _divisor(self, known: tuple[Vector, ...]) -> int:
+        """What must divide each count of the next factor.
 
-def cases(request: Request, floor: int, tick: Callable[[], None] = lambda: None) -> Iterator[Case]:
-    """`tick` is called often, and may raise to give up."""
-    if request.n < request.fewest_runs:
-        yield Case((), (), TOO_FEW_RUNS)
-        return
-    if request.resolution > 1 and any(request.n % a for a in request.levels):
-        yield Case((), (), UNEQUAL)
-        return
-    choices = [replications(request, f) for f in range(request.factors)]
-    for classes in class_choices(request, tick):
-        yield from _extensions(request, floor, classes, choices, (), tick)
+        Under proportional frequencies, a level of r runs meets levels of s, t, ... runs in r (s / n) (t / n) ... runs.
+        That is whole for all levels of those factors just if r is a multiple of the product of their n / gcd(counts).
+        Balanced blocks are one more factor, orthogonal to each other one."""
+        own_class = _class_of(self.classes, len(known))
+        apart = [self.request.n // math.gcd(*vector) for g, vector in enumerate(known) if g not in own_class]
+        at_once = max(1, self.request.required_strength - 1)
+        assert at_once == 1 or len(own_class) == 1, "under a strength, every factor is a class of its own"
+        return math.lcm(self.request.blocks, _multiple_of_products(apart, at_once))
 
+    # Step 3: the count tables.
 
-def _extensions(
-    request: Request,
-    floor: int,
-    classes: Classes,
-    choices: list[list[Vector]],
-    known: tuple[Vector, ...],
-    tick: Callable[[], None],
-) -> Iterator[Case]:
-    """Give the next factor each of its replications. Twins are put in the order of theirs."""
-    tick()
-    runs, f = request.n, len(known)
-    if f == request.factors:
-        yield from _by_tables(classes, known, Fraction(floor * runs ** (f - 1), math.prod(chain(*known))), tick)
-        return
-    own = next(members for members in classes if f in members)
-    # Under proportional frequencies, a level of r runs meets levels of s, t, ... runs in r (s / n) (t / n) ... runs.
-    # Balanced blocks are one more factor, orthogonal to all others.
-    shares = [Fraction(math.gcd(*vector), runs) for g, vector in enumerate(known) if g not in own]
-    sets = set(combinations(shares, min(len(shares), max(1, request.required_strength - 1))))
-    multiple = math.lcm(request.blocks, *(math.prod(chosen, start=Fraction(1)).denominator for chosen in sets))
-    twins = [known[g] for g in range(f) if twin_key(request, classes, g) == twin_key(request, classes, f)]
-    others = math.prod(math.prod(vector) for vector in (*known, *(later[0] for later in choices[f + 1 :])))
-    settled: Counter[str] = Counter()
-    for vector in (vector for vector in choices[f] if not twins or vector >= twins[-1]):
-        if math.gcd(*vector) % multiple:
-            settled[NOT_WHOLE] += 1
-        elif others * math.prod(vector) <= floor * runs ** (request.factors - 1):  # by Fischer's inequality
-            settled[NO_BETTER] += 1
-        else:
-            yield from _extensions(request, floor, classes, choices, (*known, vector), tick)
-    yield from (Case(classes, known, reason, count) for reason, count in settled.items())
+    def _by_tables(self, known: tuple[Vector, ...]) -> Iterator[Case]:
+        """G passes the floor just if the product of the classes' ratios passes `least`. No ratio is above 1."""
+        least = Fraction(self._floor_of_products, math.prod(chain(*known)))
+        ratios: dict[Members, dict[Tables, Fraction]] = {}  # for each class whose tables can be listed
+        for members in self.classes:
+            if len(members) > 1:
+                listed = class_tables(tuple(known[f] for f in members), least, self.tick)
+                if listed is not None:
+                    ratios[members] = listed
+        if not ratios:
+            yield Case(self.classes, known, SOLVER)
+            return
 
+        *shorter, longest = sorted(ratios, key=lambda members: len(ratios[members]))
+        splits = math.prod(len(ratios[members]) for members in shorter)
+        if least == 0 and splits > _MOST_SPLITS:
+            # Any tables will do, so a single case gives every class all of its own.
+            everything = tuple((members, tuple(ratios[members])) for members in (*shorter, longest))
+            yield Case(self.classes, known, SOLVER, 1, everything)
+            return
 
-def _by_tables(
-    classes: Classes, known: tuple[Vector, ...], least: Fraction, tick: Callable[[], None]
-) -> Iterator[Case]:
-    """G passes the floor just if the product of the classes' ratios passes `least`. A case fixes the tables of each
-    class that has a list of them, but for the one with the longest list, which gets all that would then do. If that
-    makes too many cases and any tables will do, a single case gives every class all of its own."""
-    each = ((c, class_tables(tuple(known[f] for f in c), least, tick)) for c in classes if len(c) > 1)
-    lists = sorted(((c, ratios) for c, ratios in each if ratios is not None), key=lambda item: len(item[1]))
-    if not lists:
-        yield Case(classes, known, SOLVER)
-        return
-    if not least and math.prod(len(ratios) for _, ratios in lists[:-1]) > _MOST_SPLITS:
-        yield Case(classes, known, SOLVER, 1, tuple((c, tuple(ratios)) for c, ratios in lists))
-        return
-    (last, ratios), settled = lists.pop(), int(not all(ratios for _, ratios in lists))
-    for choice in product(*([(c, tables, ratio) for tables, ratio in own.items()] for c, own in lists)):
-        tick()
-        needed = least / math.prod(ratio for *_, ratio in choice)
-        if options := tuple(tables for tables, ratio in ratios.items() if ratio > needed):
-            yield Case(classes, known, SOLVER, 1, (*((c, (tables,)) for c, tables, _ in choice), (last, options)))
-        settled += not options
-    if settled:
-        yield Case(classes, known, NO_TABLES, settled)
+        # A case fixes the tables of each class but the one with the longest list, which gets all that would then do.
+        settled = 0 if splits else 1
+        for choice in product(*(ratios[members] for members in shorter)):
+            self.tick()
+            fixed = list(zip(shorter, choice, strict=True))
+            needed = least / math.prod(ratios[members][tables] for members, tables in fixed)
+            options = tuple(tables for tables, ratio in ratios[longest].items() if ratio > needed)
+            if options:
+                single = [(members, (tables,)) for members, tables in fixed]
+                yield Case(self.classes, known, SOLVER, 1, (*single, (longest, options)))
+            else:
+                settled += 1
+        if settled:
+            yield Case(self.classes, known, NO_TABLES, settled)

@@ -1,29 +1,39 @@
 """Check a certificate. Only the request and the plan are taken from it; all else is derived again, or recomputed."""
 
-import multiprocessing
 from collections.abc import Callable, Iterator
-from contextlib import suppress
-from dataclasses import asdict, dataclass
-from importlib import import_module
+from contextlib import closing
+from dataclasses import asdict, dataclass, field
+from itertools import zip_longest
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 from ..analysis.errors import InputError
+from ..analysis.messages import Message
+from ..analysis.processes import WorkerLost
 from ..analysis.proofs.verify import assess, verify
 from ..analysis.requests.options import format_flags
 from ..analysis.requests.request import Request
-from .cases import SOLVER, Case, cases
+from ..analysis.workers import Inline, Processes, Workers, completed
+from .cases import SOLVER, Case
+from .cnf import Formula
 from .encoding import Encoding
-from .record import Record
-from .solving import require_extra
+from .limits import GRACE_SECONDS, MOST_CHECKED_CLAUSES, OutOfTime, Tick, TooManyClauses, Unfinished, clock
+from .record import Record, listed_cases
+
+_LEAST_CLAUSE_BYTES = len("1 0\n")
+_LONGEST_LINE = 10_000_000  # of a formula: a clause that offers every one of the most count tables is a third of it
+
+Watch = Callable[[int, int], None]  # is told how many formulas are done, and of how many
 
 
 @dataclass(frozen=True)
 class CertificateCheck:
-    """`statement` says what the certificate proves if it has no `problems`."""
+    """`statement` says what the certificate proves if it has no `problems`. If the check is `unfinished`, they only
+    say what could not be checked, and the certificate may yet be valid."""
 
     statement: str
     problems: list[str]
+    unfinished: bool = False
 
     @property
     def ok(self) -> bool:
@@ -33,54 +43,136 @@ class CertificateCheck:
         return {"ok": self.ok, **asdict(self)}
 
 
-def _replay(job: tuple[Path, Request, Case]) -> str | None:
-    """What is wrong with a case's formula or proof."""
-    import dratify
+class _Invalid(Exception):
+    pass
 
-    with suppress(ImportError):  # the same checker in Rust, which registers itself and is about 15 times as fast
-        import_module("cdclkit.native")
-    folder, request, case = job
-    text, proof = Encoding(request, case).formula.dimacs(), folder / f"{case.name}.drat"
+
+@dataclass(frozen=True)
+class _Job:
+    folder: Path
+    request: Request
+    case: Case
+    deadline: float
+
+
+@dataclass
+class _Findings:
+    """What is wrong, and what could not be checked. A certificate is valid just if both stay empty."""
+
+    faults: list[str] = field(default_factory=list)
+    unchecked: list[str] = field(default_factory=list)
+
+
+def _open(path: Path) -> IO[bytes]:
+    if path.exists() and not path.is_file():  # a pipe could keep us waiting for ever
+        raise _Invalid(f"{path.name} is not a plain file")
+    return path.open("rb")
+
+
+def _words_by_line(file: IO[bytes], tick: Tick) -> Iterator[list[bytes]]:
+    while line := file.readline(_LONGEST_LINE):
+        tick()
+        if words := line.split():
+            yield words
+
+
+def _formula(job: _Job, tick: Tick) -> Formula:
+    """The case's formula, derived again. The stored one is for other checkers, and must be the same."""
+    path = job.folder / f"{job.case.name}.cnf"
+    differs = _Invalid(f"{path.name} is not the formula of its case")
+    with _open(path) as file:
+        room = path.stat().st_size // _LEAST_CLAUSE_BYTES
+        try:
+            formula = Encoding(job.request, job.case, tick, min(room, MOST_CHECKED_CLAUSES)).formula
+        except TooManyClauses:
+            if room < MOST_CHECKED_CLAUSES:
+                raise differs from None
+            raise
+        derived = (line.encode().split() for line in formula.dimacs_lines())
+        if any(ours != theirs for ours, theirs in zip_longest(derived, _words_by_line(file, tick))):
+            raise differs
+    return formula
+
+
+def _check_case(job: _Job) -> _Findings:
+    from .replay import BadProof, replay  # which needs numba
+
+    tick = clock(job.deadline)
+    path = job.folder / f"{job.case.name}.drat"
     try:
-        if proof.with_suffix(".cnf").read_text(encoding="ascii", errors="replace").split() != text.split():
-            return f"{case.name}.cnf is not the formula of its case"
-        result = dratify.check_proof(dratify.parse_dimacs(text), proof.read_text(encoding="ascii"))
+        formula = _formula(job, tick)
+        with _open(path) as proof:
+            replay(formula.variables, formula.clauses(), proof, tick)
+    except _Invalid as fault:
+        return _Findings([str(fault)])
+    except BadProof as fault:
+        return _Findings([f"{path.name} does not refute its formula: {fault}"])
     except OSError as error:
-        return f"{Path(error.filename).name} cannot be read: {error.strerror}"
-    except (ValueError, LookupError, MemoryError, OverflowError) as error:
-        return f"{proof.name} is not a DRAT proof: {error!r}"
-    return None if result.ok and result.reached_empty else f"{proof.name} does not refute its formula: {result.reason}"
+        return _Findings([f"{Path(error.filename or path).name} cannot be read: {error.strerror}"])
+    except OutOfTime:
+        raise
+    except (Unfinished, MemoryError) as limit:
+        return _Findings([], [f"{path.name} was not checked: {str(limit) or 'the memory ran out'}"])
+    return _Findings()
 
 
-def _problems(folder: Path, record: Record, workers: int, watch: Callable[[int, int], None]) -> Iterator[str]:
-    request, floor = record.request, 0
-    if record.claim == "optimal" and record.plan and not request.ranks_structure:
-        yield from (failed := [f"the plan fails the request: {why}" for why in verify(record.plan, request)])
-        if failed:
-            return
-        floor = assess(record.plan).determinant
-    elif record.claim != "infeasible":
-        yield f"it claims neither that no plan exists nor that its plan is best, but says {record.claim!r}"
-        return
-    derived, listed = list(cases(request, floor)), set(record.cases)
-    yield from (
-        f"{c.name} is missing: classes {c.classes}, replications {c.replication}" for c in derived if c not in listed
-    )
-    yield from sorted(f"{case.name} is not a case of this claim" for case in listed.difference(derived))
-    jobs = [(folder, request, c) for c in derived if c.reason == SOLVER and c in listed]
-    if jobs:
-        with multiprocessing.Pool(min(workers, len(jobs))) as pool:
-            for done, problem in enumerate(pool.imap(_replay, jobs), 1):
-                watch(done, len(jobs))
-                yield from filter(None, [problem])
+def _floor(record: Record) -> int:
+    """The claim is that no plan which meets the request has a determinant above this."""
+    if record.claim == "infeasible":
+        return 0
+    if record.claim != "optimal" or record.plan is None or record.request.ranks_structure:
+        raise _Invalid(f"it claims neither that no plan exists nor that its plan is best, but says {record.claim!r}")
+    if failures := verify(record.plan, record.request):
+        raise _Invalid(*(f"the plan fails the request: {why}" for why in failures))
+    return assess(record.plan).determinant
 
 
-def check(folder: Path, workers: int = 1, watch: Callable[[int, int], None] = lambda *_: None) -> CertificateCheck:
-    require_extra()
+def _check(folder: Path, record: Record, count: int, deadline: float, watch: Watch, found: _Findings) -> None:
+    derived = listed_cases(record.request, _floor(record), clock(deadline))
+    listed = set(record.cases)
+    for case in derived:
+        if case not in listed:
+            found.faults.append(f"{case.name} is missing: classes {case.classes}, replications {case.replication}")
+    found.faults += sorted(f"{case.name} is not a case of this claim" for case in listed.difference(derived))
+
+    jobs = [
+        _Job(folder, record.request, case, deadline) for case in derived if case.reason == SOLVER and case in listed
+    ]
+    done = 0
+    give_up = clock(deadline + GRACE_SECONDS)
+
+    def wait() -> None:
+        give_up()
+        watch(done, len(jobs))
+
+    workers: Workers = Processes(count) if min(count, len(jobs)) > 1 else Inline()
+    with closing(workers):
+        for job, own in completed(workers, _check_case, jobs, wait):
+            if isinstance(own, WorkerLost):
+                found.unchecked.append(f"{job.case.name}.drat was not checked: {own}")
+            else:
+                found.faults += own.faults
+                found.unchecked += own.unchecked
+            done += 1
+            watch(done, len(jobs))
+    assert done == len(jobs)
+
+
+def check(folder: Path, workers: int, deadline: float, watch: Watch = lambda done, formulas: None) -> CertificateCheck:
+    """The deadline is by `time.time()`."""
     try:
         record = Record.read(folder)
     except InputError as error:
         return CertificateCheck("", [str(error)])
+    found = _Findings()
+    try:
+        _check(folder, record, workers, deadline, watch, found)
+    except _Invalid as faults:
+        found.faults += faults.args
+    except OutOfTime:
+        found.unchecked.append(Message("the time ran out before all was checked; give a longer {--time-limit}"))
+    except Unfinished as limit:
+        found.unchecked.append(f"its cases were not checked: {limit}")
     request = record.request
     statement = f"{' '.join([request.notation, *format_flags(request)])} in {request.n} runs: {record.claim}"
-    return CertificateCheck(statement, list(_problems(folder, record, workers, watch)))
+    return CertificateCheck(statement, found.faults + found.unchecked, bool(found.unchecked) and not found.faults)

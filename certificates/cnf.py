@@ -1,14 +1,45 @@
-"""Formulas in conjunctive normal form. A literal is a variable's number, or its negative."""
+"""Formulas in conjunctive normal form. A literal is a variable's number, or its negative.
 
-from collections.abc import Iterable, Sequence
+The order of the variables and clauses is part of the certificate's format.
+"""
 
-TRUE, FALSE = 1, -1
+import math
+from array import array
+from collections.abc import Iterable, Iterator, Sequence
+
+from .limits import TooManyClauses
+
+TRUE = 1  # a variable that the first clause makes true
+FALSE = -TRUE
 Cell = list[int]  # a literal for each level, of which exactly one holds
 
 
 class Formula:
-    def __init__(self) -> None:
-        self.variables, self.clauses = 1, [[TRUE]]
+    def __init__(self, most_clauses: float = math.inf) -> None:
+        self.variables = 1
+        self.clause_count = 0
+        self._most_clauses = most_clauses
+        self._literals = array("i")  # the clauses in a row, each ended by 0
+        self._add(TRUE)
+
+    def _add(self, *literals: int) -> None:
+        self.clause_count += 1
+        if self.clause_count > self._most_clauses:
+            raise TooManyClauses(f"a formula has more than {self._most_clauses:,} clauses")
+        self._literals.extend(literals)
+        self._literals.append(0)
+
+    def clauses(self) -> Iterator[list[int]]:
+        start = 0
+        for _ in range(self.clause_count):
+            end = self._literals.index(0, start)
+            yield self._literals[start:end].tolist()
+            start = end + 1
+
+    def dimacs_lines(self) -> Iterator[str]:
+        yield f"p cnf {self.variables} {self.clause_count}\n"
+        for clause in self.clauses():
+            yield " ".join(map(str, clause)) + " 0\n"
 
     def variable(self) -> int:
         self.variables += 1
@@ -16,47 +47,71 @@ class Formula:
 
     def require(self, literals: Iterable[int]) -> None:
         """At least one of them holds."""
-        clause = list(dict.fromkeys(x for x in literals if x != FALSE))
-        if TRUE not in clause and not any(-x in clause for x in clause):
-            self.clauses.append(clause or [FALSE])
+        clause = dict.fromkeys(literals)  # in order, without repeats
+        clause.pop(FALSE, None)
+        always_holds = TRUE in clause or any(-x in clause for x in clause)
+        if not clause:
+            self._add(FALSE)
+        elif not always_holds:
+            self._add(*clause)
 
     def cell(self, levels: int) -> Cell:
         if levels == 2:
-            return [-self.variable(), self.variables]
+            is_second = self.variable()
+            return [-is_second, is_second]
         literals = [self.variable() for _ in range(levels)]
         self.require(literals)
-        self.clauses += [[-x, -y] for i, x in enumerate(literals) for y in literals[:i]]
+        for index, later in enumerate(literals):
+            for earlier in literals[:index]:
+                self._add(-later, -earlier)
         return literals
 
     def both(self, x: int, y: int) -> int:
-        if abs(x) == TRUE or abs(y) == TRUE:
-            return FALSE if FALSE in (x, y) else x * y
+        """A literal that holds just if both do."""
+        if FALSE in (x, y):
+            return FALSE
+        if x == TRUE:
+            return y
+        if y == TRUE:
+            return x
         gate = self.variable()
-        self.clauses += [[-gate, x], [-gate, y], [gate, -x, -y]]
+        self._add(-gate, x)
+        self._add(-gate, y)
+        self._add(gate, -x, -y)
         return gate
 
     def more_than(self, literals: Sequence[int], most: int) -> list[int]:
         """Entry k, from 0 to `most`, holds just if more than k of the literals do. This is Bailleux and Boufkhad's
         totalizer: each half is counted in unary, and the two counts are added."""
-        free, known = [x for x in literals if abs(x) != TRUE], literals.count(TRUE)
-        return [*[TRUE] * known, *self._unary(free, most + 1), *[FALSE] * (most + 1)][: most + 1]
+        digits = most + 1
+        certain = [TRUE] * literals.count(TRUE)
+        uncertain = self._unary([x for x in literals if x not in (TRUE, FALSE)], digits)
+        impossible = [FALSE] * digits
+        return (certain + uncertain + impossible)[:digits]
 
     def _unary(self, literals: list[int], digits: int) -> list[int]:
+        """Entry k holds just if more than k of the literals do. There are at most so many digits."""
         if len(literals) < 2:
             return literals
+        # In these three lists, entry k says "at least k". A half that has lost digits is never read to its end.
         half = len(literals) // 2
-        a, b = ([TRUE, *self._unary(part, digits), FALSE] for part in (literals[:half], literals[half:]))
-        total = [TRUE, *(self.variable() for _ in range(min(digits, len(literals))))]  # entry k: at least k
-        for i in range(len(a) - 1):
-            for j in range(min(len(b) - 1, len(total) - i)):
-                self.require([-a[i], -b[j], total[i + j]])
+        left = [TRUE, *self._unary(literals[:half], digits), FALSE]
+        right = [TRUE, *self._unary(literals[half:], digits), FALSE]
+        total = [TRUE, *(self.variable() for _ in range(min(digits, len(literals))))]
+        for i in range(len(left) - 1):
+            for j in range(min(len(right) - 1, len(total) - i)):
+                # At least i and at least j make at least i + j.
+                self.require([-left[i], -right[j], total[i + j]])
                 if i + j + 1 < len(total):
-                    self.require([a[i + 1], b[j + 1], -total[i + j + 1]])
+                    # At most i and at most j make at most i + j.
+                    self.require([left[i + 1], right[j + 1], -total[i + j + 1]])
         return total[1:]
 
     def require_count(self, literals: Sequence[int], count: int) -> None:
+        """Exactly so many of them hold."""
         *reached, passed = self.more_than(literals, count)
-        self.clauses += [[x] for x in (*reached, -passed) if x != TRUE]
+        for literal in (*reached, -passed):
+            self.require([literal])
 
     def require_no_greater(self, first: Sequence[Cell], second: Sequence[Cell]) -> None:
         """Of two words, in lexicographic order."""
@@ -67,7 +122,3 @@ class Formula:
                 self.require([-tied, -x[level], *y[level:]])
                 self.require([-tied, -x[level], -y[level], still_tied])
             tied = still_tied
-
-    def dimacs(self) -> str:
-        lines = (" ".join(map(str, clause)) + " 0\n" for clause in self.clauses)
-        return f"p cnf {self.variables} {len(self.clauses)}\n" + "".join(lines)

@@ -1,26 +1,27 @@
 """Work through a claim's cases on several cores, and keep the certificate up to date."""
 
-import hashlib
-import multiprocessing
 import time
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, suppress
+from contextlib import closing, suppress
 from dataclasses import dataclass, field
-from itertools import islice
-from pathlib import Path
 from typing import Any
 
 from ..analysis.core.plan import IntArray, Plan
-from ..analysis.errors import InputError
+from ..analysis.messages import Message
+from ..analysis.processes import WorkerLost
 from ..analysis.proofs.verify import assess, meets
 from ..analysis.requests.request import Request
-from .cases import MOST_CASES, SOLVER, Case, cases, require_statable
-from .record import FILE, Record
-from .solving import Job, Outcome, OutOfTime, check_clock, require_extra, solve
+from ..analysis.workers import Inline, Workers, completed
+from .cases import SOLVER, Case
+from .folder import Folder
+from .limits import GRACE_SECONDS, OutOfDisk, OutOfTime, Unfinished, clock
+from .record import Record, listed_cases
+from .solving import Job, solve
 
 DEFAULT_DISK_MB = 1000.0
 TOO_MANY_TABLES = "a class has too many count tables to list"
-_WATCH_SECONDS, _SAVE_SECONDS = 0.2, 2.0
+_SAVE_SECONDS = 2.0
+_SAVE_SHARE = 0.1  # of the time, at most, as a long list of cases takes seconds to write
 
 
 @dataclass(frozen=True)
@@ -39,134 +40,153 @@ class CertifyResult:
     seconds: float = 0.0
 
     def to_dict(self) -> dict[str, Any]:
-        request = {"request": self.request.notation, "runs": self.request.n, "levels": list(self.request.levels)}
-        return vars(self) | request | {"plan": None if self.plan is None else self.plan.tolist()}
-
-
-def _digest(folder: Path, case: Case) -> str | None:
-    with suppress(OSError):
-        files = b"".join((folder / f"{case.name}{suffix}").read_bytes() for suffix in (".cnf", ".drat"))
-        return hashlib.sha256(files).hexdigest()
-    return None
-
-
-def open_record(request: Request, folder: Path | None) -> Record:
-    """What an earlier run has left in the folder, as far as it is intact."""
-    require_statable(request)
-    require_extra()
-    if folder is None or not (folder / FILE).exists():
-        if folder and folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
-            raise InputError(f"--out: {folder} is neither an empty folder nor a certificate")
-        return Record(request)
-    if (record := Record.read(folder)).request != request:
-        raise InputError(f"--out: {folder} holds the certificate of another request")
-    record.plan = record.plan if record.plan and meets(assess(record.plan), request) else None
-    record.digests = {
-        c.name: own for c in record.cases if (own := _digest(folder, c)) and own == record.digests[c.name]
-    }
-    record.claim = "unknown"
-    return record
+        return vars(self) | {
+            "request": self.request.notation,
+            "runs": self.request.n,
+            "levels": list(self.request.levels),
+            "plan": None if self.plan is None else self.plan.tolist(),
+        }
 
 
 @dataclass
 class Prover:
     """`floor` rises with each better plan. With `first`, any plan above it ends the work. `watch` is told how many
-    of the solver's cases are done, and of how many."""
+    of the solver's cases are done, and of how many. Without a `folder`, no proof is written. A better plan
+    makes the running jobs moot, so each floor has new workers. Times are by `time.time()`."""
 
     record: Record
-    deadline: float  # by `time.time()`
-    folder: Path | None = None
-    workers: int = 1
+    deadline: float
+    folder: Folder | None = None
+    new_workers: Callable[[], Workers] = Inline
     disk_mb: float = DEFAULT_DISK_MB
-    watch: Callable[[int, int], None] = lambda *_: None
+    watch: Callable[[int, int], None] = lambda done, cases: None
     floor: int = 0
     first: bool = False
+    started: float = field(default_factory=time.time)
+    _spare_bytes: float = field(default=0.0, init=False)
+    _has_news: bool = field(default=False, init=False)  # that the folder's record lacks
+    _save_at: float = field(default=0.0, init=False)
+
+    def __post_init__(self) -> None:
+        self.offer(self.record.plan)
 
     def offer(self, plan: Plan | None) -> bool:
         """Keep the plan if it is valid and passes the floor, and say if it does."""
-        if plan and meets(found := assess(plan), self.record.request) and found.determinant > self.floor:
-            self.record.plan, self.floor = plan, found.determinant
-            return True
-        return False
+        if plan is None:
+            return False
+        found = assess(plan)
+        if not meets(found, self.record.request) or found.determinant <= self.floor:
+            return False
+        self.record.plan = plan
+        self.floor = found.determinant
+        return True
+
+    def _for_the_solver(self) -> list[Case]:
+        return [case for case in self.record.cases if case.reason == SOLVER]
 
     def _open(self) -> list[Case]:
-        return [case for case in self.record.cases if case.reason == SOLVER and not self.record.digests.get(case.name)]
+        return [case for case in self._for_the_solver() if case.name not in self.record.digests]
 
-    def _outcomes(self, waiting: list[Case]) -> Iterator[Outcome]:
+    def _jobs(self, waiting: list[Case], workers: Workers) -> Iterator[Job]:
         """The disk that is left is shared equally among the workers."""
-        record, total = self.record, sum(case.reason == SOLVER for case in self.record.cases)
-        spare = (1e6 * self.disk_mb - self._used_bytes()) / self.workers
-        jobs = [Job(record.request, case, self.deadline, self.folder, spare) for case in waiting]
-        with ExitStack() as stack:
-            is_inline = self.workers == 1 and not self.folder
-            pool = None if is_inline else stack.enter_context(multiprocessing.Pool(min(self.workers, len(jobs))))
-            results: Any = pool.imap_unordered(solve, jobs) if pool else map(solve, jobs)
-            for done in range(total - len(jobs), total):
-                outcome = None
-                while outcome is None:
-                    self.watch(done, total)
-                    with suppress(multiprocessing.TimeoutError):
-                        outcome = results.next(_WATCH_SECONDS) if pool else next(results)
-                yield outcome
+        path = self.folder.path if self.folder else None
+        for case in waiting:
+            if self._spare_bytes < 0:
+                raise OutOfDisk
+            yield Job(self.record.request, case, self.deadline, path, self._spare_bytes / workers.capacity)
 
-    def _used_bytes(self) -> int:
-        return sum(path.stat().st_size for path in self.folder.glob("case-*")) if self.folder else 0
+    def _mark_refuted(self, case: Case) -> None:
+        self.record.digests[case.name] = self.folder.digest(case) if self.folder else "done"
+        self._has_news = True
+        if self.folder:
+            self._spare_bytes -= self.folder.size(case)
+
+    def _save_if_due(self) -> None:
+        now = time.time()
+        if self.folder and self._has_news and now > self._save_at:
+            self.record.write(self.folder.path)
+            self._has_news = False
+            self._save_at = now + max(_SAVE_SECONDS, (time.time() - now) / _SAVE_SHARE)
 
     def _round(self) -> str | None:
-        """Solve the open cases, or stop at a better plan. Return what kept it from ending."""
-        record, saved, obstacle, used = self.record, time.time(), None, self._used_bytes()
-        for outcome in self._outcomes(self._open()):
-            if outcome.plan:
-                if self.offer(outcome.plan):
+        """Solve the open cases, or stop at a better plan. Return why a case stays open, if one does."""
+        formulas = self._for_the_solver()
+        waiting = self._open()
+        done = len(formulas) - len(waiting)
+        self._spare_bytes = 1e6 * self.disk_mb
+        if self.folder:
+            self._spare_bytes -= sum(self.folder.size(case) for case in formulas if case.name in self.record.digests)
+        give_up = clock(self.deadline + GRACE_SECONDS)
+
+        def attend() -> None:
+            give_up()
+            self._save_if_due()
+            self.watch(done, len(formulas))
+
+        obstacle = None
+        with closing(self.new_workers()) as workers:
+            for job, outcome in completed(workers, solve, self._jobs(waiting, workers), attend):
+                if isinstance(outcome, WorkerLost):
+                    obstacle = f"{outcome}; the same command tries its formula again"
+                elif outcome.is_refuted:
+                    self._mark_refuted(job.case)
+                    done += 1
+                elif self.offer(outcome.plan):
                     return None
-                obstacle = TOO_MANY_TABLES
-            if outcome.is_refuted:
-                record.digests[outcome.case.name] = (self.folder and _digest(self.folder, outcome.case)) or "done"
-            if outcome.is_too_large or (used := used + outcome.size) > 1e6 * self.disk_mb:
-                return f"the proofs outgrew {self.disk_mb:g} MB; give a larger --max-disk to go on"
-            if not outcome.is_refuted and not outcome.plan:
-                return obstacle or "the time ran out; the same command goes on from here"
-            if self.folder and time.time() > saved + _SAVE_SECONDS:
-                record.write(self.folder)
-                saved = time.time()
+                else:  # a plan that does not pass the floor can only come from a class without conditions
+                    obstacle = outcome.obstacle or TOO_MANY_TABLES
+                attend()
         return obstacle
 
     def _work(self) -> str | None:
+        """Return what keeps the claim from being proved, if anything does."""
         record = self.record
         while not (self.first and record.plan):
+            floor = self.floor
             try:
-                listed = cases(record.request, self.floor, lambda: check_clock(self.deadline))
-                record.cases = list(islice(listed, MOST_CASES))
+                record.cases = listed_cases(record.request, floor, clock(self.deadline))
             except OutOfTime:
                 return "the time ran out while the cases were listed"
-            if len(record.cases) == MOST_CASES:
-                return f"the claim has more than {MOST_CASES:,} cases"
-            floor = self.floor
-            if (obstacle := self._round() if self._open() else None) or self.floor == floor:
+            except Unfinished as limit:
+                return str(limit)
+            try:
+                obstacle = self._round()
+            except OutOfTime:
+                return "the time ran out; the same command goes on from here"
+            except OutOfDisk:
+                return Message("the proofs outgrew {size:g} MB; give a larger {--max-disk} to go on", size=self.disk_mb)
+            if obstacle or self.floor == floor:
                 return obstacle
-        return "a plan exists; to certify the best one, give braces or --max-class"
+        return Message("a plan exists; to certify the best one, give braces or {--max-class}")
+
+    def _save(self) -> None:
+        if self.folder:
+            self.folder.tidy(self.record)  # first, which may make room on a full disk
+            self.record.write(self.folder.path)
 
     def run(self) -> CertifyResult:
-        record, folder = self.record, self.folder
-        self.offer(record.plan)
+        record = self.record
         try:
-            if folder:
-                folder.mkdir(parents=True, exist_ok=True)
-                record.write(folder)
             reason = self._work()
-            record.claim = (
-                ("found" if record.plan else "unknown") if reason else "optimal" if record.plan else "infeasible"
-            )
-            if folder:
-                record.write(folder)
-                names = {case.name for case in record.cases if record.digests.get(case.name)}
-                for path in (path for path in folder.glob("case-" + "?" * 12 + ".*") if path.stem not in names):
-                    path.unlink()
-        except OSError as error:
-            raise InputError(f"cannot write to {folder}: {error.strerror or error}") from None
-        plan, solved = record.plan, sum(case.reason == SOLVER for case in record.cases)
-        array, efficiency = (plan.array, assess(plan).d_efficiency) if plan else (None, None)
-        counts = len(record.cases), solved, len(self._open())
+        except BaseException:
+            with suppress(OSError):
+                self._save()
+            raise
+        if reason:
+            record.claim = "found" if record.plan else "unknown"
+        else:
+            assert not self._open()
+            record.claim = "optimal" if record.plan else "infeasible"
+        self._save()
         return CertifyResult(
-            record.request, record.claim, array, efficiency, *counts, reason, str(folder) if folder else None
+            request=record.request,
+            status=record.claim,
+            plan=record.plan.array if record.plan else None,
+            d_efficiency=assess(record.plan).d_efficiency if record.plan else None,
+            cases=len(record.cases),
+            solver_cases=len(self._for_the_solver()),
+            open_cases=len(self._open()),
+            reason=reason,
+            folder=str(self.folder.path) if self.folder else None,
+            seconds=round(time.time() - self.started, 3),
         )

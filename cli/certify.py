@@ -1,12 +1,15 @@
 """`mepsat certify`."""
 
 from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import click
+from click.core import ParameterSource
 
 from ..analysis.requests.options import command_line
 from ..api.certifying import certify, verify_certificate
+from ..certificates.checking import CertificateCheck, Watch
 from ..certificates.proving import DEFAULT_DISK_MB, CertifyResult
 from ..search.state.settings import parse_duration
 from . import options
@@ -14,6 +17,8 @@ from .codes import CHECK_FAILED, UNKNOWN
 from .progress import progress
 
 _MOST_PROBLEMS = 50
+_TYPED = ParameterSource.COMMANDLINE
+_FOR_VERIFY = ("verify", "time_limit", "workers", "as_json", "no_catalog")
 
 
 @click.command("certify")
@@ -21,7 +26,7 @@ _MOST_PROBLEMS = 50
 @options.request
 @click.option("--out", metavar="DIR", help="The folder for the certificate. A run goes on from what it holds.")
 @click.option("--verify", metavar="DIR", help="Check this certificate instead.")
-@click.option("--time-limit", metavar="S", help="As 30, 5m or 1h. Default 5m.")
+@click.option("--time-limit", metavar="S", help="As 30, 5m or 1h. Default 5m, and 1h for --verify.")
 @click.option(
     "--max-disk", type=float, default=DEFAULT_DISK_MB, metavar="MB", show_default=True, help="For the proofs."
 )
@@ -31,24 +36,26 @@ _MOST_PROBLEMS = 50
 def command(**values: Any) -> int:
     """Write a proof that others can check: that no plan exists, or that one is the most efficient.
 
-    Exit 4 if the claim is not certified in time. With --verify, exit 1 if the certificate is not valid.
+    Exit 4 if the claim is not certified in time. With --verify, exit 1 if the certificate is not valid, and 4 if the
+    check does not end in time.
     """
-    if bool(values["out"]) == bool(values["verify"]) or (values["verify"] and (values["words"] or values["runs"])):
-        raise click.UsageError("give a request with --out DIR, or --verify DIR alone")
-    with progress() as update:
-
-        def watch(done: int, cases: int) -> None:
-            update(lambda: f"{done} of {cases} formulas done")
-
-        if values["verify"]:
-            found = verify_certificate(values["verify"], workers=values["workers"], watch=watch)
-            lines = [f"Verified: {found.statement}"] if found.ok else ["Not valid:", *found.problems[:_MOST_PROBLEMS]]
-            options.report(values["as_json"], found.to_dict, lambda: lines)
-            return 0 if found.ok else CHECK_FAILED
+    context = click.get_current_context()
+    given = {name for name, value in values.items() if value and context.get_parameter_source(name) == _TYPED}
+    if not given & {"out", "verify"} or ("verify" in given and not given.issubset(_FOR_VERIFY)):
+        raise click.UsageError("give a request with --out DIR, or --verify DIR without one")
+    time_limit = None if values["time_limit"] is None else parse_duration(values["time_limit"])
+    if values["verify"]:
+        with _watching() as watch:
+            found = verify_certificate(values["verify"], workers=values["workers"], time_limit=time_limit, watch=watch)
+        options.report(values["as_json"], found.to_dict, lambda: _check_lines(found))
+        if found.unfinished:
+            return UNKNOWN
+        return 0 if found.ok else CHECK_FAILED
+    with _watching() as watch:
         result = certify(
             options.read_request(values, values["runs"]),
             out=values["out"],
-            time_limit=values["time_limit"] and parse_duration(values["time_limit"]),
+            time_limit=time_limit,
             workers=values["workers"],
             max_disk=values["max_disk"],
             catalog=not values["no_catalog"],
@@ -58,14 +65,33 @@ def command(**values: Any) -> int:
     return UNKNOWN if result.reason else 0
 
 
+@contextmanager
+def _watching() -> Iterator[Watch]:
+    with progress() as update:
+        yield lambda done, formulas: update(lambda: f"{done} of {formulas} formulas done")
+
+
+def _check_lines(found: CertificateCheck) -> Iterator[str]:
+    if found.ok:
+        yield f"Verified: {found.statement}"
+        return
+    yield "The check did not finish:" if found.unfinished else "Not valid:"
+    yield from found.problems[:_MOST_PROBLEMS]
+    if len(found.problems) > _MOST_PROBLEMS:
+        yield f"and {len(found.problems) - _MOST_PROBLEMS:,} more, which --json lists"
+
+
 def _lines(result: CertifyResult) -> Iterator[str]:
-    efficiency = f" at D {result.d_efficiency:.4f}" if result.d_efficiency else ""
-    yield f"{result.request.notation} in {result.request.n} runs: {result.status}{efficiency}, {result.seconds:.1f} s"
-    by_solver = f"{result.solver_cases - result.open_cases} by the solver" + f", {result.open_cases} open" * bool(
-        result.reason
-    )
-    yield f"{'Cases':<12}{result.cases - result.solver_cases} by arithmetic, {by_solver}"
+    verdict = f"{result.request.notation} in {result.request.n} runs: {result.status}"
+    if result.d_efficiency:
+        verdict += f" at D {result.d_efficiency:.4f}"
+    yield f"{verdict}, {result.seconds:.1f} s"
+    by_arithmetic = result.cases - result.solver_cases
+    by_solver = result.solver_cases - result.open_cases
+    cases = f"{'Cases':<12}{by_arithmetic} by arithmetic, {by_solver} by the solver"
     if result.reason:
+        yield f"{cases}, {result.open_cases} open"
         yield f"{'Not proved':<12}{result.reason}"
     else:
+        yield cases
         yield f"{'Check it':<12}{command_line(['certify', '--verify', str(result.folder)])}"

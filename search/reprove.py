@@ -10,7 +10,10 @@ from ..analysis.proofs.verify import assess
 from ..analysis.requests.request import Request
 from ..catalog.entry import Entry, Result
 from ..catalog.upkeep import Tally
-from ..certificates.proving import TOO_MANY_TABLES, Prover, open_record
+from ..certificates.cases import require_statable
+from ..certificates.proving import TOO_MANY_TABLES, Prover
+from ..certificates.record import Record
+from ..certificates.solving import require_extra
 from .compiled import loader
 from .portfolio.policy import ALL_KERNELS, shares
 from .portfolio.scheduler import Scheduler
@@ -52,8 +55,10 @@ def second_opinion(request: Request, claim: Region, seconds: float) -> bool | No
     that: it knows no limit on the number of non-orthogonal pairs, and states a determinant by listing count tables."""
     if claim.max_pairs < most_pairs(request.factors, claim.max_class):
         return None
+    record = Record(replace(request, max_class=claim.max_class))
     try:
-        record = open_record(replace(request, max_class=claim.max_class), None)
+        require_statable(record.request)
+        require_extra()
     except InputError:
         return None
     result = Prover(record, time.time() + seconds, floor=int(claim.floor), first=True).run()

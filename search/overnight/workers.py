@@ -8,11 +8,9 @@ from concurrent.futures import Future, wait
 from contextlib import closing, suppress
 from typing import TypeVar
 
-from ...analysis import workers
 from ...analysis.errors import InputError
-from ...analysis.workers import Job, Processes, Result
+from ...analysis.workers import Job, Processes, Result, Workers
 from ..state import interrupt
-from .task import Report, Task, run_task
 
 _DASK_SECONDS = 10.0  # for any one call
 _ASK_SECONDS = 1.0  # between counts of a cluster's workers
@@ -69,24 +67,5 @@ class DaskWorkers:
             self._call(self._client.close, share=0.5)
 
 
-def workers_for(count: int, scheduler: str | None) -> closing[workers.Workers]:
+def workers_for(count: int, scheduler: str | None) -> closing[Workers]:
     return closing(Processes(count) if scheduler is None else DaskWorkers(scheduler))
-
-
-class Workers:
-    def __init__(self, inner: workers.Workers) -> None:
-        self._inner = inner
-
-    @property
-    def capacity(self) -> int:
-        return self._inner.capacity
-
-    def submit(self, task: Task) -> Future[Report]:
-        return self._inner.submit(run_task, task)
-
-    def close(self) -> None:
-        self._inner.close()
-
-
-def open_workers(count: int, scheduler: str | None) -> closing[Workers]:
-    return closing(Workers(workers_for(count, scheduler).__enter__()))

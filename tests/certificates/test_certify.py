@@ -1,6 +1,7 @@
 import json
 import math
 import os
+import shutil
 import time
 from dataclasses import replace
 from fractions import Fraction
@@ -15,11 +16,14 @@ from witnesses import one_of, witness
 
 import mepsat
 from mepsat.analysis.core.plan import Plan
+from mepsat.analysis.processes import WorkerLost
 from mepsat.analysis.proofs.verify import assess
 from mepsat.certificates.cases import SOLVER, STATED, cases
 from mepsat.certificates.encoding import Encoding
-from mepsat.certificates.proving import Prover, open_record
-from mepsat.certificates.solving import Outcome
+from mepsat.certificates.folder import held
+from mepsat.certificates.limits import OutOfTime
+from mepsat.certificates.proving import Prover
+from mepsat.certificates.record import Record
 from mepsat.certificates.tables import _pair_tables
 
 ROUNDS = int(os.environ.get("WITNESS_ROUNDS", "1"))
@@ -46,7 +50,7 @@ def renamings(array, encoding):
 
 
 def satisfies(array, encoding):
-    with Cadical195(bootstrap_with=encoding.formula.clauses) as solver:
+    with Cadical195(bootstrap_with=encoding.formula.clauses()) as solver:
         for renamed in renamings(array, encoding):
             rows = renamed[np.lexsort(renamed[:, encoding.order].T[::-1])]
             if solver.solve([encoding.cells[f][run][x] for (run, f), x in np.ndenumerate(rows)]):
@@ -91,18 +95,25 @@ def test_the_optimum_is_that_of_brute_force():
     for number, (request, _) in enumerate(witnesses(1, 24 * ROUNDS, 7)):
         request = replace(request, max_class=1 + number % 2) if number % 3 == 0 else request
         if (known := scores(request, 300_000)) is not None:
-            result = Prover(open_record(request, None), math.inf).run()
+            result = Prover(Record(request), math.inf).run()
             best = assess(Plan(result.plan)).determinant if result.plan is not None else 0
             assert (result.reason, best) == (None, max((score[2] for score in known), default=0)), request
             statuses.add(result.status)
     assert statuses == {"optimal", "infeasible"}
 
 
+@pytest.fixture(scope="module")
+def original(tmp_path_factory):
+    out = tmp_path_factory.mktemp("original")
+    result = mepsat.certify("3.2^5", 12, max_class=1, equal_replication=True, out=out, catalog=False)
+    assert (result.status, result.solver_cases) == ("infeasible", 1)
+    assert mepsat.verify_certificate(out).ok
+    return out
+
+
 @pytest.fixture
-def folder(cli):
-    answer = cli("certify 3.2^5 --runs 12 --max-class 1 --equal-replication --out proof --json")
-    assert (answer.code, answer.json["status"], answer.json["solver_cases"]) == (0, "infeasible", 1)
-    return Path("proof")
+def folder(original):
+    return shutil.copytree(original, Path("proof"))
 
 
 def edit(folder, change):
@@ -128,10 +139,18 @@ def rewrite(folder, pattern, change):
         (lambda f: rewrite(f, "*.drat", lambda text: "0\n"), "does not refute"),
         (lambda f: rewrite(f, "*.json", lambda text: text[:50]), "cannot be read"),
         (lambda f: next(f.glob("*.drat")).unlink(), ".drat cannot be read"),
+        (lambda f: rewrite(f, "*.cnf", lambda text: text + "1 0\n"), "is not the formula"),
+        (lambda f: rewrite(f, "*.drat", lambda text: "99999999999 0\n" + text), "line 1 is not a clause"),
+        (lambda f: rewrite(f, "*.drat", lambda text: "1 " * 100_000 + "0\n" + text), "line 1 is too long"),
+        (lambda f: rewrite(f, "*.json", lambda text: '{"claim": "optimal", ' + text[1:]), "given twice"),
+        (lambda f: os.truncate(f / "certificate.json", 10**8 + 1), "larger than 100 MB"),
+        (lambda f: edit(f, lambda c: c["request"].update(equal_replication="no")), "malformed"),
+        (lambda f: edit(f, lambda c: c["request"].update(replication=[[1, [6.5, 5.5]]])), "malformed"),
+        (lambda f: edit(f, lambda c: c["request"].update(classes=[[0, 1, 2, 3, 4, 5], []])), "malformed"),
+        (lambda f: edit(f, lambda c: c.update(claim="optimal", plan=[[0, 1]])), "does not have 12 runs"),
     ],
 )
 def test_verify_names_what_is_wrong(cli, folder, damage, words):
-    assert cli("certify --verify proof").code == 0
     damage(folder)
     answer = cli("certify --verify proof")
     assert answer.code == 1
@@ -158,10 +177,13 @@ def test_a_run_goes_on_from_intact_proofs_only(cli, folder):
 
 
 def test_a_formula_that_runs_out_of_time_is_not_counted_as_done(monkeypatch):
-    monkeypatch.setattr("mepsat.certificates.proving.solve", lambda job: Outcome(job.case))
+    def too_slow(job):
+        raise OutOfTime
+
+    monkeypatch.setattr("mepsat.certificates.proving.solve", too_slow)
     request, seen = mepsat.find("{3^2}.{2^2}", 8).request, []
-    result = Prover(open_record(request, None), math.inf, watch=lambda done, _: seen.append(done)).run()
-    assert (result.status, seen) == ("unknown", [0])
+    result = Prover(Record(request), math.inf, watch=lambda done, _: seen.append(done)).run()
+    assert (result.status, seen) == ("unknown", [])
     assert result.open_cases > 1
 
 
@@ -175,3 +197,71 @@ def test_limits_and_refusals(cli):
     for flag in ("--partial A:B", "--distinct", "--interaction A:B", "--forbid A=0,B=0", "--blocks 5,4"):
         answer = cli(f"certify 3^2 --runs 9 {flag} --out none")
         assert (answer.code, flag.split()[0] in answer.err) == (2, True)
+
+
+def test_verify_takes_no_request(cli, folder):
+    assert cli("certify --verify proof --max-class 2").code == 2
+
+
+def test_an_unfinished_check_verifies_nothing(cli, folder, monkeypatch):
+    answer = cli("certify --verify proof --time-limit 0.000001 --json")
+    assert (answer.code, answer.json["ok"], answer.json["unfinished"]) == (4, False, True)
+    monkeypatch.setattr("mepsat.certificates.replay.MOST_NUMBERS", 1000)
+    answer = cli("certify --verify proof")
+    assert (answer.code, "than the checker has room for" in answer.out, "Verified" in answer.out) == (4, True, False)
+
+
+def test_a_claim_of_many_cases_or_large_formulas_is_checked_in_little_room(cli, folder, monkeypatch):
+    request = mepsat.Request((2,) * 16, 128, resolution=5)
+    (case,) = cases(request, 0)
+    Record(request, "infeasible", cases=[case]).write(folder)
+    (folder / f"{case.name}.cnf").write_text("p cnf 1 2\n1 0\n-1 0\n")
+    assert mepsat.verify_certificate(folder).problems == [f"{case.name}.cnf is not the formula of its case"]
+    monkeypatch.setattr("mepsat.certificates.record.MOST_CASES", 3)
+    Record(mepsat.Request((3, 3, 2, 2), 9, max_class=2), "infeasible").write(folder)
+    assert mepsat.verify_certificate(folder).unfinished
+
+
+@pytest.mark.parametrize(
+    ("limit", "value", "words", "still_open"),
+    [
+        ("solving.MOST_CLAUSES", 1000, "a formula has more than 1,000 clauses", 1),
+        ("record.MOST_CASES", 0, "cases", 0),
+        ("record.MOST_RECORD_BYTES", 10**6, "would take more than 1 MB", 0),
+    ],
+)
+def test_what_is_too_large_stays_open(monkeypatch, limit, value, words, still_open):
+    monkeypatch.setattr(f"mepsat.certificates.{limit}", value)
+    result = Prover(Record(mepsat.Request((2,) * 16, 128, resolution=5)), math.inf).run()
+    assert (result.status, words in result.reason, result.open_cases) == ("unknown", True, still_open)
+
+
+def test_a_lost_worker_leaves_its_case_open_and_unchecked(folder, monkeypatch):
+    def lost(job):
+        raise WorkerLost("it was killed")
+
+    monkeypatch.setattr("mepsat.certificates.proving.solve", lost)
+    monkeypatch.setattr("mepsat.certificates.checking._check_case", lost)
+    result = Prover(Record(Record.read(folder).request), math.inf).run()
+    assert (result.status, result.open_cases, "it was killed" in result.reason) == ("unknown", 1, True)
+    found = mepsat.verify_certificate(folder)
+    assert (found.ok, found.unfinished) == (False, True)
+
+
+def test_one_command_at_a_time_has_a_folder(cli):
+    with held(Path("proof")):
+        answer = cli("certify 9.2 --runs 8 --out proof")
+    assert (answer.code, "another command is at work" in answer.err) == (2, True)
+    assert cli("certify 9.2 --runs 8 --out proof").code == 0
+
+
+@pytest.mark.skipif(not os.path.exists("/dev/full"), reason="no device that is always full")
+@pytest.mark.parametrize("name", ["certificate.json.draft", "*.drat"])
+def test_a_full_disk_is_an_error_and_the_same_command_goes_on(cli, folder, name):
+    line = "certify 3.2^5 --runs 12 --max-class 1 --equal-replication --out proof"
+    full = next(folder.glob(name), folder / name)
+    full.unlink(missing_ok=True)
+    full.symlink_to("/dev/full")
+    answer = cli(line)
+    assert (answer.code, answer.err.splitlines()[-1]) == (2, "Error: cannot write to proof: No space left on device")
+    assert (cli(line).code, cli("certify --verify proof").code) == (0, 0)
