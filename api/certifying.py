@@ -4,12 +4,12 @@ import math
 import time
 from functools import partial
 from pathlib import Path
-from typing import Unpack
+from typing import Any
 
 from ..analysis.core.plan import Plan
 from ..analysis.errors import InputError
 from ..analysis.messages import Message
-from ..analysis.requests.options import RequestLike, RequestOptions, make_request
+from ..analysis.requests.options import RequestLike, gather_options, make_request
 from ..analysis.workers import Processes
 from ..certificates.cases import require_statable
 from ..certificates.checking import CertificateCheck, Watch, check
@@ -40,12 +40,13 @@ def certify(
     max_disk: float = DEFAULT_DISK_MB,
     catalog: CatalogChoice = True,
     watch: Watch = lambda done, cases: None,
-    **options: Unpack[RequestOptions],
+    **options: Any,
 ) -> CertifyResult:
     """Prove with a SAT solver that no plan exists, or that one is the most efficient, and write the proof to the
     folder `out`. The same call goes on from what the folder holds. `max_disk` is in megabytes."""
     started = time.time()
-    if options.get("keep") is not None:
+    request, options = gather_options(request, options)
+    if "keep" in options:
         raise InputError(Message("certify cannot state {--keep}"))
     if not 0 < max_disk < math.inf:
         raise InputError(Message("{--max-disk} must be a positive number of megabytes, not {size}", size=max_disk))

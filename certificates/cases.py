@@ -20,9 +20,10 @@ from itertools import chain, product
 from ..analysis.core.efficiency import EXACT_PARAMETERS
 from ..analysis.core.plan import Classes, balanced
 from ..analysis.errors import InputError
-from ..analysis.messages import Message, joined, mention
-from ..analysis.proofs.arguments import flag_of
-from ..analysis.requests.request import Request, Vector
+from ..analysis.messages import Message, joined
+from ..analysis.requests.naming import mention_option
+from ..analysis.requests.request import Request
+from ..analysis.requests.table import Vector
 from .limits import MOST_CASES, MOST_RUNS, Tick, Unfinished, no_limit
 from .tables import Tables, class_tables
 
@@ -43,7 +44,7 @@ Members = tuple[int, ...]  # the factors of a class
 
 def require_statable(request: Request) -> None:
     if beyond := sorted(request.options - STATED):
-        raise InputError("certify cannot state " + joined(", ", (mention(flag_of(option)) for option in beyond)))
+        raise InputError("certify cannot state " + joined(", ", (mention_option(request, option) for option in beyond)))
     if request.runs is None:
         raise InputError(Message("certify needs the number of runs: give {--runs}"))
     if request.n < request.fewest_runs:

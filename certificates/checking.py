@@ -11,7 +11,7 @@ from ..analysis.errors import InputError
 from ..analysis.messages import Message
 from ..analysis.processes import WorkerLost
 from ..analysis.proofs.verify import assess, verify
-from ..analysis.requests.options import format_flags
+from ..analysis.requests.naming import headline
 from ..analysis.requests.request import Request
 from ..analysis.workers import Inline, Processes, Workers, completed
 from .cases import SOLVER, Case
@@ -173,6 +173,5 @@ def check(folder: Path, workers: int, deadline: float, watch: Watch = lambda don
         found.unchecked.append(Message("the time ran out before all was checked; give a longer {--time-limit}"))
     except Unfinished as limit:
         found.unchecked.append(f"its cases were not checked: {limit}")
-    request = record.request
-    statement = f"{' '.join([request.notation, *format_flags(request)])} in {request.n} runs: {record.claim}"
+    statement = f"{headline(record.request)}: {record.claim}"
     return CertificateCheck(statement, found.faults + found.unchecked, bool(found.unchecked) and not found.faults)

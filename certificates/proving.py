@@ -10,6 +10,7 @@ from ..analysis.core.plan import IntArray, Plan
 from ..analysis.messages import Message
 from ..analysis.processes import WorkerLost
 from ..analysis.proofs.verify import assess, meets
+from ..analysis.requests.naming import name_request
 from ..analysis.requests.request import Request
 from ..analysis.workers import Inline, Workers, completed
 from .cases import SOLVER, Case
@@ -41,7 +42,7 @@ class CertifyResult:
 
     def to_dict(self) -> dict[str, Any]:
         return vars(self) | {
-            "request": self.request.notation,
+            "request": name_request(self.request),
             "runs": self.request.n,
             "levels": list(self.request.levels),
             "plan": None if self.plan is None else self.plan.tolist(),

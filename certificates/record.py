@@ -8,7 +8,8 @@ from typing import Any
 from ..analysis.core.plan import Plan
 from ..analysis.errors import InputError
 from ..analysis.requests.request import Request
-from .cases import SOLVER, STATED, TOO_MANY_CASES, Case, cases, require_statable
+from ..analysis.requests.storage import decode_options, encode_options
+from .cases import SOLVER, TOO_MANY_CASES, Case, cases, require_statable
 from .limits import MOST_CASES, MOST_RECORD_BYTES, Tick, Unfinished
 
 FILE = "certificate.json"
@@ -31,7 +32,7 @@ class Record:
         request = self.request
         content = {
             "format": FORMAT,
-            "request": {name: getattr(request, name) for name in ("levels", "runs", *sorted(request.options))},
+            "request": {"levels": request.levels, "runs": request.runs, **encode_options(request)},
             "claim": self.claim,
             "plan": None if self.plan is None else self.plan.array.tolist(),
             "cases": [_encode_case(case, self.digests.get(case.name)) for case in self.cases],
@@ -110,29 +111,15 @@ def _frozen(value: Any) -> Any:
     return value
 
 
-def _is_nest(value: Any, depth: int) -> bool:
-    """Whether it is whole numbers within so many levels of lists, none of which is empty."""
-    if depth == 0:
-        return type(value) is int
-    return isinstance(value, list) and len(value) > 0 and all(_is_nest(item, depth - 1) for item in value)
-
-
-def _has_its_shape(key: str, value: Any) -> bool:
-    """Half a run, or "no" for a flag, would be read in one way by the cases and in another by the verdict."""
-    if key == "equal_replication":
-        return type(value) is bool
-    if key == "replication":
-        return all(_is_nest(factor, 0) and _is_nest(counts, 1) for factor, counts in value)
-    return _is_nest(value, {"levels": 1, "classes": 2}.get(key, 0))
-
-
 def _decode_request(content: dict[str, Any]) -> Request:
-    for key, value in content.items():
-        if key not in ("levels", "runs", *STATED):
-            raise ValueError("it has an option that this release does not know")
-        if not _has_its_shape(key, value):
-            raise ValueError(f"the request's {key!r} is malformed")
-    request = Request(**{key: _frozen(value) for key, value in content.items()}).validated()
+    """Shapes are checked strictly. Half a run, or "no" for a flag, would be read in one way by the cases and in
+    another by the verdict."""
+    options = dict(content)
+    levels = options.pop("levels")
+    runs = options.pop("runs")
+    if any(type(number) is not int for number in (*levels, runs)) or [] in options.get("classes", ()):
+        raise ValueError("its request is malformed")
+    request = decode_options(levels, runs, options)
     require_statable(request)
     return request
 

@@ -17,7 +17,7 @@ import flint
 import numpy as np
 
 from ..analysis.core.plan import IntArray, symbol_offsets
-from ..analysis.requests.request import Vector
+from ..analysis.requests.table import Vector
 from .limits import Tick, Unfinished
 
 Tables = tuple[int, ...]  # for each pair of a class's factors in turn, how often their levels meet, row by row

@@ -7,7 +7,7 @@ from typing import Any
 import click
 from click.core import ParameterSource
 
-from ..analysis.requests.options import command_line
+from ..analysis.requests.naming import command_line, headline
 from ..api.certifying import certify, verify_certificate
 from ..certificates.checking import CertificateCheck, Watch
 from ..certificates.proving import DEFAULT_DISK_MB, CertifyResult
@@ -82,7 +82,7 @@ def _check_lines(found: CertificateCheck) -> Iterator[str]:
 
 
 def _lines(result: CertifyResult) -> Iterator[str]:
-    verdict = f"{result.request.notation} in {result.request.n} runs: {result.status}"
+    verdict = f"{headline(result.request)}: {result.status}"
     if result.d_efficiency:
         verdict += f" at D {result.d_efficiency:.4f}"
     yield f"{verdict}, {result.seconds:.1f} s"

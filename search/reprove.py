@@ -7,6 +7,7 @@ from dataclasses import replace
 from ..analysis.errors import InputError
 from ..analysis.proofs.ranking import Candidate, Region, most_pairs
 from ..analysis.proofs.verify import assess
+from ..analysis.requests.naming import name_request
 from ..analysis.requests.request import Request
 from ..catalog.entry import Entry, Result
 from ..catalog.upkeep import Tally
@@ -33,7 +34,8 @@ def _again(result: Result, settings: Settings) -> bool:
     if Scheduler(pool, shares(pool)).run(pool.threads, lambda: None):
         raise KeyboardInterrupt
     if any(claim.holds(found.score) for claim in claims for found in pool.standings.front):
-        raise _Disproved(f"a proof for {result.request.notation} is wrong: a search found a plan that it rules out")
+        name = name_request(result.request)
+        raise _Disproved(f"a proof for {name} is wrong: a search found a plan that it rules out")
     return not pool.open
 
 
@@ -46,7 +48,7 @@ def _tie_again(entry: Entry, result: Result, settings: Settings) -> bool:
     if again.interrupted:
         raise KeyboardInterrupt
     if standings.best and standings.best.assessment.aberration(result.request) < result.tie.words:
-        raise _Disproved(f"the minimum aberration of {result.request.notation} is wrong: a search found less")
+        raise _Disproved(f"the minimum aberration of {name_request(result.request)} is wrong: a search found less")
     return bool(standings.tie and standings.tie.method)
 
 
@@ -63,7 +65,8 @@ def second_opinion(request: Request, claim: Region, seconds: float) -> bool | No
         return None
     result = Prover(record, time.time() + seconds, floor=int(claim.floor), first=True).run()
     if record.plan and claim.holds(Candidate(assess(record.plan), "cpsat").score):
-        raise _Disproved(f"a proof for {request.notation} is wrong: the SAT solver found a plan that it rules out")
+        name = name_request(request)
+        raise _Disproved(f"a proof for {name} is wrong: the SAT solver found a plan that it rules out")
     return None if result.reason == TOO_MANY_TABLES else result.status == "infeasible"
 
 

@@ -38,6 +38,17 @@ def test_ctrl_c_at_any_moment(start, line):
             assert process.returncode != 130 or "Interrupted" in err
 
 
+@pytest.mark.skipif(not os.path.exists("/dev/full"), reason="no device that is always full")
+@pytest.mark.parametrize("line", ["--help", "catalog list --runs 16", "find 2^3 --runs 4 --json --out plan.csv"])
+def test_a_full_standard_output_is_an_error_and_loses_no_file(line):
+    with open("/dev/full", "w") as full:
+        command = [sys.executable, "-P", "-m", "mepsat", *line.split()]
+        run = subprocess.run(command, stdout=full, stderr=subprocess.PIPE, text=True, timeout=60)
+    assert run.returncode == 2
+    assert run.stderr.endswith("Error: cannot write to standard output: No space left on device\n")
+    assert Path("plan.csv").exists() == ("--out" in line)
+
+
 def had_all_engines():
     return mepsat.find("{3^11}", 24, catalog=False, time_limit=0.5).timing.had_all_engines
 

@@ -1,0 +1,61 @@
+"""Format 1, as release 0.2.0 wrote it. The files in tests/data/certificates are never written again."""
+
+import hashlib
+import json
+import shutil
+from pathlib import Path
+
+import pytest
+
+import mepsat
+from mepsat.analysis.requests.options import make_request
+from mepsat.certificates.cases import SOLVER, cases
+from mepsat.certificates.encoding import Encoding
+from mepsat.certificates.record import Record, _decode_request
+
+DATA = Path(__file__).parents[1] / "data" / "certificates"
+VERDICTS = {
+    "arithmetic": "9.2 in 8 runs: infeasible",
+    "blocks": "{3^2}.2^2 --blocks=2 in 8 runs: infeasible",
+    "braces-of-one": "{2}.{2} in 5 runs: infeasible",
+    "optimal": "{3^2}.2 in 6 runs: optimal",
+    "reordered": "3.2.3:{A,C} --replication=B=3,3 in 6 runs: optimal",
+    "replication": "{3.2}.2 --replication=A=2,4,2 in 8 runs: optimal",
+    "resolution": "2^5 --resolution=4 in 8 runs: infeasible",
+    "strength": "2^4 --strength=3 in 8 runs: optimal",
+    "tables": "{3^2}.2^3 in 8 runs: infeasible",
+}
+
+
+@pytest.mark.parametrize("name", VERDICTS)
+def test_a_true_certificate_verifies_and_its_verdict_names_its_request(name):
+    found = mepsat.verify_certificate(DATA / "format-1" / name)
+    assert (found.problems, found.statement) == ([], VERDICTS[name])
+    request = Record.read(DATA / "format-1" / name).request
+    assert make_request(found.statement.partition(" in ")[0], request.n) == request
+
+
+def test_a_false_certificate_is_refused(cli):
+    answer = cli(f"certify --verify '{DATA / 'false'}'")
+    assert (answer.code, "line 17 does not follow" in answer.out) == (1, True)
+
+
+def test_certify_goes_on_from_a_released_folder_and_writes_the_same_record():
+    released = DATA / "format-1" / "blocks"
+    shutil.copytree(released, "proof")
+    assert mepsat.certify("{3^2}.2^2", 8, blocks=2, out="proof", workers=1).status == "infeasible"
+    ours, theirs = (json.loads((folder / "certificate.json").read_text()) for folder in (Path("proof"), released))
+    assert ours == theirs
+
+
+def test_the_cases_and_the_first_formulas_of_each_claim_are_as_released():
+    for claim in json.loads((DATA / "format-1.json").read_text()):
+        request = _decode_request(claim["request"])
+        digest = hashlib.sha256()
+        formulas = 0
+        for case in cases(request, claim["floor"]):
+            digest.update(repr(case).encode())
+            if case.reason == SOLVER and formulas < 2:
+                formulas += 1
+                digest.update("".join(Encoding(request, case).formula.dimacs_lines()).encode())
+        assert digest.hexdigest()[:12] == claim["digest"], claim
