@@ -54,7 +54,8 @@ def _stamp(part: Kernels) -> Path | None:
     from .decorator import cache_key
 
     first_kernel, _ = part.calls()[0]
-    folder = first_kernel.stats.cache_path
+    stats = getattr(first_kernel, "stats", None)  # a kernel that is interpreted has none
+    folder = stats and stats.cache_path
     key = cache_key(Path(inspect.getfile(part.calls)).parent)
     return Path(folder) / f"{part.calls.__name__}-{key}.stamp" if folder else None
 
