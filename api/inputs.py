@@ -6,14 +6,17 @@ from dataclasses import dataclass
 from typing import Any
 
 from ..analysis.errors import InputError
-from ..analysis.requests.options import command_line, format_factor
+from ..analysis.requests.naming import command_line
+from ..analysis.requests.table import REQUEST_OPTIONS
+from ..analysis.requests.words import format_factor
 from ..formats.numbers import MISSING, as_number
 from ..formats.reading.experiments import Source, response_columns
 from ..formats.reading.factors import read_factors
 from ..formats.reading.grid import Reading, Upload
 from ..formats.reading.table import read_table
+from .anova_options import ANOVA_OPTIONS
 
-_FLAGS = {"interactions": "interaction", "covariates": "covariate"}
+_FLAGS = {option.name: option.flag for option in (*REQUEST_OPTIONS, *ANOVA_OPTIONS)}
 
 
 def typed_factors(text: str) -> tuple[dict[str, Any], list[str]]:
@@ -65,7 +68,7 @@ def as_command(name: str, arguments: Mapping[str, Any]) -> str:
     """The command that does what a call with these arguments does."""
     words = [name]
     for key, value in arguments.items():
-        flag = "--" + _FLAGS.get(key, key.replace("_", "-"))
+        flag = _FLAGS.get(key, "--" + key.replace("_", "-"))
         if key in ("request", "data"):
             words.append(str(value))
         elif isinstance(value, Mapping):

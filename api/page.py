@@ -11,6 +11,7 @@ from ..formats.reading.grid import Upload
 from ..search.state.result import FindResult
 from ..search.state.settings import parse_duration
 from .analysing import anova
+from .anova_options import ANOVA_OPTIONS
 from .browsing import browse
 from .finding import find, sheet_content, sizes
 from .inputs import Columns, as_call, as_command, read_columns, typed_factors
@@ -19,6 +20,7 @@ from .reporting import TEMPLATES, analysis_parts, report_html
 from .wording import alternative, search_state
 
 __all__ = [
+    "ANOVA_OPTIONS",
     "MAX_FILE_BYTES",
     "REQUEST_OPTIONS",
     "SECTIONS",

@@ -14,7 +14,8 @@ from ..analysis.core.model import group_of
 from ..analysis.core.plan import IntArray
 from ..analysis.requests.request import Request
 from ..certificates.cases import STATED
-from ..certificates.proving import Prover, open_record
+from ..certificates.proving import Prover
+from ..certificates.record import Record
 
 # A prepared peer yields each plan that it finds. If it ends without one, it has shown that there is none.
 Search = Callable[[], Iterator[IntArray]]
@@ -43,7 +44,7 @@ def applies(peer: str, request: Request) -> bool:
 def prepare(peer: str, request: Request, seed: int) -> Search:
     """Import, compile and set up. None of this is timed."""
     if peer == "sat":
-        return partial(_sat, Prover(open_record(request, None), math.inf, first=True))
+        return partial(_sat, Prover(Record(request), math.inf, first=True))
     return _oapackage(request) if peer == "oapackage" else _pyoptex(request, seed)
 
 

@@ -15,6 +15,7 @@ from ..analysis.requests.options import parse_factors
 from ..analysis.requests.request import Request
 from ..analysis.requests.table import REQUEST_OPTIONS
 from ..api import asking
+from ..api.anova_options import READING_OPTIONS
 from ..formats.reading.grid import Reading
 from ..search.state import interrupt
 
@@ -95,14 +96,7 @@ search = _all_of(
     catalog_folder,
     no_catalog,
 )
-reading = _all_of(
-    click.option("--factors", multiple=True, metavar="A,B,...", help="The columns that are factors."),
-    _transpose,
-    click.option("--header/--no-header", default=None, help="Whether the first row names the columns."),
-    click.option("--array", type=int, metavar="K", help="Which array to read, if the file holds several."),
-    _encoding,
-    _sheet,
-)
+reading = flags(READING_OPTIONS)
 writing = _all_of(
     click.option("--out", metavar="FILE", help="Write a run sheet: .csv, .xlsx, .json, .md or .tex."),
     click.option(
@@ -118,7 +112,7 @@ def condition_values(values: Values) -> Values:
 
 def reading_values(values: Values) -> Values:
     factors = [name for text in values["factors"] for name in text.split(",") if name.strip()]
-    return {"factors": factors, **{key: values[key] for key in ("transpose", "header", "encoding", "array", "sheet")}}
+    return {option.name: values[option.name] for option in READING_OPTIONS} | {"factors": factors}
 
 
 def _named_factors(values: Values, how: Reading) -> dict[str, list[str]]:

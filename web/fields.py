@@ -97,21 +97,7 @@ FOLDED[api.SECTIONS[-1]] = (
     _MORE,
 )
 PLAN = (RUNS, EFFECT, *(field for group in FOLDED.values() for field in group))
-ANALYSIS = (
-    Field("interactions", "Interactions to fit", "One a line, as in Oven:Steam, or all for every pair.", lines),
-    Field("drop", "Terms to pool into error", "One a line.", lines),
-    Field("forbid", "Combinations to avoid", "One a line, as in Oven=220, Steam=off.", lines),
-    Field("predict", "Settings to predict", "One a line, written in the same way.", lines),
-    Field(
-        "transform", "Scale", "Of the response.", str, (("", "as it is"), ("log", "logarithm"), ("sqrt", "square root"))
-    ),
-    Field("compare", "Compare levels", "By Tukey and Kramer.", bool, (("", "no"), ("yes", "yes"))),
-    Field("decimal", "Decimal mark", "If it is ambiguous.", str, (("", "detect"), (".", "point"), (",", "comma"))),
-    Field(
-        "header", "First row", "Of the table.", "yes".__eq__, (("", "detect"), ("yes", "has names"), ("no", "is a run"))
-    ),
-    Field("sheet", "Worksheet", "Its name or number, if the runs are not found."),
-)
+ANALYSIS = fields_of(api.ANOVA_OPTIONS)
 # What the page has in place of a flag, where that is no field of its own.
 _ELSEWHERE = {
     "--aliases": "the table below",
