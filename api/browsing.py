@@ -22,7 +22,8 @@ class Shelf:
 
 def browse(runs: int | None, levels: str, most: int, folder: str | None = None) -> list[Shelf]:
     """Without runs or levels, the requests of the paper."""
-    catalog, papers = Catalog(folder), dict[Request, list[str]]()
+    catalog = Catalog(folder)
+    papers: dict[Request, list[str]] = {}
     for plan in paper_plans():
         papers.setdefault(canonical(plan.request)[0], []).append(plan.name)
     if runs or levels:

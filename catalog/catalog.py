@@ -13,11 +13,12 @@ from ..analysis.proofs.ranking import Candidate, Standings
 from ..analysis.proofs.verify import assess, meets
 from ..analysis.requests.problem import Problem
 from ..analysis.requests.request import Request
-from .entry import Entry, Result, StoredPlan
+from .entry import Entry, StoredPlan
 from .folder import Folder
 from .keys import canonical
 from .library import Library
 from .record import Json
+from .result import Result
 
 SHIPPED = Path(__file__).parent / "data"
 
@@ -90,15 +91,16 @@ class Catalog:
         entry = self.entry(key.n, key.levels)
         stored = entry.standings(key)
         self.user.tell(entry)
-        standings = Standings(
-            request, proofs=[replace(proof, source="catalog") for proof in stored.proofs], ties=stored.ties
-        )
+        proofs = [replace(proof, source="catalog") for proof in stored.proofs]
+        standings = Standings(request, proofs=proofs, ties=stored.ties)
         for candidate in stored.front:
             candidate = _reordered(candidate, np.argsort(order).tolist(), request)
             if meets(candidate.assessment, request):
                 standings.add(replace(candidate, source="catalog"))
         result = entry.result_for(key)
-        return Memory(standings, result.effort, result.settled) if result else Memory(standings)
+        if result is None:
+            return Memory(standings)
+        return Memory(standings, result.effort, result.settled)
 
     def remember(
         self, standings: Standings, effort: float, settled: bool, provenance: Json, patience: float = 30.0
@@ -107,11 +109,12 @@ class Catalog:
         key, order = canonical(standings.request)
         entry = Entry(key.n, key.levels)
         for candidate in standings.front:
-            if candidate.source != "catalog":
-                candidate = _reordered(candidate, order, key)
-                if meets(candidate.assessment, key):
-                    plain = candidate.assessment.under(Request(key.levels, key.n))
-                    entry.plans.append(StoredPlan(replace(candidate, assessment=plain), provenance))
+            if candidate.source == "catalog":
+                continue
+            candidate = _reordered(candidate, order, key)
+            if meets(candidate.assessment, key):
+                plain = candidate.assessment.under(Request(key.levels, key.n))
+                entry.plans.append(StoredPlan(replace(candidate, assessment=plain), provenance))
         # The user's folder is complete by itself, so it also gets the shipped plans and proofs used.
         known = self.entry(key.n, key.levels)
         proofs = tuple(proof for proof in standings.proofs if proof.source != "catalog")

@@ -9,8 +9,10 @@ from ..analysis.proofs.carrying import carried, covers
 from ..analysis.proofs.claims import Candidate, Claim
 from ..analysis.proofs.ranking import Standings
 from ..analysis.proofs.verify import assess, meets
+from ..analysis.requests.naming import headline
 from ..analysis.requests.request import Request
-from .keys import encode_request, fit_classes
+from ..analysis.requests.storage import encode_options
+from .keys import fit_classes
 from .migration import migrated_results
 from .record import Damaged, Json, check, checksum, signed
 from .result import Result, decode_results, encode_result
@@ -72,8 +74,8 @@ class Entry:
         if not wrong:
             return result
         self.notes.append(
-            f"a verified plan contradicts the stored proof by {wrong[0].method} for {result.request.notation} "
-            f"in {self.runs} runs, so that proof was withdrawn"
+            f"a verified plan contradicts the stored proof by {wrong[0].method} for {headline(result.request)}, "
+            "so that proof was withdrawn"
         )
         proofs = tuple(proof for proof in result.proofs if proof not in wrong)
         return replace(result.unsettled(), proofs=proofs, tie=None)
@@ -88,7 +90,7 @@ class Entry:
             else:
                 self.results.append(new)
         # Without its braces, the JSON of the request with no options comes first.
-        self.results.sort(key=lambda result: json.dumps(encode_request(result.request))[1:-1])
+        self.results.sort(key=lambda result: json.dumps(encode_options(result.request))[1:-1])
         self.plans += other.plans
         self.notes += other.notes
         self._drop_spare_plans()

@@ -117,7 +117,9 @@ class Folder:
             self.warn(note)
 
     def records(self, paths: list[Path] | None = None) -> Iterator[tuple[Path, Json]]:
-        for path in self.files() if paths is None else paths:
+        if paths is None:
+            paths = self.files()
+        for path in paths:
             try:
                 yield from ((path, record) for record in read_records(path))
             except Damaged as error:

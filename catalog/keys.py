@@ -1,118 +1,62 @@
 """Requests as the catalogue files them: in one order of the factors, whatever order was typed."""
 
-import json
-import re
 from collections.abc import Sequence
 from dataclasses import replace
-from fractions import Fraction
-from functools import cache
-from types import NoneType, UnionType
-from typing import Any, Union, get_args, get_origin, get_type_hints
+from typing import Any
 
-from ..analysis.core.plan import FREE, Classes
+from ..analysis.core.plan import Classes
+from ..analysis.errors import InputError
 from ..analysis.proofs.carrying import covers  # noqa: F401
-from ..analysis.requests.request import OPTIONS, Origin, Request
+from ..analysis.requests.request import Request
+from ..analysis.requests.storage import decode_options
+from ..analysis.requests.table import Origin
 from .record import Damaged, Json
 
 _MOST_STEPS = 5000  # in fitting classes, which is bin packing; a plan that is given up on is merely not reused
-_FRACTION = "[0-9]{1,7}(/[0-9]{1,7})?"
-_SCALARS: dict[type, Json] = {
-    bool: {"type": "boolean"},
-    int: {"type": "integer", "minimum": FREE},
-    str: {"type": "string"},
-    Fraction: {"type": "string", "pattern": f"^{_FRACTION}$"},
-}
 
 
 def canonical(request: Request) -> tuple[Request, list[int]]:
     """The request with its factors in the catalogue's order, and that order. Factors go by
     descending level count; ties are broken by their classes and options. It only renames: a request that
     seems to mean the same as another is filed by itself all the same."""
+    roles = [_role(request, f) for f in range(request.factors)]
     classes = request.classes or tuple((f,) for f in range(request.factors))
-    vectors = dict(request.replication)
-    roles = [
-        (
-            -a,
-            vectors.get(f, ()),
-            f in request.through,
-            sorted((f == x, request.levels[x], request.levels[y], k) for x, y, k in request.partial if f in (x, y)),
-            sorted((level, len(c)) for c in request.forbid for g, level in c if g == f),
-            sorted(sorted(request.levels[g] for g in term if g != f) for term in request.interactions if f in term),
-            f in request.hard,
-            [run[f] for run in request.keep],
-        )
-        for f, a in enumerate(request.levels)
-    ]
-    keys = {f: (roles[f][0], sorted(roles[g] for g in c), c, roles[f]) for c in classes for f in c}
-    order = sorted(keys, key=lambda f: keys[f])
+    places = {}
+    for members in classes:
+        class_role = sorted(roles[f] for f in members)
+        for f in members:
+            places[f] = (-request.levels[f], class_role, members, roles[f])
+    order = sorted(places, key=places.__getitem__)
     return replace(request.select(order), names=(), labels=(), values=(), origin=Origin()), order
 
 
-def encode_request(request: Request) -> Json:
-    """The options that are set. Runs and levels are the entry's."""
-    return {name: _encoded(getattr(request, name)) for name in OPTIONS if name in request.options}
+def _role(request: Request, f: int) -> tuple[Any, ...]:
+    """What the request says of a factor, in terms that do not depend on the order of the factors.
 
-
-def _encoded(value: Any) -> Any:
-    if isinstance(value, Fraction):
-        return str(value)
-    if isinstance(value, tuple):
-        return list(map(_encoded, value))
-    return value
+    Stored keys are in the order that this gives, so it is part of the format and must not change. A new option needs
+    no place in it: at worst, two orders of one request are then filed apart."""
+    levels = request.levels
+    partials = [(f == a, levels[a], levels[b], count) for a, b, count in request.partial if f in (a, b)]
+    bans = [(dict(ban)[f], len(ban)) for ban in request.forbid if f in dict(ban)]
+    own_terms = [term for term in request.interactions if f in term]
+    partners = [sorted(levels[g] for g in term if g != f) for term in own_terms]
+    return (
+        -levels[f],
+        dict(request.replication).get(f, ()),
+        f in request.through,
+        sorted(partials),
+        sorted(bans),
+        sorted(partners),
+        f in request.hard,
+        [run[f] for run in request.keep],
+    )
 
 
 def decode_request(runs: int, levels: Sequence[int], options: Json) -> Request:
-    """Raises Damaged unless each option has its field's type, and together they make a valid request."""
     try:
-        given = {}
-        for name, value in options.items():
-            if name not in OPTIONS:
-                raise ValueError(f"this release knows no option {name[:40]!r}")
-            given[name] = _decoded(value, _option_types()[name], name)
-        return Request(tuple(levels), runs, **given).validated()
-    except (ArithmeticError, LookupError, TypeError, ValueError) as error:
+        return decode_options(levels, runs, options)
+    except InputError as error:
         raise Damaged(f"its request is malformed ({error})") from None
-
-
-@cache
-def _option_types() -> dict[str, Any]:
-    """The type of each option when it is set, and so is not None."""
-    hints = get_type_hints(Request)
-    types = {}
-    for name in OPTIONS:
-        kind = hints[name]
-        if get_origin(kind) in (Union, UnionType):
-            [kind] = [member for member in get_args(kind) if member is not NoneType]
-        types[name] = kind
-    return types
-
-
-def _decoded(value: Any, kind: Any, name: str) -> Any:
-    if get_origin(kind) is tuple and type(value) is list:
-        kinds = get_args(kind)
-        if kinds[-1] is Ellipsis:
-            kinds = kinds[:1] * len(value)
-        if len(kinds) == len(value):
-            return tuple(_decoded(item, own, name) for item, own in zip(value, kinds, strict=True))
-    elif kind is Fraction and type(value) is str and re.fullmatch(_FRACTION, value):
-        return Fraction(value)
-    elif type(value) is kind and not (kind is int and value < FREE):
-        return value
-    raise ValueError(f"{name} has {json.dumps(value)[:40]}")
-
-
-def option_schemas() -> dict[str, Json]:
-    """The JSON Schema of each stored option."""
-    return {name: _schema(kind) for name, kind in _option_types().items()}
-
-
-def _schema(kind: Any) -> Json:
-    if get_origin(kind) is not tuple:
-        return _SCALARS[kind]
-    kinds = get_args(kind)
-    if kinds[-1] is Ellipsis:
-        return {"type": "array", "items": _schema(kinds[0])}
-    return {"type": "array", "prefixItems": list(map(_schema, kinds)), "minItems": len(kinds), "items": False}
 
 
 def fit_classes(classes: Classes, request: Request) -> list[int] | None:

@@ -1,6 +1,6 @@
 """The stored plans as parents of other plans. They are indexed by run count when a search first asks."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -8,6 +8,8 @@ from ..analysis.core.plan import Plan
 from ..analysis.proofs.verify import Assessment, assess
 from .folder import Folder
 from .record import Damaged, Json, check
+
+_TOLERANCE = 1e-5  # efficiencies are stored with six decimals
 
 
 @dataclass(frozen=True)
@@ -28,12 +30,12 @@ class Shelved:
             found = assess(Plan.from_factors(self.record["plans"][self.number]["factors"]))
         except (Damaged, ValueError):
             return None
-        as_said = (found.plan.runs, found.plan.levels, not found.pairs) == (
-            self.record["runs"],
-            self.levels,
-            self.is_orthogonal,
-        )
-        return found if as_said and abs(found.d_efficiency - self.d_efficiency) < 1e-5 else None
+        said = (self.record["runs"], self.levels, self.is_orthogonal)
+        if (found.plan.runs, found.plan.levels, not found.pairs) != said:
+            return None
+        if abs(found.d_efficiency - self.d_efficiency) >= _TOLERANCE:
+            return None
+        return found
 
 
 class Library:
@@ -43,11 +45,15 @@ class Library:
 
     def plans(self, runs: int) -> list[Shelved]:
         if runs not in self._shelves:
-            self._shelves[runs] = [
-                Shelved(tuple(record["levels"]), plan.get("pairs") == 0, plan["d_efficiency"], record, number)
-                for layer in self._layers
-                for _, record in layer.records(layer.files(runs))
-                for number, plan in enumerate(record["plans"])
-                if record["runs"] == runs and isinstance(plan, dict) and isinstance(plan.get("d_efficiency"), float)
-            ]
+            self._shelves[runs] = list(self._read(runs))
         return self._shelves[runs]
+
+    def _read(self, runs: int) -> Iterator[Shelved]:
+        for layer in self._layers:
+            for _, record in layer.records(layer.files(runs)):
+                if record["runs"] != runs:
+                    continue
+                for number, plan in enumerate(record["plans"]):
+                    if isinstance(plan, dict) and isinstance(plan.get("d_efficiency"), float):
+                        is_orthogonal = plan.get("pairs") == 0
+                        yield Shelved(tuple(record["levels"]), is_orthogonal, plan["d_efficiency"], record, number)

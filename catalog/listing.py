@@ -6,8 +6,8 @@ from itertools import chain
 
 from ..analysis.errors import MAX_RUNS
 from ..analysis.proofs.ranking import ELIGIBLE_SHARE, Standings
+from ..analysis.requests.naming import name_request
 from ..analysis.requests.notation import format_structure
-from ..analysis.requests.options import format_flags
 from ..analysis.requests.request import Request
 from .catalog import Catalog
 from .entry import Entry
@@ -35,8 +35,7 @@ def _rows(record: Json) -> Iterator[tuple[Request, Listed]]:
     entry = None
     for result in record["results"]:
         request = decode_request(record["runs"], record["levels"], result["request"])
-        name = " ".join([request.notation, *format_flags(request)])
-        row = Listed(record["runs"], record["levels"], name, result["status"], result["optimal"])
+        row = Listed(record["runs"], record["levels"], name_request(request), result["status"], result["optimal"])
         if request.options or is_outdated:
             entry = entry or Entry.decode(record)
             _fill_from_standings(row, entry.standings(request))

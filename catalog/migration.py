@@ -13,6 +13,11 @@ _ORIGINS = {
     "strength": "counting-2",
 }
 
+# The tree of those releases lost plans if just so many runs were kept, as a mask of their bits overflowed.
+_OVERFLOWING_RUNS = 64
+_TREES = ("tree", "tree-2", "tied-tree", "tied-tree-2")
+OVERFLOW = "mask-of-64-kept-runs"  # as the origin of such a claim, by which it is withdrawn
+
 
 def migrated(record: Json) -> Json:
     """An intact record of any format in the present one. What has been withdrawn stays in it, and does not count."""
@@ -44,6 +49,8 @@ def _claim(claim: Json, result: Json, record: Json) -> Json:
         origins.append(_ORIGINS[method])
     if method == "counting-2" and "interactions" in result["request"]:
         origins.append("strength")
+    if method in _TREES and len(result["request"].get("keep", ())) == _OVERFLOWING_RUNS:
+        origins.append(OVERFLOW)
     if _may_be_carried(claim, result, record):
         origins.append(CARRY_OVER.name)
     return claim | {"method": method, "origins": sorted(origins)}

@@ -9,7 +9,8 @@ from ..analysis.proofs.carrying import covers
 from ..analysis.proofs.claims import Proof, Region, Score, Tie
 from ..analysis.proofs.ranking import Standings
 from ..analysis.requests.request import Request
-from .keys import decode_request, encode_request
+from ..analysis.requests.storage import encode_options
+from .keys import decode_request
 from .migration import migrated_results
 from .record import Json
 from .withdrawal import has_lost_claims, is_withdrawn
@@ -66,7 +67,7 @@ def status_of(standings: Standings) -> str:
 def encode_result(result: Result, standings: Standings) -> Json:
     """`standings` are all that its entry knows of its request."""
     encoded: Json = {
-        "request": encode_request(result.request),
+        "request": encode_options(result.request),
         "status": status_of(standings),
         "optimal": standings.optimal,
         "proofs": [_encode_proof(proof) for proof in sorted(result.proofs, key=lambda proof: proof.region.shape)],

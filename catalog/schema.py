@@ -3,7 +3,7 @@
 import json
 from pathlib import Path
 
-from .keys import option_schemas
+from ..analysis.requests.storage import SCHEMA
 
 PATH = Path(__file__).with_name("schema.json")
 _OPENING = '      "properties": {\n'
@@ -15,7 +15,7 @@ def generated() -> str:
     text = PATH.read_text(encoding="utf-8")
     start = text.index(_OPENING, text.index('\n    "request": {\n')) + len(_OPENING)
     end = text.index(_CLOSING, start)
-    lines = [f'        "{name}": {json.dumps(schema)}' for name, schema in option_schemas().items()]
+    lines = [f'        "{name}": {json.dumps(schema)}' for name, schema in SCHEMA["properties"].items()]
     return text[:start] + ",\n".join(lines) + text[end:]
 
 

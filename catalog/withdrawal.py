@@ -3,7 +3,7 @@
 from collections.abc import Collection
 
 from ..analysis.proofs.arguments import FORMAT_1, OPTIONS_OF_ORIGINS, could_rest_on
-from .migration import migrated_results
+from .migration import OVERFLOW, migrated_results
 from .record import Json, claims_of
 
 # For each argument that was found wrong, the options that together spoiled it. With none, it is wrong for any request.
@@ -17,6 +17,7 @@ WITHDRAWN: dict[str, set[str]] = {
     "tree": {"through", "block_sizes"},
     "tied-tree": {"through", "block_sizes"},
     "terms": {"through", "block_sizes"},
+    OVERFLOW: {"keep"},
 }
 
 

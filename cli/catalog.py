@@ -54,7 +54,10 @@ def list_records(levels: str | None, summary: bool, catalog: str | None, as_json
     rows = [row for _, row in listing(store, levels=wanted or None, **filters)]
     counts: dict[int, Counter[str]] = {}
     for row in rows:
-        counts.setdefault(row.runs, Counter()).update(["records", row.status, *["optimal"] * row.optimal])
+        tally = counts.setdefault(row.runs, Counter())
+        tally.update(["records", row.status])
+        if row.optimal:
+            tally["optimal"] += 1
     keys = ("records", "found", "optimal", "infeasible", "unknown")
     coverage = [{"runs": runs, **{key: count[key] for key in keys}} for runs, count in counts.items()]
     total = {key: sum(count[key] for count in counts.values()) for key in keys}
@@ -137,7 +140,10 @@ def verify_records(
     """Recompute every stored property. Name each record that differs, and exit 1."""
     if catalog and not Path(catalog).exists():
         raise InputError(f"there is no catalogue folder {catalog}")
-    store, seconds = Catalog(catalog, shipped=not catalog if shipped is None else shipped), parse_duration(time_limit)
+    if shipped is None:
+        shipped = not catalog
+    store = Catalog(catalog, shipped)
+    seconds = parse_duration(time_limit)
     again: Callable[[float, Entry], Tally] | None = None
     if reprove:
         from ..search.compiled import loader
@@ -157,10 +163,14 @@ def verify_records(
     shares = (
         "{repeated} of {proofs} proofs were repeated; the second prover could state {stated}, and confirmed {confirmed}"
     )
-    lines = [*store.warnings, *([shares.format(**found.proofs)] if found.proofs else [])]
+    lines = list(store.warnings)
+    if found.proofs:
+        lines.append(shares.format(**found.proofs))
     lines.append(f"{found.records} records checked, {len(found.problems)} problems")
     options.report(as_json, lambda: vars(found), lambda: lines)
-    return CHECK_FAILED if found.problems else UNKNOWN if found.unconfirmed else 0
+    if found.problems:
+        return CHECK_FAILED
+    return UNKNOWN if found.unconfirmed else 0
 
 
 @command.command("merge")
@@ -206,7 +216,8 @@ def extend(
     def state(now: "Summary") -> str:
         return f"{now.new} new, {now.improved} improved, {now.proved} proved, {now.open} open; {now.last}"
 
-    store, count = Catalog(catalog, shipped), Settings(workers=workers).validated().threads
+    store = Catalog(catalog, shipped)
+    count = Settings(workers=workers).validated().threads
     with interrupt.deferred(signal.SIGTERM), progress() as update:
         from ..search.overnight.extend import Extension, Scope
 
@@ -220,6 +231,8 @@ def extend(
         ("Failed", done.failed),
         ("Still open", f"{done.open} of {done.cases}"),
     ]
-    title = f"{done.searched} searches in {done.seconds:.0f} s{' (interrupted)' * done.interrupted}"
+    title = f"{done.searched} searches in {done.seconds:.0f} s"
+    if done.interrupted:
+        title += " (interrupted)"
     rows.append(("Log", store.user.root / "extend.log"))
     options.report(as_json, done.to_dict, lambda: [title, *aligned(rows, left=(0, 1))])

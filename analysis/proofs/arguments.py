@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 from ..errors import InputError
+from ..requests.naming import mention_option
 from ..requests.request import Request
 
 # An x says that an argument is complete with that option, or that a strategy which proves nothing is worth running
@@ -155,7 +156,7 @@ class Argument:
 
     def require(self, request: Request) -> None:
         if beyond := request.options - self.options:
-            raise InputError(f"{flag_of(min(beyond))} cannot be honoured here")
+            raise InputError(mention_option(request, min(beyond)) + " cannot be honoured here")
 
 
 ARGUMENTS = {name: Argument(name, options) for name, options in _ROWS["arguments"].items()}

@@ -16,6 +16,7 @@ import numpy as np
 from ...analysis.errors import MAX_FACTORS, InputError, check_limits
 from ...analysis.messages import Message
 from ...analysis.proofs.ranking import Standings
+from ...analysis.requests.naming import headline
 from ...analysis.requests.notation import format_structure
 from ...analysis.requests.request import Request
 from ...analysis.workers import Workers
@@ -195,7 +196,7 @@ class Extension:
 
     def _record(self, future: Future[Report], request: Request, before: Standings) -> None:
         summary = self.summary
-        name = f"{request.notation} in {request.n} runs"
+        name = headline(request)
         try:
             report = future.result()
             if report.findings.request != request:

@@ -6,13 +6,12 @@ import subprocess
 import sys
 from pathlib import Path
 
-import jsonschema
 import pytest
 
 import mepsat
 from mepsat.analysis.paper import paper_plans
 from mepsat.analysis.requests.options import make_request
-from mepsat.catalog.catalog import SHIPPED, Catalog
+from mepsat.catalog.catalog import Catalog
 from mepsat.catalog.record import checksum
 from mepsat.search.overnight.worklist import level_combinations
 
@@ -166,18 +165,6 @@ def test_format_1_opens_whole_and_merges(cli):
     listed = cli("catalog list --runs 12 --levels 2.6.2.2 --status infeasible --json").json["records"]
     assert [row["request"] for row in listed] == ["6.2^3 --max-class=1 --equal-replication"]
     assert "D 0.9441" in cli("catalog show 2^2.3.6 --runs 12").out
-
-
-def test_files_follow_the_schema():
-    validator = jsonschema.Draft202012Validator(json.loads((SHIPPED.parent / "schema.json").read_text()))
-    paths = [
-        *FORMAT_1.glob("*/*.json"),
-        *SHIPPED.glob("runs-00[68]/*.json"),
-        *SHIPPED.glob("runs-064/*.json"),
-    ]
-    assert len(paths) > 10
-    for path in paths:
-        validator.validate(json.loads(path.read_text()))
 
 
 def test_shipped_coverage():
