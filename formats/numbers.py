@@ -6,6 +6,7 @@ import unicodedata
 from collections.abc import Sequence
 
 from ..analysis.errors import InputError
+from ..analysis.messages import Message
 
 PLAIN_NUMBER = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?")
 SPREADSHEET_ERRORS = {"#n/a", "#div/0!", "#name?", "#null!", "#num!", "#ref!", "#value!"}
@@ -43,7 +44,9 @@ def _read(text: str, decimal: str) -> float | None:
     if re.fullmatch(rf"[+-]?[1-9][0-9]{{0,2}}([{group}][0-9]{{3}})+([{decimal}][0-9]*)?", text):
         text = text.replace(group, "")
     plain = text.replace(decimal, ".")
-    return float(plain) if group not in text and PLAIN_NUMBER.fullmatch(plain) and math.isfinite(float(plain)) else None
+    if group in text or not PLAIN_NUMBER.fullmatch(plain) or not math.isfinite(float(plain)):
+        return None
+    return float(plain)
 
 
 def read_responses(
@@ -57,10 +60,9 @@ def read_responses(
     if NO_VALUE in cells:
         raise InputError(f"{places[cells.index(NO_VALUE)]}: {NO_VALUE_ADVICE}")
     texts = [_normal(cell) for cell in cells]
-    readings = {
-        mark: [math.nan if text.casefold() in MISSING else _read(text, mark) for text in texts]
-        for mark in decimal or ".,"
-    }
+    readings = {}
+    for mark in decimal or ".,":
+        readings[mark] = [math.nan if text.casefold() in MISSING else _read(text, mark) for text in texts]
     whole = {mark: values for mark, values in readings.items() if None not in values}
     if not whole:
         at = min(readings.values(), key=lambda values: values.count(None)).index(None)
@@ -72,7 +74,9 @@ def read_responses(
         doubtful = next((at for at, text in enumerate(texts) if "," in text), None)
         if doubtful is not None and separator != ";":
             raise InputError(
-                f"{places[doubtful]}: {cells[doubtful]!r} has a decimal comma or thousands; give --decimal"
+                f"{places[doubtful]}: {cells[doubtful]!r} "
+                + Message("has a decimal comma or thousands; give {--decimal}")
             )
-        whole = {mark: whole[mark] for mark in ("." if doubtful is None else ",")}
-    return [value for values in whole.values() for value in values if value is not None]
+        del whole["," if doubtful is None else "."]
+    (values,) = whole.values()
+    return [value for value in values if value is not None]

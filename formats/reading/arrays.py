@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...analysis.errors import InputError
+from ...analysis.messages import Message
 
 Row = tuple[int, list[str]]  # line number and cells
 
@@ -17,13 +18,25 @@ _STRING = re.compile(r"[0-9]{2,}|[-−–+0]{2,}")
 _MOST_TITLE_LINES = 6
 
 
+def note_left_out(lines: list[int], what: str, notes: list[str]) -> None:
+    if lines:
+        word = "line" if len(lines) == 1 else "lines"
+        notes.append(f"{word} {', '.join(map(str, lines))}: taken for {what} and left out")
+
+
 def pick(count: int, number: int | None, notes: list[str]) -> int:
     """The index of the array to read."""
-    if not 1 <= (1 if number is None else number) <= count:
-        raise InputError(f"it holds {count} arrays" + (f", so there is no --array {number}" if count else ""))
-    if number is None and count > 1:
-        notes.append(f"the file holds {count} arrays, and the first was read; --array picks another")
-    return (number or 1) - 1
+    if not count:
+        raise InputError("it holds 0 arrays")
+    if number is None:
+        if count > 1:
+            notes.append(
+                Message("the file holds {count} arrays, and the first was read; {--array} picks another", count=count)
+            )
+        return 0
+    if not 1 <= number <= count:
+        raise InputError(Message("it holds {count} arrays, so there is no {--array} {k}", count=count, k=number))
+    return number - 1
 
 
 def is_oa(text: str) -> bool:
@@ -61,45 +74,56 @@ def split_strings(rows: list[Row], notes: list[str]) -> list[Row] | None:
     """A character a cell, if the rows are such strings, perhaps in groups, after a run number or before
     responses. Lines of another shape above and below are titles and footnotes."""
     words = [(line, " ".join(row).split()) for line, row in rows]
-    shapes = [tuple(len(word) if _STRING.fullmatch(word) else 0 for word in row) for _, row in words]
-    middle = words[shapes.index(Counter(shapes).most_common(1)[0][0])][1]
-    places = {i: len(word) for i, word in enumerate(middle) if _STRING.fullmatch(word)}
-
-    def fits(row: list[str], i: int) -> bool:
-        return len(row) == len(middle) and len(row[i]) == places[i] and bool(_STRING.fullmatch(row[i]))
-
-    for i in list(places):
-        column = [row[i] for _, row in words if fits(row, i)]
-        # Numbers such as 11, 12, 21, 22 beside others are levels; a leading zero or three places show a string.
-        sure = len(middle) == 1 or places[i] > 2 or any(word[0] not in "123456789" for word in column)
-        if not (
-            sure
-            and len(column) >= max(2, len(words) - _MOST_TITLE_LINES)
-            and all(map(_counts_levels, zip(*column, strict=True)))
-        ):
-            del places[i]
-    body = [(line, row) for line, row in words if places and all(fits(row, i) for i in places)]
+    shapes = [_shape(row) for _, row in words]
+    usual = Counter(shapes).most_common(1)[0][0]
+    strings = [i for i, length in enumerate(usual) if length and _holds_strings(words, shapes, usual, i)]
+    if not strings:
+        return None
+    body = [row for row, shape in zip(words, shapes, strict=True) if all(_fits(shape, usual, i) for i in strings)]
     if len(body) < 2:
         return None
-    inside = [
-        line
-        for line, row in words
-        if body[0][0] <= line <= body[-1][0] or (len(middle) == 1 and row[0].isdigit() and len(row) == 1)
-    ]
-    if odd := sorted(set(inside) - {line for line, _ in body}):
-        if len(middle) > 1:
-            return None
-        raise InputError(
-            f"line {odd[0]} is not a string of {places[0]} levels like the others; are leading zeros lost?"
-        )
-    above = [row for line, row in words if line < body[0][0]]
-    numbered = [row[0].rstrip(".:)") for _, row in body] == [str(n + 1) for n in range(len(body))]
-    if above and len(above[-1]) == len(middle) > len(places) + numbered:
+    lines = {line for line, _ in body}
+    first = min(lines)
+    last = max(lines)
+    for line, row in words:
+        is_inside = first <= line <= last or (len(usual) == len(row) == 1 and row[0].isdigit())
+        if is_inside and line not in lines:
+            if len(usual) > 1:
+                return None
+            raise InputError(
+                f"line {line} is not a string of {usual[0]} levels like the others; are leading zeros lost?"
+            )
+    above = [row for line, row in words if line < first]
+    is_numbered = [row[0].rstrip(".:)") for _, row in body] == [str(n + 1) for n in range(len(body))]
+    if above and len(above[-1]) == len(usual) > len(strings) + is_numbered:
         return None  # a table with named columns
-    if titles := [str(line) for line, _ in words if not body[0][0] <= line <= body[-1][0]]:
-        notes.append(f"line{'s' * (len(titles) > 1)} {', '.join(titles)}: taken for a title or note and left out")
-    notes.append("each line was read as one run, with a character for each factor (see --transpose)")
-    return [
-        (line, [x for i, word in enumerate(row) if i or not numbered for x in (word if i in places else [word])])
-        for line, row in body
-    ]
+    note_left_out([line for line, _ in words if not first <= line <= last], "a title or note", notes)
+    notes.append(Message("each line was read as one run, with a character for each factor (see {--transpose})"))
+    return [(line, _characters(row, strings, is_numbered)) for line, row in body]
+
+
+def _shape(row: list[str]) -> tuple[int, ...]:
+    """The length of each word that is a string of levels, and 0 for any other."""
+    return tuple(len(word) if _STRING.fullmatch(word) else 0 for word in row)
+
+
+def _fits(shape: tuple[int, ...], usual: tuple[int, ...], index: int) -> bool:
+    return len(shape) == len(usual) and shape[index] == usual[index]
+
+
+def _holds_strings(words: list[Row], shapes: list[tuple[int, ...]], usual: tuple[int, ...], index: int) -> bool:
+    column = [row[index] for (_, row), shape in zip(words, shapes, strict=True) if _fits(shape, usual, index)]
+    # Numbers such as 11, 12, 21, 22 beside others are levels; a leading zero or three places show a string.
+    is_sure = len(usual) == 1 or usual[index] > 2 or any(word[0] not in "123456789" for word in column)
+    is_long = len(column) >= max(2, len(words) - _MOST_TITLE_LINES)
+    return is_sure and is_long and all(map(_counts_levels, zip(*column, strict=True)))
+
+
+def _characters(row: list[str], strings: list[int], is_numbered: bool) -> list[str]:
+    cells: list[str] = []
+    for index in range(int(is_numbered), len(row)):
+        if index in strings:
+            cells.extend(row[index])
+        else:
+            cells.append(row[index])
+    return cells

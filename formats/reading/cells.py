@@ -6,14 +6,16 @@ import io
 import json
 import re
 from collections import Counter
+from collections.abc import Iterable
 from fractions import Fraction
 from itertools import islice
 from typing import Any
 
 from ...analysis.errors import MAX_FACTORS, MAX_FILE_BYTES, MAX_RUNS, InputError
+from ...analysis.messages import Message
 from ..escaping import from_markdown, from_spreadsheet
-from .arrays import is_oa, pick, read_oa
-from .grid import DETECT, MOST_LINES, REMARK, Cells, File, Reading, Upload, cell_text, check_size, clean_cell
+from .arrays import Row, is_oa, pick, read_oa
+from .grid import DETECT, MOST_LINES, REMARK, Cells, File, Reading, Upload, cell_text, check_size, clean_cell, in_file
 from .model_lists import KEYS, from_lists, with_codes
 from .workbook import read_workbook
 
@@ -22,6 +24,7 @@ _MOST_CELLS = 8_000_000
 _MOST_LINE_LENGTH = 1_000_000
 _BINARY_OA = b"A\0\0\0"  # the number 65 in four bytes, which is followed by the sizes
 _QUOTED = re.compile(r'(?<![^\n\r\t;,| ])"(?:[^"]|"")*"(?![^\n\r\t;,| ])')
+_SHEET_HEADER = re.compile(r'Run_*"?([\t;,])"?StdOrder_*"?\1"?(Block|WholePlot)')
 _SEPARATORS = ("\t", ";", ",", "|", " ")
 _MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -51,30 +54,30 @@ def read_cells(path: File, how: Reading = DETECT) -> Cells:
             data = file.read(MAX_FILE_BYTES + 1)
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}") from None
-    try:
-        if len(data) > MAX_FILE_BYTES:
-            raise InputError(f"it is past the limit of {MAX_FILE_BYTES // 10**6} MB for an input file")
-        if data.startswith(b"\xd0\xcf\x11\xe0"):
-            raise InputError("it is an old or encrypted Excel workbook; save it as .xlsx or CSV")
-        if (data.startswith(_BINARY_OA) and not how.encoding) or (
-            str(path).endswith(".oa.gz") and data.startswith(b"\x1f\x8b")
-        ):
-            raise InputError("it is a binary .oa file of OApackage; convert it to the text format with oaconvert -f T")
-        if data.startswith(b"PK\x03\x04"):
-            raw = read_workbook(data, cells, how)
-        elif how.sheet is not None:
-            raise InputError("--sheet is for workbooks, and this is none")
-        else:
-            raw = _text_rows(_decode(data, how.encoding, cells), cells, how.array)
-        for line, row in raw:
-            check_size(len(cells.rows), len(row))
-            if any(row := [clean_cell(cell) for cell in row]):
+    with in_file(cells.source):
+        for line, raw in _raw_rows(data, cells, how):
+            check_size(len(cells.rows), len(raw))
+            row = list(map(clean_cell, raw))
+            if any(row):
                 cells.rows.append((line, row))
         if not cells.rows:
             raise InputError("it is empty")
-    except (InputError, csv.Error) as error:
-        raise InputError(f"{path}: {error}") from None
     return cells
+
+
+def _raw_rows(data: bytes, cells: Cells, how: Reading) -> Iterable[Row]:
+    if len(data) > MAX_FILE_BYTES:
+        raise InputError(f"it is past the limit of {MAX_FILE_BYTES // 10**6} MB for an input file")
+    if data.startswith(b"\xd0\xcf\x11\xe0"):
+        raise InputError("it is an old or encrypted Excel workbook; save it as .xlsx or CSV")
+    is_packed_oa = cells.source.endswith(".oa.gz") and data.startswith(b"\x1f\x8b")
+    if is_packed_oa or (data.startswith(_BINARY_OA) and not how.encoding):
+        raise InputError("it is a binary .oa file of OApackage; convert it to the text format with oaconvert -f T")
+    if data.startswith(b"PK\x03\x04"):
+        return read_workbook(data, cells, how)
+    if how.sheet is not None:
+        raise InputError(Message("{--sheet} is for workbooks, and this is none"))
+    return _text_rows(_decode(data, how.encoding, cells), cells, how.array)
 
 
 def _decode(data: bytes, encoding: str | None, cells: Cells) -> str:
@@ -84,7 +87,7 @@ def _decode(data: bytes, encoding: str | None, cells: Cells) -> str:
     try:
         text = data.decode(encoding or "utf-8")
     except LookupError:
-        raise InputError(f"--encoding {encoding!r} is not a known text encoding") from None
+        raise InputError(Message("{--encoding} {name!r} is not a known text encoding", name=encoding)) from None
     except UnicodeError as error:
         if encoding:
             raise InputError(f"it is not valid {encoding} ({error})") from None
@@ -92,10 +95,14 @@ def _decode(data: bytes, encoding: str | None, cells: Cells) -> str:
         if sum(char > "\x7f" for char in lenient[:100_000]) > 2 * lenient[:100_000].count("\ufffd"):
             line = lenient[: lenient.index("\ufffd")].count("\n") + 1
             raise InputError(
-                f"it is UTF-8 but for a stray byte in line {line}; retype it, or give --encoding"
+                Message("it is UTF-8 but for a stray byte in line {line}; retype it, or give {--encoding}", line=line)
             ) from None
         encoding = _code_page(data)
-        cells.notes.append(f"the file is not UTF-8 and was read as {encoding}; if names look wrong, give --encoding")
+        cells.notes.append(
+            Message(
+                "the file is not UTF-8 and was read as {name}; if names look wrong, give {--encoding}", name=encoding
+            )
+        )
         text = data.decode(encoding, errors="replace")
     if re.search("[\x00-\x08]", text[:100_000].rstrip("\0")):
         raise InputError("it is not a text file or an .xlsx workbook")
@@ -123,7 +130,10 @@ def _parse(text: str, separator: str) -> Any:
 def _separator(text: str) -> str:
     """The first separator that splits most lines into the same number of cells, or nearly the best. What stands
     in quotes separates nothing."""
-    shares, text = {}, _QUOTED.sub("text", text[:300_000])
+    if ours := _SHEET_HEADER.search(text[:10_000]):
+        return ours[1]
+    text = _QUOTED.sub("text", text[:300_000])
+    shares = {}
     for separator in _SEPARATORS:
         rows = islice((row for row in _parse(text, separator) if any(row) and not REMARK.match(row[0])), 200)
         try:
@@ -147,7 +157,7 @@ def _check_bulk(text: str, is_json: bool) -> None:
         raise InputError(f"it is past the limit of {MAX_RUNS:,} runs and {MAX_FACTORS} factors")
 
 
-def _text_rows(text: str, cells: Cells, array: int | None) -> Any:
+def _text_rows(text: str, cells: Cells, array: int | None) -> Iterable[Row]:
     if is_oa(text) and text.count("\n") < _MOST_CELLS:
         cells.is_bare = True
         return read_oa(text, array, cells.notes)
@@ -158,20 +168,22 @@ def _text_rows(text: str, cells: Cells, array: int | None) -> Any:
     if re.search(r"\\begin\{tabular\}\s*[\[{]", text):
         raise InputError("LaTeX is for print and cannot be read back; use the CSV or xlsx run sheet")
     if re.search(r"(?m)^\s*\|\s*:?-{2,}", text):
-        lines = [(number, line.strip()) for number, line in enumerate(re.split(r"\r\n?|\n", text), 1)]
-        table = [
-            (number, line)
-            for number, line in lines
-            if line.startswith("|") and not re.fullmatch(r"[|:\s]*--[-|:\s]*", line)
-        ]
-        return [
-            (number, [from_markdown(c) for c in re.findall(r"((?:\\.|[^|\\])*)\|", line[1:])]) for number, line in table
-        ]
+        return _markdown_rows(text)
     if declared := re.match(r'"?sep=(.)"?[ \t]*(?=[\r\n])', text):
         text = text[declared.end() :]
     cells.separator = declared[1] if declared else _separator(text)
     reader = _parse(text, cells.separator)
     return ((reader.line_num, [from_spreadsheet(cell) for cell in row]) for row in reader)
+
+
+def _markdown_rows(text: str) -> list[Row]:
+    rows = []
+    for number, line in enumerate(map(str.strip, re.split(r"\r\n?|\n", text)), 1):
+        is_rule = re.fullmatch(r"[|:\s]*--[-|:\s]*", line)
+        if line.startswith("|") and not is_rule:
+            cells = re.findall(r"((?:\\.|[^|\\])*)\|", line[1:])
+            rows.append((number, list(map(from_markdown, cells))))
+    return rows
 
 
 def _take_model(answer: dict[str, Any], cells: Cells) -> None:

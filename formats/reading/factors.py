@@ -5,10 +5,13 @@ from collections.abc import Iterable
 from itertools import zip_longest
 
 from ...analysis.errors import InputError
+from ...analysis.messages import Message
 from ..numbers import NO_VALUE, NO_VALUE_ADVICE, SPREADSHEET_ERRORS, as_number
+from .arrays import note_left_out
 from .cells import read_cells
 from .grid import DETECT, REMARK, Cells, File, Reading
-from .table import NO_UNIT, NOTES, is_total, note_left_out, simplified
+from .headers import NO_UNIT, NOTES, filled, simplified
+from .margins import is_total
 
 Factors = dict[str, list[str]]
 # Headings, as `simplified`, in a file with a row for each factor.
@@ -23,7 +26,7 @@ _ASSIGNMENT = re.compile(r"[^,;\t]+?[=:][^=]*[,;].*")  # Temp=150,175 or Flour: 
 
 def _add(factors: Factors, name: str, levels: list[str], where: str) -> None:
     if name in factors:
-        raise InputError(f"{where}: factor {name!r} is given twice")
+        raise InputError(where + f": factor {name!r} is given twice")
     factors[name] = levels
 
 
@@ -41,8 +44,8 @@ def parse_factors(items: Iterable[str]) -> Factors:
     factors: Factors = {}
     for item in items:
         if (at := item.find("=", 1)) < 0:
-            raise InputError(f"--factor {item!r}: write it as NAME=LEVEL,LEVEL,...")
-        _add(factors, item[:at].strip(), _split_levels(item[at + 1 :]), "--factor")
+            raise InputError(Message("{--factor} {item!r}: write it as NAME=LEVEL,LEVEL,...", item=item))
+        _add(factors, item[:at].strip(), _split_levels(item[at + 1 :]), Message("{--factor}"))
     return factors
 
 
@@ -63,7 +66,9 @@ def _without_margins(rows: list[list[str]], notes: list[str]) -> list[list[str]]
     Headings and units show by their gaps, as a factor's name and first level are never missing."""
 
     def has_gaps(index: int) -> bool:
-        pairs = zip_longest(rows[index], rows[index + 1], fillvalue="") if len(rows) > index + 2 else ()
+        if len(rows) <= index + 2:
+            return False
+        pairs = zip_longest(rows[index], rows[index + 1], fillvalue="")
         return any(below and not cell for cell, below in pairs)
 
     def leave_out(index: int, what: str) -> None:
@@ -106,11 +111,12 @@ def read_factors(path: File, how: Reading = DETECT) -> tuple[Factors, list[str]]
     """A file's factors, and notes on how it was read. It may have a column for each factor, a row for
     each (`transpose`, unless only that can be meant), NAME=LEVEL,... lines, or a row for each level."""
     factors, notes = _read_any_layout(path, how)
-    for name, level in ((name, level) for name, levels in factors.items() for level in levels):
-        if level == NO_VALUE:
-            raise InputError(f"{path}, factor {name}: {NO_VALUE_ADVICE}")
-        if level.casefold() in SPREADSHEET_ERRORS:
-            raise InputError(f"{path}, factor {name}: {level} is a spreadsheet's error, not a level")
+    for name, levels in factors.items():
+        for level in levels:
+            if level == NO_VALUE:
+                raise InputError(f"{path}, factor {name}: {NO_VALUE_ADVICE}")
+            if level.casefold() in SPREADSHEET_ERRORS:
+                raise InputError(f"{path}, factor {name}: {level} is a spreadsheet's error, not a level")
     if marked := [text for name, levels in factors.items() for text in (name, *levels) if text.startswith("#")]:
         notes.append(f"read as names or levels, and not as comments: {', '.join(marked)}; a comment starts with '# '")
     return factors, notes
@@ -152,7 +158,6 @@ def _without_comments(cells: Cells) -> list[list[str]]:
 
 def _read_any_layout(path: File, how: Reading) -> tuple[Factors, list[str]]:
     cells = read_cells(path, how)
-    transpose = how.transpose
     rows = _without_comments(cells)
     lines = [cells.separator.join(row) for row in rows]
     assigned = [line for line in lines if _ASSIGNMENT.fullmatch(line)]
@@ -160,7 +165,7 @@ def _read_any_layout(path: File, how: Reading) -> tuple[Factors, list[str]]:
         if len(assigned) < len(lines):
             cells.notes.append(f"{lines[0]!r} was taken for a title and left out")
         return parse_factors(line if "=" in line[1:] else line.replace(":", "=", 1) for line in assigned), cells.notes
-    while len(rows) > 1 and sum(map(bool, rows[0])) == 1 and any(sum(map(bool, row)) > 1 for row in rows):
+    while len(rows) > 1 and filled(rows[0]) == 1 and any(filled(row) > 1 for row in rows):
         cells.notes.append(f"{next(filter(None, rows.pop(0)))!r} was taken for a title and left out")
     while rows and not any(row[0] for row in rows):
         rows = [row[1:] for row in rows]
@@ -169,18 +174,24 @@ def _read_any_layout(path: File, how: Reading) -> tuple[Factors, list[str]]:
     if (factors := _by_headings(rows, cells.notes)) is not None:
         return factors, cells.notes
     factors = {}
-    rows = rows if transpose else _without_margins(rows, cells.notes)
-    columns = [_trimmed(column) for column in zip_longest(*rows, fillvalue="") if any(column)]
-    by_row, by_column = _could_be_factors(rows), _could_be_factors(columns)
-    if by_row and by_column and not transpose:
-        cells.notes.append("each column was read as a factor; give --transpose if each row is one")
-    if not (by_row or by_column) and any(
-        as_number(line[0]) is not None for line in (rows if transpose else columns) if line[0]
-    ):
-        raise InputError(f"{path}: each factor needs a name, above its levels or before them")
-    for name, *levels in rows if transpose or (by_row and not by_column) else columns:
+    for name, *levels in _factor_lines(rows, how.transpose, cells):
         _add(factors, name, [level for level in levels if level], str(path))
         words = [level for level in factors[name] if as_number(level) is None]
         if len(words) == 1 and len(factors[name]) > 2:
             cells.notes.append(f"{words[0]!r} was taken as a level of {name}, whose other levels are numbers")
     return factors, cells.notes
+
+
+def _factor_lines(rows: list[list[str]], transpose: bool, cells: Cells) -> list[list[str]]:
+    """The rows or the columns, whichever hold a name and then its levels."""
+    if not transpose:
+        rows = _without_margins(rows, cells.notes)
+    columns = [_trimmed(column) for column in zip_longest(*rows, fillvalue="") if any(column)]
+    by_row = _could_be_factors(rows)
+    by_column = _could_be_factors(columns)
+    if by_row and by_column and not transpose:
+        cells.notes.append(Message("each column was read as a factor; give {--transpose} if each row is one"))
+    lines = rows if transpose or (by_row and not by_column) else columns
+    if not (by_row or by_column) and any(as_number(line[0]) is not None for line in lines):
+        raise InputError(f"{cells.source}: each factor needs a name, above its levels or before them")
+    return lines

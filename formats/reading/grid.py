@@ -1,7 +1,10 @@
 """What every reader gives: rows of text cells. And the choices by which a user overrules its guesses."""
 
+import csv
 import re
 import unicodedata
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -59,6 +62,17 @@ class Cells:
     planned: Planned = field(default_factory=Planned)
 
 
+@contextmanager
+def in_file(source: str) -> Iterator[None]:
+    """Begin each error with the file's name."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{source}: " + error.message) from None
+    except csv.Error as error:
+        raise InputError(f"{source}: {error}") from None
+
+
 def check_size(rows: int, columns: int) -> None:
     if max(rows, columns) > MAX_RUNS + _SLACK or min(rows, columns) > MAX_FACTORS + _SLACK:
         raise InputError(f"it is past the limit of {MAX_RUNS:,} runs and {MAX_FACTORS} factors")
@@ -82,5 +96,6 @@ def cell_text(value: object) -> str:
     if value is None or value != value:
         return ""
     if isinstance(value, float):
-        return str(int(value)) if value.is_integer() and abs(value) < 1e15 else without_noise(str(value))
+        is_whole = value.is_integer() and abs(value) < 1e15
+        return str(int(value)) if is_whole else without_noise(str(value))
     return str(value).removesuffix(" 00:00:00")

@@ -5,19 +5,21 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import groupby
-from typing import Any, Unpack
+from typing import Unpack
 
 from ...analysis.core.plan import FREE, balanced
 from ...analysis.errors import InputError
+from ...analysis.messages import Message
 from ...analysis.requests.notation import default_name
 from ...analysis.requests.options import RequestLike, RequestOptions, base_request, make_request
 from ...analysis.requests.request import Origin, Request
 from ..numbers import as_number
 from .grid import DETECT, Reading, clean_cell, clean_name
+from .headers import simplified
 from .levels import code_column, spelling
 from .model import carried, lost_plots_note, model_notes
 from .roles import Layout, layout
-from .table import Table, as_table, simplified
+from .table import GROUP_COLUMN, Table, as_table
 
 
 def request_with_kept(
@@ -65,11 +67,11 @@ def _group_by_group(table: Table) -> Table:
     """A run sheet with the runs of each block or whole plot together again, if a sort has mixed them."""
     if not table.is_sheet:
         return table
-    groups = list(map(spelling, table.columns[2]))
-    if len(list(groupby(groups))) == len(set(groups)):
+    cells = table.columns[GROUP_COLUMN]
+    if len(list(groupby(cells))) == len(set(cells)):
         return table
-    order = sorted(range(len(groups)), key=lambda row: (as_number(table.columns[2][row]) or 0, str(groups[row])))
-    table.notes.append(f"the runs of {table.source} were put back in the order of {table.names[2]}")
+    order = sorted(range(len(cells)), key=lambda row: (as_number(cells[row]) or 0, cells[row]))
+    table.notes.append(f"the runs of {table.source} were put back in the order of {table.names[GROUP_COLUMN]}")
     columns = [[column[row] for row in order] for column in table.columns]
     return replace(table, columns=columns, places=[table.places[row] for row in order])
 
@@ -123,7 +125,8 @@ def _are_letters(table: Table, names: Sequence[str]) -> bool:
 def _by_position(base: Request, table: Table, roles: Layout) -> tuple[Request, dict[int, int]]:
     if table.has_header or len(roles.factors) > base.factors:
         raise InputError(
-            f"--keep: no column of {table.source} is named as a factor; it has {', '.join(table.names[:12])}, "
+            Message("{--keep}: ")
+            + f"no column of {table.source} is named as a factor; it has {', '.join(table.names[:12])}, "
             f"and the factors are {', '.join(base.names[:12])}"
         )
     return base, dict(enumerate(roles.factors))
@@ -138,36 +141,35 @@ def _adopting(base: Request | None, table: Table, roles: Layout) -> tuple[Reques
         base = Request(tuple(sizes[i] for i in factors))
     columns = dict(enumerate(factors[: base.factors]))
     names = [table.names[i] or default_name(f) for f, i in columns.items()]
-    spare = (default_name(f) for f in range(len(names), 2 * base.factors + 1) if default_name(f) not in names)
-    return replace(base, names=(*names, *(next(spare) for _ in range(len(names), base.factors)))), columns
+    letters = map(default_name, range(len(names), 2 * base.factors + 1))
+    spare = [letter for letter in letters if letter not in names]
+    return replace(base, names=tuple(names + spare)[: base.factors]), columns
 
 
 def _with_labels(base: Request, table: Table, columns: dict[int, int]) -> Request:
     """Levels count from 0 or from 1 where the table's do. Otherwise they are the table's own."""
     cells = {spelling(cell) for i in columns.values() for cell in table.columns[i]}
-    labels = [tuple(map(str, range(a))) for a in base.levels]
+    start = 1 if 1 in cells and 0 not in cells else 0
+    may_have_slips = not base.names and 0 in cells and -1 not in cells
+    codes = [tuple(map(str, range(a))) for a in base.levels]
+    labels = list(codes)
     for f, index in columns.items():
-        a, name = base.levels[f], base.name(f)
-        codes, found = code_column(replace(table, notes=[]), index, name, range(len(table.places)))
-        counted = range(0, a) if 0 in cells or 1 not in cells else range(1, a + 1)
-        inside = [spelling(label) in counted for label in found]
-        if all(inside) or (
-            not base.names and 2 * sum(inside[x] for x in codes) > len(codes) and 0 in cells and -1 not in cells
-        ):
+        count = base.levels[f]
+        counted = range(start, start + count)
+        levels, found = code_column(replace(table, notes=[]), index, base.name(f), range(len(table.places)))
+        inside = sum(spelling(found[level]) in counted for level in levels)
+        if inside == len(levels) or (may_have_slips and 2 * inside > len(levels)):
             labels[f] = tuple(map(str, counted))
-        elif len(found) >= a:  # any rarer ones are reported by their rows
-            labels[f] = tuple(found[x] for x in sorted(x for x, _ in Counter(codes).most_common(a)))
+        elif len(found) >= count:  # any rarer ones are reported by their rows
+            commonest = sorted(level for level, _ in Counter(levels).most_common(count))
+            labels[f] = tuple(found[level] for level in commonest)
         else:
-            raise InputError(
-                f"--keep: {table.source} shows only {len(found)} of the {a} levels of {name}; "
-                "name them all with --factor"
-            )
-    if labels == [tuple(map(str, range(a))) for a in base.levels] and base.names in (
-        (),
-        tuple(map(default_name, range(base.factors))),
-    ):
+            shown = f"{table.source} shows only {len(found)} of the {count} levels of {base.name(f)}"
+            raise InputError(Message("{--keep}: {shown}; name them all with {--factor}", shown=shown))
+    names = tuple(map(base.name, range(base.factors)))
+    if labels == codes and names == tuple(map(default_name, range(base.factors))):
         return replace(base, names=())
-    return replace(base, names=tuple(map(base.name, range(base.factors))), labels=tuple(labels), values=tuple(labels))
+    return replace(base, names=names, labels=tuple(labels), values=tuple(labels))
 
 
 def _levels(request: Request, factor: int, table: Table, index: int) -> list[int]:
@@ -189,29 +191,35 @@ def _levels(request: Request, factor: int, table: Table, index: int) -> list[int
     return found
 
 
-def _blocks(table: Table, roles: Layout, runs: int | None) -> Any:
+def _blocks(table: Table, roles: Layout, runs: int | None) -> list[int] | None:
     """The table's blocks and one more for the new runs, if it has several and the run count is known."""
     if roles.block is None:
         return None
     column = table.columns[roles.block]
-    sizes = list(Counter(column).values())
-    if runs is None or runs < len(column) or column != sorted(column, key=column.index):
-        table.notes.append(f"the blocks of {table.source} were not planned for; give their sizes with --blocks")
+    sizes = _group_sizes(column)
+    blocks = f"the blocks of {table.source} "
+    if runs is None or runs < len(column) or len(sizes) > len(set(column)):
+        table.notes.append(blocks + Message("were not planned for; give their sizes with {--blocks}"))
         return None
-    table.notes.append(
-        f"the blocks of {table.source} were kept, and any new runs form one more; --blocks overrules that"
-    )
-    return sizes + [runs - len(column)] * (runs > len(column))
+    table.notes.append(blocks + Message("were kept, and any new runs form one more; {--blocks} overrules that"))
+    if runs > len(column):
+        sizes.append(runs - len(column))
+    return sizes
 
 
 def _plots(table: Table, column: int, runs: int | None) -> list[int] | None:
     """The sheet's whole plots, and then new ones of about their size."""
-    sizes = [len(list(same)) for _, same in groupby(table.columns[column])]
+    sizes = _group_sizes(table.columns[column])
+    plots = f"the whole plots of {table.source} "
     if runs is None or runs < sum(sizes):
-        table.notes.append(f"the whole plots of {table.source} were not planned for; give --runs or --whole-plots")
+        table.notes.append(plots + Message("were not planned for; give {--runs} or {--whole-plots}"))
         return None
-    table.notes.append(
-        f"the whole plots of {table.source} were kept, and new runs form more; --whole-plots overrules that"
-    )
-    new = runs - sum(sizes)
-    return [*sizes, *(balanced(new, max(1, round(new / max(sizes)))) if new else ())]
+    table.notes.append(plots + Message("were kept, and new runs form more; {--whole-plots} overrules that"))
+    if new := runs - sum(sizes):
+        sizes += balanced(new, max(1, round(new / max(sizes))))
+    return sizes
+
+
+def _group_sizes(column: list[str]) -> list[int]:
+    """Of the stretches of rows that have one value."""
+    return [len(list(same)) for _, same in groupby(column)]

@@ -10,6 +10,7 @@ import numpy as np
 
 from ...analysis.core.plan import Plan
 from ...analysis.errors import MAX_LEVELS, InputError
+from ...analysis.messages import Message
 from ...analysis.requests.notation import default_name
 from ..numbers import as_number
 from .grid import clean_cell, clean_name
@@ -50,8 +51,9 @@ def _are_labels(same: list[str], counts: Counter[str], is_sheet: bool) -> bool:
         return False
     others: Counter[object] = Counter()
     for cell, count in counts.items():
-        others[spelling(cell)] += count * (cell not in same)
-    usual = [count for count in others.values() if count]
+        if cell not in same:
+            others[spelling(cell)] += count
+    usual = list(others.values())
     return is_sheet or not usual or (min(own) >= min(usual) and sum(own) > max(usual))
 
 
@@ -64,44 +66,67 @@ def _listed_levels(table: Table, index: int) -> set[str]:
 
 
 def code_column(table: Table, index: int, name: str, rows: Sequence[int]) -> tuple[list[int], tuple[str, ...]]:
-    """Numbers are ordered by value, and words as they first appear."""
+    """The level of each of these rows, and the levels' labels. Numbers are ordered by value, and words as they first
+    appear."""
     cells = [table.columns[index][row] for row in rows]
     counts = Counter(cells)
     listed = _listed_levels(table, index)
-    if blank := [cell for cell in counts if cell.casefold() in _NOT_A_LEVEL and clean_cell(cell) not in listed]:
-        raise InputError(f"{table.places[rows[cells.index(blank[0])]]}: factor {name} has no level there")
-    values = {cell: as_number(cell) for cell in counts}
-    words = [cell for cell in counts if values[cell] is None]
-    if len(words) == 1 and counts[words[0]] == 1 and len(counts) > 2 and clean_cell(words[0]) not in listed:
-        place = table.places[rows[cells.index(words[0])]]
-        if _SLIP.search(words[0]):
-            raise InputError(f"{place}: {words[0]!r} is not a level of {name}, whose other levels are numbers")
-        table.notes.append(f"{place}: {words[0]!r} was taken as a level of {name}, whose other levels are numbers")
-    alike: dict[object, list[str]] = {}
-    for cell in counts if words else sorted(counts, key=lambda cell: values[cell] or 0):
-        alike.setdefault(spelling(cell), []).append(cell)
-    spellings: dict[object, list[str]] = {}
-    for key, same in alike.items():
-        are_listed = listed.issuperset(map(clean_cell, same))
-        if len(same) > 1 and len(alike) <= MAX_LEVELS and (are_listed or _are_labels(same, counts, table.is_sheet)):
-            spellings |= {(cell,): [cell] for cell in same}
-            if not table.is_sheet:
-                table.notes.append(f"{' and '.join(map(repr, same))} were kept as different levels of {name}")
-        else:
-            spellings[key] = same
-    for same in (same for same in spellings.values() if len(same) > 1):
-        table.notes.append(f"{' and '.join(map(repr, same))} were taken as one level of {name}")
-    for lone in (same[0] for same in spellings.values() if words and sum(map(counts.__getitem__, same)) == 1):
-        if similar := [cell for cell in words[:MAX_LEVELS] if counts[cell] > 1 and len(cell) > 1 and cell in lone]:
-            table.notes.append(
-                f"{lone!r} occurs once and was taken as a level of {name}; is it meant to be {similar[0]!r}?"
-            )
-    if len(spellings) > MAX_LEVELS:
+    words = [cell for cell in counts if as_number(cell) is None]
+
+    def place(cell: str) -> str:
+        return table.places[rows[cells.index(cell)]]
+
+    unlisted = [cell for cell in words if clean_cell(cell) not in listed]
+    for cell in unlisted:
+        if cell.casefold() in _NOT_A_LEVEL:
+            raise InputError(f"{place(cell)}: factor {name} has no level there")
+    if unlisted and len(words) == 1 and counts[words[0]] == 1 and len(counts) > 2:
+        word = words[0]
+        if _SLIP.search(word):
+            raise InputError(f"{place(word)}: {word!r} is not a level of {name}, whose other levels are numbers")
+        table.notes.append(f"{place(word)}: {word!r} was taken as a level of {name}, whose other levels are numbers")
+    ordered = list(counts) if words else sorted(counts, key=lambda cell: as_number(cell) or 0)
+    levels = _levels(table, name, ordered, counts, listed)
+    for same in levels:
+        if len(same) == 1 and counts[same[0]] == 1:
+            _note_similar(table, name, same[0], [word for word in words[:MAX_LEVELS] if counts[word] > 1])
+    if len(levels) > MAX_LEVELS:
         raise InputError(
-            f"column {name} has {len(spellings)} values, past the limit of {MAX_LEVELS} levels (see --factors)"
+            f"column {name} has {len(levels)} values, past the limit of {MAX_LEVELS} levels "
+            + Message("(see {--factors})")
         )
-    level = {cell: number for number, same in enumerate(spellings.values()) for cell in same}
-    return [level[cell] for cell in cells], tuple(max(same, key=counts.__getitem__) for same in spellings.values())
+    level_of = {cell: number for number, same in enumerate(levels) for cell in same}
+    labels = tuple(max(same, key=counts.__getitem__) for same in levels)
+    return [level_of[cell] for cell in cells], labels
+
+
+def _levels(table: Table, name: str, cells: list[str], counts: Counter[str], listed: set[str]) -> list[list[str]]:
+    """The spellings of each level."""
+    alike: dict[object, list[str]] = {}
+    for cell in cells:
+        alike.setdefault(spelling(cell), []).append(cell)
+    levels = []
+    for same in alike.values():
+        if len(same) == 1:
+            levels.append(same)
+            continue
+        quoted = " and ".join(map(repr, same))
+        are_listed = listed.issuperset(map(clean_cell, same))
+        if len(alike) <= MAX_LEVELS and (are_listed or _are_labels(same, counts, table.is_sheet)):
+            levels += [[cell] for cell in same]
+            if not table.is_sheet:
+                table.notes.append(f"{quoted} were kept as different levels of {name}")
+        else:
+            levels.append(same)
+            table.notes.append(f"{quoted} were taken as one level of {name}")
+    return levels
+
+
+def _note_similar(table: Table, name: str, lone: str, common: list[str]) -> None:
+    if similar := [word for word in common if len(word) > 1 and word in lone]:
+        table.notes.append(
+            f"{lone!r} occurs once and was taken as a level of {name}; is it meant to be {similar[0]!r}?"
+        )
 
 
 def design(table: Table, factors: Sequence[int], rows: Sequence[int]) -> Design:
@@ -117,9 +142,8 @@ def design(table: Table, factors: Sequence[int], rows: Sequence[int]) -> Design:
             raise InputError(f"no factor in {table.source} has two levels")
         table.notes.append(f"left out, as they have only one level: {', '.join(constant)}")
     names = tuple(name for name in coded if name not in constant)
-    return Design(
-        Plan(np.transpose([coded[name][0] for name in names])), names, tuple(coded[name][1] for name in names)
-    )
+    plan = Plan(np.transpose([coded[name][0] for name in names]))
+    return Design(plan, names, tuple(coded[name][1] for name in names))
 
 
 def centred_factors(found: Design, marked: Sequence[bool] | None = None) -> dict[int, int]:

@@ -10,8 +10,9 @@ from itertools import pairwise
 
 import numpy as np
 
+from .headers import NOTES, simplified
 from .levels import spelling
-from .table import NOTES, Table, simplified
+from .table import Table
 
 _POSITION = re.compile(
     r"(field|plot)?(rows?|cols?|columns?|range|bed|pos|position)|zeile|spalte|reihe|fila|columna|ligne|colonne"
@@ -61,7 +62,8 @@ class Column:
     @cached_property
     def is_even(self) -> bool:
         """Replicated as equally as the runs allow, or symmetrically about a centre, as centre points are."""
-        counts, steps = [self.counts[x] for x in self.numbers], np.diff(self.numbers)
+        counts = [self.counts[x] for x in self.numbers]
+        steps = np.diff(self.numbers)
         is_symmetric = len(counts) % 2 and counts == counts[::-1] and np.allclose(steps, steps[::-1], rtol=0.2)
         return bool(is_symmetric) or max(self.counts.values()) - min(self.counts.values()) <= 1
 
@@ -97,7 +99,9 @@ def _has_too_many_values(column: Column, runs: int) -> bool:
 
 
 def _holds(column: Column, others: list[Column], earlier: list[Column], is_late: bool) -> str | None:
-    key, runs = simplified(column.name), len(column.cells)
+    """What a column holds, if that is not the levels of a factor."""
+    key = simplified(column.name)
+    runs = len(column.cells)
     if not column.name:
         return "no name"
     if column.counts[""] > _MOST_GAPS * runs and (is_late or not column.is_lettered):
@@ -116,14 +120,22 @@ def _holds(column: Column, others: list[Column], earlier: list[Column], is_late:
     if not column.numbers:
         is_ragged = not column.is_even and (is_late or (column.size > _MEASURED_SHARE * runs and bool(others)))
         return "descriptions" if NOTES.fullmatch(key) or (is_ragged and column.size > 2) else None
-    fewest, most = min(column.counts.values()), max(column.counts.values())
+    return "measurements" if _is_measured(column, is_late, bool(others)) else None
+
+
+def _is_measured(column: Column, is_late: bool, has_others: bool) -> bool:
+    """For a column of numbers that no other column shows to be planned."""
+    fewest = min(column.counts.values())
+    most = max(column.counts.values())
     if column.is_even and fewest > 1:
-        return None
+        return False
+    if is_late:
+        return True
     if column.is_even:  # with single runs at a level, as in a saturated plan
         steps = {round(b - a, 9) for a, b in pairwise(column.numbers)}
-        return "measurements" if is_late or (column.size > _MANY_LEVELS and len(steps) > 2 and others) else None
+        return column.size > _MANY_LEVELS and len(steps) > 2 and has_others
     is_scattered = most > 2 * fewest and (column.size >= _MANY_LEVELS or (fewest == 1 and column.size > 3))
-    return "measurements" if is_late or (is_scattered and runs >= 2 * column.size - 1 and others) else None
+    return is_scattered and len(column.cells) >= 2 * column.size - 1 and has_others
 
 
 def doubtful(columns: list[Column]) -> list[Column]:

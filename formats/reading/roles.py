@@ -5,10 +5,12 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 
 from ...analysis.errors import InputError, check_limits
+from ...analysis.messages import Message
 from ..numbers import NO_VALUE, NO_VALUE_ADVICE, as_number
+from .headers import COUNTER, NOTES, simplified
 from .levels import spelling
 from .planned import Column, centre_marks, doubtful, unplanned
-from .table import COUNTER, NOTES, Table, simplified
+from .table import GROUP_COLUMN, Table
 
 # Names, as `simplified`, from Minitab, Design-Expert, JMP, SPSS Conjoint, MODDE and R's DoE.base.
 _ORDER = re.compile(r"(std|standard|run)order|std|runno(instdorder|stdrp)?|card(id|no|number)?|exp(no|name)")
@@ -17,6 +19,8 @@ _BLOCK = re.compile(r"(i|inc|incomplete|sub)?(blocks?|blk)|blocs?|bloques?|bloco
 _REPLICATE = re.compile(r"reps?|repl|r[eé]plica(t(e|ion))?s?|r[eé]p[eé]ti[ct]i[oó]n|wiederholung|wdh")
 _PLOT = re.compile(r".*(whole|main)plots?.*|plots?|wp|groups?")
 _INCLUDED, _EXCLUDED = {"0", "design", "incl"}, {"1", "2", "holdout", "simulation", "excl"}
+_SEE_FACTORS = Message(" (see {--factors})")
+_SEE_COVARIATE = Message(" (see {--factors}, {--covariate})")
 _MOSTLY = 0.75  # a block with a smaller share of the treatments is incomplete by design, and not by lost runs
 _MOST_COMPARED = 60  # columns; comparing each with every other is quadratic
 
@@ -39,36 +43,37 @@ def layout(
 ) -> Layout:
     """`results` are the responses and covariates. With `named_block`, a column is the block by its name
     alone; otherwise only in our own run sheets, and elsewhere it is a factor like any other."""
-    runs, keys = len(table.places), [simplified(name) for name in table.names]
+    runs = len(table.places)
     check_limits(runs=runs)
+    keys = [simplified(name) for name in table.names]
     picked = [table.index(name, "--factors") for name in chosen or ()]
     if len(set(picked)) < len(picked) or set(picked) & set(results):
-        raise InputError("--factors names a column twice, or names a response or covariate")
+        raise InputError(Message("{--factors} names a column twice, or names a response or covariate"))
     others = [i for i, column in enumerate(table.columns) if any(column) and i not in results and i not in picked]
     found = Layout(picked, None, list(range(runs)))
+    block = None
     if table.is_sheet:
         found.order.sort(key=lambda row: as_number(table.columns[1][row]) or 0)
-    blocks = [2] if table.is_sheet else [i for i in others if named_block and _BLOCK.fullmatch(keys[i])][:1]
-    blocks = [i for i in blocks if i != table.plot_column]
-    found.block = next((i for i in blocks if i in others and len(set(table.columns[i])) > 1), None)
-    if table.is_sheet:
-        found.bookkeeping = [0, 1, 2]
-    elif len(others) + len(picked) > 1:
-        found.bookkeeping = blocks + [i for i in others if _is_bookkeeping(table, i, keys[i], found)]
-    for i in picked or others:
-        if NO_VALUE in table.columns[i] and i not in found.bookkeeping:
-            place = table.places[table.columns[i].index(NO_VALUE)]
-            raise InputError(
-                f"{place}, column {table.names[i]}: {NO_VALUE_ADVICE}, or leave the column out with --factors"
-            )
+        found.bookkeeping = [0, 1, GROUP_COLUMN]
+        if table.plot_column is None:
+            block = GROUP_COLUMN
+    else:
+        if named_block:
+            block = next((i for i in others if _BLOCK.fullmatch(keys[i])), None)
+        if len(others) + len(picked) > 1:
+            found.bookkeeping = [i for i in others if i == block or _is_bookkeeping(table, i, keys[i], found)]
+    if block is not None and block in others and len(set(table.columns[block])) > 1:
+        found.block = block
+    _check_computed(table, [i for i in picked or others if i not in found.bookkeeping])
     if picked:
         return found
-    if named := [
-        table.names[i] or "the unnamed first" for i in found.bookkeeping if i not in blocks and not table.is_sheet
-    ]:
-        table.notes.append(f"not taken as factors, as they only keep the books: {', '.join(named)} (see --factors)")
+    named = [table.names[i] or "the unnamed first" for i in found.bookkeeping if i != block]
+    if named and not table.is_sheet:
+        table.notes.append(f"not taken as factors, as they only keep the books: {', '.join(named)}" + _SEE_FACTORS)
     found.factors = [i for i in others if i not in found.bookkeeping]
     if (first := table.response_column) is not None:  # it and whatever was added to its right are results
+        if first in found.factors and results and _has_levels(table, first):
+            table.notes.append(f"the columns from {table.names[first]} on were taken as results" + _SEE_FACTORS)
         found.factors = [i for i in found.factors if i < first]
     else:
         _drop_point_types(table, found)
@@ -79,6 +84,20 @@ def layout(
     if not found.factors:
         raise InputError(f"{table.source} has no column of factor levels")
     return found
+
+
+def _check_computed(table: Table, columns: list[int]) -> None:
+    for i in columns:
+        if NO_VALUE in table.columns[i]:
+            place = table.places[table.columns[i].index(NO_VALUE)]
+            advice = NO_VALUE_ADVICE + Message(", or leave the column out with {--factors}")
+            raise InputError(f"{place}, column {table.names[i]}: " + advice)
+
+
+def _has_levels(table: Table, index: int) -> bool:
+    """Whether a column could be a factor, as one named Response is once the column of results has been renamed."""
+    cells = table.columns[index]
+    return all(cells) and 1 < len(set(cells)) <= len(cells) / 2
 
 
 def _is_bookkeeping(table: Table, index: int, key: str, found: Layout) -> bool:
@@ -113,50 +132,51 @@ def _is_bookkeeping(table: Table, index: int, key: str, found: Layout) -> bool:
 
 def _drop_unplanned(table: Table, found: Layout, results: Collection[int]) -> None:
     columns = [Column.of(table, i, found.order) for i in found.factors]
+    if not columns:
+        return
     by_content: dict[str, list[str]] = {}
-    for column, what in list(unplanned(table, columns, results)) if columns else ():
+    for column, what in list(unplanned(table, columns, results)):
         by_content.setdefault(what, []).append(column.name or f"column {column.index + 1}")
         columns.remove(column)
     for what, names in by_content.items():
-        flags = "--factors, --covariate" if what == "measurements" else "--factors"
-        table.notes.append(f"not taken as factors, as they hold {what}: {', '.join(names)} (see {flags})")
-    if names := [column.name for column in doubtful(columns) if table.has_header]:
-        table.notes.append(
-            f"taken as factors, though their values are unevenly spread, as measured ones are: {', '.join(names)} "
-            "(see --factors, --covariate)"
-        )
+        advice = _SEE_COVARIATE if what == "measurements" else _SEE_FACTORS
+        table.notes.append(f"not taken as factors, as they hold {what}: {', '.join(names)}" + advice)
+    if table.has_header and (uneven := ", ".join(column.name for column in doubtful(columns))):
+        note = f"taken as factors, though their values are unevenly spread, as measured ones are: {uneven}"
+        table.notes.append(note + _SEE_COVARIATE)
     found.factors = [column.index for column in columns]
 
 
 def _drop_point_types(table: Table, found: Layout) -> None:
+    if not table.has_header:
+        return
     columns = [Column.of(table, i, range(len(table.places))) for i in found.factors[:_MOST_COMPARED]]
-    for column in columns if table.has_header else ():
+    for column in columns:
         if marks := centre_marks(column, columns):
             found.centre = marks
             found.factors.remove(column.index)
             found.bookkeeping.append(column.index)
-            table.notes.append(
-                f"{column.name} was not taken as a factor, as it marks the centre points (see --factors)"
-            )
+            table.notes.append(f"{column.name} was not taken as a factor, as it marks the centre points" + _SEE_FACTORS)
 
 
 def _nest_blocks(table: Table, found: Layout, keys: list[str]) -> None:
     """Incomplete blocks are often numbered afresh in each replicate. Block 1 of one is not block 1 of the next."""
     columns = [Column.of(table, i, range(len(table.places))) for i in found.factors[:_MOST_COMPARED]]
-    block, replicate = (next((c for c in columns if x.fullmatch(keys[c.index])), None) for x in (_BLOCK, _REPLICATE))
+    block = next((column for column in columns if _BLOCK.fullmatch(keys[column.index])), None)
+    replicate = next((column for column in columns if _REPLICATE.fullmatch(keys[column.index])), None)
     treatments = [column for column in columns if column not in (block, replicate)]
     if not (block and replicate and treatments) or block.joint_size(replicate) == block.size:
         return
     count = treatments[0].joint_size(*treatments)
-    if 2 * replicate.joint_size(*treatments) > (2 * replicate.size - 1) * count > 0 and (
-        len(block.cells) < count * block.joint_size(replicate) * _MOSTLY
-    ):
+    replicates_are_complete = 2 * replicate.joint_size(*treatments) > (2 * replicate.size - 1) * count > 0
+    blocks_are_incomplete = len(block.cells) < count * block.joint_size(replicate) * _MOSTLY
+    if replicates_are_complete and blocks_are_incomplete:
         pairs = zip(table.columns[replicate.index], table.columns[block.index], strict=True)
         table.columns[block.index] = [f"{outer}:{inner}" for outer, inner in pairs]
         found.factors.remove(replicate.index)
         table.notes.append(
             f"{block.name} was taken as numbered within each {replicate.name}, whose differences it then includes; "
-            "name both in --factors to cross them"
+            + Message("name both in {--factors} to cross them")
         )
 
 
@@ -185,9 +205,9 @@ def _drop_labels(table: Table, found: Layout, keys: list[str]) -> None:
         found.factors.remove(i)
         found.bookkeeping.append(i)
         table.notes.append(
-            f"{table.names[i] or f'column {i + 1}'} was not taken as a factor, as it {what} (see --factors)"
+            f"{table.names[i] or f'column {i + 1}'} was not taken as a factor, as it {what}" + _SEE_FACTORS
         )
-        is_plot = _PLOT.fullmatch(keys[i]) or any(x.fullmatch(keys[j]) for j in parts for x in (_BLOCK, _REPLICATE))
+        is_plot = _PLOT.fullmatch(keys[i]) or any(map(is_nuisance, names))
         if is_plot and len(parts) < len(found.factors) and sizes[i] < len(found.order):
             found.likely_plots.insert(0, i)
 

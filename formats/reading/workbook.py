@@ -8,6 +8,7 @@ from itertools import islice, zip_longest
 from typing import Any
 
 from ...analysis.errors import InputError
+from ...analysis.messages import Message
 from ..numbers import NO_VALUE
 from .arrays import Row
 from .grid import MOST_LINES, Cells, Reading, cell_text, check_size
@@ -62,7 +63,8 @@ def _rows(sheet: Any) -> Iterator[Row]:
         if line > MOST_LINES:
             raise InputError(f"it has rows past line {MOST_LINES:,}, which is the limit")
         if used := [index for index, value in enumerate(values) if value is not None]:
-            check_size(count := count + 1, used[-1])
+            count += 1
+            check_size(count, used[-1])
             yield line, [cell_text(value) for value in values[: used[-1] + 1]]
 
 
@@ -71,7 +73,9 @@ def _chosen(sheets: list[Any], how: Reading, notes: list[str]) -> Any:
     if how.sheet is not None:
         names = [title.casefold() for title in titles] + [str(number + 1) for number in range(len(titles))]
         if (name := str(how.sheet).casefold()) not in names:
-            raise InputError(f"--sheet: it has no sheet {how.sheet!r}; its sheets are {', '.join(titles)}")
+            raise InputError(
+                Message("{--sheet}: ") + f"it has no sheet {how.sheet!r}; its sheets are {', '.join(titles)}"
+            )
         return sheets[names.index(name) % len(sheets)]
     tops = [[row for _, row in islice(_rows(sheet), _HEADER_LINES)] for sheet in sheets]
 
@@ -80,11 +84,15 @@ def _chosen(sheets: list[Any], how: Reading, notes: list[str]) -> Any:
         wanted = {name.strip().casefold() for name in how.wanted}
         named = max((len(wanted & {cell.strip().casefold() for cell in row}) for row in tops[index]), default=0)
         is_table = sum(len(row) > 1 for row in tops[index]) > 1
-        return named * is_table, is_table, bool(tops[index])
+        return named if is_table else 0, is_table, bool(tops[index])
 
     best = max(range(len(sheets)), key=promise)
     if sum(map(bool, tops)) > 1:
-        notes.append(f"the workbook has several sheets; {titles[best]!r} was read, and --sheet picks another")
+        notes.append(
+            Message(
+                "the workbook has several sheets; {name!r} was read, and {--sheet} picks another", name=titles[best]
+            )
+        )
     return sheets[best]
 
 
@@ -93,7 +101,8 @@ def _as_shown(rows: dict[int, list[str]], xml: bytes, notes: list[str]) -> list[
     from openpyxl.utils import column_index_from_string
 
     def cell_at(line: int, letters: bytes) -> tuple[list[str], int]:
-        row, index = rows[line], column_index_from_string(letters.decode()) - 1
+        row = rows[line]
+        index = column_index_from_string(letters.decode()) - 1
         check_size(len(rows), index)
         row += [""] * (index + 1 - len(row))
         return row, index
@@ -103,7 +112,9 @@ def _as_shown(rows: dict[int, list[str]], xml: bytes, notes: list[str]) -> list[
         row, index = cell_at(int(number), letters)
         row[index] = NO_VALUE
     merged = [(letters, int(top), int(end)) for letters, top, end in _MERGED.findall(xml) if top != end]
-    for letters, top, end in (cell for cell in merged if cell[1] in rows):
+    for letters, top, end in merged:
+        if top not in rows:
+            continue
         first, index = cell_at(top, letters)
         for line in filter(rows.__contains__, range(top + 1, min(end, MOST_LINES) + 1)):
             cell_at(line, letters)[0][index] = first[index]

@@ -22,8 +22,11 @@ if TYPE_CHECKING:
 
 SUFFIXES = (".svg", ".png")
 _MOST_FACTORS = 120
+_MOST_UPRIGHT = 12  # factors; the names of more are set along the radius
 _LONGEST_NAME = 26
-_DPI, _MOST_PIXELS = 130, 30_000
+_DPI = 130
+_MOST_PIXELS = 30_000  # in height, which matplotlib limits
+_CLASS_GAP = 0.6  # of the step between two factors on the circle
 _DRAWING = threading.Lock()  # matplotlib's settings are global
 INK, ACCENT, SHADE = "#33414e", "#c8501e", "#cfe0ee"
 
@@ -43,7 +46,8 @@ def rendered(pictures: Sequence[Picture], suffix: str) -> bytes:
     import matplotlib
     from matplotlib.figure import Figure
 
-    heights, content = [picture.height for picture in pictures], io.BytesIO()
+    heights = [picture.height for picture in pictures]
+    content = io.BytesIO()
     style = {"text.parse_math": False, "svg.fonttype": "none", "svg.hashsalt": "mepsat", "axes.titlesize": 11}
     with _DRAWING, matplotlib.rc_context(style), warnings.catch_warnings():  # type: ignore[arg-type]
         warnings.filterwarnings("ignore", "Glyph|constrained_layout")
@@ -78,10 +82,22 @@ def draw_graph(analysis: CheckResult, path: str | Path, force: bool = False) -> 
 
 
 def graph_picture(analysis: CheckResult) -> Picture:
-    check_size(count := len(analysis.levels))
-    return Picture(
-        "Which pairs of factors are orthogonal", 3.9 + count / 7, 3.7 + count / 7, partial(_draw_graph, analysis)
-    )
+    count = len(analysis.levels)
+    check_size(count)
+    title = "Which pairs of factors are orthogonal"
+    return Picture(title, 3.9 + count / 7, 3.7 + count / 7, partial(_draw_graph, analysis))
+
+
+def _angles(classes: Sequence[Sequence[int]]) -> dict[int, float]:
+    """Where each factor stands on the circle, clockwise from the top."""
+    places = {}
+    place = 0.0
+    for members in classes:
+        for factor in members:
+            places[factor] = place
+            place += 1
+        place += _CLASS_GAP
+    return {factor: math.pi / 2 - 2 * math.pi * own / place for factor, own in places.items()}
 
 
 def _draw_graph(analysis: CheckResult, canvas: "SubFigure") -> None:
@@ -90,18 +106,13 @@ def _draw_graph(analysis: CheckResult, canvas: "SubFigure") -> None:
 
     count = len(analysis.levels)
     graph = orthogonality_graph(Plan(analysis.plan))
-    places = {
-        f: at + 0.6 * number
-        for number, c in enumerate(analysis.classes)
-        for at, f in enumerate(c, sum(map(len, analysis.classes[:number])))
-    }
-    angles = {
-        f: math.pi / 2 - 2 * math.pi * place / (count + 0.6 * len(analysis.classes)) for f, place in places.items()
-    }
+    angles = _angles(analysis.classes)
     points = {f: (math.cos(angle), math.sin(angle)) for f, angle in angles.items()}
     axes = canvas.add_subplot(aspect="equal", xlim=(-1.3, 1.3), ylim=(-1.3, 1.3))
     axes.set_axis_off()
-    for members in (members for members in analysis.classes if len(members) > 1):
+    for members in analysis.classes:
+        if len(members) == 1:
+            continue
         arc = np.linspace(angles[members[0]], angles[members[-1]], 60)
         axes.plot(
             np.cos(arc),
@@ -120,8 +131,12 @@ def _draw_graph(analysis: CheckResult, canvas: "SubFigure") -> None:
         axes.add_collection(LineCollection(lines, colors=colour, linestyles=style, linewidths=width, alpha=alpha))
     for f, (x, y) in points.items():
         axes.plot(x, y, "o", color=INK, markersize=7)
-        turn = math.degrees(angles[f]) + 180 * (x < 0) if count > 12 else 0
-        side_of = "center" if abs(x) < 0.2 and not turn else "left" if x >= 0 else "right"
+        side_of = "left" if x >= 0 else "right"
+        turn = 0.0
+        if count > _MOST_UPRIGHT:
+            turn = math.degrees(angles[f]) + (180 if x < 0 else 0)
+        elif abs(x) < 0.2:
+            side_of = "center"
         label = f"{short(analysis.names[f])} ({analysis.levels[f]})"
         axes.text(1.12 * x, 1.12 * y, label, ha=side_of, va="center", rotation=turn, rotation_mode="anchor")
     keys = [
@@ -129,4 +144,5 @@ def _draw_graph(analysis: CheckResult, canvas: "SubFigure") -> None:
         Line2D([], [], color=ACCENT, linestyle="dotted", linewidth=2, label="partially orthogonal"),
         Line2D([], [], color=SHADE, linewidth=10, label="class"),
     ]
-    axes.legend(handles=keys, loc="upper center", bbox_to_anchor=(0.5, -0.2 * (count > 12)), ncols=3, frameon=False)
+    below = -0.2 if count > _MOST_UPRIGHT else 0
+    axes.legend(handles=keys, loc="upper center", bbox_to_anchor=(0.5, below), ncols=3, frameon=False)

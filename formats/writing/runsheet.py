@@ -1,9 +1,6 @@
-"""The run sheet, as CSV, xlsx, JSON, Markdown or LaTeX."""
+"""The run sheet: its columns, and the order of its runs."""
 
-import csv
-import io
 import json
-from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from itertools import accumulate
@@ -13,37 +10,40 @@ import numpy as np
 
 from ...analysis.core.plan import balanced
 from ...analysis.errors import MAX_RUNS, InputError
+from ...analysis.messages import Message
 from ...analysis.report import CheckResult
 from ...analysis.requests.request import Request
-from ..escaping import to_latex, to_markdown, to_spreadsheet
 from ..model_column import Planned, is_model_cell, model_cells
-from ..numbers import NO_VALUE, PLAIN_NUMBER, as_number
+from ..numbers import NO_VALUE, as_number
 from ..reading.grid import cell_text, clean_cell, clean_name
+from ..reading.headers import simplified
 from ..reading.levels import code_column
-from ..reading.table import Table, simplified
-from .output import scratch_files
+from ..reading.table import Table
+from .tables import Sheet, as_csv, as_latex, as_markdown, as_xlsx
 
 SUFFIXES = (".csv", ".xlsx", ".json", ".md", ".tex")
 CARRIES_MODEL = SUFFIXES
-Sheet = list[list[str]]
-_WIDEST_COLUMN = 80  # characters, which leaves the other columns on the screen
 
 
 def centre_labels(request: Request, count: int) -> list[str]:
     """Each factor's level in a centre point. It refuses a request that can have none."""
+    option = Message("{--centre-points} ")
     if type(count) is not int or not 0 <= count <= MAX_RUNS:
-        raise InputError(f"--centre-points must be a whole number from 0 to {MAX_RUNS}, not {count!r}")
-    if count and request.has_plots:
-        raise InputError("--centre-points cannot be combined with --hard or --whole-plots")
+        raise InputError(option + f"must be a whole number from 0 to {MAX_RUNS}, not {count!r}")
+    if not count:
+        return []
+    if request.has_plots:
+        raise InputError(option + Message("cannot be combined with {--hard} or {--whole-plots}"))
     labels = []
-    for f, a in enumerate(request.levels if count else ()):
+    for f, a in enumerate(request.levels):
         own = [request.label(f, x) for x in range(a)]
         values = [x for x in map(as_number, own) if x is not None]
         if len(values) != 2 or a != 2:
-            raise InputError(
-                f"--centre-points needs factors of two numbers each, but {request.name(f)} has {', '.join(own)}"
-            )
-        labels.append(cell_text(float(f"{sum(values) / 2:.12g}")).replace(".", "," if "," in "".join(own) else "."))
+            raise InputError(option + f"needs factors of two numbers each, but {request.name(f)} has {', '.join(own)}")
+        middle = cell_text(float(f"{sum(values) / 2:.12g}"))
+        if "," in "".join(own):
+            middle = middle.replace(".", ",")
+        labels.append(middle)
     return labels
 
 
@@ -52,19 +52,25 @@ def _run_order(sizes: Sequence[int], kept: int, seed: int | None, moves_groups: 
     groups = [list(range(end - size, end)) for end, size in zip(accumulate(sizes), sizes, strict=True)]
     if seed is None:
         return groups
-    rng, held = np.random.default_rng(seed), sum(runs[0] < kept for runs in groups) if moves_groups else len(groups)
-    groups = [
-        [*(x for x in runs if x < kept), *rng.permutation([x for x in runs if x >= kept]).tolist()] for runs in groups
-    ]
+    rng = np.random.default_rng(seed)
+    for runs in groups:
+        first_new = sum(run < kept for run in runs)
+        runs[first_new:] = rng.permutation(runs[first_new:]).tolist()
+    if not moves_groups:
+        return groups
+    held = sum(runs[0] < kept for runs in groups)
     return groups[:held] + [groups[held + k] for k in rng.permutation(len(groups) - held)]
 
 
 def _with_centre_points(groups: list[list[int]], count: int, kept: int) -> None:
     """Share them among the blocks that have new runs, at even steps from the first new run to the last."""
-    standard, usable = sum(map(len, groups)), [runs for runs in groups if max(runs) >= kept] or groups[-1:]
+    standard = sum(map(len, groups))
+    usable = [runs for runs in groups if max(runs) >= kept] or groups[-1:]
     for runs, own in zip(usable, balanced(count, len(usable)), strict=True):
-        first, last = sum(x < kept for x in runs), len(runs) + own - 1
-        for place in np.linspace(first, last, own) if own > 1 else [(first + last) / 2] * own:
+        first = sum(run < kept for run in runs)
+        last = len(runs) + own - 1
+        places = [(first + last) / 2] if own == 1 else np.linspace(first, last, own).tolist()
+        for place in places:
             runs.insert(int(place + 0.5), standard)
             standard += 1
 
@@ -160,71 +166,13 @@ def _odd_factors(analysis: CheckResult, counters: list[str]) -> list[int]:
     return odd
 
 
-def _csv(sheet: Sheet) -> bytes:
-    text = io.StringIO()
-    # Some spreadsheets split at semicolons, so a cell with one could start a formula unless quoted.
-    quoting = csv.QUOTE_ALL if any(";" in cell for row in sheet for cell in row) else csv.QUOTE_MINIMAL
-    csv.writer(text, quoting=quoting).writerows([to_spreadsheet(cell) for cell in row] for row in sheet)  # type: ignore[arg-type]
-    return text.getvalue().encode("ascii" if text.getvalue().isascii() else "utf-8-sig")  # Excel needs the mark
-
-
-def _xlsx(sheet: Sheet) -> bytes:
-    import openpyxl
-    from openpyxl.styles import Font
-    from openpyxl.utils import get_column_letter
-
-    book = openpyxl.Workbook()
-    page = book.worksheets[0]
-    page.title, page.freeze_panes = "Run sheet", "A2"
-    for r, row in enumerate(sheet, 1):
-        for c, text in enumerate(row, 1):
-            if r > 1 and PLAIN_NUMBER.fullmatch(text) and len(text) < 15 and cell_text(float(text)) == text:
-                page.cell(r, c, float(text))
-            elif text:
-                cell = page.cell(r, c, text)
-                cell.data_type, cell.number_format = "s", "@"
-    for column in page.iter_cols():
-        column[0].font = Font(bold=True)
-        letter = get_column_letter(column[0].column or 1)
-        longest = max(len(str(cell.value or "")) for cell in column)
-        page.column_dimensions[letter].width = min(3 + longest, _WIDEST_COLUMN)
-    content = io.BytesIO()
-    with scratch_files("the workbook"):
-        book.save(content)
-    return content.getvalue()
-
-
-def _markdown(sheet: Sheet) -> bytes:
-    rows = [[to_markdown(cell) for cell in row] for row in sheet]
-    return "".join(f"| {' | '.join(row)} |\n" for row in (rows[0], ["---"] * len(rows[0]), *rows[1:])).encode()
-
-
-def _latex(sheet: Sheet, analysis: CheckResult) -> bytes:
-    """The paper's layout: a row for each factor, with rules between classes and between blocks."""
-    columns = [" & ".join(map(to_latex, column)) + r" \\" for column in zip(*sheet, strict=True)]
-    blocks = Counter(row[2] for row in sheet[1:]).values()
-    lines = [
-        r"\begin{tabular}{l" + "".join("|" + "c" * size for size in blocks) + "}",
-        r"\hline",
-        columns[0],
-        r"\hline",
-    ]
-    for members in analysis.classes:
-        lines += [*(columns[3 + f] for f in members), r"\hline"]
-    return "\n".join([*lines, r"\end{tabular}", ""]).encode()
-
-
 def sheet_bytes(
     sheet: Sheet, suffix: str, analysis: CheckResult, request: Request, summary: Mapping[str, Any]
 ) -> bytes:
     """`summary` is what a JSON file holds besides the sheet."""
-    if suffix != ".tex":
-        check_names(request)
-    writers = {
-        ".csv": lambda: _csv(sheet),
-        ".xlsx": lambda: _xlsx(sheet),
-        ".json": lambda: json.dumps({**summary, "sheet": sheet}).encode() + b"\n",
-        ".md": lambda: _markdown(sheet),
-        ".tex": lambda: _latex(sheet, analysis),
-    }
-    return writers[suffix]()
+    if suffix == ".tex":
+        return as_latex(sheet, analysis.classes)
+    check_names(request)
+    if suffix == ".json":
+        return json.dumps({**summary, "sheet": sheet}).encode() + b"\n"
+    return {".csv": as_csv, ".xlsx": as_xlsx, ".md": as_markdown}[suffix](sheet)

@@ -1,0 +1,179 @@
+"""What stands around a table's rows: titles, comments, footnotes, totals, other tables and empty columns."""
+
+import math
+from collections import Counter
+from itertools import zip_longest
+
+from ..numbers import as_number
+from .arrays import Row, note_left_out
+from .grid import REMARK, Cells
+from .headers import (
+    COUNTER,
+    MOST_HEADER_ROWS,
+    filled,
+    has_header,
+    has_number,
+    is_role_row,
+    is_word,
+    sheet_start,
+    simplified,
+)
+
+_TOTALS = ("total", "totals", "sum", "mean", "average")
+_LEAST_LENGTH = 0.75  # of the runs: columns that are filled in for fewer are a table of their own
+_ROUNDED = 1e-3  # how far a printed total may be from the sum of the printed values
+
+
+def body(cells: Cells) -> list[Row]:
+    """The rows of the table itself, of equal length, without comments, title, footnotes or empty columns."""
+    rows = _without_side_tables(cells.rows, cells.notes)
+    if cells.separator:
+        rows = _with_row_names(rows)
+    grid = [row for _, row in rows]
+    widths = Counter(map(filled, grid)).most_common()
+    usual = max(widths, key=lambda item: item[1] * min(item[0], 3))[0]  # lines of one or two cells count for less
+    comments = _comments(grid, usual)
+    is_text = [usual > 1 and (filled(row) == 1 or k in comments) for k, row in enumerate(grid)]
+    start = _start(grid, usual, is_text, is_spaced=cells.separator == " ")
+    end = _end(grid, start, usual, is_text)
+    note_left_out([line for line, _ in rows[:start] + rows[end:]], "a title, note or total", cells.notes)
+    inside = range(start + 1, end)
+    note_left_out([rows[k][0] for k in inside if k in comments], "a comment", cells.notes)
+    rows = [rows[start], *(rows[k] for k in inside if k not in comments)]
+    used = _used_columns(rows)
+    return [(line, _picked(row, used)) for line, row in rows]
+
+
+def _used_columns(rows: list[Row]) -> list[int]:
+    return sorted({i for _, row in rows for i, cell in enumerate(row) if cell})
+
+
+def _picked(row: list[str], columns: list[int]) -> list[str]:
+    return [row[i] if i < len(row) else "" for i in columns]
+
+
+def _comments(grid: list[list[str]], usual: int) -> set[int]:
+    """The rows that start with # and are shorter than a run. A level may start so too, and its run may lack a
+    response; such a row shows by the levels that other rows have in the same columns."""
+    short = [k for k, row in enumerate(grid) if row[0].startswith("#") and filled(row) < usual]
+    if not short:
+        return set()
+    counts = Counter((i, cell) for row in grid for i, cell in enumerate(row) if cell)
+
+    def is_run(row: list[str]) -> bool:
+        shared = sum(counts[i, cell] > 1 for i, cell in enumerate(row))
+        return not REMARK.match(row[0]) and filled(row) > 1 and 2 * shared >= filled(row)
+
+    return {k for k in short if not is_run(grid[k])}
+
+
+def _start(grid: list[list[str]], usual: int, is_text: list[bool], is_spaced: bool) -> int:
+    """The first row of the table: of its header, if it has one."""
+    enough = [usual - (not row[0]) for row in grid]  # the first column may lack a name
+    start = next(k for k, row in enumerate(grid) if filled(row) >= enough[k] and not is_text[k])
+    if is_spaced or grid[start][0].startswith("#"):  # the words of a title look like cells
+        start = next(k for k, row in enumerate(grid) if filled(row) in (usual, enough[k]) or _is_header(grid, k, usual))
+    if ours := [k for k in range(start + 1) if sheet_start(grid[k]) is not None]:
+        return ours[0]
+    if start and not is_spaced and _names_most(grid[start - 1], grid[start]):
+        start -= 1
+    while start and is_role_row(grid[start - 1]):
+        start -= 1
+    return start
+
+
+def _is_header(grid: list[list[str]], index: int, usual: int) -> bool:
+    """Whether a row names one column more than the runs fill, as in a run sheet without responses."""
+    return filled(grid[index]) == usual + 1 and index + 1 < len(grid) and has_number(grid[index + 1])
+
+
+def _names_most(row: list[str], below: list[str]) -> bool:
+    """Whether it is the header of the run below it, though it leaves some columns unnamed."""
+    words = sum(map(is_word, row))
+    return 1 < words == filled(row) > filled(below) / 2 and has_number(below)
+
+
+def _end(grid: list[list[str]], start: int, usual: int, is_text: list[bool]) -> int:
+    """Just past the last run."""
+    end = len(grid)
+    while end > start + 1 and is_text[end - 1] and is_word(next(filter(None, grid[end - 1]))):
+        end -= 1
+    if end > start + 1 and is_total(grid[end - 1], grid[start : end - 1], usual):
+        end -= 1
+    return end
+
+
+def is_total(row: list[str], above: list[list[str]], usual: int) -> bool:
+    """Whether a last row is called a total, and either has gaps or does sum a column."""
+    label = next(filter(None, row))
+    if simplified(label) not in _TOTALS or any(label in other for other in above):
+        return False
+    for cell, *column in zip_longest(row, *above, fillvalue=""):
+        given = as_number(cell)
+        values = [x for x in map(as_number, column) if x is not None]
+        if given is not None and len(values) > 1 and math.isclose(given, sum(values), rel_tol=_ROUNDED):
+            return True
+    return filled(row) < usual
+
+
+def _without_side_tables(rows: list[Row], notes: list[str]) -> list[Row]:
+    """Empty columns part a sheet into ranges. The longest is the table of runs. Another belongs to it only if it
+    starts in the same row and does not end far from it."""
+    ranges: list[list[int]] = []
+    for column in _used_columns(rows):
+        if not ranges or column > ranges[-1][-1] + 1:
+            ranges.append([])
+        ranges[-1].append(column)
+    if len(ranges) < 2:
+        return rows
+
+    def lines(columns: list[int]) -> list[int]:
+        """The rows that fill most of a range."""
+        return [k for k, (_, row) in enumerate(rows) if 2 * filled(row[columns[0] : columns[-1] + 1]) > len(columns)]
+
+    main = max(ranges, key=lambda columns: len(lines(columns)) * min(len(columns), 2))
+    extent = lines(main)
+    if not extent:
+        return rows
+    beside: set[int] = set()
+    for columns in ranges:
+        own = lines(columns) or [-1]
+        is_short = len(columns) > 1 and len(own) < _LEAST_LENGTH * len(extent)
+        is_spaced = len(columns) == 1 and len(own) > _LEAST_LENGTH * len(extent)  # one column, after a spacer
+        is_askew = own[0] != extent[0] or own[-1] > extent[-1]
+        if columns is not main and not is_spaced and (is_askew or is_short):
+            beside.update(columns)
+    if not beside:
+        return rows
+    first = next(cell for _, row in rows for i, cell in enumerate(row) if cell and i in beside)
+    notes.append(f"what stands apart from the runs, from {first[:40]!r} on, was taken for another table and left out")
+    kept = []
+    for line, row in rows:
+        rest = ["" if i in beside else cell for i, cell in enumerate(row)]
+        if any(rest):
+            kept.append((line, rest))
+    return kept
+
+
+def _with_row_names(rows: list[Row]) -> list[Row]:
+    """R's write.table names every column but the first, which tells the rows apart."""
+    width = len(rows[len(rows) // 2][1])
+    for at, (line, row) in enumerate(rows[:MOST_HEADER_ROWS]):
+        if not (len(row) == width - 1 > 1 and all(map(is_word, row))):
+            continue
+        later = [cells for _, cells in rows[at + 1 :] if len(cells) >= width]
+        if len(later) < 2 or len(rows[at + 1][1]) != width or not any(cells[-1] for cells in later):
+            continue
+        firsts = [cells[0] for cells in later]
+        is_counted = firsts == [str(i + 1) for i in range(len(later))]
+        if len(set(firsts)) < len(firsts) or (is_counted and _lacks_a_quote(row, later)):
+            continue
+        if not has_number(later[0]) and has_header(later):  # the row is a title
+            return rows
+        return [*rows[:at], (line, ["", *row]), *rows[at + 1 :]]
+    return rows
+
+
+def _lacks_a_quote(names: list[str], later: list[list[str]]) -> bool:
+    """Whether the first name belongs to the row numbers, so that the extra cell is a value that was split."""
+    return bool(COUNTER.fullmatch(simplified(names[0]))) and len({row[1] for row in later}) < len(later)
