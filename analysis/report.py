@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from itertools import combinations, count
+from itertools import combinations
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,7 +11,8 @@ import numpy as np
 from .core import aberration, contrasts, efficiency, exact
 from .core.contrasts import Contrast
 from .core.generators import generators
-from .core.model import MAIN_EFFECTS, Model, group_of
+from .core.groupings import group_of
+from .core.model import MAIN_EFFECTS, Model
 from .core.orthogonality import is_orthogonal_through
 from .core.plan import Classes, IntArray, Plan, parameter_count
 from .core.whole_plots import StratumDf, stratum_df
@@ -84,13 +85,23 @@ class CheckResult:
     @property
     def generators(self) -> list[str] | None:
         """Those of a regular plan, and of its blocks if they are regular too. A full factorial has none."""
-        blocked = Plan(np.column_stack([self.plan, group_of(self.block_sizes)])) if self.block_sizes else None
-        with_blocks = blocked and self.connected and generators(blocked, [*self.names, self._block_name])
-        return with_blocks or (generators(Plan(self.plan), self.names) if self.connected else None)
+        if not self.connected:
+            return None
+        if self.block_sizes:
+            blocked = Plan(np.column_stack([self.plan, group_of(self.block_sizes)]))
+            if found := generators(blocked, [*self.names, self._block_name]):
+                return found
+        return generators(Plan(self.plan), self.names)
 
     @property
     def _block_name(self) -> str:
-        return next(name for k in count() if (name := "Block" + "_" * k) not in self.names)
+        name = "Block"
+        while name in self.names:
+            name += "_"
+        return name
+
+    def _title(self, term: Sequence[int]) -> str:
+        return ":".join(self.names[f] for f in term)
 
     def c_matrices(self) -> dict[str, list[list[str]]]:
         """For each factor, the coefficients of its reduced normal equations in the main effects model, as fractions."""
@@ -108,19 +119,22 @@ class CheckResult:
 
     @property
     def term_names(self) -> list[str]:
-        return [":".join(self.names[f] for f in term) for term in self.model.terms(len(self.levels))]
+        return list(map(self._title, self.model.terms(len(self.levels))))
 
     def aliases(self) -> dict[str, list[dict[str, Any]]]:
         """For each factor, the two-factor interactions outside the model that bias it, strongest first. With
         blocks, the last entry has the interactions that they absorb."""
-        found: dict[str, list[dict[str, Any]]] = {name: [] for name in self.names if self.connected}
-        for alias in aberration.aliases(Plan(self.plan), self.model) if found else ():
-            name = ":".join(self.names[f] for f in alias.interaction)
-            found[self.names[alias.factor]].append({"interaction": name, "strength": alias.strength})
-        if found and self.block_sizes:
+        if not self.connected:
+            return {}
+        plan = Plan(self.plan)
+        found: dict[str, list[dict[str, Any]]] = {name: [] for name in self.names}
+        for alias in aberration.aliases(plan, self.model):
+            title = self._title(alias.interaction)
+            found[self.names[alias.factor]].append({"interaction": title, "strength": alias.strength})
+        if self.block_sizes:
             found[self._block_name] = [
-                {"interaction": ":".join(self.names[f] for f in term), "strength": strength}
-                for term, strength in aberration.absorbed(Plan(self.plan), self.block_sizes)
+                {"interaction": self._title(term), "strength": strength}
+                for term, strength in aberration.absorbed(plan, self.block_sizes)
             ]
         return found
 
@@ -137,10 +151,9 @@ class CheckResult:
         return format_structure(self.levels, self.classes)
 
     def to_dict(self) -> dict[str, Any]:
-        def pair(p: PairContrasts) -> str:
-            return f"{self.names[p.factor]}:{self.names[p.other]}"
-
-        listed, terms = self.contrasts or [], self.term_names
+        pairs = {self._title((p.factor, p.other)): p for p in self.contrasts or ()}
+        named = {title: {"pairwise": p.pairwise, "full_model": p.full_model} for title, p in pairs.items()}
+        terms = self.term_names
         return {
             "runs": self.runs,
             "levels": list(self.levels),
@@ -152,10 +165,8 @@ class CheckResult:
             "classes": [list(members) for members in self.classes],
             "structure": self.structure,
             "non_orthogonal_pairs": self.non_orthogonal_pairs,
-            "orthogonal_contrasts": {pair(p): len(p.pairwise) for p in listed if not p.orthogonal},
-            "contrasts": None
-            if self.contrasts is None
-            else {pair(p): {"pairwise": p.pairwise, "full_model": p.full_model} for p in listed},
+            "orthogonal_contrasts": {title: len(p.pairwise) for title, p in pairs.items() if not p.orthogonal},
+            "contrasts": None if self.contrasts is None else named,
             "through": [self.names[f] for f in self.through],
             "d_efficiency": self.d_efficiency,
             "a_efficiency": self.a_efficiency,
@@ -285,7 +296,8 @@ def _is_perfect_in_strata(assessment: Assessment, request: Request) -> bool:
 
 def confounded(assessment: Assessment) -> list[int]:
     """The factors with a contrast that cannot be estimated. A very large class is named whole."""
-    plan, model = assessment.plan, assessment.model
+    plan = assessment.plan
+    model = assessment.model
     if not model.is_plain:
         owners: list[tuple[int, ...]] = [()] * len(model.prior())
         for term, width in zip(model.terms(plan.factors), model.widths(plan.levels), strict=True):
@@ -305,15 +317,14 @@ def confounded(assessment: Assessment) -> list[int]:
 
 def pivots(assessment: Assessment) -> list[int]:
     """The factors through which all other pairs of their class, of three or more, are orthogonal."""
-    return [
-        c
-        for members in assessment.factor_classes
-        for c in members
-        if len(members) > 2
-        and all(
-            is_orthogonal_through(assessment.plan, a, b, c) for a, b in combinations([f for f in members if f != c], 2)
-        )
-    ]
+    found = []
+    for members in assessment.factor_classes:
+        for pivot in members:
+            others = [f for f in members if f != pivot]
+            pairs = combinations(others, 2)
+            if len(others) > 1 and all(is_orthogonal_through(assessment.plan, a, b, pivot) for a, b in pairs):
+                found.append(pivot)
+    return found
 
 
 def _pair_contrasts(assessment: Assessment) -> list[PairContrasts] | None:
@@ -324,22 +335,24 @@ def _pair_contrasts(assessment: Assessment) -> list[PairContrasts] | None:
     levels = np.array(plan.levels)
     if len(pairs) > _NAMED_PAIRS or (pairs and (levels[pairs].max(axis=1) ** 2).sum() > _NAMED_CELLS):
         return None
-    full: dict[tuple[int, int], list[Contrast]] = {}
-    for members in assessment.classes if assessment.model.is_plain else ():
-        size = parameter_count([plan.levels[f] for f in members])
-        if assessment.connected and len(members) > 1 and size <= _FULL_MODEL_PARAMETERS:
-            full |= contrasts.full_model_contrasts(plan, members)
-    return [
-        PairContrasts(
-            a,
-            b,
-            not assessment.non_orthogonal[a, b],
-            contrasts.orthogonal_contrasts(plan, a, b),
-            full.get((a, b)),
-        )
-        for pair in pairs
-        for a, b in (pair, pair[::-1])
-    ]
+    full = _full_model_contrasts(assessment)
+    found = []
+    for pair in pairs:
+        for a, b in (pair, pair[::-1]):
+            pairwise = contrasts.orthogonal_contrasts(plan, a, b)
+            found.append(PairContrasts(a, b, not assessment.non_orthogonal[a, b], pairwise, full.get((a, b))))
+    return found
+
+
+def _full_model_contrasts(assessment: Assessment) -> dict[tuple[int, int], list[Contrast]]:
+    found: dict[tuple[int, int], list[Contrast]] = {}
+    if not (assessment.model.is_plain and assessment.connected):
+        return found
+    for members in assessment.classes:
+        size = parameter_count([assessment.plan.levels[f] for f in members])
+        if len(members) > 1 and size <= _FULL_MODEL_PARAMETERS:
+            found |= contrasts.full_model_contrasts(assessment.plan, members)
+    return found
 
 
 def untestable(result: CheckResult) -> list[str]:

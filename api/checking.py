@@ -10,8 +10,8 @@ from ..analysis.core.plan import IntArray
 from ..analysis.messages import Message
 from ..analysis.proofs.verify import assess, unbalanced
 from ..analysis.report import CheckResult, describe
-from ..analysis.requests.notation import parse_notation
-from ..analysis.requests.options import RequestOptions, base_request
+from ..analysis.requests.notation import is_notation, parse_notation
+from ..analysis.requests.options import RequestLike, RequestOptions, base_request, gather_options
 from ..analysis.requests.request import Request
 from ..analysis.responses.power import Aim
 from ..formats.model_column import Planned
@@ -50,7 +50,8 @@ def check(
     """
     table = as_table(plan, Reading(transpose, header, encoding, array, sheet, tuple(factors or ())))
     roles = layout(table, factors)
-    given = RequestOptions(**options)  # type: ignore[typeddict-item]
+    expected, given = gather_options(expect, options)
+    given.pop("factors", None)  # the table names them
     rows = _without_centre_points(table, roles)
     groups = _groups(table, roles, rows)
     if groups is not None:
@@ -60,12 +61,12 @@ def check(
         _add_plots(table, found, np.sort(groups), given)
     elif groups is not None and not given.get("blocks"):
         given["blocks"] = _blocks(table, found, np.bincount(groups).tolist())
-    if isinstance(expect, Request):
-        request = expect
+    if isinstance(expected, Request):
+        request = expected
         if table.planned != Planned():
             table.notes.append(Message("{--expect} is a whole request, so the sheet's model was not used"))
     else:
-        request = _expected(table, found, expect, runs, given, picks_factors=bool(factors))
+        request = _expected(table, found, expected, runs, given, picks_factors=bool(factors))
     centre_points = len(roles.order) - len(rows)
     aim = Aim.of(effect, alpha)
     return describe(assess(found.plan), request, found.names, found.labels, aim, centre_points, table.notes)
@@ -119,11 +120,11 @@ def _add_plots(table: Table, found: Design, groups: IntArray, given: RequestOpti
 
 
 def _expected(
-    table: Table, found: Design, expect: str | None, runs: int | None, given: RequestOptions, picks_factors: bool
+    table: Table, found: Design, expect: RequestLike, runs: int | None, given: RequestOptions, picks_factors: bool
 ) -> Request:
     """The request that the plan is held to. Options add to the sheet's forbidden combinations, and overrule the rest
     of its model."""
-    if expect and not any(char.isalpha() and char not in "xX" for char in expect):
+    if isinstance(expect, str) and is_notation(expect):
         levels, classes = parse_notation(expect)
         if levels != found.plan.levels:
             return Request(levels, runs)  # it fails on its levels, and nothing else can be compared
@@ -134,7 +135,7 @@ def _expected(
     if not given.get("whole_plots"):
         table.notes += lost_plots_note(table)
         sheet = replace(sheet, hard=(), variance_ratio=base.variance_ratio)
-    has_interactions = bool(given.get("interactions") or given.get("interaction"))
+    has_interactions = bool(given.get("interactions"))
     base = replace(
         sheet,
         interactions=() if has_interactions or picks_factors else sheet.interactions,

@@ -1,7 +1,6 @@
 """`mepsat check`."""
 
 from collections.abc import Iterator
-from itertools import chain
 from typing import Any
 
 import click
@@ -12,6 +11,8 @@ from ..formats.wording.text import alias_lines, analysis_lines, matrix_lines
 from ..formats.writing.pictures import draw_graph
 from . import options
 from .codes import CHECK_FAILED
+
+_MOST_VIOLATIONS = 50  # that are printed; the JSON has them all
 
 
 @click.command("check")
@@ -43,19 +44,27 @@ def command(file: str, expect: str | None, runs: int | None, **values: Any) -> i
             draw_graph(result, values["graph"], values["force"])
 
     options.warn(result.notes)
-    extra = {"aliases": result.aliases()} if values["aliases"] else {}
-    matrices = {"c_matrices": result.c_matrices()} if values["c_matrices"] else {}
-    lines = chain(_lines(result, expect), *map(alias_lines, extra.values()), *map(matrix_lines, matrices.values()))
-    options.report(values["as_json"], lambda: result.to_dict() | extra | matrices, lambda: lines, draw)
+    extras: dict[str, Any] = {}
+    if values["aliases"]:
+        extras["aliases"] = result.aliases()
+    if values["c_matrices"]:
+        extras["c_matrices"] = result.c_matrices()
+    options.report(values["as_json"], lambda: result.to_dict() | extras, lambda: _lines(result, expect, extras), draw)
     return 0 if result.ok else CHECK_FAILED
 
 
-def _lines(result: CheckResult, expect: str | None) -> Iterator[str]:
-    yield from (f"{result.structure} in {result.runs} runs", "", *analysis_lines(result, details=True))
+def _lines(result: CheckResult, expect: str | None, extras: dict[str, Any]) -> Iterator[str]:
+    yield f"{result.structure} in {result.runs} runs"
+    yield ""
+    yield from analysis_lines(result, details=True)
     if result.violations:
         yield "\nThe plan fails the check:"
-        yield from (f"  {violation}" for violation in result.violations[:50])
-        if len(result.violations) > 50:
-            yield f"  and {len(result.violations) - 50} more"
+        yield from (f"  {violation}" for violation in result.violations[:_MOST_VIOLATIONS])
+        if len(result.violations) > _MOST_VIOLATIONS:
+            yield f"  and {len(result.violations) - _MOST_VIOLATIONS} more"
     elif expect:
         yield f"\nThe plan meets {expect}."
+    if "aliases" in extras:
+        yield from alias_lines(extras["aliases"])
+    if "c_matrices" in extras:
+        yield from matrix_lines(extras["c_matrices"])

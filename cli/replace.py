@@ -13,8 +13,9 @@ from ..analysis.errors import InputError
 from ..analysis.paper import paper_plans
 from ..analysis.proofs.verify import assess
 from ..analysis.report import describe
-from ..analysis.requests.options import factor_index, make_request
+from ..analysis.requests.options import make_request
 from ..analysis.requests.request import Request
+from ..analysis.requests.words import factor_index
 from ..api.checking import check
 from ..formats.wording.text import analysis_lines, plan_lines
 from ..formats.writing.output import check_target, write_file
@@ -77,13 +78,13 @@ def command(base: str, runs: int | None, blocks: int, **values: Any) -> int:
         arrays |= dict.fromkeys(chosen, Plan([[int(level)] for level in text.split(",")] * blocks))
     plan = operations.cut_and_paste(plan, arrays, blocks) if blocks > 1 else operations.replace_factors(plan, arrays)
     dropped = {factor_index(named, name, "--drop") for name in values["drop"]}
-    owners = [f for f in range(named.factors) for _ in range(arrays[f].factors if f in arrays else 1)]
-    new_names = [
-        named.name(f) + (str(owners[: i + 1].count(f)) if owners.count(f) > 1 else "") for i, f in enumerate(owners)
-    ]
-    plan = operations.drop_factors(plan, [i for i, f in enumerate(owners) if f in dropped])
-    kept = tuple(name for name, f in zip(new_names, owners, strict=True) if f not in dropped)
-    result = describe(assess(plan), Request(plan.levels).validated(), kept if len(set(kept)) == len(kept) else ())
+    columns = _columns(named, arrays)
+    plan = operations.drop_factors(plan, [i for i, (owner, _) in enumerate(columns) if owner in dropped])
+    names = tuple(name for owner, name in columns if owner not in dropped)
+    if len(set(names)) < len(names):
+        names = ()
+    request = Request(plan.levels).validated()
+    result = describe(assess(plan), request, names)
 
     def content() -> dict[str, Any]:
         return {"plan": plan.array.tolist(), **result.to_dict()}
@@ -91,7 +92,7 @@ def command(base: str, runs: int | None, blocks: int, **values: Any) -> int:
     def save() -> None:
         if values["out"] and result.ok:
             seed = values["seed"] if values["randomize"] else None
-            suffix, request = check_target(values["out"], SUFFIXES, values["force"]), Request(plan.levels)
+            suffix = check_target(values["out"], SUFFIXES, values["force"])
             write_file(values["out"], sheet_bytes(run_sheet(result, request, seed), suffix, result, request, content()))
         if values["graph"]:
             draw_graph(result, values["graph"], values["force"])
@@ -99,6 +100,17 @@ def command(base: str, runs: int | None, blocks: int, **values: Any) -> int:
     lines = [f"{result.structure} in {result.runs} runs", "", *plan_lines(result), "", *analysis_lines(result)]
     options.report(values["as_json"], content, lambda: lines, save)
     return 0 if result.ok else CHECK_FAILED
+
+
+def _columns(base: Request, arrays: dict[int, Plan]) -> list[tuple[int, str]]:
+    """For each factor of the new plan, the factor of the base that it comes from, and its name: A, or A1, A2, ..."""
+    columns = []
+    for f in range(base.factors):
+        if f in arrays and arrays[f].factors > 1:
+            columns += [(f, f"{base.name(f)}{k + 1}") for k in range(arrays[f].factors)]
+        else:
+            columns.append((f, base.name(f)))
+    return columns
 
 
 def _base_request(text: str, runs: int | None) -> Request:
@@ -111,10 +123,9 @@ def _assignment(named: Request, item: str, option: str) -> tuple[list[int], str]
     names, equals, text = item.partition("=")
     if not equals:
         raise InputError(f"{option} {item!r}: write the factor, '=' and what it becomes")
-    everyone = names == "all" and names not in named.names
-    return list(range(named.factors)) if everyone else [
-        factor_index(named, name, option) for name in names.split(",")
-    ], text
+    if names == "all" and names not in named.names:
+        return list(range(named.factors)), text
+    return [factor_index(named, name, option) for name in names.split(",")], text
 
 
 def _load(campaign: Campaign, text: str, request: Callable[[], Request], shares: int) -> tuple[Plan, tuple[str, ...]]:
@@ -123,10 +134,10 @@ def _load(campaign: Campaign, text: str, request: Callable[[], Request], shares:
         read = check(text)
         options.warn(read.notes)
         return Plan(read.plan), read.names
-    if family := re.fullmatch(r"(?i)As:([0-9]{1,4}),([0-9]{1,4})|A2p:([0-9]{1,4})", text):
-        return operations.family_2p(int(family[3])) if family[3] else operations.family_s(
-            int(family[1]), int(family[2])
-        ), ()
+    if family := re.fullmatch(r"(?i)As:([0-9]{1,4}),([0-9]{1,4})", text):
+        return operations.family_s(int(family[1]), int(family[2])), ()
+    if family := re.fullmatch(r"(?i)A2p:([0-9]{1,4})", text):
+        return operations.family_2p(int(family[1])), ()
     if text.startswith("paper:"):
         printed = {f"paper:{plan.name}": plan.printed for plan in paper_plans() if plan.printed}
         if text not in printed:

@@ -7,7 +7,6 @@ import json
 import re
 from collections import Counter
 from collections.abc import Iterable
-from fractions import Fraction
 from itertools import islice
 from typing import Any
 
@@ -16,7 +15,7 @@ from ...analysis.messages import Message
 from ..escaping import from_markdown, from_spreadsheet
 from .arrays import Row, is_oa, pick, read_oa
 from .grid import DETECT, MOST_LINES, REMARK, Cells, File, Reading, Upload, cell_text, check_size, clean_cell, in_file
-from .model_lists import KEYS, from_lists, with_codes
+from .model_lists import from_answer
 from .workbook import read_workbook
 
 # Reading is refused past these, which no table within the limits comes near.
@@ -186,23 +185,12 @@ def _markdown_rows(text: str) -> list[Row]:
     return rows
 
 
-def _take_model(answer: dict[str, Any], cells: Cells) -> None:
-    """From the keys of an answer of `find` or `check`."""
-    lists = {key: list(map(str, answer.get(key) or ())) for key in KEYS if key != "variance_ratio"}
-    if (ratio := answer.get("variance_ratio")) is not None:
-        lists["variance_ratio"] = [str(Fraction(ratio).limit_denominator())]
-    names = list(map(str, answer.get("names") or ()))
-    cells.planned = from_lists(lists, names, "the JSON")
-    if "sheet" not in answer:
-        cells.planned = with_codes(cells.planned, dict(zip(names, answer.get("labels") or (), strict=False)))
-
-
 def _json_rows(text: str, cells: Cells, array: int | None) -> list[list[str]]:
     try:
         content = json.loads(text)
         if isinstance(content, dict):
             named = [content["names"]] if "names" in content else []
-            _take_model(content, cells)
+            cells.planned = from_answer(content)
             if "plans" in content:
                 content = {"plan": content["plans"][pick(len(content["plans"]), array, cells.notes)]}
             content = content["sheet"] if "sheet" in content else named + content["plan"]

@@ -11,18 +11,21 @@ import numpy as np
 from ...analysis.core.plan import FloatArray, IntArray
 from ...analysis.errors import InputError, check_limits
 from ...analysis.messages import Message
-from ...analysis.requests.options import command_line, factor_index, parse_interactions, split_names
+from ...analysis.requests.naming import command_line
 from ...analysis.requests.request import Request
+from ...analysis.requests.words import factor_index, parse_interactions, split_names
 from ...analysis.responses.experiment import CURVATURE, Experiment
 from ...analysis.responses.results import AnovaResult
 from ...analysis.responses.scales import transformed
 from ..numbers import as_number
+from .dropping import dropped_terms
 from .grid import cell_text
+from .headers import simplified
 from .levels import Design, centred_factors, design
 from .model import carried, lost_plots_note, model_notes
 from .plots import groupings, held_factors, strays
 from .roles import Layout, is_nuisance, layout
-from .table import Table, simplified
+from .table import Table, abridged
 
 _MOST_PLACES = 20  # that a note lists
 _LARGEST_VALUE = 1e140  # its square must be finite
@@ -33,29 +36,40 @@ _RUN_ORDER = re.compile(r"run(order|no|number)?")  # a column's name, as `simpli
 def columns_named(table: Table, names: str | Iterable[str], option: str) -> list[int]:
     """A text that is no column's name may list several, with commas."""
     texts = [names] if isinstance(names, str) else list(names)
-    parts = (part for text in texts for part in ([text] if text in table.names else text.split(",")))
-    return [table.index(part, option) for part in parts]
+    columns = []
+    for text in texts:
+        parts = [text] if text in table.names else text.split(",")
+        columns += [table.index(part, option) for part in parts]
+    return columns
 
 
 def response_columns(table: Table, response: Any, has_replicates: bool) -> tuple[list[int], list[str] | None]:
     """The columns that hold responses, or else the values that were given in their place."""
-    values: Any = None if response is None or isinstance(response, str) else list(response)
-    if values is not None and not all(isinstance(x, str) and table.find(x) is not None for x in values[:1] or [0]):
-        if len(values) != len(table.places):
-            if all(isinstance(x, str) for x in values):
-                table.index(str(next(iter(values), "")), "--response")
-            raise InputError(f"there are {len(values)} responses for {len(table.places)} runs")
-        return [], [cell_text(value) for value in values]
-    if (
-        columns := columns_named(table, response if isinstance(response, str) else values or (), "--response")
-    ) or has_replicates:
-        return columns, None
+    names = []
+    if isinstance(response, str):
+        names = [response]
+    elif response is not None:
+        names = list(response)
+        if not (names and isinstance(names[0], str) and table.find(names[0]) is not None):
+            return [], _given_values(table, names)
+    if names or has_replicates:
+        return columns_named(table, names, "--response"), None
     if table.responses and table.find("Response") is None:
         return [i for i in table.responses if any(table.columns[i])], None
     # A run sheet's Response or, while that is empty, the results to its right.
     first = table.response_column or table.index("Response", "--response")
-    filled = [i for i in range(first + 1, len(table.columns)) if any(table.columns[i])]
-    return filled if table.is_sheet and filled and not any(table.columns[first]) else [first], None
+    later = [i for i in range(first + 1, len(table.columns)) if any(table.columns[i])]
+    if table.is_sheet and later and not any(table.columns[first]):
+        return later, None
+    return [first], None
+
+
+def _given_values(table: Table, values: list[Any]) -> list[str]:
+    if len(values) == len(table.places):
+        return [cell_text(value) for value in values]
+    if all(isinstance(value, str) for value in values):  # they were meant as names, and this says that they are none
+        table.index(str(next(iter(values), "")), "--response")
+    raise InputError(f"there are {len(values)} responses for {len(table.places)} runs", about="--response")
 
 
 def _request(names: Sequence[str], labels: Sequence[Sequence[str]]) -> Request:
@@ -86,17 +100,16 @@ class Source:
         whole_plot: str | Iterable[str],
     ) -> "Source":
         plots = columns_named(table, whole_plot, "--whole-plot")
-        if (
-            (own := table.plot_column) is not None
-            and own not in plots
-            and len(set(table.columns[own])) < len(table.places)
-        ):
+        own = table.plot_column
+        if own is not None and own not in plots and len(set(table.columns[own])) < len(table.places):
             plots.insert(0, own)
         results = [i for columns in given.values() for i in columns]
         if len({*results, *plots}) < len(results) + len(plots):
-            raise InputError("a column is named twice among --response, --replicates, --covariate and --whole-plot")
+            raise InputError(
+                Message("a column is named twice among {--response}, {--replicates}, {--covariate} and {--whole-plot}")
+            )
         if len(plots) > _MOST_GROUPINGS:
-            raise InputError(f"--whole-plot takes at most {_MOST_GROUPINGS} nested groupings")
+            raise InputError(Message("{--whole-plot} takes at most {most} nested groupings", most=_MOST_GROUPINGS))
         hidden = set(plots) - {table.find(name) for name in factors or ()}
         # The whole plots are no factor, and must not pass for a response either, which ends the factors.
         rest = replace(table, columns=[[""] * len(c) if i in hidden else c for i, c in enumerate(table.columns)])
@@ -161,26 +174,29 @@ class Source:
         table = self.table
         unknown = np.isnan(sum(self.covariates.values(), np.zeros(len(table.places))))
         cells = [(row, np.nan if unknown[row] else y[row]) for row in self.found.order for y in repeats]
-        rows, y = [row for row, x in cells if not math.isnan(x)], np.array([x for _, x in cells if not math.isnan(x)])
+        rows = [row for row, x in cells if not math.isnan(x)]
+        y = np.array([x for _, x in cells if not math.isnan(x)])
         if len(rows) < 2:
             raise InputError(f"the response {name} has {len(rows)} values; fill in the results first")
         check_limits(runs=len(rows))
-        if max(np.abs(values).max() for values in (y, *(z[rows] for z in self.covariates.values()))) > _LARGEST_VALUE:
+        covariates = [values[rows] for values in self.covariates.values()]
+        if np.abs([y, *covariates]).max() > _LARGEST_VALUE:
             raise InputError(f"the response {name} or a covariate has values too large to square; rescale it")
         missing = sorted({row for row, x in cells if math.isnan(x)})
-        places = ", ".join(self._places(missing[:_MOST_PLACES])) + ", ..." * (len(missing) > _MOST_PLACES)
-        note = (
-            f"The response{' or a covariate' * bool(unknown.any())} is missing in {len(cells) - len(rows)} "
-            f"of {len(cells)} runs ({places}); the rest were analysed."
-        )
-        return rows, y, [row + 1 for row in missing], [note] * bool(missing)
+        if not missing:
+            return rows, y, [], []
+        what = "The response or a covariate" if unknown.any() else "The response"
+        places = abridged(self._places(missing), _MOST_PLACES)
+        note = f"{what} is missing in {len(cells) - len(rows)} of {len(cells)} runs ({places}); the rest were analysed."
+        return rows, y, [row + 1 for row in missing], [note]
 
     def _places(self, rows: Iterable[int]) -> list[str]:
         return [self.table.places[row].removeprefix(f"{self.table.source}, ") for row in rows]
 
     def experiment(self, name: str, repeats: list[FloatArray]) -> tuple[Experiment, list[int], list[str], list[str]]:
         """With the runs that lack a response, and the notes that go before and after those of the analysis."""
-        table, roles = replace(self.table, notes=list(self.table.notes)), self.found
+        table = replace(self.table, notes=list(self.table.notes))
+        roles = self.found
         rows, y, missing, before = self._rows(name, repeats)
         found = design(table, roles.factors + ([] if roles.block is None else [roles.block]), rows)
         if centred := centred_factors(found, roles.centre and [roles.centre[row] for row in rows]):
@@ -196,16 +212,14 @@ class Source:
         request = self._model(table, _request(found.names, found.labels))
         terms = list(request.interactions)
         is_own_block = roles.block is not None and found.names[-1] == table.names[roles.block]
-        blocks = [
-            f
-            for f, own in enumerate(found.names)
-            if (is_own_block and f == request.factors - 1 if table.is_sheet else is_nuisance(own))
-        ]
+        if table.is_sheet:
+            blocks = [request.factors - 1] if is_own_block else []
+        else:
+            blocks = [f for f, own in enumerate(found.names) if is_nuisance(own)]
         plots = groupings(table, self.plots, rows, {found.names[f]: found.plan.array[:, f] for f in blocks})
         if "all" in self.interactions and (is_own_block or plots):  # a block is no factor
             terms = [term for term in terms if not set(term) & set(blocks)]
         self._check_hard(request, found, plots, rows)
-        numbers = ((f, [x for x in map(as_number, labels) if x is not None]) for f, labels in enumerate(found.labels))
         experiment = Experiment(
             found.plan,
             transformed(y, self.transform, name, [table.places[row] for row in rows]),
@@ -217,13 +231,13 @@ class Source:
             {key: values[rows] for key, values in self.covariates.items()},
             plots,
             blocks,
-            {f: own for f, own in numbers if len(set(own)) == len(found.labels[f]) and f not in blocks},
+            _numeric_levels(found, blocks),
             self._places(rows),
             rows,
             transform=self.transform,
             run_numbers=self._run_numbers(rows),
         )
-        return replace(experiment, dropped=self._dropped(request, experiment)), missing, before, table.notes
+        return replace(experiment, dropped=dropped_terms(self.drop, request, experiment)), missing, before, table.notes
 
     def _check_hard(self, request: Request, found: Design, plots: dict[str, IntArray], rows: list[int]) -> None:
         """Without a word on which factors are hard, they are those that nearly every whole plot holds."""
@@ -245,56 +259,44 @@ class Source:
                         message += Message("; if it is not hard, name those that are with {--hard}")
                     raise InputError(message)
 
-    def _dropped(self, request: Request, experiment: Experiment) -> list[str]:
-        titles, dropped = experiment.titles, []
-        for text in (
-            part for item in self.drop for part in ([item] if item in titles else split_names(request, item, ","))
-        ):
-            title = next((own for own in titles if own.casefold() == text.casefold()), text)
-            if title not in titles and (":" in text or "*" in text):
-                title = ":".join(
-                    sorted(
-                        split_names(request, text, ":" if ":" in text else "*"),
-                        key=lambda name: factor_index(request, name, "--drop"),
-                    )
-                )
-            if title not in titles:
-                raise InputError(f"--drop: the model has no term {text!r}; its terms are {', '.join(titles[:30])}")
-            dropped.append(title)
-        gone = [term for term in experiment.terms if experiment.title(term) in dropped]
-        for term, larger in ((term, larger) for term in gone for larger in experiment.terms if larger not in gone):
-            if set(term) < set(larger):
-                raise InputError(
-                    f"--drop: {experiment.title(term)} is part of {experiment.title(larger)}; drop that too"
-                )
-        if set(titles) <= set(dropped):
-            raise InputError("--drop would leave no term in the model")
-        return dropped
-
     def split_plot_notes(self, experiment: Experiment, result: AnovaResult) -> list[str]:
         """If the table looks like a split plot that is not analysed as one, the command that would."""
-        plan, names = experiment.plan, list(experiment.names)
-        lacking = [names.index(name) for name in result.confounded[:_MOST_PLACES]]
-        nested = [
-            g
-            for g in lacking
-            if any(plan.levels[f] < plan.levels[g] == np.count_nonzero(plan.incidence(f, g)) for f in lacking)
-        ]
-        columns = [self.table.names[i] for i in self.found.likely_plots] + [
-            names[g] for g in sorted(nested, key=plan.levels.__getitem__)
-        ]
+        columns = [self.table.names[i] for i in self.found.likely_plots] + _nested_factors(experiment, result)
         if not columns or self.plots:
             return []
-        flags = {
-            "--response": self.given["response"],
-            "--covariate": self.given["covariate"],
-            "--replicates": self.given["replicate"],
-        }
-        words = [word for flag, own in flags.items() for i in own for word in (flag, self.table.names[i])]
-        words += [word for text in self.interactions for word in ("--interaction", text)]
-        words += [word for name in columns for word in ("--whole-plot", name)]
+        words = ["anova", self.table.source]
+        for role, flag in (("response", "--response"), ("covariate", "--covariate"), ("replicate", "--replicates")):
+            for index in self.given[role]:
+                words += [flag, self.table.names[index]]
+        for text in self.interactions:
+            words += ["--interaction", text]
+        for name in columns:
+            words += ["--whole-plot", name]
         return [
             f"This looks like a split plot, with {columns[0]} as the whole plots. The analysis takes all runs as "
             "independent, so its tests of the factors that are held within those are too optimistic. For the right "
-            f"ones, run: {command_line(['anova', self.table.source, *words])}"
+            f"ones, run: {command_line(words)}"
         ]
+
+
+def _numeric_levels(found: Design, blocks: list[int]) -> dict[int, list[float]]:
+    """The levels of each factor whose levels are distinct numbers."""
+    values = {}
+    for f, labels in enumerate(found.labels):
+        numbers = [x for x in map(as_number, labels) if x is not None]
+        if len(set(numbers)) == len(labels) and f not in blocks:
+            values[f] = numbers
+    return values
+
+
+def _nested_factors(experiment: Experiment, result: AnovaResult) -> list[str]:
+    """The confounded factors that are nested in another, the coarsest first."""
+    plan = experiment.plan
+    names = list(experiment.names)
+    lacking = [names.index(name) for name in result.confounded[:_MOST_PLACES]]
+
+    def is_within(inner: int, outer: int) -> bool:
+        return bool(plan.levels[outer] < plan.levels[inner] == np.count_nonzero(plan.incidence(outer, inner)))
+
+    nested = [inner for inner in lacking if any(is_within(inner, outer) for outer in lacking)]
+    return [names[f] for f in sorted(nested, key=plan.levels.__getitem__)]

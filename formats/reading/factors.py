@@ -6,6 +6,7 @@ from itertools import zip_longest
 
 from ...analysis.errors import InputError
 from ...analysis.messages import Message
+from ...analysis.requests.options import parse_factors
 from ..numbers import NO_VALUE, NO_VALUE_ADVICE, SPREADSHEET_ERRORS, as_number
 from .arrays import note_left_out
 from .cells import read_cells
@@ -26,27 +27,13 @@ _ASSIGNMENT = re.compile(r"[^,;\t]+?[=:][^=]*[,;].*")  # Temp=150,175 or Flour: 
 
 def _add(factors: Factors, name: str, levels: list[str], where: str) -> None:
     if name in factors:
-        raise InputError(where + f": factor {name!r} is given twice")
+        raise InputError(f"{where}: factor {name!r} is given twice")
     factors[name] = levels
 
 
 def _split_levels(text: str) -> list[str]:
     """With semicolons between them, levels may hold commas."""
     return [level.strip() for level in text.split(";" if ";" in text else ",")]
-
-
-def parse_factors(items: Iterable[str]) -> Factors:
-    """Read items such as Temp=150,175,200. The name ends at the first '=' after its first character.
-
-    >>> parse_factors(["Dose=0,2;0,4", "=1+1=a,b"])
-    {'Dose': ['0,2', '0,4'], '=1+1': ['a', 'b']}
-    """
-    factors: Factors = {}
-    for item in items:
-        if (at := item.find("=", 1)) < 0:
-            raise InputError(Message("{--factor} {item!r}: write it as NAME=LEVEL,LEVEL,...", item=item))
-        _add(factors, item[:at].strip(), _split_levels(item[at + 1 :]), Message("{--factor}"))
-    return factors
 
 
 def _trimmed(cells: Iterable[str]) -> list[str]:

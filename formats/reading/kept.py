@@ -5,14 +5,16 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import groupby
-from typing import Unpack
+from typing import Any
 
+from ...analysis.core.model import hierarchy
 from ...analysis.core.plan import FREE, balanced
 from ...analysis.errors import InputError
 from ...analysis.messages import Message
 from ...analysis.requests.notation import default_name
-from ...analysis.requests.options import RequestLike, RequestOptions, base_request, make_request
-from ...analysis.requests.request import Origin, Request
+from ...analysis.requests.options import RequestLike, base_request, make_request
+from ...analysis.requests.request import Request
+from ...analysis.requests.table import Origin
 from ..numbers import as_number
 from .grid import DETECT, Reading, clean_cell, clean_name
 from .headers import simplified
@@ -22,9 +24,7 @@ from .roles import Layout, layout
 from .table import GROUP_COLUMN, Table, as_table
 
 
-def request_with_kept(
-    spec: RequestLike, runs: int | None = None, how: Reading = DETECT, **options: Unpack[RequestOptions]
-) -> Request:
+def request_with_kept(spec: RequestLike, runs: int | None = None, how: Reading = DETECT, **options: Any) -> Request:
     """`make_request`, after reading `keep`. Factors that have no names take the table's, and its levels. The options
     add to the model that a run sheet carries."""
     data = options.pop("keep", None)
@@ -39,9 +39,9 @@ def request_with_kept(
     sheet = carried(table, base, columns, is_strict=not (options.get("forbid") or base.forbid))
     base = replace(
         base,
-        interactions=(*base.interactions, *sheet.interactions),
-        forbid=(*base.forbid, *sheet.forbid),
-        hard=(*base.hard, *sheet.hard),
+        interactions=hierarchy([*base.interactions, *sheet.interactions]),
+        forbid=tuple(sorted({*base.forbid, *sheet.forbid})),
+        hard=tuple(sorted({*base.hard, *sheet.hard})),
     )
     table.notes += lost_plots_note(table)
     if table.plot_column is not None and options.get("whole_plots") is None:
@@ -84,7 +84,8 @@ def _matched(asked: Request | None, wanted: list[str], table: Table) -> tuple[Re
     if asked and asked.names and not known:
         base, columns = _by_position(asked, table, roles)
     elif asked and is_by_name:
-        base, columns = asked, _by_name(wanted, table)
+        base = asked
+        columns = _by_name(wanted, table)
     else:
         base, columns = _adopting(asked, table, roles)
     if not base.labels:

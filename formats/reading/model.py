@@ -7,7 +7,8 @@ from typing import Any
 from ...analysis.core.model import hierarchy
 from ...analysis.errors import InputError
 from ...analysis.messages import Message, mention
-from ...analysis.requests.request import Combination, Request
+from ...analysis.requests.request import Request
+from ...analysis.requests.table import Combination
 from ..model_column import Settings
 from .grid import clean_cell, clean_name
 from .levels import spelling
@@ -66,7 +67,8 @@ class _Match:
         what = "forbidden combination " + ",".join(f"{name}={level}" for name, level in settings.items())
         found = []
         for name, level in settings.items():
-            factor, column = self._factor(name), self.table.find(name)
+            factor = self._factor(name)
+            column = self.table.find(name)
             if factor is None and column is None:
                 return self._doubt(what, f"no column is called {name}")
             if factor is None:
@@ -140,7 +142,7 @@ def model_notes(table: Table, sheet: Request, used: Request, overruling: Mapping
         if planned and (added := [item for item in own if item not in planned]):
             notes.append(mention(flag) + f" adds the {_listed(kind, map(name_of, added))}, which the sheet lacks")
     ratio = table.planned.variance_ratio
-    if ratio is not None and (used.whole_plots or used.whole_plot_sizes or used.hard) and sheet.variance_ratio == ratio:
+    if ratio is not None and used.has_plots:
         if used.variance_ratio == ratio:
             taken.append(f"variance ratio {ratio}")
         else:

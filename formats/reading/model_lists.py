@@ -4,8 +4,11 @@ import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from fractions import Fraction
+from typing import Any
 
 from ...analysis.errors import InputError
+from ...analysis.requests.request import Request
+from ...analysis.requests.words import parse_settings
 from ..model_column import Planned, Settings
 
 KEYS = ("interactions", "forbid", "hard", "variance_ratio")  # in the order of the worksheet's columns
@@ -32,14 +35,19 @@ def _settings(text: str, name: str) -> Settings:
     return dict(zip(pieces[1::2], pieces[2::2], strict=True))
 
 
-def with_codes(planned: Planned, labels: Mapping[str, Sequence[str]]) -> Planned:
-    """For a plan that counts its levels from 0, while its model calls them by their labels."""
-
-    forbid = []
-    for settings in planned.forbid:
-        coded = dict(settings)
-        for name, level in settings.items():
-            if level in labels.get(name, ()):
-                coded[name] = str(labels[name].index(level))
-        forbid.append(coded)
-    return replace(planned, forbid=tuple(forbid))
+def from_answer(answer: Mapping[str, Any]) -> Planned:
+    """The model of an answer of `find` or `check`. Its plan counts the levels from 0, and so must the model, unless
+    the answer has a sheet."""
+    names = tuple(map(str, answer.get("names") or ()))
+    lists = {key: list(map(str, answer.get(key) or ())) for key in ("interactions", "hard", "forbid")}
+    if (ratio := answer.get("variance_ratio")) is not None:
+        lists["variance_ratio"] = [str(Fraction(ratio).limit_denominator())]
+    planned = from_lists(lists, names, "the JSON")
+    if not (names and answer.get("labels")):
+        return planned
+    labels = tuple(tuple(map(str, own)) for own in answer["labels"])
+    request = Request(tuple(map(len, labels)), names=names, labels=labels)
+    forbid = tuple(parse_settings(request, text) for text in lists["forbid"])
+    if "sheet" not in answer:
+        request = replace(request, labels=())
+    return replace(planned, forbid=Planned.of(replace(request, forbid=forbid)).forbid)

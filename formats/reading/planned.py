@@ -85,7 +85,8 @@ def unplanned(table: Table, columns: list[Column], results: Collection[int]) -> 
     for column in columns:
         # Sheets mostly have their factors first, and then whatever was recorded.
         is_late = column.index > first_result and len(before) > 1
-        others = [other for other in (before if is_late else columns) if other is not column and other.is_even]
+        compared = before if is_late else columns
+        others = [other for other in compared if other is not column and other.is_even]
         if column.index in table.responses or (is_crowded and _has_too_many_values(column, runs)):
             yield column, "measurements"
         elif table.has_header and column.size > 1 and (what := _holds(column, others[:_MOST_COMPARED], kept, is_late)):

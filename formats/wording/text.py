@@ -7,10 +7,15 @@ from typing import Any
 import numpy as np
 
 from ...analysis.core.contrasts import Contrast
-from ...analysis.core.model import group_of
+from ...analysis.core.groupings import group_of
+from ...analysis.core.plan import IntArray
+from ...analysis.messages import Message
 from ...analysis.report import CheckResult
 
-_MOST_PAIRS = 12
+Rows = list[tuple[str, str]]  # headings with their texts; a row without a heading continues the one above
+
+_MOST_LISTED = 12  # pairs or generators in a summary
+_ALL_IN_JSON = Message("; {--json} lists them all")
 
 
 def _width(text: str) -> int:
@@ -19,7 +24,8 @@ def _width(text: str) -> int:
 
 def aligned(rows: Iterable[Sequence[object]], left: Iterable[int] = (0,)) -> list[str]:
     """Lines in which the columns are right-aligned, except those in `left`."""
-    cells, flush = [[str(cell) for cell in row] for row in rows], set(left)
+    cells = [list(map(str, row)) for row in rows]
+    flush = set(left)
     widths = [max(map(_width, column)) for column in zip(*cells, strict=True)]
 
     def padded(index: int, text: str) -> str:
@@ -34,79 +40,113 @@ def number(value: float | None, spec: str = ".4f") -> str:
 
 
 def plan_lines(analysis: CheckResult) -> list[str]:
-    runs = np.arange(analysis.runs)
-    groups = {"Block": analysis.block_sizes, "WholePlot": analysis.whole_plot_sizes}
-    counters = [("Run", runs), *((name, group_of(sizes)) for name, sizes in groups.items() if sizes)]
-    titled = [(name, [str(x + 1) for x in range(codes[-1] + 1)], codes) for name, codes in counters]
+    counters = {"Run": (1,) * analysis.runs, "Block": analysis.block_sizes, "WholePlot": analysis.whole_plot_sizes}
     columns = []
-    for name, labels, codes in (*titled, *zip(analysis.names, analysis.labels, analysis.plan.T, strict=True)):
-        padded = aligned(([text] for text in (name, *labels)), left=())
-        columns.append([padded[0], *np.array(padded[1:], dtype=object)[codes]])
+    for name, sizes in counters.items():
+        if sizes:
+            columns.append(_column(name, [str(k + 1) for k in range(len(sizes))], group_of(sizes)))
+    for name, labels, levels in zip(analysis.names, analysis.labels, analysis.plan.T, strict=True):
+        columns.append(_column(name, labels, levels))
     return ["  ".join(row) for row in zip(*columns, strict=True)]
+
+
+def _column(name: str, labels: Sequence[str], levels: IntArray) -> list[str]:
+    """Each label is padded once, however many runs have it."""
+    title, *padded = aligned(([text] for text in (name, *labels)), left=())
+    return [title, *np.array(padded, dtype=object)[levels]]
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"1 {noun}" if count == 1 else f"{count or 'no'} {noun}s"
+
+
+def _under(heading: str, texts: Sequence[str]) -> Rows:
+    return [("" if index else heading, text) for index, text in enumerate(texts)]
 
 
 def _contrasts(basis: list[Contrast]) -> str:
     return ", ".join("(" + ",".join(map(str, contrast)) + ")" for contrast in basis) or "none"
 
 
+# By resolution. The first word stands apart, as it loses its capital within a sentence.
 _MEANINGS = {
-    1: "Some levels occur more often than others.",
-    2: "Some main effects are partly aliased with each other.",
-    3: "Two-factor interactions can bias main effects; --aliases says which.",
-    4: "No two-factor interaction biases a main effect, but some are aliased with each other.",
-    5: "Main effects and two-factor interactions are all clear of each other.",
+    1: ("Some", "levels occur more often than others"),
+    2: ("Some", "main effects are partly aliased with each other"),
+    3: ("Two-factor", Message("interactions can bias main effects; {--aliases} says which")),
+    4: ("No", "two-factor interaction biases a main effect, but some are aliased with each other"),
 }
 
 
-def _aliasing(analysis: CheckResult) -> list[tuple[str, str]]:
-    pattern, resolution, repeats = analysis.word_lengths, analysis.resolution, analysis.repeated_runs
+def _aliasing(analysis: CheckResult) -> Rows:
+    pattern = analysis.word_lengths
     if not pattern:
         return []
-    shown = pattern[: min(len(analysis.levels), max(5, resolution or 0))]
+    factors = len(analysis.levels)
+    shown = pattern[: min(factors, max(5, analysis.resolution or 0))]
     lengths = ", ".join(f"A{j} {count:.4g}" for j, count in enumerate(shown, 1))
-    if resolution is None:
-        grade, meaning = "no words", "No effect is aliased with any other."
-        if len(pattern) < len(analysis.levels):
-            grade, meaning = f"resolution above {len(pattern)}", _MEANINGS[5]
+    if analysis.resolution is not None:
+        grade = f"resolution {analysis.resolution}"
+    elif len(pattern) < factors:
+        grade = f"resolution above {len(pattern)}"
     else:
-        grade, meaning = f"resolution {resolution}", _MEANINGS[min(resolution, 5)]
-        if resolution < 3 and pattern[2]:
-            meaning = f"{meaning[:-1]}, and interactions can bias main effects (see --aliases)."
-    blocks = _absorbed(analysis.block_word_lengths[: len(analysis.levels)])
-    if any(analysis.block_word_lengths):
-        meaning = meaning.replace("No effect is aliased with any other.", "Only the blocks are aliased with effects.")
+        grade = "no words"
+    summary = f"{lengths}; {grade}; {_counted(analysis.repeated_runs, 'repeated run')}"
+    rows = _under("Aliasing", [summary, _meaning(analysis)]) + _absorbed(analysis.block_word_lengths[:factors])
+    if generators := analysis.generators:
+        listed = ", ".join(generators[:_MOST_LISTED])
+        if len(generators) > _MOST_LISTED:
+            listed += ", ..." + _ALL_IN_JSON
+        rows.append(("Generators", listed))
+    return rows
+
+
+def _meaning(analysis: CheckResult) -> str:
+    """What the word lengths mean for the effects."""
+    resolution = analysis.resolution
+    estimated = "The interactions in the model are estimated, and bias nothing."
+    if resolution is None or resolution >= 5:
+        if analysis.model.interactions:
+            return estimated
+        if resolution is not None or len(analysis.word_lengths) < len(analysis.levels):
+            return "Main effects and two-factor interactions are all clear of each other."
+        if any(analysis.block_word_lengths):
+            return "Only the blocks are aliased with effects."
+        return "No effect is aliased with any other."
+    first_word, rest = _MEANINGS[resolution]
+    if resolution < 3 and analysis.word_lengths[2]:
+        rest += Message(", and interactions can bias main effects (see {--aliases})")
     if analysis.model.interactions:
-        meaning = (
-            "The interactions in the model are estimated, and bias nothing."
-            + f" Without them: {meaning[0].lower()}{meaning[1:]}" * (resolution is not None and resolution < 5)
-        )
-    rows = [("Aliasing", f"{lengths}; {grade}; {repeats or 'no'} repeated run{'s' * (repeats != 1)}"), ("", meaning)]
-    found = analysis.generators or []
-    shown_generators = ", ".join(found[:_MOST_PAIRS]) + ", ...; --json lists them all" * (len(found) > _MOST_PAIRS)
-    return rows + blocks + [("Generators", shown_generators)] * bool(found)
+        return f"{estimated} Without them: {first_word.lower()} " + rest + "."
+    return f"{first_word} " + rest + "."
 
 
-def _absorbed(pattern: Sequence[float]) -> list[tuple[str, str]]:
+def _absorbed(pattern: Sequence[float]) -> Rows:
     if not pattern:
         return []
     order = next((j for j, count in enumerate(pattern, 1) if count), 0)
     lengths = ", ".join(f"B{j} {count:.4g}" for j, count in enumerate(pattern[: max(4, order)], 1))
-    what = "part of some main effects" if order == 1 else f"some {order}-factor interaction; --aliases says which"
-    return [("Blocks", f"{lengths}; they absorb {what if order else 'no effect'}")]
+    what: str = Message("some {order}-factor interaction; {--aliases} says which", order=order)
+    if order == 0:
+        what = "no effect"
+    elif order == 1:
+        what = "part of some main effects"
+    return [("Blocks", f"{lengths}; they absorb " + what)]
 
 
-def _strata(analysis: CheckResult) -> list[tuple[str, str]]:
-    sizes, df = analysis.whole_plot_sizes, analysis.stratum_df
+def _strata(analysis: CheckResult) -> Rows:
+    sizes = analysis.whole_plot_sizes
+    df = analysis.stratum_df
     if not (sizes and df):
         return []
     hard = ", ".join(analysis.names[f] for f in analysis.hard)
     runs = " or ".join(map(str, sorted(set(sizes))))
-    rows = [
+    texts = [
         f"{len(sizes)} of {runs} runs, with {hard or 'no factor'} held; variance ratio {analysis.variance_ratio:g}",
         f"error df: {df.whole_plot} between whole plots, {df.sub_plot} within them",
-        *["orthogonal in both strata, and so the best plan at every variance ratio"] * analysis.best_at_every_ratio,
     ]
-    return [("" if index else "Whole plots", row) for index, row in enumerate(rows)]
+    if analysis.best_at_every_ratio:
+        texts.append("orthogonal in both strata, and so the best plan at every variance ratio")
+    return _under("Whole plots", texts)
 
 
 def alias_lines(aliases: Mapping[str, list[dict[str, Any]]]) -> list[str]:
@@ -121,7 +161,7 @@ def matrix_lines(matrices: Mapping[str, list[list[str]]]) -> list[str]:
     return [line for name, rows in matrices.items() for line in ("", f"C-matrix of {name}", *aligned(rows, left=()))]
 
 
-def _power(analysis: CheckResult) -> list[tuple[str, str]]:
+def _power(analysis: CheckResult) -> Rows:
     if not (analysis.aim and analysis.power):
         return []
     figures = ", ".join(f"{name} {number(value, '.2f')}" for name, value in analysis.power.items())
@@ -134,56 +174,54 @@ def _power(analysis: CheckResult) -> list[tuple[str, str]]:
     return [("Power", figures), ("", meaning)]
 
 
-def analysis_rows(analysis: CheckResult, details: bool = False) -> list[tuple[str, str]]:
-    """Headings with their texts. `details` leaves out no pair."""
-    names, model = analysis.term_names, analysis.model
-    classes = " ".join("{" + ", ".join(names[t] for t in members) + "}" for members in analysis.term_classes)
-    adjusted = ", after adjusting for blocks" * bool(model.blocks) + ", given the whole plots" * bool(model.plots)
-    pairs = analysis.non_orthogonal_pairs
-    rows = [
-        (
-            "Classes",
-            f"{classes}; {pairs} non-orthogonal pair{'s' * (pairs != 1)}{adjusted}"
-            if pairs
-            else f"every pair of {'terms' if model.interactions else 'factors'} is orthogonal{adjusted}",
-        )
-    ]
-    partial = [p for p in analysis.contrasts or () if not p.orthogonal and (p.pairwise or p.full_model)]
-    for index, p in enumerate(partial if details else partial[:_MOST_PAIRS]):
-        differs = p.full_model is not None and p.full_model != p.pairwise
-        full = f"; under the full model {_contrasts(p.full_model or [])}" if differs else ""
-        rows.append(
-            (
-                "" if index else "Contrasts",
-                f"of {names[p.factor]} orthogonal to {names[p.other]}: {_contrasts(p.pairwise)}{full}",
-            )
-        )
-    if len(partial) > _MOST_PAIRS and not details:
-        rows.append(("", f"and {len(partial) - _MOST_PAIRS} more pairs; --json lists them all"))
-    if analysis.contrasts is None and not (model.blocks or model.plots):
-        rows.append(("Contrasts", "not named, as the classes are too large"))
-    rows += [
-        ("Through", f"the other pairs in the class of {names[c]} are orthogonal through it") for c in analysis.through
-    ]
-    if analysis.connected:
-        rows.append(
-            (
-                "Efficiency",
-                f"D {analysis.d_efficiency:.4f}, A {analysis.a_efficiency:.4f}",
-            )
-        )
-        rows += _aliasing(analysis)
-        rows.append(
-            (
-                "Error df",
-                f"{analysis.error_df}"
-                + " (saturated: effects can be estimated, but have no F test)" * (not analysis.error_df),
-            )
-        )
-        rows += _strata(analysis)
+def _classes(analysis: CheckResult) -> str:
+    model = analysis.model
+    names = analysis.term_names
+    if analysis.non_orthogonal_pairs:
+        classes = ["{" + ", ".join(names[t] for t in members) + "}" for members in analysis.term_classes]
+        text = f"{' '.join(classes)}; {_counted(analysis.non_orthogonal_pairs, 'non-orthogonal pair')}"
     else:
+        text = f"every pair of {'terms' if model.interactions else 'factors'} is orthogonal"
+    if model.blocks:
+        text += ", after adjusting for blocks"
+    if model.plots:
+        text += ", given the whole plots"
+    return text
+
+
+def _partial_pairs(analysis: CheckResult, details: bool) -> list[str]:
+    if analysis.contrasts is None:
+        has_groups = analysis.model.blocks or analysis.model.plots
+        return [] if has_groups else ["not named, as the classes are too large"]
+    pairs = [pair for pair in analysis.contrasts if not pair.orthogonal and (pair.pairwise or pair.full_model)]
+    shown = pairs if details else pairs[:_MOST_LISTED]
+    texts = []
+    for pair in shown:
+        text = f"of {analysis.names[pair.factor]} orthogonal to {analysis.names[pair.other]}: "
+        text += _contrasts(pair.pairwise)
+        if pair.full_model is not None and pair.full_model != pair.pairwise:
+            text += f"; under the full model {_contrasts(pair.full_model)}"
+        texts.append(text)
+    if len(shown) < len(pairs):
+        texts.append(f"and {len(pairs) - len(shown)} more pairs" + _ALL_IN_JSON)
+    return texts
+
+
+def analysis_rows(analysis: CheckResult, details: bool = False) -> Rows:
+    """`details` leaves out no pair."""
+    names = analysis.names
+    rows = [("Classes", _classes(analysis)), *_under("Contrasts", _partial_pairs(analysis, details))]
+    for pivot in analysis.through:
+        rows.append(("Through", f"the other pairs in the class of {names[pivot]} are orthogonal through it"))
+    if not analysis.connected:
         rows.append(("Connected", f"no; confounded: {', '.join(names[f] for f in analysis.confounded)}"))
-    return rows + _power(analysis)
+        return rows + _power(analysis)
+    rows.append(("Efficiency", f"D {analysis.d_efficiency:.4f}, A {analysis.a_efficiency:.4f}"))
+    rows += _aliasing(analysis)
+    error_df = str(analysis.error_df)
+    if not analysis.error_df:
+        error_df += " (saturated: effects can be estimated, but have no F test)"
+    return [*rows, ("Error df", error_df), *_strata(analysis), *_power(analysis)]
 
 
 def headed(rows: Iterable[tuple[str, str]]) -> list[str]:
@@ -196,14 +234,9 @@ def analysis_lines(analysis: CheckResult, details: bool = False) -> list[str]:
     if details:
         table: list[Sequence[object]] = [("Factor", "Levels", "Replication", "D", "A")]
         for f, name in enumerate(analysis.names):
-            efficiencies = number(analysis.factor_d_efficiency[f]), number(analysis.factor_a_efficiency[f])
-            table.append(
-                (
-                    name,
-                    ", ".join(analysis.labels[f]),
-                    ",".join(map(str, analysis.replication[f])),
-                    *efficiencies,
-                )
-            )
+            labels = ", ".join(analysis.labels[f])
+            replication = ",".join(map(str, analysis.replication[f]))
+            efficiencies = map(number, (analysis.factor_d_efficiency[f], analysis.factor_a_efficiency[f]))
+            table.append((name, labels, replication, *efficiencies))
         lines += ["", *aligned(table, left=(0, 1, 2))]
     return lines

@@ -28,7 +28,9 @@ _DPI = 130
 _MOST_PIXELS = 30_000  # in height, which matplotlib limits
 _CLASS_GAP = 0.6  # of the step between two factors on the circle
 _DRAWING = threading.Lock()  # matplotlib's settings are global
-INK, ACCENT, SHADE = "#33414e", "#c8501e", "#cfe0ee"
+INK = "#33414e"
+ACCENT = "#c8501e"
+SHADE = "#cfe0ee"
 
 
 class Picture(NamedTuple):
