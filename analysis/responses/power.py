@@ -5,14 +5,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..core.model import contrast_columns, group_of, orthonormal
+from ..core.groupings import Grouping, blocks_among, plots_among
+from ..core.model import Model, contrast_columns, orthonormal
 from ..core.plan import FloatArray, Plan
 from ..errors import InputError
+from ..messages import Message
 from ..requests.request import Request
 from .strata import Strata, Uncertainty
 
 DEFAULT_ALPHA = 0.05
 _SURE = 1e6  # a noncentrality past which scipy's tail may fail, and the power is 1 to any precision shown
+_SHARE_STEP = 0.99  # between the shares that a bound tries; it is then loose by 2% of the degrees of freedom
 
 
 @dataclass(frozen=True)
@@ -24,13 +27,19 @@ class Aim:
 
     @classmethod
     def of(cls, effect: float | None, alpha: float | None) -> "Aim | None":
-        if effect is None and alpha is not None:
-            raise InputError("--alpha is the level of the tests whose power --effect asks for; give --effect too")
-        if effect is not None and not (isinstance(effect, int | float) and 0 < effect < 1e6):
-            raise InputError(f"--effect must be a positive number of standard deviations, not {effect!r}")
+        if effect is None:
+            if alpha is not None:
+                raise InputError(
+                    Message("{--alpha} is the level of the tests whose power {--effect} asks for; give {--effect} too")
+                )
+            return None
+        if not (isinstance(effect, int | float) and 0 < effect < 1e6):
+            raise InputError(
+                Message("{--effect} must be a positive number of standard deviations, not {given!r}", given=effect)
+            )
         if alpha is not None and not (isinstance(alpha, int | float) and 0 < alpha < 1):
-            raise InputError(f"--alpha must lie between 0 and 1, not {alpha!r}")
-        return None if effect is None else cls(effect, alpha or DEFAULT_ALPHA)
+            raise InputError(Message("{--alpha} must lie between 0 and 1, not {given!r}", given=alpha))
+        return cls(effect, alpha or DEFAULT_ALPHA)
 
     def power(self, information: float, df: int, error_df: float) -> float | None:
         """`information` is the noncentrality of a pattern of 1 and -1."""
@@ -50,7 +59,8 @@ def _worst_pattern(information: FloatArray, levels: list[int]) -> float:
         coding = np.asarray(np.kron(coding, orthonormal(a) / a))
     form = (coding @ information @ coding.T)[None]
     for a in levels:
-        (i, j), rest = np.triu_indices(a, 1), form.shape[1] // a
+        i, j = np.triu_indices(a, 1)
+        rest = form.shape[1] // a
         cells = form.reshape(-1, a, rest, a, rest)
         form = (cells[:, i, :, i] + cells[:, j, :, j] - cells[:, i, :, j] - cells[:, j, :, i]).reshape(-1, rest, rest)
     return float(form.min())
@@ -58,12 +68,20 @@ def _worst_pattern(information: FloatArray, levels: list[int]) -> float:
 
 def power(plan: Plan, request: Request, aim: Aim, centre_points: int = 0) -> dict[str, float | None]:
     """Of a connected plan, with each term adjusted for all others. None for one that cannot be tested."""
-    blocks, plots = request.layout(plan.runs), request.plot_layout(plan.runs)
-    x = np.hstack([contrast_columns(plan, request.terms), np.eye(len(blocks))[group_of(blocks)]])
-    mixed = Uncertainty(Strata(x, [group_of(plots)]), np.array([float(request.variance_ratio), 1])) if plots else None
-    covariance, found = mixed.covariance if mixed else np.linalg.inv(x.T @ x), {}
+    groupings = request.groupings(plan.runs)
+    blocks = blocks_among(groupings)
+    plots = plots_among(groupings)
+    fixed = Model(request.interactions, (blocks,) if blocks else ())
+    x = np.hstack([contrast_columns(plan, request.terms), fixed.nuisance(plan.runs)])
+    mixed = None
+    if plots:
+        mixed = Uncertainty(Strata(x, [plots.group_of]), np.array([float(plots.ratio or 0), 1]))
+        covariance = mixed.covariance
+    else:
+        covariance = np.asarray(np.linalg.inv(x.T @ x))
     error_df = plan.runs - x.shape[1] + max(0, centre_points - 1)  # the first centre point goes to the curvature
-    for term, span in zip(request.terms, request.model_for(plan.runs).spans(plan.levels), strict=True):
+    found = {}
+    for term, span in zip(request.terms, fixed.spans(plan.levels), strict=True):
         information = _worst_pattern(np.linalg.inv(covariance[span, span]), [plan.levels[f] for f in term])
         df = mixed.joint_df(np.eye(x.shape[1])[span]) if mixed else error_df
         found[request.term_name(term)] = aim.power(information, span.stop - span.start, df)
@@ -71,12 +89,46 @@ def power(plan: Plan, request: Request, aim: Aim, centre_points: int = 0) -> dic
 
 
 def most_power(request: Request, aim: Aim, centre_points: int = 0) -> float:
-    """What a perfect plan would give its weakest term. A pattern covers 2 of each factor's levels."""
-    model, found = request.model, []
-    full = model.full_information(request.n, request.factors)[1:]
-    for term, width, information in zip(request.terms, model.widths(request.levels), full, strict=True):
-        df = request.n - request.fewest_runs + max(0, centre_points - 1)
-        if set(term) <= set(request.hard):
-            df = min(df, len(request.plot_layout()) - request.hard_parameters)
-        found.append(aim.power(float(information) * math.prod(2 / request.levels[f] for f in term), width, df) or 0.0)
-    return min(found)
+    """No plan for the request gives its weakest term more power.
+
+    A pattern covers 2 of each factor's levels, so the average one has that share of the runs for its information. No
+    test has more degrees of freedom than the residuals, even by Satterthwaite's rule."""
+    error_df = request.n - request.fewest_runs + max(0, centre_points - 1)
+    plots = plots_among(request.groupings())
+    hard = set(plots.hard) if plots else set()
+    kinds = {(tuple(request.levels[f] for f in term), set(term) <= hard) for term in request.terms}
+    bounds = []
+    for levels, is_hard in kinds:
+        covered = math.prod(2 / a for a in levels)
+        width = math.prod(a - 1 for a in levels)
+        if plots and plots.ratio and is_hard:
+            spare_plots = plots.count - request.hard_parameters
+            bounds.append(_most_power_between(aim, plots, spare_plots, covered, width, error_df))
+        else:
+            bounds.append(aim.power(covered * request.n, width, error_df) or 0.0)
+    return min(bounds)
+
+
+def _most_power_between(aim: Aim, plots: Grouping, spare_plots: int, covered: float, width: int, most_df: int) -> float:
+    """For a term of hard factors. A plan that is not orthogonal, or has unequal whole plots, borrows degrees of freedom
+    from within them, and so may have more power than a perfect one. But it pays for them with information.
+
+    A whole plot of k runs weighs k / (1 + R k). Say that the easy terms leave a contrast the share t of its
+    information. By Cauchy and Schwarz it then has at most spare_plots * (heaviest / lightest / t)^2 degrees of freedom.
+    With the term's largest t, that limits both its noncentrality and the least degrees of freedom of its contrasts,
+    and the joint ones pass 2 by at most `width` times as much as those do."""
+    if spare_plots <= 0 or most_df <= 0:
+        return 0.0
+    sizes = np.array(plots.sizes)
+    weights = sizes / (1 + float(plots.ratio or 0) * sizes)
+    information = covered * float(weights.sum())
+    unevenness = float(weights.max() / weights.min())
+    most = 0.0
+    share = 1.0
+    while (aim.power(share * information, width, most_df) or 0.0) > most:
+        # This covers all shares down to the next one.
+        least_df = spare_plots * (unevenness / (share * _SHARE_STEP)) ** 2
+        joint_df = max(least_df, 2 + width * (least_df - 2))
+        most = max(most, aim.power(share * information, width, min(most_df, joint_df)) or 0.0)
+        share *= _SHARE_STEP
+    return most
