@@ -17,7 +17,8 @@ _QUIET_SECONDS = 1.0
 @contextmanager
 def progress() -> Iterator[Callable[[Callable[[], str]], None]]:
     """Yield a function to call often, with a function that words the present state."""
-    started, due = time.monotonic(), _QUIET_SECONDS
+    started = time.monotonic()
+    due = _QUIET_SECONDS
     status: Status | None = None
 
     def update(state: Callable[[], str]) -> None:

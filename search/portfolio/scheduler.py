@@ -9,6 +9,7 @@ import time
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from ...analysis.core.efficiency import Merit
 from ..compiled import loader
@@ -20,7 +21,9 @@ _SLICE = 0.02  # seconds in one turn: long against the cost of choosing a task, 
 _FIRST_SLICE = 0.002  # turns grow from this, so that easy requests end within a few short ones
 _LADDER = 6  # with more open shapes than this, each would get too little time
 _WHOLE_RUNS = 12  # at this size, the widest shape gets as much time as any other
-_IMPORT_GRACE, _ESTIMATE_ERROR = 0.1, 8  # a step that overruns its estimate by more was importing
+# A step that takes longer than this grace, and so many times its estimate, was importing.
+_IMPORT_GRACE = 0.1
+_ESTIMATE_ERROR = 8
 _IDLE_SECONDS = 0.005
 _WATCH_SECONDS = 0.05  # between looks at the clock, at Ctrl-C and at the progress line
 _STOP_SECONDS = 0.5  # for the solvers to stop
@@ -68,6 +71,12 @@ class Share:
         return self.strategy.kernels is None or loader.is_loaded(self.strategy.kernels)
 
 
+class _Key(NamedTuple):
+    strategy: str
+    shape: Shape
+    copy: int
+
+
 @dataclass
 class _Task:
     share: Share
@@ -80,9 +89,10 @@ class _Task:
 
 class Scheduler:
     def __init__(self, pool: Pool, shares: Sequence[Share]) -> None:
-        self.pool, self.shares = pool, shares
+        self.pool = pool
+        self.shares = shares
         self.spent = {share.name: 0.0 for share in shares}
-        self._tasks: dict[tuple[str, Shape, int], _Task] = {}
+        self._tasks: dict[_Key, _Task] = {}
         self._failed: set[str] = set()
         self._waiting = False
         self._whole = pool.standings.whole.shape
@@ -106,22 +116,38 @@ class Scheduler:
             return task.target.seen_floor
         return self.pool.open.get(task.target.shape)
 
-    def _next_task(self) -> _Task | None:
-        pool, shapes = self.pool, self._shapes()
-        for name, task in list(self._tasks.items()):
+    def _drop_stale_tasks(self) -> None:
+        for key, task in list(self._tasks.items()):
             floor = self._floor(task)
             # A task that worked above a floor which has since dropped must start again.
-            if not task.running and (floor is None or (task.done and floor < task.target.seen_floor)):
-                del self._tasks[name]
-        total, running = sum(self.spent.values()), [task for task in self._tasks.values() if task.running]
-        self._waiting, loads = bool(running), dict(self.spent)
+            is_stale = floor is None or (task.done and floor < task.target.seen_floor)
+            if is_stale and not task.running:
+                del self._tasks[key]
+
+    def _in_turn(self, total: float, running: Sequence[_Task]) -> list[int]:
+        """The shares' numbers: the urgent first, then those past their delay, and then the furthest behind."""
+        loads = dict(self.spent)
         for task in running:
             loads[task.share.name] += task.spent / 2
-        ranks = ((not s.is_urgent, total < s.delay, loads[s.name] / s.weight, k) for k, s in enumerate(self.shares))
-        for *_, number in sorted(ranks):
-            if (share := self.shares[number]).name in self._failed:
+
+        def rank(number: int) -> tuple[bool, bool, float]:
+            share = self.shares[number]
+            return not share.is_urgent, total < share.delay, loads[share.name] / share.weight
+
+        return sorted(range(len(self.shares)), key=rank)
+
+    def _next_task(self) -> _Task | None:
+        shapes = self._shapes()
+        self._drop_stale_tasks()
+        total = sum(self.spent.values())
+        running = [task for task in self._tasks.values() if task.running]
+        self._waiting = bool(running)
+        for number in self._in_turn(total, running):
+            share = self.shares[number]
+            if share.name in self._failed:
                 continue
-            if (key := self._free_key(share, shapes)) is None:
+            key = self._free_key(share, shapes)
+            if key is None:
                 if share.is_urgent and total < _SLICE and any(task.share is share for task in running):
                     return None
             elif not share.is_ready:
@@ -129,25 +155,32 @@ class Scheduler:
             elif total < share.delay and running:
                 return None
             else:
-                if key not in self._tasks:
-                    target = Target(pool, key[1], (number, key[2]), share.strategy.proves)
-                    self._tasks[key] = _Task(share, target, share.strategy.steps(target))
-                self._tasks[key].running = True
-                return self._tasks[key]
+                return self._take(number, key)
         return None
 
-    def _free_key(self, share: Share, shapes: list[Shape]) -> tuple[str, Shape, int] | None:
+    def _take(self, number: int, key: _Key) -> _Task:
+        if key not in self._tasks:
+            share = self.shares[number]
+            target = Target(self.pool, key.shape, (number, key.copy), share.strategy.proves)
+            self._tasks[key] = _Task(share, target, share.strategy.steps(target))
+        self._tasks[key].running = True
+        return self._tasks[key]
+
+    def _free_key(self, share: Share, shapes: list[Shape]) -> _Key | None:
         """Of its task that has had the least time. Further copies are for workers that would otherwise idle."""
-        own = list(dict.fromkeys([self._whole, *shapes])) if share.sets_standard else shapes
+        if share.sets_standard:
+            shapes = list(dict.fromkeys([self._whole, *shapes]))
         for copy in range(share.copies):
-            tasks = {key: self._tasks.get(key) for key in ((share.name, shape, copy) for shape in own)}
-            free = {
-                key: task.spent if task else 0.0
-                for key, task in tasks.items()
-                if not (task and (task.running or task.done))
-            }
-            if free:
-                return min(free, key=free.__getitem__)
+            spent = {}
+            for shape in shapes:
+                key = _Key(share.name, shape, copy)
+                task = self._tasks.get(key)
+                if task is None:
+                    spent[key] = 0.0
+                elif not (task.running or task.done):
+                    spent[key] = task.spent
+            if spent:
+                return min(spent, key=spent.__getitem__)
         return None
 
     def _step(self, task: _Task) -> float | None:
@@ -163,7 +196,8 @@ class Scheduler:
                 self.pool.warn(
                     f"the strategy {name} failed with {error!r}; the search went on without it and its proofs"
                 )
-                self.pool.distrust(m for t in self._tasks.values() if t.share.name == name for m in t.target.methods)
+                own = [other for other in self._tasks.values() if other.share.name == name]
+                self.pool.distrust(set().union(*(other.target.methods for other in own)))
             return None
 
     def steps(self, timed: bool = False) -> Steps:
@@ -172,30 +206,36 @@ class Scheduler:
         while not pool.finished:
             pool.clock.tick()
             with pool.lock:
-                task, waiting = self._next_task(), self._waiting
+                task = self._next_task()
+                waiting = self._waiting
             if task is None:
                 if not waiting:
                     return
                 pool.clock.stopped.wait(_IDLE_SECONDS)
                 yield _IDLE_SECONDS
                 continue
-            started, cost, estimate = time.monotonic(), 0.0, 0.0
-            length = min(_SLICE, _FIRST_SLICE + sum(self.spent.values()) / 2)
-            while cost < length and not task.done and self._floor(task) is not None and not pool.finished:
-                pool.clock.tick()
-                step = self._step(task)
-                task.done = step is None
-                estimate += step or 0.0
-                # A step that takes far longer than estimated was importing, for the good of all strategies.
-                cost = (
-                    min(time.monotonic() - started, _IMPORT_GRACE + _ESTIMATE_ERROR * estimate) if timed else estimate
-                )
+            cost = self._turn(task, timed)
             with pool.lock:
                 task.spent += cost * (self._whole_price if task.target.shape == self._whole else 1)
                 self.spent[task.share.name] += cost
                 pool.spent += cost
                 task.running = False
             yield cost
+
+    def _turn(self, task: _Task, timed: bool) -> float:
+        """Run the task for one slice, and return what that cost: by the clock if `timed`, or else as estimated."""
+        started = time.monotonic()
+        length = min(_SLICE, _FIRST_SLICE + sum(self.spent.values()) / 2)
+        cost = estimate = 0.0
+        while cost < length and not task.done and self._floor(task) is not None and not self.pool.finished:
+            self.pool.clock.tick()
+            step = self._step(task)
+            task.done = step is None
+            estimate += step or 0.0
+            cost = estimate
+            if timed:  # a step that takes far longer than estimated was importing, for the good of all strategies
+                cost = min(time.monotonic() - started, _IMPORT_GRACE + _ESTIMATE_ERROR * estimate)
+        return cost
 
     def run(self, workers: int, watch: Callable[[], None]) -> bool:
         """Work until the end, calling `watch` now and then. Return whether Ctrl-C ended it."""
@@ -209,7 +249,13 @@ class Scheduler:
             with pool.lock:
                 pool.clock.stop()
 
-        return run_threads(work, workers, pool.clock, lambda: stop() if pool.finished else watch(), stop)
+        def look() -> None:
+            if pool.finished:
+                stop()
+            else:
+                watch()
+
+        return run_threads(work, workers, pool.clock, look, stop)
 
 
 def run_threads(

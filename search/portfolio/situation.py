@@ -38,7 +38,8 @@ class If(Flag):
 
 
 def situation(pool: Pool) -> If:
-    settings, request = pool.settings, pool.request
+    settings = pool.settings
+    request = pool.request
     conditions = {
         If.AUTO: settings.engine == "auto",
         If.LOCAL: settings.engine != "cpsat",

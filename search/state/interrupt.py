@@ -1,7 +1,6 @@
 """Ctrl-C as a request to stop, so that it cannot tear an import, a compilation or a write."""
 
 import signal
-import sys
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -28,7 +27,9 @@ def deferred(*signals: signal.Signals) -> Iterator[None]:
     if not is_main or signal.getsignal(signal.SIGINT) is _note:
         yield
         return
-    numbers = [*signals, *[signal.SIGINT] * callable(signal.getsignal(signal.SIGINT))]
+    numbers = list(signals)
+    if callable(signal.getsignal(signal.SIGINT)):  # a background job ignores it
+        numbers.append(signal.SIGINT)
     previous = {number: signal.signal(number, _note) for number in numbers}
     try:
         yield
@@ -36,14 +37,3 @@ def deferred(*signals: signal.Signals) -> Iterator[None]:
         for number, handler in previous.items():
             signal.signal(number, handler)
         _requested = False
-
-
-@contextmanager
-def blocked() -> Iterator[None]:
-    """Processes and threads that start within it never see Ctrl-C, not even while they import."""
-    before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT]) if sys.platform != "win32" else None
-    try:
-        yield
-    finally:
-        if sys.platform != "win32" and before is not None:
-            signal.pthread_sigmask(signal.SIG_SETMASK, before)

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from threading import Event
 
 from ...analysis.errors import InputError
+from ...analysis.messages import Message
 from . import interrupt
 
 DEFAULT_TIME_LIMIT = 10.0
@@ -13,6 +14,7 @@ ENGINES = ("auto", "cpsat", "local")
 MODELS = ("tuned", "plain")
 STRATEGIES = ("construction", "extension", "anneal", "cases", "patterns", "orbits", "through")
 MAX_WORKERS = 256
+MAX_SEED = 2**31 - 1  # CP-SAT takes no larger one
 
 
 def core_count() -> int:
@@ -58,15 +60,21 @@ class Settings:
 
     def validated(self) -> "Settings":
         choices = [("engine", self.engine, ENGINES), ("model", self.model, MODELS)]
-        for option, value, known in (*choices, *(("without", name, STRATEGIES) for name in self.without)):
+        choices += [("without", name, STRATEGIES) for name in self.without]
+        for option, value, known in choices:
             if value not in known:
-                raise InputError(f"{option} must be one of {', '.join(known)}, not {value!r}")
+                raise InputError(f"{option} must be one of {', '.join(known)}, not {value!r}", about=f"--{option}")
         if not isinstance(self.seconds, int | float) or not 0 < self.seconds < math.inf:
-            raise InputError(f"--time-limit must be a positive number of seconds, not {self.time_limit!r}")
-        if not isinstance(self.seed, int) or not 0 <= self.seed < 2**31:
-            raise InputError(f"--seed must be a whole number from 0 to {2**31 - 1}, not {self.seed!r}")
+            raise InputError(
+                Message("{--time-limit} must be a positive number of seconds, not {given!r}", given=self.time_limit)
+            )
+        if not isinstance(self.seed, int) or not 0 <= self.seed <= MAX_SEED:
+            template = "{--seed} must be a whole number from 0 to {most}, not {given!r}"
+            raise InputError(Message(template, most=MAX_SEED, given=self.seed))
         if self.workers is not None and self.workers not in range(1, MAX_WORKERS + 1):
-            raise InputError(f"--workers must be from 1 to {MAX_WORKERS}, not {self.workers!r}")
+            raise InputError(
+                Message("{--workers} must be from 1 to {most}, not {given!r}", most=MAX_WORKERS, given=self.workers)
+            )
         return self
 
 
@@ -83,12 +91,12 @@ def parse_duration(text: str) -> float:
     except ValueError:
         seconds = math.nan
     if not 0 < seconds < math.inf:
-        raise InputError(f"--time-limit {text!r}: give a positive time such as 10, 90s, 30m or 8h")
+        raise InputError(Message("{--time-limit} {text!r}: give a positive time such as 10, 90s, 30m or 8h", text=text))
     return seconds
 
 
 def parse_parameter(text: str) -> tuple[str, str]:
     name, _, value = text.partition("=")
     if not name.strip() or not value.strip():
-        raise InputError(f"--param {text!r}: write it as NAME=VALUE")
+        raise InputError(Message("{--param} {text!r}: write it as NAME=VALUE", text=text))
     return name.strip(), value.strip()

@@ -20,10 +20,10 @@ _LEAST_PATIENCE = 0.25
 _MOST_PATIENCE = 1.5  # larger plans gain little from more, and their users wait
 
 
-def patience_by_size(request: Request, most: float = _MOST_PATIENCE) -> float:
+def patience_by_size(request: Request) -> float:
     """Seconds without a gain, in proportion to the plan's cells."""
     cells = request.n * request.factors
-    return min(most, max(_LEAST_PATIENCE, _PATIENCE_PER_CELL * cells))
+    return min(_MOST_PATIENCE, max(_LEAST_PATIENCE, _PATIENCE_PER_CELL * cells))
 
 
 class LazySteps:
