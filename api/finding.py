@@ -1,13 +1,14 @@
 """The public functions that search."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from threading import Event
-from typing import TYPE_CHECKING, Unpack
+from typing import TYPE_CHECKING, Any
 
 from ..analysis.errors import InputError
-from ..analysis.requests.options import RequestLike, RequestOptions, make_request
+from ..analysis.messages import Message
+from ..analysis.requests.options import RequestLike
 from ..analysis.requests.request import Request
 from ..analysis.responses.power import Aim
 from ..catalog.catalog import Catalog
@@ -16,6 +17,7 @@ from ..search.portfolio.campaign import Campaign, Watcher
 from ..search.state import interrupt
 from ..search.state.result import FindResult
 from ..search.state.settings import Settings
+from .asking import read_request
 
 if TYPE_CHECKING:
     from ..search.enumerate import EnumerateResult
@@ -28,12 +30,9 @@ def _open(catalog: CatalogChoice) -> Catalog | None:
     return Catalog(None if catalog is True else catalog) if catalog else None
 
 
-def _request(spec: RequestLike, runs: int | None, options: RequestOptions) -> Request:
-    if options.get("keep") is None:
-        return make_request(spec, runs, **options)
-    from ..formats.reading.kept import request_with_kept
-
-    return request_with_kept(spec, runs, **options)
+def _notes(spec: RequestLike, request: Request) -> tuple[str, ...]:
+    """On how the kept runs were read, unless the caller did that."""
+    return () if isinstance(spec, Request) and spec.keep else request.origin.notes
 
 
 def find(
@@ -53,35 +52,42 @@ def find(
     centre_points: int = 0,
     watch: Watcher | None = None,
     stop: Event | None = None,
-    **options: Unpack[RequestOptions],
+    started: float | None = None,
+    **options: Any,
 ) -> FindResult:
     """The best plan for a request, or a proof that there is none. Arguments are as on the command line.
 
     `request` is text such as "{3^2}.2^3" or a list of level counts; `factors` maps names to levels.
     `catalog` is True for the usual folder, False for none at all, or a folder. Bad input raises InputError.
     `watch` is told of the search's standings now and then, and setting `stop` ends it with the best plan so far.
+    The time limit counts from the call, or from the `time.monotonic()` at which the caller `started`.
 
     >>> find(factors={"Temp": [150, 175], "Catalyst": ["A", "B"]}, catalog=False).runs
     4
     """
-    wanted = _request(request, runs, options)
+    wanted = read_request(request, runs, options)
     pairs = tuple((name, str(value)) for name, value in (params or {}).items())
     settings = Settings(first, engine, time_limit, seed, workers, pairs, stop=stop)
-    with interrupt.deferred():
-        campaign = Campaign(settings, _open(catalog), watch, aim=Aim.of(effect, alpha), centre_points=centre_points)
-        return find_in(campaign, wanted, power)
-
-
-def find_in(campaign: Campaign, request: Request, power: float | None) -> FindResult:
-    if campaign.centre_points:
+    aim = Aim.of(effect, alpha)
+    if centre_points:
         from ..formats.writing.runsheet import centre_labels
 
-        centre_labels(request, campaign.centre_points)  # which refuses before the search
-    if power is None:
-        return answer(campaign, request)
-    from ..search.enough import enough_runs
+        centre_labels(wanted, centre_points)  # which refuses before the search
+    with interrupt.deferred():
+        campaign = Campaign(
+            settings,
+            _open(catalog),
+            watch,
+            started,
+            aim=aim,
+            centre_points=centre_points,
+            warnings=_notes(request, wanted),
+        )
+        if power is None:
+            return answer(campaign, wanted)
+        from ..search.enough import enough_runs
 
-    return enough_runs(campaign, request, power)
+        return enough_runs(campaign, wanted, power)
 
 
 def sizes(
@@ -96,15 +102,19 @@ def sizes(
     alpha: float | None = None,
     watch: Watcher | None = None,
     stop: Event | None = None,
-    **options: Unpack[RequestOptions],
+    started: float | None = None,
+    **options: Any,
 ) -> "SizesResult":
-    """The best plan at each worthwhile run count, up to the first orthogonal one."""
+    """The best plan at each worthwhile run count, up to the first orthogonal one, or with an `effect` up to a power
+    of 0.9. Arguments are those of `find`."""
     from ..search.sizes import sizes as tabulate
 
+    wanted = read_request(request, None, options)
     settings = Settings(engine=engine, time_limit=time_limit, seed=seed, workers=workers, stop=stop)
-    campaign = Campaign(settings, _open(catalog), watch, aim=Aim.of(effect, alpha))
+    aim = Aim.of(effect, alpha)
     with interrupt.deferred():
-        return tabulate(campaign, _request(request, None, options))
+        campaign = Campaign(settings, _open(catalog), watch, started, aim=aim, warnings=_notes(request, wanted))
+        return tabulate(campaign, wanted)
 
 
 def enumerate(
@@ -114,16 +124,21 @@ def enumerate(
     count: bool = False,
     time_limit: float | None = None,
     workers: int | None = None,
-    **options: Unpack[RequestOptions],
+    watch: Callable[[int, int], None] | None = None,
+    started: float | None = None,
+    **options: Any,
 ) -> "EnumerateResult":
     """One plan from each isomorphism class that meets the request, best first; or only their `count`.
+    `watch` is told now and then how many plans and partial plans there are.
 
     >>> enumerate("2^5", 12, max_class=1, equal_replication=True).count
     2
     """
     from ..search.enumerate import enumerate_plans
 
-    return enumerate_plans(_request(request, runs, options), Settings(time_limit=time_limit, workers=workers), count)
+    wanted = read_request(request, runs, options)
+    settings = Settings(time_limit=time_limit, workers=workers)
+    return enumerate_plans(wanted, settings, count, watch or (lambda plans, partial: None), started)
 
 
 def write(result: FindResult, path: str | Path, *, seed: int | None = None, force: bool = False) -> None:
@@ -138,6 +153,6 @@ def sheet_content(result: FindResult, suffix: str, seed: int | None = None) -> b
     from ..formats.writing.runsheet import run_sheet, sheet_bytes
 
     if result.analysis is None:
-        raise InputError(f"there is no plan to write: {result.reason}")
+        raise InputError(Message("there is no plan to write: {reason}", reason=result.reason))
     sheet = run_sheet(result.analysis, result.request, seed, result.centre_points)
     return sheet_bytes(sheet, suffix, result.analysis, result.request, result.to_dict())

@@ -5,13 +5,14 @@ from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from ..analysis.errors import InputError
+from ..analysis.report import CheckResult
 from ..formats.wording.text import analysis_rows
 from ..formats.writing.pictures import ACCENT, INK, SHADE, Picture, graph_picture
 from ..formats.writing.runsheet import run_sheet
 from ..search.sizes import SizesResult
 from ..search.state.result import FindResult
 from .reporting import as_image
-from .wording import claims, size_notes, size_rows
+from .wording import claims, grounds, size_notes, size_rows
 
 if TYPE_CHECKING:
     from matplotlib.figure import SubFigure
@@ -25,45 +26,63 @@ def plan_parts(result: FindResult, seed: int) -> dict[str, Any]:
     analysis = result.analysis
     assert analysis
     sheet = run_sheet(analysis, result.request, seed, result.centre_points)
-    shown = [0, *[2] * bool(analysis.block_sizes or analysis.whole_plot_sizes), *range(3, 3 + len(analysis.levels))]
+    shown = [0]  # of the sheet's columns: the run, any group, and the factors
+    if analysis.block_sizes or analysis.whole_plot_sizes:
+        shown.append(2)
+    shown += range(3, 3 + len(analysis.levels))
     facts: list[tuple[str, list[str]]] = []
     for heading, text in analysis_rows(analysis):
-        facts += [(heading, [])] * bool(heading)
+        if heading:
+            facts.append((heading, []))
         facts[-1][1].append(text.replace("--aliases says", "the table below says").replace(" (see --aliases)", ""))
-    graph, aliases = None, []
+    graph = None
+    aliases = []
     with suppress(InputError):  # too large to show
         graph = as_image(graph_picture(analysis))
-        for name, found in analysis.aliases().items():
-            listed = ", ".join(f"{x['interaction']} ({x['strength']:.2f})" for x in found[:_MOST_ALIASES])
-            aliases.append([name, listed + ", ..." * (len(found) > _MOST_ALIASES) or "none"])
+        aliases = _alias_rows(analysis)
     return {
-        "verdict": list(_verdict(result)),
-        "claims": list(claims(result)),
+        "verdict": _verdict(result),
+        "claims": [*claims(result), *grounds(result)],
         "runs": [[row[i] for i in shown] for row in sheet],
         "facts": facts,
         "graph": graph,
-        "aliases": [["Effect", "Interactions that it is mixed up with; 1 is wholly"], *aliases] if aliases else [],
+        "aliases": aliases,
     }
+
+
+def _alias_rows(analysis: CheckResult) -> list[list[str]]:
+    rows = [["Effect", "Interactions that it is mixed up with; 1 is wholly"]]
+    for name, found in analysis.aliases().items():
+        listed = [f"{alias['interaction']} ({alias['strength']:.2f})" for alias in found[:_MOST_ALIASES]]
+        if len(found) > _MOST_ALIASES:
+            listed.append("...")
+        rows.append([name, ", ".join(listed) or "none"])
+    return rows
 
 
 def _verdict(result: FindResult) -> list[str]:
     """What was proved, for a reader who knows none of the terms."""
-    analysis, pairs = result.analysis, result.analysis.non_orthogonal_pairs if result.analysis else 0
+    analysis = result.analysis
     assert analysis
     if result.optimal:
-        proof = f"It is proved that no better plan for this request exists in {result.runs} runs."
+        rival = "plan with effects as independent" if result.assumed_orthogonal else "plan for this request"
+        proof = f"It is proved that no better {rival} exists in {result.runs} runs."
     else:
         cut = "You stopped the search, and this" if result.interrupted else "This"
-        proof = f"{cut} is the best plan that was found. It has been checked, but a better one was not ruled out."
+        kind = (
+            "a random plan, as the search found none better" if result.random_plan else "the best plan that was found"
+        )
+        proof = f"{cut} is {kind}. It has been checked, but a better one was not ruled out."
     structure = "Every effect is estimated independently of all others."
-    if pairs:
+    if pairs := analysis.non_orthogonal_pairs:
         which = f"{pairs} pairs of them are" if pairs > 1 else "one pair of them is"
         structure = f"Every effect can be estimated; {which} not independent."
     return [proof, f"{structure} Its efficiency is {analysis.d_efficiency:.1%} of a perfectly balanced plan's."]
 
 
 def _draw_sizes(result: SizesResult, canvas: "SubFigure") -> None:
-    axes, runs = canvas.subplots(), [row.request.n for row in result.rows]
+    axes = canvas.subplots()
+    runs = [row.request.n for row in result.rows]
     axes.plot(runs, [100 * (row.d_efficiency or 0) for row in result.rows], "o-", color=INK, label="efficiency")
     if tested := [row for row in result.rows if row.least_power]:
         axes.axhline(100 * _USUAL_POWER, color=SHADE, zorder=0)

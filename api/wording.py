@@ -1,11 +1,14 @@
 """What a search has found and proved, in words, for the terminal and the page alike."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 
+from ..analysis.messages import Message, joined, mention
+from ..analysis.proofs.arguments import describe
 from ..analysis.proofs.ranking import Standings
-from ..analysis.requests.options import format_command
+from ..analysis.requests.naming import format_command
+from ..analysis.requests.request import Request
 from ..formats.wording.text import number
-from ..search.sizes import SizesResult
+from ..search.sizes import PowerSize, SizesResult
 from ..search.state.result import FindResult
 
 _SOURCES = {
@@ -14,98 +17,193 @@ _SOURCES = {
     "cpsat": "CP-SAT",
     "local": "local search",
 }
+_EXHAUSTIVE = "exhaustive search"  # the first step of such a plan's lineage; its source is "local"
+_RANDOM = " (a random plan, which no search has improved)"
+_MOST_COUNTS = 8  # in a list of run counts
+# The conditions that an alternative may drop.
+_CONDITIONS = {
+    "equal_replication": mention("--equal-replication"),
+    "replication": mention("--replication"),
+    "partial": mention("--partial"),
+    "through": mention("--through"),
+    "through_block": Message("{--through} Block"),
+    "distinct": mention("--distinct"),
+}
+
+
+def _under(heading: str, texts: Iterable[str]) -> Iterator[tuple[str, str]]:
+    """Only the first text has the heading."""
+    for text in texts:
+        yield heading, text
+        heading = ""
+
+
+def _counts(runs: Sequence[int]) -> str:
+    listed = [str(count) for count in runs[:_MOST_COUNTS]]
+    if len(runs) > _MOST_COUNTS:
+        listed.append("...")
+    return ", ".join(listed)
 
 
 def search_rows(result: FindResult) -> Iterator[tuple[str, str]]:
     """Headings with their texts, for a result that has a plan."""
     if result.centre_points:
         yield "Centre", f"the run sheet has {result.centre_points} more runs, with every factor in the middle"
-    for index, claim in enumerate(claims(result)):
-        yield "" if index else "Proved", claim
-    yield "Source", f"{_SOURCES[result.source]}, {result.seconds:.1f} s" + " (interrupted)" * result.interrupted
-    yield from (("", step) for step in result.lineage)
-    for index, offer in enumerate(result.trade_offs):
-        figures = f"D {offer.d_efficiency:.4f}, A {offer.a_efficiency:.4f}"
-        yield "" if index else "Trade-off", f"classes of {offer.largest_class} give {figures}: {offer.command}"
+    yield from _under("Proved", [*claims(result), *grounds(result)])
+    yield from _under("Source", _source(result))
+    yield from _under("Trade-off", _trade_offs(result))
     for other in result.alternatives:
-        yield "Smaller", f"{alternative(result, other)}: {format_command(other.request)}"
+        yield "Smaller", alternative(result, other) + f": {format_command(other.request)}"
+
+
+def no_plan_rows(result: FindResult) -> Iterator[tuple[str, str]]:
+    yield "Reason", result.reason or ""
+    yield from _under("Proved", grounds(result))
+    yield from _under("Nearest", (alternative(result, other) for other in result.alternatives))
+
+
+def _source(result: FindResult) -> list[str]:
+    source = _SOURCES[result.source]
+    steps = result.lineage
+    if result.source == "local" and steps[:1] == (_EXHAUSTIVE,):
+        source = _EXHAUSTIVE
+        steps = steps[1:]
+    source += f", {result.seconds:.1f} s"
+    if result.interrupted:
+        source += " (interrupted)"
+    return [source, *steps]
+
+
+def _trade_offs(result: FindResult) -> Iterator[str]:
+    for offer in result.trade_offs:
+        figures = f"D {offer.d_efficiency:.4f}, A {offer.a_efficiency:.4f}"
+        if offer.random_plan:
+            figures += _RANDOM
+        yield f"classes of {offer.largest_class} give {figures}: {offer.command}"
+
+
+def _rivals(result: FindResult) -> str:
+    """The plans that the claims are about."""
+    if not result.assumed_orthogonal:
+        return "plan that meets the request"
+    if result.request.classes is None:
+        return "orthogonal plan"
+    return f"plan with the classes {result.request.notation}"
 
 
 def claims(result: FindResult) -> Iterator[str]:
-    ranked, criterion = result.request.ranks_structure, result.request.criterion
+    request = result.request
     if result.optimal:
-        yield "optimal: no plan " + (
-            "ranks higher in classes and efficiency"
-            if ranked
-            else f"that meets the request is more {criterion}-efficient"
-        )
+        if request.ranks_structure:
+            yield "optimal: no plan ranks higher in classes and efficiency"
+        else:
+            yield f"optimal: no {_rivals(result)} is more {result.criterion}-efficient"
         if result.minimum_aberration:
             yield "minimum aberration: no plan that ties with it has smaller word lengths"
     else:
-        scope = " with classes as good" if ranked else ""
+        rivals = "plan"
+        if request.ranks_structure:
+            rivals = "plan with classes as good"
+        elif result.assumed_orthogonal:
+            rivals = _rivals(result)
         gap = f"gap {result.gap:.4f}" if result.gap else "but better classes were not ruled out"
-        bound = result.a_upper_bound or result.d_upper_bound
-        yield f"not proved optimal; no plan{scope} passes {criterion} {bound:.4f} ({gap})"
+        yield f"not proved optimal; no {rivals} passes {result.criterion} {_bound(result):.4f} ({gap})"
         if result.source == "catalog":
-            yield "give --time-limit to search for a better one"
-    if result.request.has_plots and not (result.request.whole_plots or result.request.whole_plot_sizes):
-        yield "that is for the whole plots that were chosen; --whole-plots sets others"
-    if result.fewest_runs:
+            yield Message("give {--time-limit} to search for a better one")
+    if _chooses_plots(request):
+        yield Message("that is for the whole plots that were chosen; {--whole-plots} sets others")
+    if result.fewest_runs and result.assumed_orthogonal:
+        yield f"fewest runs: every smaller size was ruled out for {_with_article(_rivals(result))}"
+    elif result.fewest_runs:
         yield "fewest runs: every smaller size was ruled out"
     elif result.undecided_runs:
-        counts = ", ".join(map(str, result.undecided_runs[:8])) + ", ..." * (len(result.undecided_runs) > 8)
-        yield f"not proved the fewest runs; not ruled out: {counts}"
+        yield f"not proved the fewest runs; not ruled out: {_counts(result.undecided_runs)}"
+
+
+def _with_article(noun: str) -> str:
+    return f"an {noun}" if noun[0] in "aeiou" else f"a {noun}"
+
+
+def _chooses_plots(request: Request) -> bool:
+    return request.has_plots and not (request.whole_plots or request.whole_plot_sizes)
+
+
+def _bound(result: FindResult) -> float:
+    return result.a_upper_bound or result.d_upper_bound or 1.0
+
+
+def grounds(result: FindResult) -> list[str]:
+    """The arguments on which the claims rest, if any were made."""
+    names: dict[str, list[str]] = {}
+    for name in sorted({*result.arguments, *result.size_arguments}):
+        names.setdefault(describe(name), []).append(name)
+    if not names:
+        return []
+    return ["arguments: " + "; ".join(f"{words} ({', '.join(own)})" for words, own in names.items())]
 
 
 def alternative(result: FindResult, other: FindResult) -> str:
     assert other.analysis
-    asked, request = result.request, other.request
-    flags = {
-        "equal_replication": "--equal-replication",
-        "replication": "--replication",
-        "partial": "--partial",
-        "through": "--through",
-        "through_block": "--through Block",
-        "distinct": "--distinct",
-    }
-    dropped = [flag for key, flag in flags.items() if getattr(asked, key) and not getattr(request, key)]
-    change = f"{other.runs} runs" + (f" without {', '.join(dropped)}" if dropped else "")
+    asked = result.request
+    request = other.request
+    change = f"{other.runs} runs"
+    dropped = [flag for key, flag in _CONDITIONS.items() if getattr(asked, key) and not getattr(request, key)]
+    if dropped:
+        change += " without " + joined(", ", dropped)
     if request.required_strength < asked.required_strength:
-        change += (
-            f" at strength {request.required_strength}"
-            if request.required_strength
-            else " with some factors not orthogonal"
-        )
+        if request.required_strength:
+            change += f" at strength {request.required_strength}"
+        else:
+            change += " with some factors not orthogonal"
     elif request.ranks_structure and not asked.ranks_structure:
         change += " with other classes"
-    return f"{change}: {other.analysis.structure}, D {other.d_efficiency:.4f}"
+    text = change + f": {other.analysis.structure}, D {other.d_efficiency:.4f}"
+    return text + _RANDOM if other.random_plan else text
 
 
 def proof_summary(result: FindResult) -> str:
     if result.optimal:
         return "optimal"
-    bound = result.a_upper_bound or result.d_upper_bound
-    return "best with such classes" if result.gap == 0 else f"{result.request.criterion} <= {bound:.4f}"
+    if result.gap == 0:
+        return "best with such classes"
+    bound = f"{result.criterion} <= {_bound(result):.4f}"
+    return f"a random plan; {bound}" if result.random_plan else bound
 
 
 def size_rows(result: SizesResult) -> list[list[str]]:
     """A header, and a row for each size. The power is that of the weakest term."""
-    rows = [["Runs", "Classes", "Non-orthogonal pairs", "D", "Error df", "Proved", "Least power"]]
+    has_power = any(row.aim for row in result.rows)
+    header = ["Runs", "Classes", "Non-orthogonal pairs", "D", "Error df", "Proved"]
+    if has_power:
+        header.append("Least power")
+    if result.request.has_plots:
+        header.append("Whole plots")
+    rows = [header]
     for row in result.rows:
-        if found := row.analysis:
-            figures = (
-                found.runs,
-                found.structure,
-                found.non_orthogonal_pairs,
-                number(found.d_efficiency),
-                found.error_df,
-            )
-            rows.append([*map(str, figures), proof_summary(row), number(row.least_power or None, ".2f")])
-    return rows if any(row.aim for row in result.rows) else [row[:-1] for row in rows]
+        found = row.analysis
+        assert found
+        cells = [found.runs, found.structure, found.non_orthogonal_pairs, number(found.d_efficiency), found.error_df]
+        cells.append(proof_summary(row))
+        if has_power:
+            cells.append(_rounded_down(row.least_power))
+        if result.request.has_plots:
+            cells.append(len(found.whole_plot_sizes))
+        rows.append(list(map(str, cells)))
+    return rows
+
+
+def _rounded_down(power: float) -> str:
+    """A power that just misses a usual aim must not seem to reach it."""
+    text = number(power or None, ".2f")
+    if text in ("0.80", "0.90") and power < float(text):
+        return f"{float(text) - 0.01:.2f}"
+    return text
 
 
 def size_notes(result: SizesResult) -> Iterator[str]:
-    if result.orthogonal_runs is None:
+    if result.orthogonal_is_ruled_out:
+        yield "Every run count within the limits was ruled out for an orthogonal plan."
+    elif result.orthogonal_runs is None:
         yield "No orthogonal plan was found in the time."
     elif not result.orthogonal_is_fewest:
         yield f"A plan as orthogonal in fewer than {result.orthogonal_runs} runs was not ruled out."
@@ -113,6 +211,24 @@ def size_notes(result: SizesResult) -> Iterator[str]:
         yield f"{len(result.skipped)} run counts were not tried or not settled; you can still ask for any of them."
     if any(row.aim and not row.least_power for row in result.rows):
         yield "A plan with no error df has no power to give; more runs would help."
+    for size in result.powers:
+        yield _power_note(size, result.request)
+    if any(row.request.whole_plots != result.request.whole_plots for row in result.rows):
+        yield Message("Some rows have more whole plots than usual; ask for them with {--whole-plots}.")
+
+
+def _power_note(size: PowerSize, request: Request) -> str:
+    power = f"{size.power:.0%} power"
+    open_counts = _counts(size.undecided_runs)
+    if size.runs and open_counts:
+        return f"{size.runs} runs give {power}; fewer were not ruled out in the time: {open_counts}."
+    if size.runs and request.has_plots:
+        return f"{size.runs} runs are the first to give {power}, of the numbers of whole plots that were tried."
+    if size.runs:
+        return f"{size.runs} runs are the first to give {power}."
+    if open_counts:
+        return f"The time ran out before a plan with {power} was found; not ruled out: {open_counts}, or more."
+    return f"No run count within the limits was found to give {power}."
 
 
 def search_state(standings: Standings) -> str:

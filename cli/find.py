@@ -7,15 +7,16 @@ from typing import Any
 import click
 
 from ..analysis.errors import InputError
-from ..analysis.requests.options import command_line, format_interactions
-from ..api.finding import find_in, write
-from ..api.wording import alternative, search_rows
+from ..analysis.requests.naming import headline
+from ..api.finding import find, write
+from ..api.wording import no_plan_rows, search_rows
 from ..formats.wording.text import alias_lines, analysis_lines, headed, plan_lines
 from ..search.state import interrupt
 from ..search.state.result import FindResult
+from ..search.state.settings import parse_parameter
 from . import options
 from .codes import INFEASIBLE, UNKNOWN
-from .searching import open_campaign
+from .searching import search_arguments, watching
 
 
 @click.command("find")
@@ -40,9 +41,21 @@ def command(**values: Any) -> int:
     """
     request = options.read_request(values, values["runs"])
     check_outputs(values)
+    if values["out"]:
+        from ..formats.writing.runsheet import check_names
+
+        check_names(request)  # which refuses before the search
     with interrupt.deferred():
-        with open_campaign(values) as campaign:
-            result = find_in(campaign, request, values["power"])
+        with watching() as watch:
+            result = find(
+                request,
+                first=values["first"],
+                params=dict(map(parse_parameter, values["param"])),
+                power=values["power"],
+                centre_points=values["centre_points"],
+                watch=watch,
+                **search_arguments(values),
+            )
         options.warn(result.warnings)
         _report(result, values)
     return {"found": 0, "infeasible": INFEASIBLE, "unknown": UNKNOWN}[result.status]
@@ -59,18 +72,7 @@ def _report(result: FindResult, values: options.Values) -> None:
     def lines() -> Iterator[str]:
         yield from result_lines(result)
         yield from chain(*map(alias_lines, aliases().values()))
-        yield from (f"{'Analyse':<12}{command}" for command in analysis)
 
-    analysis = []
-    if result.analysis and (result.request.interactions or result.request.forbid) and values["out"]:
-        from ..formats.writing.runsheet import CARRIES_MODEL
-
-        flags = [word for text in format_interactions(result.request) for word in ("--interaction", text)]
-        flags += [word for own in result.request.forbid for word in ("--forbid", result.request.describe(own))]
-        analysis = [command_line(["anova", values["out"], *flags])] * (
-            not values["out"].lower().endswith(CARRIES_MODEL)
-        )
-    options.warn(f"the sheet cannot hold the model; analyse it with {x}" for x in analysis if values["as_json"])
     options.report(
         values["as_json"], lambda: result.to_dict() | aliases(), lines, lambda: write_outputs(result, values)
     )
@@ -97,12 +99,10 @@ def write_outputs(result: FindResult, values: options.Values) -> None:
 
 
 def result_lines(result: FindResult) -> Iterator[str]:
-    request = result.request
-    title = request.notation + (f" in {result.runs} runs" if result.runs else "")
+    title = headline(result.request)
     if result.analysis is None:
         yield f"{title}: {result.status}"
-        yield f"{'Reason':<12}{result.reason}"
-        yield from headed(("" if k else "Nearest", alternative(result, x)) for k, x in enumerate(result.alternatives))
+        yield from headed(no_plan_rows(result))
         return
     yield from (title, "", *plan_lines(result.analysis), "", *analysis_lines(result.analysis))
     yield from headed(search_rows(result))

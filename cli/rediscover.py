@@ -9,17 +9,15 @@ import click
 from ..analysis.errors import InputError
 from ..analysis.paper import PaperPlan, paper_plans
 from ..analysis.proofs.verify import assess, verify
-from ..analysis.requests.options import format_flags
-from ..api.wording import proof_summary, search_state
+from ..analysis.requests.naming import format_flags
+from ..api.wording import proof_summary
 from ..catalog.catalog import Catalog
 from ..formats.wording.text import aligned, number
 from ..search.portfolio.campaign import Campaign
-from ..search.state import interrupt
 from ..search.state.result import FindResult
 from . import options
 from .codes import CHECK_FAILED
-from .progress import progress
-from .searching import read_settings
+from .searching import read_settings, watching
 
 
 @click.command("rediscover")
@@ -45,12 +43,10 @@ def command(names: tuple[str, ...], summary: bool, **values: Any) -> int:
         )
     pairs: list[tuple[PaperPlan, FindResult]] = []
     catalog = Catalog() if values["store"] and not values["no_catalog"] else None
-    with interrupt.deferred(), progress() as update:
+    with watching() as watch:
         for plan in [known[name.casefold()] for name in names] or known.values():
-            campaign = Campaign(
-                read_settings(values), catalog, lambda now: update(lambda: search_state(now)), afresh=True
-            )
-            pairs.append((plan, campaign.finish(campaign.solve(plan.request))))
+            campaign = Campaign(read_settings(values), catalog, watch, afresh=True)
+            pairs.append((plan, campaign.solve(plan.request)))
             if campaign.interrupted:
                 break
     options.warn(catalog.warnings if catalog else ())

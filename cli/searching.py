@@ -5,12 +5,11 @@ from contextlib import contextmanager
 
 import click
 
-from ..analysis.responses.power import Aim
 from ..api.wording import search_state
 from ..catalog.catalog import Catalog
-from ..search.portfolio.campaign import Campaign
+from ..search.portfolio.campaign import Campaign, Watcher
 from ..search.state import interrupt
-from ..search.state.settings import Settings, parse_duration, parse_parameter
+from ..search.state.settings import Settings, parse_duration
 from .options import Values
 from .progress import progress
 
@@ -22,21 +21,34 @@ def read_settings(values: Values) -> Settings:
         time_limit=None if values["time_limit"] is None else parse_duration(values["time_limit"]),
         seed=values["seed"],
         workers=values["workers"],
-        params=tuple(map(parse_parameter, values.get("param", ()))),
     )
 
 
 @contextmanager
-def open_campaign(values: Values) -> Iterator[Campaign]:
-    """A campaign that shows its progress, and whose time counts from the start of the command."""
-    catalog = None if values["no_catalog"] else Catalog(values["catalog"])
+def watching() -> Iterator[Watcher]:
+    """Show the searches' progress, and let Ctrl-C end them."""
     with interrupt.deferred(), progress() as update:
-        started = click.get_current_context().obj
-        yield Campaign(
-            read_settings(values),
-            catalog,
-            lambda standings: update(lambda: search_state(standings)),
-            started,
-            aim=Aim.of(values.get("effect"), values.get("alpha")),
-            centre_points=values.get("centre_points", 0),
-        )
+        yield lambda standings: update(lambda: search_state(standings))
+
+
+def search_arguments(values: Values) -> Values:
+    """What `find` and `sizes` both take. Their time counts from the start of the command."""
+    settings = read_settings(values)
+    return {
+        "engine": settings.engine,
+        "time_limit": settings.time_limit,
+        "seed": settings.seed,
+        "workers": settings.workers,
+        "catalog": False if values["no_catalog"] else values["catalog"] or True,
+        "effect": values["effect"],
+        "alpha": values["alpha"],
+        "started": click.get_current_context().obj,
+    }
+
+
+@contextmanager
+def open_campaign(values: Values) -> Iterator[Campaign]:
+    """For a command that makes searches of its own."""
+    catalog = None if values["no_catalog"] else Catalog(values["catalog"])
+    with watching() as watch:
+        yield Campaign(read_settings(values), catalog, watch, click.get_current_context().obj)

@@ -4,12 +4,13 @@ from typing import Any
 
 import click
 
+from ..api.finding import sizes
 from ..api.wording import size_notes, size_rows
 from ..formats.wording.text import aligned
-from ..search.sizes import SizesResult, sizes
+from ..search.sizes import SizesResult
 from . import options
 from .codes import UNKNOWN
-from .searching import open_campaign
+from .searching import search_arguments, watching
 
 
 @click.command("sizes")
@@ -21,13 +22,16 @@ from .searching import open_campaign
 def command(**values: Any) -> int:
     """How many runs do I need? The best plan at each worthwhile size."""
     request = options.read_request(values, None)
-    with open_campaign(values) as campaign:
-        result = sizes(campaign, request)
+    with watching() as watch:
+        result = sizes(request, watch=watch, **search_arguments(values))
     options.warn(result.warnings)
     options.report(values["as_json"], result.to_dict, lambda: _lines(result))
     return 0 if result.rows else UNKNOWN
 
 
 def _lines(result: SizesResult) -> list[str]:
-    notes = list(size_notes(result))
-    return aligned(size_rows(result), left=(1, 5)) + ["", *notes] * bool(notes)
+    rows = size_rows(result)
+    lines = aligned(rows, left=(rows[0].index("Classes"), rows[0].index("Proved")))
+    if notes := list(size_notes(result)):
+        lines += ["", *notes]
+    return lines

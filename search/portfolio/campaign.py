@@ -1,26 +1,31 @@
 """One command's searches: they share a deadline, a catalogue and Ctrl-C."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Unpack
 
-from ...analysis.proofs.ranking import Standings
+from ...analysis.proofs.ranking import Candidate, Standings
 from ...analysis.proofs.verify import meets
 from ...analysis.report import untestable
 from ...analysis.requests.request import Request
 from ...analysis.responses.power import Aim
 from ..cpsat.parameters import check_parameters
 from ..state.provenance import effort, provenance
-from ..state.result import FindResult
+from ..state.result import Circumstances, FindResult, Status, Timing
 from ..state.settings import Settings
 
 if TYPE_CHECKING:
     from ...catalog.catalog import Catalog
+    from ...catalog.library import Library
 
 Watcher = Callable[[Standings], None]
 # Larger plans take too long to verify each time that their entry is read or written.
 _MOST_STORED_PARAMETERS = 400
+# A limit that start-up has used up still leaves a moment for bounds and formulas: at each run count, and in all.
+_LEAST_SECONDS = 0.05
+_GRACE_SECONDS = 0.4
+_LOADING_SECONDS = 1.5  # loading the kernels takes about one; with less time left, the uncompiled search does better
 
 
 def _reporting_seconds(request: Request) -> float:
@@ -29,7 +34,9 @@ def _reporting_seconds(request: Request) -> float:
 
 
 class Campaign:
-    """`started` is the `time.monotonic()` from which the time limit counts. With `afresh`, or with a
+    """The jobs work on standings, and ask for a result only once all that it says is known.
+
+    `started` is the `time.monotonic()` from which the time limit counts. With `afresh`, or with a
     single engine, the catalogue is written but not read. Results give their power for the `aim`."""
 
     def __init__(
@@ -41,16 +48,22 @@ class Campaign:
         afresh: bool = False,
         aim: Aim | None = None,
         centre_points: int = 0,
+        warnings: Iterable[str] = (),
     ) -> None:
-        self.aim, self.centre_points = aim, centre_points
-        self.settings, self.catalog, self.watch = settings.validated(), catalog, watch
+        self.settings = settings.validated()
+        check_parameters(settings.params)
+        self.catalog = catalog
+        self.watch = watch
+        self.aim = aim
+        self.centre_points = centre_points
+        self.warnings = list(warnings)
         self.started = time.monotonic() if started is None else started
         self.deadline = self.started + settings.seconds
+        self._last_moment = max(self.deadline, time.monotonic() + _GRACE_SECONDS)
         self._interrupted = False
-        self.warnings: list[str] = []
-        check_parameters(settings.params)
         self._reads = settings.engine == "auto" and not afresh
         self._known: dict[Request, Standings] = {}
+        self._timings: dict[Request, Timing] = {}
         self._settled: set[Request] = set()
 
     @property
@@ -61,6 +74,11 @@ class Campaign:
     def remaining(self) -> float:
         return 0.0 if self.interrupted else max(0.0, self.deadline - time.monotonic())
 
+    @property
+    def is_over(self) -> bool:
+        """Whether not even counting may go on. Every loop over run counts asks this, or for the time remaining."""
+        return self.interrupted or time.monotonic() > self._last_moment
+
     def known(self, request: Request) -> Standings:
         """What this command or the catalogue has established."""
         if request not in self._known:
@@ -70,20 +88,12 @@ class Campaign:
                 self._settled.add(request)
         return self._known[request]
 
-    def recall(self, request: Request) -> FindResult:
-        """The answer so far, without any search."""
-        return replace(
-            FindResult.of(self.known(request), self.settings.engine),
-            request=request,
-            aim=self.aim,
-            centre_points=self.centre_points,
-        )
-
-    def suggest(self, request: Request, other: FindResult) -> bool:
+    def suggest(self, request: Request, plan: Candidate) -> bool:
         """Add the plan of another request to what is known, if it meets this one. Say whether it does."""
-        if other.winner is None or not meets(found := other.winner.assessment.under(request), request):
+        assessment = plan.assessment.under(request)
+        if not meets(assessment, request):
             return False
-        self.known(request).add(replace(other.winner, assessment=found))
+        self.known(request).add(replace(plan, assessment=assessment))
         return True
 
     def _is_searched(self, request: Request) -> bool:
@@ -91,50 +101,114 @@ class Campaign:
         known = self.known(request)
         return known.optimal or (request in self._settled and bool(known.front))
 
-    def is_answered(self, request: Request, first: bool = False) -> bool:
+    def is_answered(self, request: Request, first: bool | None = None) -> bool:
         known = self.known(request)
-        if first or self.settings.first:
-            return bool(known.front) or known.refutation is not None
-        return known.refutation is not None or (self._is_searched(request) and known.tie is not None)
+        if known.refutation:
+            return True
+        if self.settings.first if first is None else first:
+            return bool(known.front)
+        return self._is_searched(request) and known.tie is not None
 
-    def solve(
-        self, request: Request, seconds: float | None = None, first: bool = False, quick: bool = False
-    ) -> FindResult:
-        """Search for at most this long, and store what is new. `quick` uses only bounds and formulas."""
+    def search(
+        self, request: Request, seconds: float | None = None, first: bool | None = None, quick: bool = False
+    ) -> Standings:
+        """Search for at most this long, and store what is new. `first` overrules the settings, and `quick` uses only
+        bounds and formulas."""
         if self.is_answered(request, first) or self.interrupted:
-            return self.recall(request)
+            return self.known(request)
         from .search import Search
 
-        settings = replace(self.settings, first=first or self.settings.first)
-        # A limit that start-up has used up still leaves a moment for bounds and formulas.
+        settings = self.settings if first is None else replace(self.settings, first=first)
         available = self.remaining - _reporting_seconds(request)
-        deadline = time.monotonic() + max(0.05, min(available, available if seconds is None else seconds))
-        library = self.catalog.library if self.catalog and self._reads else None
-        search = Search(settings, deadline, library, self.watch, quick, self._is_searched(request))
-        result, self._known[request] = search.run(self.known(request))
-        result = replace(result, request=request, aim=self.aim, centre_points=self.centre_points)
+        if seconds is not None:
+            available = min(available, seconds)
+        deadline = time.monotonic() + max(_LEAST_SECONDS, available)
+        search = Search(settings, deadline, self._library, self.watch, quick, self._is_searched(request))
+        result, standings = search.run(self.known(request))
+        self._known[request] = standings
+        self._timings[request] = result.timing
         self._interrupted |= result.interrupted
         self.warnings += result.warnings
-        if not quick or result.status == "found":
-            self._store(result, settings)
-        return result
+        if standings.front or not quick:
+            self._store(result, standings, settings)
+        return standings
 
-    def _store(self, result: FindResult, settings: Settings) -> None:
+    def improve(self, request: Request, seconds: float) -> Standings:
+        """A short search for a plan that will be shown as the best, and so does not stop at the first. The kernels are
+        loaded beforehand, or that would use up its seconds and leave a random plan."""
+        if self._should_load(request):
+            self.search(request, seconds, first=False, quick=True)
+        if self._should_load(request):
+            from ..state.pool import Clock
+            from .loading import load_walk
+            from .policy import ALL_KERNELS
+
+            load_walk(ALL_KERNELS, Clock(self.deadline, lambda: self.interrupted))
+        return self.search(request, seconds, first=False)
+
+    def _should_load(self, request: Request) -> bool:
+        if self._is_searched(request) or self.known(request).refutation:
+            return False
+        from ..compiled.loader import is_loaded
+        from ..local.kernels.parts import WALK
+
+        return self.settings.engine != "cpsat" and self.remaining > _LOADING_SECONDS and not is_loaded(WALK)
+
+    @property
+    def _library(self) -> "Library | None":
+        return self.catalog.library if self.catalog and self._reads else None
+
+    def _store(self, result: FindResult, standings: Standings, settings: Settings) -> None:
         if self.catalog is None or result.request.parameters > _MOST_STORED_PARAMETERS:
             return
         try:
-            standings = self._known[result.request]
             self.catalog.remember(standings, *effort(result, settings), provenance(result, settings), patience=1.0)
         except OSError as error:
             self.catalog.warn(f"the result was not stored in {self.catalog.user.root}: {error.strerror or error}")
 
     @property
     def all_warnings(self) -> tuple[str, ...]:
-        return tuple(dict.fromkeys([*self.warnings, *(self.catalog.warnings if self.catalog else ())]))
+        of_catalog = self.catalog.warnings if self.catalog else []
+        return tuple(dict.fromkeys([*self.warnings, *of_catalog]))
 
-    def finish(self, result: FindResult) -> FindResult:
-        if (result.request.has_plots or self.aim) and result.analysis:
-            self.warnings += untestable(result.analysis)
-        return replace(
-            result, seconds=time.monotonic() - self.started, interrupted=self.interrupted, warnings=self.all_warnings
+    def result(self, request: Request) -> FindResult:
+        """What is known so far, as a part of an answer: a row of a table, or an alternative."""
+        return FindResult.of(
+            self.known(request), request, self.settings.engine, aim=self.aim, centre_points=self.centre_points
         )
+
+    def solve(self, request: Request, seconds: float | None = None) -> FindResult:
+        self.search(request, seconds)
+        return self.answer(request)
+
+    def answer(self, request: Request, reason: str | None = None, **more: Unpack[Circumstances]) -> FindResult:
+        """The command's answer, from what is known at the request's run count."""
+        if (request.has_plots or self.aim) and (analysis := self.result(request).analysis):
+            self.warnings += untestable(analysis)
+            more["known_analysis"] = analysis
+        more["timing"] = self._timings.get(request, Timing())
+        more.update(self._circumstances())
+        return FindResult.of(self.known(request), request, self.settings.engine, reason, **more)
+
+    def no_plan(
+        self, request: Request, status: Status, reason: str, undecided: Iterable[int], arguments: Iterable[str] = ()
+    ) -> FindResult:
+        """The command's answer where no run count gave a plan."""
+        return FindResult(
+            request,
+            status,
+            "bound",
+            reason=reason,
+            undecided_runs=tuple(undecided),
+            arguments=tuple(sorted(arguments)),
+            **self._circumstances(),  # type: ignore[misc]
+        )
+
+    def _circumstances(self) -> Circumstances:
+        return {
+            "seconds": time.monotonic() - self.started,
+            "interrupted": self.interrupted,
+            "warnings": self.all_warnings,
+            "aim": self.aim,
+            "centre_points": self.centre_points,
+        }

@@ -34,11 +34,13 @@ def _search_within(
 
     def start() -> Scheduler:
         inner = Pool(request, replace(pool.settings, workers=1), pool.clock)
-        inner.library, inner.log.warnings = pool.library, pool.log.warnings
+        inner.library = pool.library
+        inner.log.warnings = pool.log.warnings
         return Scheduler(inner, shares(inner, SEARCH if budget else QUICK))
 
     scheduler = pool.memo(("part", request, budget > 0), start)
-    if scheduler.pool.spent < (budget := budget or math.inf):
+    budget = budget or math.inf
+    if scheduler.pool.spent < budget:
         for cost in scheduler.steps():
             yield cost
             if scheduler.pool.spent >= budget or (first and scheduler.pool.standings.front):
@@ -60,52 +62,71 @@ class Search:
     def run(self, known: Standings) -> tuple[FindResult, Standings]:
         """Go on from verified plans and proofs until the request is settled or the time is up."""
         with interrupt.deferred():
-            pool = main = self._phase(known, () if self.polish_only else QUICK if self.quick else SEARCH)
-            end, lacked = time.monotonic() - main.log.started, main.log.lacked_kernels
-            if main.standings.front and not (self.quick or self.settings.first or main.standings.tie):
-                if main.standings.optimal and _may_trade(main.standings):
-                    glance = _GLANCE_SECONDS * min(1.0, self.settings.patience)  # it has no end of its own
-                    pool = self._phase(pool.standings, TRADE_OFFS, glance, pool.standings.whole.shape)
-                    lacked |= pool.log.lacked_kernels
-                pool = self._phase(pool.standings, POLISH, patience_for(main))
-                # A search that was cut short must not keep the next one from polishing.
-                whole = self.settings.is_unrestricted and not (lacked or pool.log.lacked_kernels)
-                if (
-                    whole
-                    and not pool.standings.tie
-                    and not self.settings.is_stopped
-                    and (time.monotonic() < self.deadline or not main.standings.optimal)
-                ):
-                    pool.standings.settle_tie()
+            main = self._phase(known, self._table)
+            end = time.monotonic() - main.log.started
+            pools = [main, *self._afterwards(main)]
             interrupted = self.settings.is_stopped
-        had_all = not (self.quick or self.polish_only or lacked or main.log.warnings) and all(
-            map(loader.is_loaded, main.kernels)
+        standings = pools[-1].standings
+        lacked_kernels = any(pool.log.lacked_kernels for pool in pools)
+        is_whole = self._table is SEARCH and not lacked_kernels and not main.log.warnings
+        had_all_engines = is_whole and all(map(loader.is_loaded, main.kernels))
+        warnings = [warning for pool in pools for warning in pool.log.warnings]
+        if lacked_kernels and not (standings.optimal or standings.refutation or self.settings.first):
+            warnings.append("the search was still being compiled, which happens once; in a minute it may do better")
+        result = FindResult.of(
+            standings,
+            known.request,
+            self.settings.engine,
+            interrupted=interrupted,
+            timing=Timing(main.log.build_seconds, tuple(main.log.trace), end, had_all_engines),
+            seconds=time.monotonic() - main.log.started,
+            warnings=tuple(dict.fromkeys(warnings)),
         )
-        timing = Timing(main.log.build_seconds, tuple(main.log.trace), end, had_all)
-        result = FindResult.of(pool.standings, self.settings.engine)
-        if lacked and not (result.optimal or result.status == "infeasible" or self.settings.first):
-            pool.warn("the search was still being compiled, which happens once; in a minute it may do better")
-        warnings = tuple(dict.fromkeys(main.log.warnings + pool.log.warnings))
-        seconds = time.monotonic() - main.log.started
-        result = replace(result, interrupted=interrupted, timing=timing, seconds=seconds, warnings=warnings)
-        return result, pool.standings
+        return result, standings
+
+    @property
+    def _table(self) -> Sequence[Row]:
+        if self.polish_only:
+            return ()
+        return QUICK if self.quick else SEARCH
+
+    def _afterwards(self, main: Pool) -> list[Pool]:
+        """The phases that follow a search with a plan: a look at larger classes, and then polishing."""
+        standings = main.standings
+        if self.quick or self.settings.first or not standings.front or standings.tie:
+            return []
+        pools = []
+        if standings.optimal and _may_trade(standings):
+            glance = _GLANCE_SECONDS * min(1.0, self.settings.patience)  # it has no end of its own
+            pools.append(self._phase(standings, TRADE_OFFS, glance, standings.whole.shape))
+            standings = pools[-1].standings
+        polished = self._phase(standings, POLISH, patience_for(main))
+        pools.append(polished)
+        # Polishing that was cut short must not keep the next search from polishing.
+        had_kernels = not any(pool.log.lacked_kernels for pool in (main, *pools))
+        had_time = time.monotonic() < self.deadline or not main.standings.optimal
+        was_whole = self.settings.is_unrestricted and had_kernels and had_time and not self.settings.is_stopped
+        if was_whole and not polished.standings.tie:
+            polished.standings.settle_tie()
+        return pools
 
     def _phase(
         self, known: Standings, table: Sequence[Row], patience: float | None = None, shape: Shape | None = None
     ) -> Pool:
         pool = self._attempt(known, table, patience, shape)
         # One worker must give the same plan as it will next time, so search again if the kernels come in time.
-        repeats = pool.log.lacked_kernels and self.settings.workers == 1
-        if repeats and loader.wait(
-            pool.kernels, lambda: Clock(self.deadline, lambda: self.settings.is_stopped).remaining
-        ):
-            again = self._attempt(known, table, patience, shape)
-            return again if again.finished else pool
-        return pool
+        if not pool.log.lacked_kernels or self.settings.workers != 1:
+            return pool
+        clock = Clock(self.deadline, lambda: self.settings.is_stopped)
+        if not loader.wait(pool.kernels, lambda: clock.remaining):
+            return pool
+        again = self._attempt(known, table, patience, shape)
+        return again if again.finished else pool
 
     def _attempt(self, known: Standings, table: Sequence[Row], patience: float | None, shape: Shape | None) -> Pool:
         pool = new_pool(known.request, self.settings, self.deadline)
-        pool.library, pool.standings.ties = self.library, list(known.ties)
+        pool.library = self.library
+        pool.standings.ties = list(known.ties)
         for plan in known.front:
             pool.add(plan)
         for proof in known.proofs:
@@ -127,14 +148,10 @@ class Search:
 
 def _may_trade(standings: Standings) -> bool:
     """Whether larger classes were allowed, and could be clearly more efficient."""
-    best, request = standings.best, standings.request
-    is_wider = best is not None and best.score.shape != standings.whole.shape
-    return (
-        request.ranks_structure
-        and is_wider
-        and best is not None
-        and best.assessment.precision.a_efficiency < 1 - CLEAR_GAIN
-    )
+    best = standings.best
+    if best is None or not standings.request.ranks_structure or best.score.shape == standings.whole.shape:
+        return False
+    return best.assessment.precision.a_efficiency < 1 - CLEAR_GAIN
 
 
 def search(request: Request, settings: Settings, deadline: float) -> tuple[FindResult, Standings]:

@@ -3,12 +3,13 @@
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any, Literal, TypedDict, Unpack
 
 from ...analysis.core.plan import Classes, IntArray
+from ...analysis.messages import Message
 from ...analysis.proofs.ranking import Candidate, Standings
 from ...analysis.report import CheckResult, describe
-from ...analysis.requests.options import format_command
+from ...analysis.requests.naming import format_command, name_request
 from ...analysis.requests.request import Request
 from ...analysis.responses.power import Aim
 
@@ -18,6 +19,12 @@ if TYPE_CHECKING:
 Status = Literal["found", "infeasible", "unknown"]
 
 CLEAR_GAIN = 0.02  # in D- or A-efficiency: about 1% of a standard error, below which nobody would trade
+_RANDOM_PLAN = "random plan"  # the first step of such a plan's lineage
+
+
+def is_random(candidate: Candidate) -> bool:
+    """Whether the plan was drawn at random, and no search has beaten it."""
+    return candidate.lineage[:1] == (_RANDOM_PLAN,)
 
 
 @dataclass(frozen=True)
@@ -43,31 +50,63 @@ class TradeOff:
     d_efficiency: float
     a_efficiency: float
     command: str
+    random_plan: bool = False
 
 
-def _trade_offs(standings: Standings, best: Candidate) -> Iterator[TradeOff]:
+def _trade_offs(standings: Standings, request: Request, best: Candidate) -> Iterator[TradeOff]:
     """For each class size, the most efficient plan known, if it clearly beats the one before it."""
-    request, last = standings.request, best.assessment
-    for size in sorted(
-        {c.score.largest_class for c in standings.front if c.score.largest_class >= best.score.largest_class}
-    ):
-        found = min(
-            (c for c in standings.front if c.score.largest_class <= size), key=lambda c: c.score.minus_merit
-        ).assessment
-        gain = max(found.d_efficiency - last.d_efficiency, found.precision.a_efficiency - last.precision.a_efficiency)
+    last = best.assessment
+    class_sizes = {candidate.score.largest_class for candidate in standings.front}
+    for size in sorted(size for size in class_sizes if size > last.largest_class):
+        fitting = [candidate for candidate in standings.front if candidate.score.largest_class <= size]
+        winner = min(fitting, key=lambda candidate: candidate.score.minus_merit)
+        found = winner.assessment
+        a_efficiency = found.precision.a_efficiency
+        gain = max(found.d_efficiency - last.d_efficiency, a_efficiency - last.precision.a_efficiency)
         if found.merit > last.merit and gain >= CLEAR_GAIN and found.largest_class > best.score.largest_class:
-            command, last = format_command(replace(request, max_class=size)), found
-            yield TradeOff(size, found.pairs, found.d_efficiency, found.precision.a_efficiency, command)
+            command = format_command(replace(request, max_class=size))
+            yield TradeOff(size, found.pairs, found.d_efficiency, a_efficiency, command, is_random(winner))
+            last = found
+
+
+def _upper_bounds(standings: Standings, best: Candidate) -> tuple[float, float | None]:
+    """On the D-efficiency, and on the A-efficiency if that is the criterion."""
+    found = best.assessment
+    if standings.request.criterion == "D":
+        return max(standings.upper_bound(), found.d_efficiency), None
+    if standings.optimal:
+        return 1.0, found.precision.a_efficiency
+    return 1.0, max(standings.upper_bound(), found.precision.a_efficiency)
+
+
+class Circumstances(TypedDict, total=False):
+    """The fields of a result that do not follow from the plans and proofs at its own run count."""
+
+    seconds: float
+    interrupted: bool
+    warnings: tuple[str, ...]
+    timing: Timing
+    aim: Aim | None
+    centre_points: int
+    fewest_runs: bool | None
+    undecided_runs: tuple[int, ...]
+    size_arguments: tuple[str, ...]
+    assumed_orthogonal: bool
+    alternatives: tuple["FindResult", ...]
+    known_analysis: CheckResult | None
 
 
 @dataclass(frozen=True)
 class FindResult:
-    """A verified plan, a proof that there is none, or neither.
+    """A verified plan, a proof that there is none, or neither. It is built once, and checks that its claims agree.
 
     `d_upper_bound` limits the D-efficiency of every plan that meets the request; where the engine
     picks the classes, of every plan whose structure is as good. Under criterion A, `a_upper_bound`
-    does that instead. `fewest_runs` says, for a request
-    without a run count, whether every smaller count was ruled out.
+    does that instead. `arguments` names those on which `optimal` or `infeasible` rests.
+
+    For a request without a run count, `fewest_runs` says whether every smaller count was ruled out, and
+    `size_arguments` by what. If it asked for no structure either, the plan is `assumed_orthogonal`: `request` then
+    holds that condition too, and every claim is about the plans that meet it.
     """
 
     request: Request
@@ -89,29 +128,62 @@ class FindResult:
     a_upper_bound: float | None = None
     aim: Aim | None = None
     centre_points: int = 0  # more runs in the sheet
+    arguments: tuple[str, ...] = ()
+    size_arguments: tuple[str, ...] = ()
+    assumed_orthogonal: bool = False
+    known_analysis: CheckResult | None = field(default=None, repr=False, compare=False)  # spares making it again
+
+    def __post_init__(self) -> None:
+        has_plan = self.winner is not None
+        rules = {
+            "only a result that is found has a plan": has_plan == (self.status == "found"),
+            "a plan has the request's runs": self.plan is None or len(self.plan) == self.runs,
+            "only a plan can be optimal": has_plan or not self.optimal,
+            "only an optimal plan has minimum aberration": self.optimal or not self.minimum_aberration,
+            "an infeasible request has a reason": self.status != "infeasible" or bool(self.reason),
+            "only a plan can have the fewest runs": has_plan or not self.fewest_runs,
+            "a proof leaves no run count undecided": not (
+                self.undecided_runs and (self.fewest_runs or self.status == "infeasible")
+            ),
+            "every alternative has a plan": all(other.winner for other in self.alternatives),
+        }
+        for rule, holds in rules.items():
+            if not holds:
+                raise ValueError(f"the result breaks the rule that {rule}")
 
     @classmethod
-    def of(cls, standings: Standings, engine: str = "auto") -> "FindResult":
-        request = standings.request
+    def of(
+        cls,
+        standings: Standings,
+        request: Request,
+        engine: str,
+        reason: str | None = None,
+        **circumstances: Unpack[Circumstances],
+    ) -> "FindResult":
+        """What the standings show. The request is theirs, with the asker's names; a `reason` rewords a refutation."""
+        assert request == standings.request
         if best := standings.best:
-            found, bound, by_d = best.assessment, standings.upper_bound(), request.criterion == "D"
-            if not by_d:
-                bound = found.precision.a_efficiency if standings.optimal else max(bound, found.precision.a_efficiency)
+            d_upper_bound, a_upper_bound = _upper_bounds(standings, best)
             return cls(
                 request,
                 "found",
                 best.source,
                 best,
                 standings.optimal,
-                d_upper_bound=max(bound, found.d_efficiency) if by_d else 1.0,
-                a_upper_bound=None if by_d else bound,
+                d_upper_bound=d_upper_bound,
+                a_upper_bound=a_upper_bound,
                 minimum_aberration=standings.minimum_aberration,
-                trade_offs=tuple(_trade_offs(standings, best)) if request.ranks_structure else (),
+                trade_offs=tuple(_trade_offs(standings, request, best)) if request.ranks_structure else (),
+                arguments=standings.arguments,
+                **circumstances,
             )
         if proof := standings.refutation:
-            return cls(request, "infeasible", proof.source, reason=proof.reason)
-        reason = "no plan was found, and none was ruled out; a longer --time-limit may settle it"
-        return cls(request, "unknown", "local" if engine == "local" else "cpsat", reason=reason)
+            reason = reason or proof.reason
+            return cls(
+                request, "infeasible", proof.source, reason=reason, arguments=standings.arguments, **circumstances
+            )
+        reason = Message("no plan was found, and none was ruled out; a longer {--time-limit} may settle it")
+        return cls(request, "unknown", "local" if engine == "local" else "cpsat", reason=reason, **circumstances)
 
     @property
     def runs(self) -> int | None:
@@ -134,12 +206,37 @@ class FindResult:
     def lineage(self) -> tuple[str, ...]:
         return self.winner.lineage if self.winner else ()
 
+    @property
+    def random_plan(self) -> bool:
+        """Whether the plan was drawn at random, and was neither improved nor proved the best."""
+        return self.winner is not None and is_random(self.winner) and not self.optimal
+
+    @property
+    def criterion(self) -> str:
+        return self.request.criterion
+
+    @property
+    def blocks(self) -> int:
+        return self.request.block_count
+
+    @property
+    def block_sizes(self) -> tuple[int, ...] | None:
+        return self.request.layout() if self.runs else None
+
+    @property
+    def kept_runs(self) -> int:
+        return len(self.request.keep)
+
+    @property
+    def forbid(self) -> tuple[str, ...]:
+        return tuple(map(self.request.describe, self.request.forbid))
+
     @cached_property
     def analysis(self) -> CheckResult | None:
-        request, extras = self.request, (self.aim, self.centre_points)
-        return (
-            describe(self.winner.assessment, request, request.names, request.labels, *extras) if self.winner else None
-        )
+        if self.winner is None or self.known_analysis:
+            return self.known_analysis
+        request = self.request
+        return describe(self.winner.assessment, request, request.names, request.labels, self.aim, self.centre_points)
 
     @property
     def power(self) -> dict[str, float | None] | None:
@@ -148,7 +245,7 @@ class FindResult:
 
     @property
     def least_power(self) -> float:
-        return min(value or 0.0 for value in (self.power or {"": 0.0}).values())
+        return min((value or 0.0 for value in (self.power or {}).values()), default=0.0)
 
     @property
     def block_word_lengths(self) -> tuple[float, ...] | None:
@@ -183,24 +280,20 @@ class FindResult:
     def repeated_runs(self) -> int | None:
         return self.analysis.repeated_runs if self.analysis else None
 
-    def to_frame(self) -> "pd.DataFrame":
-        """The plan as a pandas DataFrame, with the factors' names and levels as they were given."""
-        import pandas as pd
+    def to_frame(self, *, layout: bool = False, seed: int | None = None) -> "pd.DataFrame":
+        """The plan as a pandas DataFrame, with the factors' names and levels as they were given. With `layout` it has
+        all the run sheet's columns, Block or WholePlot among them. A seed randomises it as it does the sheet."""
+        from ...formats.writing.frame import plan_frame
 
-        request = self.request
-        if self.plan is None:
+        if self.analysis is None:
             raise ValueError(f"there is no plan: {self.reason}")
-        columns = {
-            request.name(f): [request.values[f][x] for x in column] if request.values else column
-            for f, column in enumerate(self.plan.T.tolist())
-        }
-        return pd.DataFrame(columns)
+        return plan_frame(self.analysis, self.request, layout, seed, self.centre_points)
 
     def to_dict(self) -> dict[str, Any]:
         details = self.analysis.to_dict() if self.analysis else {}
         return {
             "status": self.status,
-            "request": self.request.notation,
+            "request": name_request(self.request),
             "runs": self.runs,
             "levels": list(self.levels),
             "plan": None if self.plan is None else self.plan.tolist(),
@@ -214,18 +307,22 @@ class FindResult:
             "d_upper_bound": self.d_upper_bound,
             "gap": self.gap,
             "a_upper_bound": self.a_upper_bound,
-            "criterion": self.request.criterion,
+            "criterion": self.criterion,
             "minimum_aberration": self.minimum_aberration,
             "trade_offs": list(map(asdict, self.trade_offs)),
-            "blocks": self.request.block_count,
+            "blocks": self.blocks,
             "block_sizes": list(self.request.layout()) if self.runs else None,
             "whole_plot_sizes": list(self.request.plot_layout()) if self.runs else None,
             "hard": list(map(self.request.name, self.request.hard)),
-            "forbid": list(map(self.request.describe, self.request.forbid)),
+            "forbid": list(self.forbid),
             "centre_points": self.centre_points,
-            "kept_runs": len(self.request.keep),
+            "kept_runs": self.kept_runs,
             "fewest_runs": self.fewest_runs,
             "undecided_runs": list(self.undecided_runs),
+            "assumed_orthogonal": self.assumed_orthogonal,
+            "arguments": list(self.arguments),
+            "size_arguments": list(self.size_arguments),
+            "random_plan": self.random_plan,
             "interrupted": self.interrupted,
             "lineage": list(self.lineage),
             **{key: value for key, value in details.items() if key not in ("violations", "notes")},

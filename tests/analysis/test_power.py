@@ -8,7 +8,10 @@ import pytest
 from scipy import stats
 
 import mepsat
+from mepsat.analysis.proofs.verify import assess
 from mepsat.analysis.requests.notation import parse_notation
+from mepsat.analysis.requests.options import make_request
+from mepsat.analysis.responses.power import Aim, most_power, power
 
 PUBLISHED = pd.read_csv(Path(__file__).parents[1] / "data" / "power.csv", comment="#", dtype={"request": str})
 
@@ -56,9 +59,9 @@ def test_a_split_plot_by_simulation():
 
 
 def test_an_interaction_with_blocks():
-    power = mepsat.find("3.2", 24, interactions="A:B", blocks=2, effect=2, catalog=False).power
-    assert list(power) == ["A", "B", "A:B"]
-    assert power["A:B"] == pytest.approx(stats.ncf.sf(stats.f.isf(0.05, 2, 17), 2, 17, 16))
+    found = mepsat.find("3.2", 24, interactions="A:B", blocks=2, effect=2, catalog=False).power
+    assert list(found) == ["A", "B", "A:B"]
+    assert found["A:B"] == pytest.approx(stats.ncf.sf(stats.f.isf(0.05, 2, 17), 2, 17, 16))
 
 
 def test_the_fewest_runs_for_a_power(cli):
@@ -100,3 +103,72 @@ def test_power_for_a_hard_factor_comes_from_more_whole_plots():
     """With J plots of two runs its noncentrality is J / 1.5 on J - 2 df, and 14 are the first to pass 0.79."""
     found = mepsat.find("2^3", hard="A", effect=2, power=0.79, catalog=False, first=True, workers=1)
     assert found.analysis.whole_plot_sizes == (2,) * 14 and found.least_power >= 0.79
+
+
+def random_split_plot(rng):
+    """Some have few or unequal whole plots, which is where a plan borrows degrees of freedom."""
+    levels = tuple(rng.integers(2, 4, size=3).tolist())
+    hard = [0, 1][: rng.integers(1, 3)]
+    interactions = [[], ["A:B"], ["A:C"]][rng.integers(3)]
+    count = make_request(levels, hard=list("AB"[: len(hard)]), interactions=interactions).hard_parameters
+    count += rng.integers(1, 5)
+    sizes = rng.integers(1, 6, size=count) if rng.random() < 0.5 else np.full(count, rng.integers(2, 6))
+    request = make_request(
+        levels,
+        hard=list("AB"[: len(hard)]),
+        whole_plots=sizes.tolist(),
+        interactions=interactions,
+        variance_ratio=rng.choice(["0", "0.1", "1", "5"]),
+    )
+    array = np.column_stack([rng.permutation(request.n) % a for a in levels])
+    for f in hard:
+        array[:, f] = np.repeat(rng.permutation(count) % levels[f], sizes)
+    return request, mepsat.Plan(array)
+
+
+@pytest.mark.parametrize("count", [120, pytest.param(3000, marks=pytest.mark.long)])
+def test_no_plan_passes_the_bound_on_power(count):
+    rng = np.random.default_rng(0)
+    shares = []
+    for _ in range(count):
+        request, plan = random_split_plot(rng)
+        if plan.levels == request.levels and assess(plan, request.model).connected:
+            aim = Aim(float(rng.choice([1, 3, 8])))
+            least = min(value or 0.0 for value in power(plan, request, aim).values())
+            bound = most_power(request, aim)
+            assert least <= bound + 1e-6, request
+            shares.append(least / bound if bound else 0.0)
+    assert len(shares) > count / 2
+    assert max(shares) > 0.99
+
+
+def test_a_plan_that_is_not_orthogonal_may_have_more_power_than_a_perfect_one():
+    """The easy factor lends the hard one degrees of freedom."""
+    request = make_request("2^2", 16, hard="A", whole_plots=4, variance_ratio="0.1")
+    hard = np.repeat([0, 0, 1, 1], 4)
+    aim = Aim(3)
+    perfect, uneven = (
+        power(mepsat.Plan(np.column_stack([hard, easy])), request, aim)["A"]
+        for easy in ([0, 0, 1, 1] * 4, [0, 0, 0, 1] * 2 + [0, 1, 1, 1] * 2)
+    )
+    assert perfect < uneven <= most_power(request, aim)
+
+
+def test_the_table_holds_the_fewest_runs_for_the_usual_powers(cli):
+    table = cli("sizes 3^2.2^2 --effect 2 --json --time-limit 3 --workers 1").json
+    powers = {row["runs"]: min(value or 0 for value in row["power"].values()) for row in table["sizes"]}
+    eighty, ninety = (size["runs"] for size in table["powers"])
+    assert (eighty, powers[eighty] >= 0.8, powers[ninety] >= 0.9, ninety <= 27) == (21, True, True, True)
+
+
+def test_the_table_takes_more_whole_plots_for_power():
+    table = mepsat.sizes("3.2^3", hard="B", effect=2, time_limit=3, workers=1, catalog=False)
+    eighty = table.powers[0]
+    assert eighty.runs <= 30 or 30 in eighty.undecided_runs
+    assert any(row.least_power >= 0.8 and row.request.whole_plots >= 15 for row in table.rows)
+
+
+def test_the_table_says_when_the_time_ran_out(cli):
+    assert (
+        "The time ran out before a plan with 90% power" in cli("sizes 2^4 --hard A --effect 0.1 --time-limit 0.1").out
+    )
