@@ -17,8 +17,7 @@ from ..numbers import MISSING
 from .arrays import Row, split_strings
 from .cells import read_cells
 from .grid import DETECT, Cells, File, Reading, cell_text, clean_name, in_file
-from .headers import Grid, column_names, detect_header, header_depth, is_a_run, sheet_start
-from .headers import simplified as simplified
+from .headers import Grid, column_names, detect_header, header_depth, is_a_run, sheet_start, simplified
 from .margins import body
 
 GROUP_COLUMN = 2  # of a run sheet: Block or WholePlot, after Run and StdOrder

@@ -22,7 +22,6 @@ from ..reading.table import Table
 from .tables import Sheet, as_csv, as_latex, as_markdown, as_xlsx
 
 SUFFIXES = (".csv", ".xlsx", ".json", ".md", ".tex")
-CARRIES_MODEL = SUFFIXES
 
 
 def centre_labels(request: Request, count: int) -> list[str]:
