@@ -13,7 +13,7 @@ from ..analysis.proofs.verify import assess, meets
 from ..analysis.requests.naming import name_request
 from ..analysis.requests.request import Request
 from ..analysis.workers import Inline, Workers, completed
-from .cases import SOLVER, Case, require_statable
+from .cases import SOLVER, Case
 from .folder import Folder
 from .limits import GRACE_SECONDS, OutOfDisk, OutOfTime, Unfinished, clock
 from .record import Record, listed_cases
@@ -191,8 +191,3 @@ class Prover:
             folder=str(self.folder.path) if self.folder else None,
             seconds=round(time.time() - self.started, 3),
         )
-
-
-def open_record(request: Request, folder: None) -> Record:
-    require_statable(request)
-    return Record(request)

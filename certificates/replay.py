@@ -31,7 +31,7 @@ TWIN = 1  # an earlier clause with the same key, or 0
 NEXT = 2  # and 3: the next clause that watches its first literal, and its second, or 0
 LITERALS = 4
 
-MOST_NUMBERS = 2**26  # in the store. With the index of its clauses, that is at most about 1 GB
+MOST_NUMBERS = 2**26  # in the store: 256 MB, and under 3 GB with its index while it is rebuilt
 _SPARE_NUMBERS = 2**20  # so that a small store is seldom rebuilt
 _BYTES_PER_VARIABLE = 24  # in a line: twice what both of its literals take
 CONFLICT = -1
@@ -147,7 +147,8 @@ def _key(literals: Numbers) -> int:
 class Clauses:
     """What is known to follow from a formula."""
 
-    def __init__(self, variables: int) -> None:
+    def __init__(self, variables: int, tick: Tick) -> None:
+        self._tick = tick
         self._is_true = np.zeros(2 * variables + 1, dtype=np.bool_)
         self._trail = np.zeros(variables, dtype=np.int32)
         self._fixed = 0
@@ -162,6 +163,7 @@ class Clauses:
 
     def _stored(self, store: Numbers, by_key: dict[int, int]) -> Iterator[tuple[int, Numbers]]:
         for key, clause in by_key.items():
+            self._tick()
             while clause:
                 yield key, store[clause + LITERALS : clause + LITERALS + store[clause + SIZE]]
                 clause = int(store[clause + TWIN])
@@ -176,7 +178,8 @@ class Clauses:
     def _put(self, key: int, literals: Numbers) -> None:
         if self._fixed == CONFLICT:
             return
-        store, clause = self._store, self._end
+        store = self._store
+        clause = self._end
         assert clause + LITERALS + len(literals) <= len(store)
         self._fixed = _hold(store, self._is_true, self._trail, self._fixed, literals, clause)
         if size := store.item(clause + SIZE):
@@ -231,7 +234,7 @@ def _steps(proof: IO[bytes], variables: int, tick: Tick) -> Iterator[tuple[int, 
 
 def replay(variables: int, formula: Iterable[Iterable[int]], proof: IO[bytes], tick: Tick) -> None:
     """Return only if the proof, which is DRAT as text, shows that the formula has no solution."""
-    clauses = Clauses(variables)
+    clauses = Clauses(variables, tick)
     for literals in formula:
         tick()
         clauses.add(_clause(literals, variables))

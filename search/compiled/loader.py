@@ -78,12 +78,16 @@ def _try_call(part: Kernels) -> bool:
     try:
         _call(part)
     except Exception:  # unpickling a broken file raises any kind
-        stamp = _stamp(part)
-        for path in stamp.parent.iterdir() if stamp else ():
-            if path.suffix in (".nbi", ".nbc", ".stamp", ".pending"):
-                with suppress(OSError):
-                    path.unlink()
+        if stamp := _stamp(part):
+            _empty_cache(stamp.parent)
     return part in _loaded
+
+
+def _empty_cache(folder: Path) -> None:
+    for path in folder.iterdir():
+        if path.suffix in (".nbi", ".nbc", ".stamp", ".pending"):
+            with suppress(OSError):
+                path.unlink()
 
 
 def load(parts: Iterable[Kernels]) -> None:

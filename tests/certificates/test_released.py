@@ -3,6 +3,7 @@
 import hashlib
 import json
 import shutil
+import subprocess
 from pathlib import Path
 
 import pytest
@@ -59,3 +60,18 @@ def test_the_cases_and_the_first_formulas_of_each_claim_are_as_released():
                 formulas += 1
                 digest.update("".join(Encoding(request, case).formula.dimacs_lines()).encode())
         assert digest.hexdigest()[:12] == claim["digest"], claim
+
+
+@pytest.mark.skipif(not shutil.which("sh"), reason="no shell")
+@pytest.mark.parametrize(
+    ("name", "answer", "printed"),
+    [("optimal", "s VERIFIED", ""), ("blocks", "s VERIFIED", "s VERIFIED"), ("blocks", "s NOT VERIFIED", "FAILED")],
+)
+def test_the_loop_in_the_docs_asks_drat_trim_about_each_formula(name, answer, printed):
+    shutil.copytree(DATA / "format-1" / name, "proof")
+    stand_in = Path("drat-trim")
+    stand_in.write_text(f'#!/bin/sh\n[ -f "$1" ] && [ -f "$2" ] && echo {answer}\n')
+    stand_in.chmod(0o755)
+    loop = (DATA.parents[2] / "docs" / "certificates.md").read_text().split("```sh")[1].split("```")[0]
+    run = subprocess.run(["sh", "-c", f'PATH="$PWD:$PATH"{loop}'], capture_output=True, text=True)
+    assert (run.stdout.partition(" proof/")[0].strip(), run.stderr) == (printed, "")

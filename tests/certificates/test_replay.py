@@ -105,7 +105,7 @@ def test_each_random_step_that_is_accepted_holds_in_every_solution():
         live = [random_clause(rng, variables, (1, 2, 2, 3, 3, 3, 4)) for _ in range(rng.randint(1, 3 * variables))]
         everything = map(set, product(*((-v, v) for v in range(1, variables + 1))))
         solutions = [true for true in everything if all(true & set(clause) for clause in live)]
-        clauses = replay.Clauses(variables)
+        clauses = replay.Clauses(variables, no_limit)
         for clause in live:
             clauses.add(replay._clause(clause, variables))
         for _ in range(60):
