@@ -34,7 +34,7 @@ def plan_parts(result: FindResult, seed: int) -> dict[str, Any]:
     for heading, text in analysis_rows(analysis):
         if heading:
             facts.append((heading, []))
-        facts[-1][1].append(text.replace("--aliases says", "the table below says").replace(" (see --aliases)", ""))
+        facts[-1][1].append(text)
     graph = None
     aliases = []
     with suppress(InputError):  # too large to show
