@@ -41,10 +41,11 @@ def command(names: tuple[str, ...], summary: bool, **values: Any) -> int:
         raise InputError(
             f"the paper has no plan {unknown[0]!r}; it has {', '.join(plan.name for plan in known.values())}"
         )
+    chosen = [known[name.casefold()] for name in names]
     pairs: list[tuple[PaperPlan, FindResult]] = []
     catalog = Catalog() if values["store"] and not values["no_catalog"] else None
     with watching() as watch:
-        for plan in [known[name.casefold()] for name in names] or known.values():
+        for plan in chosen or known.values():
             campaign = Campaign(read_settings(values), catalog, watch, afresh=True)
             pairs.append((plan, campaign.solve(plan.request)))
             if campaign.interrupted:
@@ -52,8 +53,9 @@ def command(names: tuple[str, ...], summary: bool, **values: Any) -> int:
     options.warn(catalog.warnings if catalog else ())
     records = [_record(*pair) for pair in pairs]
     options.report(values["as_json"], lambda: {"plans": records}, lambda: _lines(pairs, records, not summary))
-    met = all(r["status"] == "found" and (values["first"] or r["reaches_target"]) for r in records)
-    return 0 if met else CHECK_FAILED
+    are_found = all(record["status"] == "found" for record in records)
+    are_efficient = values["first"] or all(record["reaches_target"] for record in records)
+    return 0 if are_found and are_efficient else CHECK_FAILED
 
 
 def _record(plan: PaperPlan, result: FindResult) -> dict[str, Any]:
@@ -70,16 +72,21 @@ def _record(plan: PaperPlan, result: FindResult) -> dict[str, Any]:
     }
 
 
+def _side_by_side(plan: PaperPlan, result: FindResult) -> list[str]:
+    ours = result.winner.assessment.plan.to_factors() if result.winner else []
+    published = plan.printed.to_factors() if plan.printed else []
+    sides = zip_longest(ours, published, fillvalue="-")
+    named = [(plan.request.name(f), *side) for f, side in enumerate(sides)]
+    return aligned([(plan.name, "ours", "published"), *named], left=(0, 1, 2))
+
+
 def _lines(pairs: list[tuple[PaperPlan, FindResult]], records: list[dict[str, Any]], show: bool) -> Iterator[str]:
     rows: list[Sequence[object]] = [
         ("Plan", "Request", "Runs", "Published D", "Target D", "Our D", "Proved", "Seconds", "Options")
     ]
     for (plan, result), record in zip(pairs, records, strict=True):
         if show:
-            ours = result.winner.assessment.plan.to_factors() if result.winner else []
-            sides = zip_longest(ours, plan.printed.to_factors() if plan.printed else [], fillvalue="-")
-            named = [(plan.request.name(f), *side) for f, side in enumerate(sides)]
-            yield from (*aligned([(plan.name, "ours", "published"), *named], left=(0, 1, 2)), "")
+            yield from (*_side_by_side(plan, result), "")
         figures = (
             number(record["published_d_efficiency"]),
             number(plan.target_d_efficiency),

@@ -64,21 +64,22 @@ def _with_fewest_runs(campaign: Campaign, request: Request) -> FindResult:
     counts = _count(RunCountSearch(campaign, preferred, run_counts(preferred)))
     if counts.found:
         return _best_plan(counts, request)
+    note = None
     if preferred != request:
         is_ruled_out = not counts.undecided()
-        # Where every size is known to fail, the size of the plan is all that is left to prefer.
-        is_impossible = is_ruled_out and _has_last_count(request)
-        sized = None if is_impossible else _any_size(campaign, request)
-        if sized:
-            missing = f"exists in up to {MAX_RUNS:,} runs" if is_ruled_out else "was found in the time"
-            campaign.warnings.append(f"no orthogonal plan {missing}; this one has a size that was chosen for you")
-            return campaign.answer(sized, fewest_runs=False)
+        if is_ruled_out and _has_last_count(request):
+            note = "no orthogonal plan exists for this request"
+        else:
+            note = "the search for an orthogonal plan gave none in the time"
+            if is_ruled_out:
+                note = f"no orthogonal plan exists in up to {MAX_RUNS:,} runs"
+            if sized := _any_size(campaign, request):
+                campaign.warnings.append(f"{note}; this one has a size that was chosen for you")
+                return campaign.answer(sized, fewest_runs=False)
+    if preferred != request or request.has_plots:
         counts = _count(RunCountSearch(campaign, request, possible_counts(request), likely_only=False))
-        if counts.found:
-            missing = "exists" if is_impossible else "was found"
-            campaign.warnings.append(f"no orthogonal plan {missing} for this request, so this one is not orthogonal")
-    elif request.has_plots:
-        counts = _count(RunCountSearch(campaign, request, possible_counts(request), likely_only=False))
+    if counts.found and note:
+        campaign.warnings.append(f"{note}; this one has the fewest runs that were found without that condition")
     return _best_plan(counts, request) if counts.found else _no_plan(counts)
 
 

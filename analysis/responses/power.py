@@ -82,7 +82,8 @@ def power(plan: Plan, request: Request, aim: Aim, centre_points: int = 0) -> dic
     error_df = plan.runs - x.shape[1] + max(0, centre_points - 1)  # the first centre point goes to the curvature
     found = {}
     for term, span in zip(request.terms, fixed.spans(plan.levels), strict=True):
-        information = _worst_pattern(np.linalg.inv(covariance[span, span]), [plan.levels[f] for f in term])
+        precision = np.asarray(np.linalg.inv(covariance[span, span]), dtype=float)
+        information = _worst_pattern(precision, [plan.levels[f] for f in term])
         df = mixed.joint_df(np.eye(x.shape[1])[span]) if mixed else error_df
         found[request.term_name(term)] = aim.power(information, span.stop - span.start, df)
     return found

@@ -11,6 +11,7 @@ from .settings import DEFAULT_TIME_LIMIT, Settings
 # A search of this many worker-seconds has converged if its best plan came within this share of it.
 _CONVERGED_EFFORT = 4.0
 _CONVERGED_SHARE = 0.15
+_WHOLE_SEARCH = 0.85  # of the default limit; start-up and polishing take the rest
 
 
 def versions(packages: Iterable[str]) -> dict[str, str]:
@@ -38,4 +39,4 @@ def effort(result: FindResult, settings: Settings) -> tuple[float, bool]:
     seconds = result.timing.end
     work = seconds * settings.threads
     converged = work >= _CONVERGED_EFFORT and (result.timing.best_plan or 0.0) <= _CONVERGED_SHARE * seconds
-    return work, result.status == "found" and (converged or seconds >= 0.85 * DEFAULT_TIME_LIMIT)
+    return work, result.status == "found" and (converged or seconds >= _WHOLE_SEARCH * DEFAULT_TIME_LIMIT)
