@@ -12,8 +12,9 @@ from ..analysis.requests.options import format_flags, parse_flags
 from ..analysis.requests.request import Request
 from ..formats.numbers import as_number
 from ..formats.reading.grid import Reading
+from ..formats.reading.headers import simplified
 from ..formats.reading.kept import request_with_kept
-from ..formats.reading.table import Table, read_table, simplified
+from ..formats.reading.table import Table, read_table
 
 SUITES = (
     "paper",
