@@ -66,7 +66,7 @@ def _report(result: FindResult, values: options.Values) -> None:
         try:
             return {"aliases": result.analysis.aliases()} if values["aliases"] and result.analysis else {}
         except InputError as error:  # the plan must not be lost over it
-            options.warn([str(error)])
+            options.warn([error.message])
             return {}
 
     def lines() -> Iterator[str]:

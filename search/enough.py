@@ -1,5 +1,6 @@
 """The fewest runs whose best plan has a given power, for `find --power` and for `sizes`."""
 
+import math
 from bisect import bisect_left
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
@@ -13,6 +14,7 @@ from ..analysis.responses.power import Aim, most_power, power
 from .portfolio.campaign import Campaign
 from .run_count import run_counts, without_plots
 from .space.bounds import obstacle
+from .space.replications import divisors
 from .state.result import FindResult
 
 _SIZE_SHARE = 0.15  # of the time left goes to each size, as one of the first few that the bound allows mostly does
@@ -116,13 +118,15 @@ class PowerSearch:
         groupings = [usual] if self._may_suffice(usual) else []
         if not usual.hard or usual.whole_plots or usual.whole_plot_sizes or usual.keep:
             return groupings
-        counts = range(usual.n // 2, len(usual.plot_layout()), -1)
-        finest_first = (replace(usual, whole_plots=count) for count in counts if usual.n % count == 0)
+        fewest = len(usual.plot_layout()) + 1
+        counts = [count for count in divisors(usual.n) if fewest <= count <= usual.n // 2]
+        finest_first = (replace(usual, whole_plots=count) for count in sorted(counts, reverse=True))
         return groupings + list(takewhile(self._may_suffice, finest_first))[::-1]
 
     def _may_suffice(self, sized: Request) -> bool:
         assert self.campaign.aim
-        return most_power(sized, self.campaign.aim, self.campaign.centre_points) >= self.wanted
+        just_short = math.nextafter(self.wanted, 0)
+        return most_power(sized, self.campaign.aim, self.campaign.centre_points, just_short) >= self.wanted
 
     def _has_power(self, sized: Request) -> bool:
         campaign = self.campaign

@@ -89,8 +89,8 @@ def power(plan: Plan, request: Request, aim: Aim, centre_points: int = 0) -> dic
     return found
 
 
-def most_power(request: Request, aim: Aim, centre_points: int = 0) -> float:
-    """No plan for the request gives its weakest term more power.
+def most_power(request: Request, aim: Aim, centre_points: int = 0, floor: float = 0.0) -> float:
+    """No plan for the request gives its weakest term more power. No work goes into lowering this below `floor`.
 
     A pattern covers 2 of each factor's levels, so the average one has that share of the runs for its information. No
     test has more degrees of freedom than the residuals, even by Satterthwaite's rule."""
@@ -104,13 +104,15 @@ def most_power(request: Request, aim: Aim, centre_points: int = 0) -> float:
         width = math.prod(a - 1 for a in levels)
         if plots and plots.ratio and is_hard:
             spare_plots = plots.count - request.hard_parameters
-            bounds.append(_most_power_between(aim, plots, spare_plots, covered, width, error_df))
+            bounds.append(_most_power_between(aim, plots, spare_plots, covered, width, error_df, floor))
         else:
             bounds.append(aim.power(covered * request.n, width, error_df) or 0.0)
     return min(bounds)
 
 
-def _most_power_between(aim: Aim, plots: Grouping, spare_plots: int, covered: float, width: int, most_df: int) -> float:
+def _most_power_between(
+    aim: Aim, plots: Grouping, spare_plots: int, covered: float, width: int, most_df: int, floor: float
+) -> float:
     """For a term of hard factors. A plan that is not orthogonal, or has unequal whole plots, borrows degrees of freedom
     from within them, and so may have more power than a perfect one. But it pays for them with information.
 
@@ -124,7 +126,7 @@ def _most_power_between(aim: Aim, plots: Grouping, spare_plots: int, covered: fl
     weights = sizes / (1 + float(plots.ratio or 0) * sizes)
     information = covered * float(weights.sum())
     unevenness = float(weights.max() / weights.min())
-    most = 0.0
+    most = floor
     share = 1.0
     while (aim.power(share * information, width, most_df) or 0.0) > most:
         # This covers all shares down to the next one.

@@ -140,19 +140,20 @@ class Campaign:
             self.search(request, seconds, first=False, quick=True)
         if self._should_load(request):
             from ..state.pool import Clock
-            from .loading import load_walk
+            from .loading import load_now
             from .policy import ALL_KERNELS
 
-            load_walk(ALL_KERNELS, Clock(self.deadline, lambda: self.interrupted))
+            load_now(ALL_KERNELS, Clock(self.deadline, lambda: self.interrupted))
         return self.search(request, seconds, first=False)
 
     def _should_load(self, request: Request) -> bool:
         if self._is_searched(request) or self.known(request).refutation:
             return False
         from ..compiled.loader import is_loaded
-        from ..local.kernels.parts import WALK
+        from .policy import ALL_KERNELS
 
-        return self.settings.engine != "cpsat" and self.remaining > _LOADING_SECONDS and not is_loaded(WALK)
+        has_time = self.remaining > _LOADING_SECONDS
+        return has_time and self.settings.engine != "cpsat" and not all(map(is_loaded, ALL_KERNELS))
 
     @property
     def _library(self) -> "Library | None":

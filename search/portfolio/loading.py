@@ -35,10 +35,10 @@ def search_while_compiling(later: Sequence[loader.Kernels], stand_in: Strategy |
         yield cost or _IDLE_COST
 
 
-def load_walk(later: Sequence[loader.Kernels], clock: Clock) -> None:
-    """Load the local search now if it is compiled, but wait no longer than the clock allows."""
+def load_now(parts: Sequence[loader.Kernels], clock: Clock) -> None:
+    """Load those that are compiled, but wait no longer than the clock allows."""
 
     def work() -> None:
-        loader.prepare([WALK], later)
+        loader.prepare(parts)
 
     run_threads(work, 1, clock, lambda: None)

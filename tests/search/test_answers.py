@@ -15,6 +15,7 @@ from mepsat.api.wording import alternative, proof_summary
 from mepsat.search import enough, run_count
 from mepsat.search.compiled import loader
 from mepsat.search.portfolio.campaign import Campaign
+from mepsat.search.portfolio.policy import ALL_KERNELS
 from mepsat.search.state.settings import Settings
 
 OPTIONS = {"catalog": False, "time_limit": 120, "workers": 1}
@@ -67,19 +68,20 @@ def test_a_table_says_when_no_orthogonal_plan_exists(monkeypatch):
 
 
 def test_the_nearest_plan_is_searched_for_even_if_the_kernels_load_slowly(monkeypatch):
-    ready = threading.Event()
+    loaded = set()
 
-    def prepare(*_):
-        if not ready.is_set():
-            time.sleep(0.6)
-            ready.set()
+    def prepare(parts, later=()):
+        for part in set(parts) - loaded:
+            time.sleep(0.3)
+            loaded.add(part)
         return True
 
     monkeypatch.setattr(loader, "prepare", prepare)
-    monkeypatch.setattr(loader, "is_loaded", lambda _: ready.is_set())
+    monkeypatch.setattr(loader, "is_loaded", loaded.__contains__)
     for first in (False, True):
         nearest = mepsat.find("{6.5}.{4.2^2}", 20, first=first, **OPTIONS).alternatives[-1]
         assert (nearest.runs, nearest.random_plan, nearest.d_efficiency > 0.85) == (20, False, True)
+        assert loaded == set(ALL_KERNELS)
 
 
 def test_a_random_plan_is_called_one():
