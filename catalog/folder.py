@@ -44,12 +44,16 @@ def read_records(path: Path) -> list[Json]:
 
 
 def _has_outline(record: object) -> bool:
-    return (
-        isinstance(record, dict)
-        and type(record.get("runs")) is int
-        and all(isinstance(record.get(key), list) for key in ("levels", "plans", "results", "searches"))
-        and all(type(a) is int for a in record["levels"])
-    )
+    if not isinstance(record, dict) or type(record.get("runs")) is not int:
+        return False
+    for key in ("levels", "plans", "results", "searches"):
+        if type(record.get(key)) is not list:
+            return False
+    return set(map(type, record["levels"])) <= {int}
+
+
+def _is_sibling(path: Path, first: Path) -> bool:
+    return path.stem.split("-")[:2] == first.stem.split("-") and path.parent == first.parent
 
 
 def _replace(draft: Path, path: Path) -> None:
@@ -106,8 +110,7 @@ class Folder:
             return []
 
     def belongs(self, path: Path, record: Json) -> bool:
-        first = self._path(record["runs"], len(record["levels"]))
-        return path.parent == first.parent and path.stem.split("-")[:2] == first.stem.split("-")
+        return _is_sibling(path, self._path(record["runs"], len(record["levels"])))
 
     def _damaged(self, path: Path, problem: object) -> None:
         self.warn(f"catalogue file {path} is damaged and was passed over: {problem}")
@@ -137,7 +140,8 @@ class Folder:
                 yield record
 
     def entries(self, runs: int, levels: tuple[int, ...]) -> Iterator[Entry]:
-        paths = [path for path in self.files(runs) if self.belongs(path, {"runs": runs, "levels": levels})]
+        first = self._path(runs, len(levels))
+        paths = [path for path in self.files(runs) if _is_sibling(path, first)]
         for path, record in self.records(paths):
             if (record["runs"], tuple(record["levels"])) == (runs, levels):
                 try:

@@ -35,7 +35,8 @@ def _rows(record: Json) -> Iterator[tuple[Request, Listed]]:
     entry = None
     for result in record["results"]:
         request = decode_request(record["runs"], record["levels"], result["request"])
-        row = Listed(record["runs"], record["levels"], name_request(request), result["status"], result["optimal"])
+        name = name_request(request) if request.options else request.notation  # the same, and quicker
+        row = Listed(record["runs"], record["levels"], name, result["status"], result["optimal"])
         if request.options or is_outdated:
             entry = entry or Entry.decode(record)
             _fill_from_standings(row, entry.standings(request))

@@ -4,7 +4,7 @@ import hashlib
 import json
 import re
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NoReturn
 
 from ..analysis.requests.notation import format_levels
 
@@ -68,23 +68,50 @@ _SEARCH = {"engine": str, "seed": _INDEX, "seconds": _is_number, "date": str, "v
 _RECORD = {"runs": _COUNT, "levels": [_at_least(2)], "plans": [_PLAN], "results": [_RESULT], "searches": [_SEARCH]}
 
 
-def _check_shape(value: Any, shape: Any, name: str) -> None:
-    if isinstance(shape, dict | list):
-        fits = type(value) is type(shape)
-    elif isinstance(shape, type):
-        fits = type(value) is shape
-    else:
-        fits = shape(value)
-    if not fits:
+def _checker(shape: Any, name: str) -> Callable[[Any], None]:
+    """A function that raises Damaged unless a value has the shape. Building it once makes a listing much quicker."""
+
+    def refuse(value: Any) -> NoReturn:
         raise Damaged(f"it is malformed: {name} is {json.dumps(value)[:40]}")
+
     if isinstance(shape, list):
-        for item in value:
-            _check_shape(item, shape[0], name)
-    elif isinstance(shape, dict):
+        check_item = _checker(shape[0], name)
+
+        def check_list(value: Any) -> None:
+            if type(value) is not list:
+                refuse(value)
+            for item in value:
+                check_item(item)
+
+        return check_list
+
+    if isinstance(shape, dict):
+        fields = []
         for key, inner in shape.items():
             field = key.removesuffix("?")
-            if field in value or field == key:
-                _check_shape(value.get(field), inner, field)
+            fields.append((field, field == key, _checker(inner, field)))
+
+        def check_dict(value: Any) -> None:
+            if type(value) is not dict:
+                refuse(value)
+            for field, is_required, check_field in fields:
+                if is_required or field in value:
+                    check_field(value.get(field))
+
+        return check_dict
+
+    def check_type(value: Any) -> None:
+        if type(value) is not shape:
+            refuse(value)
+
+    def check_test(value: Any) -> None:
+        if not shape(value):
+            refuse(value)
+
+    return check_type if isinstance(shape, type) else check_test
+
+
+_check_record = _checker(_RECORD, "the record")
 
 
 def checksum(record: Json) -> str:
@@ -100,7 +127,7 @@ def check(record: Json) -> None:
     """Raise Damaged unless the record is intact and every field has its type."""
     if record.get("checksum") != checksum(record):
         raise Damaged("its checksum does not match its content")
-    _check_shape(record, _RECORD, "the record")
+    _check_record(record)
     if not record["levels"] or any(x["search"] >= len(record["searches"]) for x in record["plans"] + record["results"]):
         raise Damaged("it is malformed: it lacks its levels or a search")
     for result in record["results"]:
