@@ -33,7 +33,7 @@ def just_below(merit: Merit, criterion: str) -> Merit:
     """A floor that lets this merit pass, and no lower one."""
     if criterion == "D":
         return max(0, math.ceil(merit) - 1)
-    return max(0, merit - _HAIR)
+    return max(Fraction(0), merit - _HAIR)
 
 
 def most_pairs(factors: int, max_class: int) -> int:
