@@ -18,7 +18,7 @@ from .progress import progress
 
 _MOST_PROBLEMS = 50
 _TYPED = ParameterSource.COMMANDLINE
-_FOR_VERIFY = ("verify", "time_limit", "workers", "as_json", "no_catalog")
+_FOR_VERIFY = ("verify", "time_limit", "workers", "as_json", "no_catalog", "max_disk")
 
 
 @click.command("certify")
