@@ -1,8 +1,74 @@
 """Every plan of a small request, by plain enumeration. It shares no code with the product."""
 
-from itertools import combinations
+from functools import cache
+from itertools import combinations, permutations
 
 import numpy as np
+
+
+def named_factors(request):
+    """Those that an option other than an interaction names. Kept runs name the factors whose levels they give."""
+    named = {*request.through, *request.hard, *dict(request.replication)}
+    for a, b, _ in request.partial:
+        named |= {a, b}
+    for combination in request.forbid:
+        named |= {f for f, _ in combination}
+    for run in request.keep:
+        named |= {f for f, level in enumerate(run) if level >= 0}
+    return named
+
+
+def symmetries(request):
+    """The orders of the factors that the manual counts as isomorphisms, by trying them all."""
+    everyone = range(len(request.levels))
+    named = named_factors(request)
+    classes = request.classes or [everyone]
+
+    def moved(order):
+        return {f for f in everyone if order[f] != f}
+
+    def images(order, sets):
+        return {frozenset(order[f] for f in members) for members in sets}
+
+    def keeps_the_request(order):
+        if moved(order) & named or tuple(request.levels[f] for f in order) != request.levels:
+            return False
+        return all(images(order, sets) == images(everyone, sets) for sets in (classes, request.interactions))
+
+    same = list(filter(keeps_the_request, permutations(everyone)))
+    braced = [set(members) for members in classes if len(members) > 1 and named.isdisjoint(members)]
+    within_braces = [order for order in same if moved(order) <= set().union(*braced)]
+    trading = [members for members in braced if any(order[min(members)] not in members for order in within_braces)]
+    generators = [order for order in same if len(moved(order)) == 2 or moved(order) <= set().union(*trading)]
+    group = [tuple(everyone)]
+    for order in group:
+        group += {tuple(order[f] for f in generator) for generator in generators}.difference(group)
+    return group
+
+
+def one_of_each_class(arrays, orders):
+    """Of two-level arrays, under these orders of the factors, all swaps of levels and all orders of the runs. A
+    multiset of runs is known by the sum of a random number for each."""
+    factors = arrays.shape[2]
+    numbers = np.random.default_rng(0).integers(2**56, size=2**factors)
+    keys = []
+    for order in orders:
+        runs = arrays[:, :, list(order)] @ 2 ** np.arange(factors)
+        keys += [numbers[runs ^ swaps].sum(axis=1) for swaps in range(2**factors)]
+    return arrays[np.unique(np.min(keys, axis=0), return_index=True)[1]]
+
+
+@cache
+def two_level_arrays(factors, runs):
+    """Every equally replicated orthogonal array, up to the order of runs and levels but not of factors."""
+    if not factors:
+        return np.zeros((1, runs, 0), dtype=int)
+    columns = np.array([[run in ones for run in range(runs)] for ones in combinations(range(1, runs), runs // 2)])
+    longer = []
+    for array in two_level_arrays(factors - 1, runs):
+        fitting = columns[(columns @ array == runs // 4).all(axis=1)]
+        longer += [np.column_stack([array, column]) for column in fitting]
+    return one_of_each_class(np.array(longer), [range(factors)])
 
 
 def _columns(request, f):
@@ -34,7 +100,8 @@ def scores(request, most):
         return None
     columns = [_columns(request, f) for f in range(m)]
     group = {f: i for i, members in enumerate(request.classes or [range(m)]) for f in members}
-    sort = [(a, group[f], f if f in request.singled_out else -1) for f, a in enumerate(request.levels)]
+    named = named_factors(request)
+    sort = [(a, group[f], f if f in named else -1) for f, a in enumerate(request.levels)]
     picks = np.zeros((1, 0), dtype=int)
     for f in range(m):
         if len(picks) * len(columns[f]) > most:
