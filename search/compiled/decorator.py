@@ -10,20 +10,27 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 
 F = TypeVar("F", bound=Callable[..., Any])
+
+_CONFIG: Any = numba.config  # it makes its attributes from the environment
+IS_INTERPRETED = bool(_CONFIG.DISABLE_JIT)  # the kernels then run as plain Python, for debuggers and coverage
+# The settings of numba that change the machine code.
+_CODE_SETTINGS = ("CPU_NAME", "CPU_FEATURES", "ENABLE_AVX", "BOUNDSCHECK", "OPT", "DEBUGINFO")
 
 
 @cache
 def cache_key(folder: Path) -> str:
     """A digest of all that the machine code of a folder's kernels depends on: every source file there, these
-    options, the compiler and the processor. numba itself looks at a kernel's own file only."""
+    options, the compiler, its settings and the processor. numba itself looks at a kernel's own file only."""
     from llvmlite import binding
 
     sources = [path.read_bytes() for path in (*sorted(folder.glob("*.py")), Path(__file__))]
-    chosen = [os.environ.get(f"NUMBA_{name}") for name in ("CPU_NAME", "CPU_FEATURES", "ENABLE_AVX")]
-    processor = binding.get_host_cpu_name(), binding.get_host_cpu_features().flatten(), chosen
-    return hashlib.sha256(repr((sources, processor, numba.__version__, sys.version)).encode()).hexdigest()[:16]
+    settings = [os.environ.get(f"NUMBA_{name}") for name in _CODE_SETTINGS]
+    processor = binding.get_host_cpu_name(), binding.get_host_cpu_features().flatten()
+    everything = sources, settings, processor, numba.__version__, sys.version
+    return hashlib.sha256(repr(everything).encode()).hexdigest()[:16]
 
 
 def kernel(
@@ -43,6 +50,8 @@ def kernel(
     }
 
     def decorate(function: F) -> F:
+        if IS_INTERPRETED:  # as in machine code, hashes wrap around and a division by zero is infinite, without a word
+            return np.errstate(over="ignore", divide="ignore")(function) if nogil else function
         if not nogil:
             inner: dict[str, Any] = options | {"no_cpython_wrapper": True, "forceinline": inline}
             return cast(F, numba.njit(**inner)(function))
