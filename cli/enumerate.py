@@ -8,13 +8,16 @@ import click
 
 from ..analysis.core.plan import Plan
 from ..analysis.proofs.verify import assess
+from ..analysis.requests.naming import headline
 from ..analysis.requests.notation import format_structure
+from ..analysis.requests.request import Request
+from ..api import finding
 from ..formats.reading.arrays import format_oa
 from ..formats.wording.text import aligned, number
 from ..formats.writing import output
-from ..search.enumerate import EnumerateResult, enumerate_plans
+from ..search.enumerate import EnumerateResult
 from ..search.state import interrupt
-from ..search.state.settings import Settings, parse_duration
+from ..search.state.settings import parse_duration
 from . import options
 from .codes import INFEASIBLE, UNKNOWN
 from .progress import progress
@@ -42,9 +45,7 @@ def command(count_only: bool, out: str | None, time_limit: str | None, **values:
     if out and count_only:
         raise click.UsageError("--count keeps no plans, so there is nothing for --out")
     suffix = out and output.check_target(out, _SUFFIXES, values["force"])
-    settings = Settings(
-        time_limit=None if time_limit is None else parse_duration(time_limit), workers=values["workers"]
-    )
+    seconds = None if time_limit is None else parse_duration(time_limit)
 
     def watch(plans: int, partial: int) -> None:
         update(lambda: f"{plans:,} plans, {partial:,} partial plans")
@@ -58,23 +59,43 @@ def command(count_only: bool, out: str | None, time_limit: str | None, **values:
 
     with interrupt.deferred():
         with progress() as update:
-            result = enumerate_plans(request, settings, count_only, watch, click.get_current_context().obj)
+            result = finding.enumerate(
+                request,
+                count=count_only,
+                time_limit=seconds,
+                workers=values["workers"],
+                watch=watch,
+                started=click.get_current_context().obj,
+            )
         options.report(values["as_json"], result.to_dict, lambda: _lines(result), save)
-    return 0 if result.count else INFEASIBLE if result.complete else UNKNOWN
+    if result.count:
+        return 0
+    return INFEASIBLE if result.complete else UNKNOWN
 
 
 def _lines(result: EnumerateResult) -> Iterator[str]:
-    request, plans = result.request, result.plans or []
-    count = f"{'' if result.complete else 'at least '}{result.count:,} plan{'s' * (result.count != 1)}"
-    yield f"{request.notation} in {request.n} runs: {count} up to isomorphism, {result.seconds:.1f} s"
-    if result.reason:
-        yield ("None exists: " if result.complete else "The list is not complete: ") + result.reason
+    count = "1 plan" if result.count == 1 else f"{result.count:,} plans"
+    if not result.complete:
+        count = f"at least {count}"
+    yield f"{headline(result.request)}: {count} up to isomorphism, {result.seconds:.1f} s"
+    if not result.complete:
+        yield f"The list is not complete: {result.reason}"
+    elif result.reason:
+        yield f"None exists: {result.reason}"
+    if not result.plans:
+        return
     rows: list[tuple[object, ...]] = [("Plan", "Classes", "D", "A", "A3", "A4", "Factors")]
-    for rank, array in enumerate(plans[:_MOST_SHOWN], 1):
-        found = assess(Plan(array), request.model)
-        figures = (found.d_efficiency, found.precision.a_efficiency, *(x / request.n**2 for x in found.words[2:4]))
-        structure = format_structure(request.levels, found.factor_classes)
-        rows.append((rank, structure, *map(number, figures), " | ".join(found.plan.to_factors())))
-    yield from ("", *aligned(rows, left=(1, 6))) if plans else ()
-    if len(plans) > _MOST_SHOWN:
-        yield f"and {len(plans) - _MOST_SHOWN:,} more; --out or --json gives them all"
+    for rank, array in enumerate(result.plans[:_MOST_SHOWN], 1):
+        rows.append((rank, *_describe(Plan(array), result.request)))
+    yield ""
+    yield from aligned(rows, left=(1, 6))
+    if len(result.plans) > _MOST_SHOWN:
+        yield f"and {len(result.plans) - _MOST_SHOWN:,} more; --out or --json gives them all"
+
+
+def _describe(plan: Plan, request: Request) -> list[str]:
+    found = assess(plan, request.model)
+    word_lengths = [scaled / request.n**2 for scaled in found.words[2:4]]
+    figures = [found.d_efficiency, found.precision.a_efficiency, *word_lengths]
+    structure = format_structure(request.levels, found.factor_classes)
+    return [structure, *map(number, figures), " | ".join(plan.to_factors())]

@@ -4,16 +4,17 @@ import threading
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..analysis.core.plan import IntArray, Plan
 from ..analysis.errors import InputError
-from ..analysis.proofs.arguments import STRENGTH
-from ..analysis.proofs.ranking import ELIGIBLE_SHARE, Candidate
+from ..analysis.messages import Message
+from ..analysis.proofs.ranking import ELIGIBLE_SHARE, Candidate, Score
 from ..analysis.proofs.verify import assess, meets
+from ..analysis.requests.naming import name_request
 from ..analysis.requests.problem import Problem
 from ..analysis.requests.request import Request
 from .compiled import loader
@@ -28,8 +29,12 @@ from .state.settings import Settings
 DEFAULT_TIME_LIMIT = 60.0
 _MOST_CELLS = 30_000_000  # in the plans that are kept, which as JSON take under 1 GB
 _MOST_COUNTED = 5_000_000  # their digests take about 500 MB
-_REPORT_SECONDS_PER_CELL = 3e-7
+_REPORT_SECONDS_PER_CELL = 3e-7  # which the search leaves for ranking and writing a plan
 _PLAN_OVERHEAD = 100  # cells
+# In an orthogonal plan the kernels decide these in whole numbers, so a mere count needs no second opinion.
+_EXACT_OPTIONS = {"classes", "max_class", "equal_replication", "replication", "blocks", "strength", "resolution"}
+
+Watcher = Callable[[int, int], None]  # it is told how many plans and partial plans there are
 
 
 @dataclass(frozen=True)
@@ -45,104 +50,136 @@ class EnumerateResult:
     reason: str | None = None
 
     def to_dict(self) -> dict[str, Any]:
-        return {
-            "request": self.request.notation,
+        content = {
+            "request": name_request(self.request),
             "runs": self.request.runs,
             "levels": list(self.request.levels),
             "count": self.count,
             "complete": self.complete,
             "seconds": round(self.seconds, 3),
             "reason": self.reason,
-            **({} if self.plans is None else {"plans": [plan.tolist() for plan in self.plans]}),
         }
+        if self.plans is not None:
+            content["plans"] = [plan.tolist() for plan in self.plans]
+        return content
+
+
+class _Entry(NamedTuple):
+    score: Score
+    tie_break: object
+    array: NDArray[np.uint8]
 
 
 class _Collection:
+    """The classes that a listing finds, until the clock stops or the memory is full."""
+
     def __init__(self, problem: Problem, count_only: bool, clock: Clock) -> None:
         from .exhaustive.listing import Listing
 
-        self.problem, self.count_only, self.clock = problem, count_only, clock
-        self.listing, self._lock = Listing(problem, self._add), threading.Lock()
-        self.count, self.is_full = 0, False
-        self._plans: list[tuple[Any, Any, NDArray[np.uint8]]] = []
-        # The kernels decide these in whole numbers, so a mere count needs no second opinion.
-        by_kernels = {"classes", "max_class", "equal_replication", "replication", "blocks", *STRENGTH}
-        self._is_exact = self.listing.tree.stages.is_orthogonal and problem.request.options <= by_kernels
+        self.tree = Listing(problem, self._add).tree
+        self.count = 0
+        self.is_full = False
+        self._problem = problem
+        self._count_only = count_only
+        self._clock = clock
+        self._is_exact = self.tree.stages.is_orthogonal and problem.request.options <= _EXACT_OPTIONS
+        self._entries: list[_Entry] = []
+        self._lock = threading.Lock()
 
     def _add(self, symbols: IntArray) -> None:
-        request, entry = self.problem.request, None
-        if not (self.count_only and self._is_exact):
-            array = self.problem.to_plan_array(self.listing.tree.array(symbols))
-            plan = Candidate(assess(Plan(array), request.model), "local")
-            if not meets(plan.assessment, request):
-                return
-            entry = None if self.count_only else (plan.score, plan.tie_break(request), array.astype(np.uint8))
+        if self._count_only and self._is_exact:
+            self._keep(None)
+            return
+        request = self._problem.request
+        array = self._problem.to_plan_array(self.tree.stages.array(symbols))
+        plan = Candidate(assess(Plan(array), request.model), "local")
+        if not meets(plan.assessment, request):
+            return
+        if self._count_only:
+            self._keep(None)
+        else:
+            self._keep(_Entry(plan.score, plan.tie_break(request), array.astype(np.uint8)))
+
+    def _keep(self, entry: _Entry | None) -> None:
+        cells = self._problem.runs * self._problem.factors
         with self._lock:
-            if not self.clock.stopped.is_set():
-                self.count += 1
-                self._plans += [entry] if entry else []
-                self.clock.deadline -= symbols.size * _REPORT_SECONDS_PER_CELL * bool(entry)
-                if self.count >= _MOST_COUNTED or len(self._plans) * (symbols.size + _PLAN_OVERHEAD) >= _MOST_CELLS:
-                    self.is_full = True
-                    self.clock.stop()
+            if self._clock.stopped.is_set():
+                return
+            self.count += 1
+            if entry:
+                self._entries.append(entry)
+                self._clock.deadline -= cells * _REPORT_SECONDS_PER_CELL
+            if self.count >= _MOST_COUNTED or len(self._entries) * (cells + _PLAN_OVERHEAD) >= _MOST_CELLS:
+                self.is_full = True
+                self._clock.stop()
+
+    def search(self, threads: int, watch: Watcher | None) -> str | None:
+        """Return why some classes may be missing, or None if none is."""
+        exhausted = threading.Event()
+
+        def work() -> None:
+            for _ in self.tree.steps():
+                self._clock.tick()
+            self._clock.tick()  # after a stop, the last plans were not kept
+            exhausted.set()
+
+        def report() -> None:
+            if watch:
+                watch(self.count, self.tree.partial_plans)
+
+        if loader.wait([TREE], lambda: self._clock.remaining):
+            run_threads(work, threads, self._clock, report)
+        if self.is_full and self._count_only:
+            return "no more plans fit in memory"
+        if self.is_full:
+            return Message("no more plans fit in memory; {--count} goes further")
+        if not exhausted.is_set() and interrupt.requested():
+            return "it was interrupted"
+        if not exhausted.is_set():
+            return Message("the time ran out; give a longer {--time-limit}")
+        if self.tree.stages.rounding_floor():
+            return "plans that are all but disconnected may have been missed"
+        return None
 
     def ranked(self) -> list[NDArray[np.uint8]]:
         """As `find` ranks them."""
-        request = self.problem.request
+        problem = self._problem
         with self._lock:
-            least = (
-                -min((score.minus_merit for score, _, _ in self._plans), default=0) * ELIGIBLE_SHARE**request.parameters
-            )
+            entries = list(self._entries)
+        best = max((-entry.score.minus_merit for entry in entries), default=0)
+        eligible = best * ELIGIBLE_SHARE**problem.parameters
 
-            def rank(entry: tuple[Any, Any, NDArray[np.uint8]]) -> tuple[Any, ...]:
-                score, tie_break, plan = entry
-                return (
-                    (-score.minus_merit < least if request.ranks_structure else score.minus_merit),
-                    score,
-                    tie_break,
-                    plan.tobytes(),
-                )
+        def rank(entry: _Entry) -> tuple[Any, ...]:
+            merit = -entry.score.minus_merit
+            first = merit < eligible if problem.ranks_structure else -merit
+            return first, entry.score, entry.tie_break, entry.array.tobytes()
 
-            return [plan for _, _, plan in sorted(self._plans, key=rank)]
+        return [entry.array for entry in sorted(entries, key=rank)]
 
 
 def enumerate_plans(
     request: Request,
     settings: Settings,
     count_only: bool = False,
-    watch: Callable[[int, int], None] = lambda plans, partial: None,
+    watch: Watcher | None = None,
     started: float | None = None,
 ) -> EnumerateResult:
-    """`watch` is told now and then how many plans and partial plans there are."""
-    started = time.monotonic() if started is None else started
+    """`watch` is called now and then. The time counts from the call, or from when the caller `started`."""
+    if started is None:
+        started = time.monotonic()
     if request.runs is None:
-        raise InputError("enumerate needs the number of runs: give --runs")
-    problem, clock = Problem(request), Clock(started + (settings.validated().time_limit or DEFAULT_TIME_LIMIT))
+        raise InputError(Message("enumerate needs the number of runs: give {--runs}"))
+    problem = Problem(request)
+    clock = Clock(started + (settings.validated().time_limit or DEFAULT_TIME_LIMIT))
 
     def result(count: int, plans: list[NDArray[np.uint8]], complete: bool, reason: str | None) -> EnumerateResult:
-        return EnumerateResult(
-            request, count, complete, time.monotonic() - started, None if count_only else plans, reason
-        )
+        seconds = time.monotonic() - started
+        return EnumerateResult(request, count, complete, seconds, None if count_only else plans, reason)
 
-    if reason := obstacle(problem, request.largest_class):
+    if reason := obstacle(problem, problem.largest_class):
         return result(0, [], True, reason)
     EXHAUSTION.require(request)
     with interrupt.deferred():
         found = _Collection(problem, count_only, clock)
-        tree, exhausted = found.listing.tree, threading.Event()
-
-        def work() -> None:
-            for _ in tree.steps():
-                clock.tick()
-            clock.tick()  # after a stop, the last plans were not kept
-            exhausted.set()
-
-        if loader.wait([TREE], lambda: clock.remaining):
-            run_threads(work, settings.threads, clock, lambda: watch(found.count, sum(tree.nodes)))
-        if found.is_full:
-            reason = "no more plans fit in memory" + ("" if count_only else "; --count goes further")
-        elif not exhausted.is_set():
-            reason = "it was interrupted" if interrupt.requested() else "the time ran out; give a longer --time-limit"
-        elif tree.stages.rounding_floor():
-            reason = "plans that are all but disconnected may have been missed"
-        return result(found.count, found.ranked(), reason is None, reason)
+        shortfall = found.search(settings.threads, watch)
+        return result(found.count, found.ranked(), shortfall is None, shortfall)

@@ -14,47 +14,76 @@ from ...analysis.proofs.verify import assess
 from ...analysis.requests.problem import MARGIN, Problem
 from ...analysis.requests.request import Request
 from ..state.pool import Steps
+from .columns import LEAST_GAIN
 from .splits import Gcds
+from .stages import Stages
 from .tree import Tree
 
 _ASSESS_SECONDS = 3e-4
 
-Bounds = dict[tuple[Request, Gcds | None], float]  # on det(X'X / n)
+Part = tuple[Request, Gcds | None]
+Bounds = dict[Part, float]  # on det(X'X / n)
 
 
 def lower_caps(tree: Tree, known: Bounds) -> Steps:
-    """For each kind of factor but the first, from the last one back."""
-    stages, request = tree.stages, tree.problem.request
-    root, is_even = stages.root(), request.is_even and not request.replication
-    tops, classes = root.tops.tolist(), root.classes.tolist()
-    for start in sorted(set(stages.layout.firsts.tolist()[stages.start :]), reverse=True)[:-1]:
-        parts: dict[int, list[int]] = {}
-        for position in range(start, len(tops)):
-            parts.setdefault(classes[position] if stages.gcds else 0, []).append(position)
+    """For each kind of factor but the first, from the last one back. It adds to the bounds that are `known`."""
+    stages = tree.stages
+    root = stages.root()
+    tops = root.tops.tolist()
+    most_gain = math.prod(tops[stages.start :])
+    starts = sorted(set(stages.layout.firsts[stages.start :].tolist()))
+    for start in reversed(starts[1:]):
         cap = 1.0
-        for positions in parts.values():
-            own, factors = math.prod(tops[k] for k in positions), [stages.order[k] for k in positions]
-            if len(positions) > 1 and own:
-                levels = tuple(request.levels[f] for f in factors)
-                part = Request(levels, request.n, equal_replication=is_even)
-                if (key := (part, stages.gcds and tuple(stages.gcds[f] for f in factors))) not in known:
-                    known[key] = yield from _greatest(*key, tree.needed * own / (math.prod(tops[stages.start :]) or 1))
-                own = min(own, known[key])
-            cap *= own
+        for positions in _parts(stages, root.classes.tolist(), start):
+            bound = math.prod(tops[k] for k in positions)
+            if len(positions) > 1 and bound:
+                part = _alone(stages, positions)
+                if part not in known:
+                    # With less than this, the tree has no plan at all, so no lower bound would help.
+                    least = tree.goal.needed * bound / (most_gain or 1)
+                    known[part] = yield from _greatest(*part, least)
+                bound = min(bound, known[part])
+            cap *= bound
         stages.layout.caps[start] = cap
+
+
+def _parts(stages: Stages, classes: list[int], start: int) -> list[list[int]]:
+    """Of the positions from `start` on."""
+    positions = range(start, len(classes))
+    if not stages.gcds:
+        return [list(positions)]
+    by_class: dict[int, list[int]] = {}
+    for position in positions:
+        by_class.setdefault(classes[position], []).append(position)
+    return list(by_class.values())
+
+
+def _alone(stages: Stages, positions: list[int]) -> Part:
+    """A request that these factors meet by themselves, in every plan of the tree."""
+    problem = stages.problem
+    factors = [stages.order[k] for k in positions]
+    has_own_replication = any(f < problem.treatments for f in problem.fixed)
+    is_even = problem.is_even and not has_own_replication
+    request = Request(tuple(problem.levels[f] for f in factors), problem.runs, equal_replication=is_even)
+    if not stages.gcds:
+        return request, None
+    return request, tuple(stages.gcds[f] for f in factors)
 
 
 def _greatest(request: Request, gcds: Gcds | None, least: float) -> Generator[float, None, float]:
     """A bound on det(X'X / n), which is attained unless it is as low as `least`."""
-    problem, shapes = Problem(request), Standings(request)
+    problem = Problem(request)
+    shapes = Standings(request)
 
     def leaf(symbols: IntArray) -> float:
-        if (found := assess(Plan(tree.array(symbols))).determinant) > tree.region.floor:
-            tree.narrow_to(shapes.region(request.factors, found))
+        found = assess(Plan(tree.stages.array(symbols))).determinant
+        if found > tree.goal.region.floor:
+            tree.goal.narrow_to(shapes.region(problem.factors, found))
         return _ASSESS_SECONDS
 
-    tree = Tree(problem, shapes.region(request.factors, problem.to_determinant(Fraction(least))), leaf, gcds)
+    tree = Tree(problem, shapes.region(problem.factors, problem.to_determinant(Fraction(least))), leaf, gcds)
     if not tree.stages.feasible:
         return 1.0
     yield from tree.steps()
-    return float(max(tree.region.floor, tree.stages.rounding_floor()) * problem.unit) * (1 + MARGIN) + 1e-300
+    greatest = max(tree.goal.region.floor, tree.stages.rounding_floor())
+    return float(greatest * problem.unit) * (1 + MARGIN) + LEAST_GAIN

@@ -1,7 +1,7 @@
 """A region's search: one tree at first, and then, if that does not end soon, one for each split."""
 
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 from ...analysis.core.efficiency import Merit
@@ -10,7 +10,7 @@ from ...analysis.proofs.ranking import Region
 from ...analysis.requests.problem import Problem
 from ..state.pool import Steps
 from .caps import Bounds, lower_caps
-from .splits import Gcds, is_worth_splitting, splits
+from .splits import Gcds, Split, is_worth_splitting, splits
 from .tree import Tree
 
 # The region is split once the whole tree has had as long as it takes to list the splits and to start their trees.
@@ -23,70 +23,98 @@ _CAPS_SHARE = 0.25  # of the time goes to tighter bounds, as long as there are a
 
 class Forest:
     """`leaf` gets plans as arrays of the problem's factors. `tree` is the one that is being searched, by any
-    number of threads."""
+    number of threads. Every plan of the region that `leaf` has not had is in that tree or in a waiting split."""
 
     def __init__(self, problem: Problem, region: Region, leaf: Callable[[IntArray], float]) -> None:
-        self.problem, self.region, self._leaf = problem, region, leaf
-        self._bounds: Bounds = {}
-        self._begin(None)
-        self._waiting: list[tuple[float, Gcds]] = []
-        self._spent, self._attempt = 0.0, _FIRST_ATTEMPT if is_worth_splitting(problem, region) else None
-        self._lock, self._caps_lock, self._caps_spent = threading.Lock(), threading.Lock(), 0.0
+        self.problem = problem
+        self.region = region
         self.is_exhausted = False
+        self._leaf = leaf
+        self._lock = threading.Lock()
+        self._spent = 0.0
+        self._waiting: list[Split] = []  # the most promising last
+        self._next_attempt: float | None = None  # to split, by the time spent
+        if is_worth_splitting(problem, region):
+            self._next_attempt = _FIRST_ATTEMPT
+        self._bounds: Bounds = {}
+        self._caps_lock = threading.Lock()
+        self._caps_spent = 0.0
+        self._begin(None)
 
     def _begin(self, gcds: Gcds | None) -> None:
-        tree: Tree = Tree(self.problem, self.region, lambda symbols: self._leaf(tree.array(symbols)), gcds)
-        self._needed_at_start = tree.needed
-        self.tree, self._caps = tree, iter(()) if tree.stages.is_orthogonal else lower_caps(tree, self._bounds)
+        def leaf(symbols: IntArray) -> float:
+            return self._leaf(tree.stages.array(symbols))
+
+        tree = Tree(self.problem, self.region, leaf, gcds)
+        self._needed_at_start = tree.goal.needed
+        self._caps: Iterator[float] = iter(()) if tree.stages.is_orthogonal else lower_caps(tree, self._bounds)
+        self.tree = tree
 
     def raise_floor(self, floor: Merit) -> None:
         if floor > self.region.floor:
             with self._lock:
                 self.region = replace(self.region, floor=max(floor, self.region.floor))
-                self.tree.narrow_to(self.region)
+                self.tree.goal.narrow_to(self.region)
 
     def steps(self) -> Steps:
         """One thread's part. It ends early if a tree is out of reach."""
-        while not self.is_exhausted and (tree := self.tree).stages.feasible:
-            for cost in tree.steps():
-                yield cost
-                yield from self._work_on_caps()
-                self._reconsider(cost)
-                if tree is not self.tree or self.is_exhausted:
-                    break
-            else:
-                with self._lock:
-                    if tree is self.tree:
-                        self._advance()
+        while not self.is_exhausted:
+            tree = self.tree
+            if not tree.stages.feasible:
+                return
+            yield from self._search(tree)
             yield 0.0 if self.is_exhausted else _START_SECONDS / 4
 
+    def _search(self, tree: Tree) -> Steps:
+        """Until the tree is exhausted, or another has taken its place."""
+        for cost in tree.steps():
+            yield cost
+            yield from self._work_on_caps()
+            with self._lock:
+                self._spent += cost
+                self._restart_if_stale()
+                self._split_if_due()
+            if tree is not self.tree or self.is_exhausted:
+                return
+        with self._lock:
+            if tree is self.tree:
+                assert tree.is_exhausted
+                self._advance()
+
     def _work_on_caps(self) -> Steps:
-        while self._caps_spent < _CAPS_SHARE * (self._spent - _FIRST_ATTEMPT) and self._caps_lock.acquire(False):
+        """One thread at a time."""
+        while self._caps_spent < _CAPS_SHARE * (self._spent - _FIRST_ATTEMPT):
+            if not self._caps_lock.acquire(blocking=False):
+                return
             try:
-                if (cost := next(self._caps, None)) is None:
+                cost = next(self._caps, None)
+                if cost is None:
                     return
                 self._caps_spent += cost
             finally:
                 self._caps_lock.release()
             yield cost
 
-    def _reconsider(self, cost: float) -> None:
-        """Start the tree again, or split the region, if that now pays."""
-        with self._lock:
-            self._spent += cost
-            is_stale = self._spent > _FIRST_ATTEMPT and self.tree.needed > _RESTART_GAIN * self._needed_at_start
-            if is_stale and not self.is_exhausted and not self.tree.stages.is_orthogonal:
-                self._begin(self.tree.stages.gcds)
-            if self._attempt is not None and self._spent > self._attempt:
-                self._attempt = 2 * self._spent
-                listed = splits(self.problem, self.region, int(min(self._spent, _LONGEST_LISTING) / _CHOICE_SECONDS))
-                if listed is not None and len(listed) * _START_SECONDS <= self._spent:
-                    self._waiting = listed
-                    self._advance()
+    def _restart_if_stale(self) -> None:
+        if self.is_exhausted or self.tree.stages.is_orthogonal or self._spent <= _FIRST_ATTEMPT:
+            return
+        if self.tree.goal.needed > _RESTART_GAIN * self._needed_at_start:
+            self._begin(self.tree.stages.gcds)
+
+    def _split_if_due(self) -> None:
+        if self._next_attempt is None or self._spent <= self._next_attempt:
+            return
+        assert self.tree.stages.gcds is None, "the splits take the place of the whole tree"
+        self._next_attempt = 2 * self._spent
+        listed = splits(self.problem, self.region, int(min(self._spent, _LONGEST_LISTING) / _CHOICE_SECONDS))
+        if listed is not None and len(listed) * _START_SECONDS <= self._spent:
+            self._waiting = listed
+            self._advance()
 
     def _advance(self) -> None:
-        self._attempt = None
-        if self._waiting and self._waiting[-1][0] >= self.problem.log_needed(self.region.floor):
-            self._begin(self._waiting.pop()[1])
+        """To the most promising split, if any can still pass the floor."""
+        self._next_attempt = None
+        if self._waiting and self._waiting[-1].log_bound >= self.problem.log_needed(self.region.floor):
+            self._begin(self._waiting.pop().gcds)
         else:
             self.is_exhausted = True

@@ -1,14 +1,15 @@
 """The exhaustive search as a way to the best plan: first in efficiency, and then in aberration."""
 
-import math
 from functools import partial
+from itertools import chain
 
 from ...analysis.core.aberration import block_words, words
 from ...analysis.core.plan import IntArray, Plan
 from ...analysis.proofs.ranking import Candidate, Region, just_below
-from ...analysis.requests.request import Request
+from ...analysis.requests.problem import Problem
 from ..state.pool import Shape, Steps, Target
 from .forest import Forest
+from .goal import Goal
 from .stages import MOST_RUNS
 
 _REASON = "an exhaustive search, adding one factor at a time, ruled out every plan"
@@ -23,16 +24,16 @@ def _new_forest(target: Target, region: Region) -> Forest:
     return Forest(target.problem, region, leaf)
 
 
-def _is_within_reach(target: Target) -> bool:
-    return target.problem.request.fewest_runs <= target.problem.runs <= MOST_RUNS
+def _is_within_reach(problem: Problem) -> bool:
+    return problem.fewest_runs <= problem.runs <= MOST_RUNS
 
 
 def optimise(target: Target) -> Steps:
     """Offer every plan above the floor, which rises as they come. The workers on a shape share its trees."""
-    pool, forests = target.pool, target.pool.memo("forests", dict[Shape, Forest])
-    if not _is_within_reach(target):
+    if not _is_within_reach(target.problem):
         return
-    with pool.lock:
+    forests = target.pool.memo("forests", dict[Shape, Forest])
+    with target.pool.lock:
         if target.shape not in forests or forests[target.shape].region.floor > target.floor:
             forests[target.shape] = _new_forest(target, Region(*target.shape, target.floor))
         forest = forests[target.shape]
@@ -46,30 +47,40 @@ def optimise(target: Target) -> Steps:
 def least_aberration(target: Target) -> Steps:
     """Offer every plan that ties with the best and could have less aberration. No word ever goes as
     factors join, so a partial plan must not have more than the best plan has."""
-    pool, request, start = target.pool, target.pool.request, target.pool.standings.best
-    if start is None or not pool.standings.optimal or not _is_within_reach(target):
+    pool = target.pool
+    problem = target.problem
+    start = pool.standings.best
+    if start is None or not pool.standings.optimal or not _is_within_reach(problem):
         return
-    forest = _new_forest(target, Region(*start.score.shape, just_below(start.assessment.merit, request.criterion)))
+    floor = just_below(start.assessment.merit, problem.model.criterion)
+    forest = _new_forest(target, Region(*start.score.shape, floor))
     stages = forest.tree.stages
-    if stages.rounding_floor() > forest.region.floor:
+    if stages.rounding_floor() > floor:
         return
-    is_array = start.assessment.d_efficiency == 1 and stages.is_orthogonal and not stages.start
-    steps, cost = forest.steps(), 0.0
-    while (best := pool.standings.best) and best.score == start.score:
-        pattern, tree = best.assessment.words, forest.tree
-        tree.triples = pattern[2] if is_array else math.inf
-        if not (is_array and pattern[2]):
-            tree.admits = partial(_could_win, request, best)
-        yield cost
-        if (cost := next(steps, -1.0)) < 0:
-            if forest.is_exhausted and len(pattern) >= request.factors:
-                target.settle_tie()
+    is_array = start.assessment.d_efficiency == 1 and stages.is_orthogonal and not problem.blocks
+    for cost in chain([0.0], forest.steps()):
+        best = pool.standings.best
+        if best is None or best.score != start.score:
             return
+        _aim_below(forest.tree.goal, problem, best, is_array)
+        yield cost
+    if forest.is_exhausted and len(start.assessment.words) >= problem.treatments:  # or longer words were not compared
+        target.settle_tie()
 
 
-def _could_win(request: Request, best: Candidate, plan: Plan) -> bool:
+def _aim_below(goal: Goal, problem: Problem, best: Candidate, is_array: bool) -> None:
+    """In an equally replicated orthogonal array the kernels count A3. Where that tells nothing, the core compares."""
+    if is_array:
+        goal.triples = best.assessment.words[2]
+    if not is_array or not goal.triples:
+        goal.admits = partial(_could_win, problem, best)
+
+
+def _could_win(problem: Problem, best: Candidate, plan: Plan) -> bool:
     """An equal pattern counts if the plan could repeat fewer runs within a block."""
-    pattern, repeats = best.tie_break(request)
+    pattern, repeats = best.tie_break(problem.request)
     own = words(plan, len(best.assessment.words))
-    own += block_words(plan, request.layout(), own)
-    return own < pattern or (own == pattern and repeats > 0 and request.block_count > 1)
+    own += block_words(plan, problem.groups, own)
+    if own == pattern:
+        return repeats > 0 and problem.blocks is not None
+    return own < pattern

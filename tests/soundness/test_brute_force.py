@@ -3,14 +3,19 @@
 import os
 import random
 import time
+from collections import Counter
 from dataclasses import replace
 from itertools import pairwise
 
 import pytest
 from brute_force import scores
 
+import mepsat
+from mepsat.analysis.core.plan import Plan
 from mepsat.analysis.errors import InputError
+from mepsat.analysis.proofs.verify import assess
 from mepsat.analysis.requests.request import Request
+from mepsat.search.exhaustive import branch, columns, effort, tree
 from mepsat.search.overnight.worklist import level_combinations
 from mepsat.search.portfolio.search import search
 from mepsat.search.state.settings import STRATEGIES, Settings
@@ -122,11 +127,67 @@ def test_options_mixed_in(run_counts, size, request):
     assert {bool(truth) for _, truth in cases} == {True, False}
 
 
+# For each path that only large cases take, the limits that send tiny ones down it.
+LARGE_CASE_LIMITS = {
+    "narrowed after the visit": [(effort, "_LONG_LIST", 0)],
+    "list too long": [(effort, "_MOST_LISTED", 12), (effort, "_MOST_WITH_GAINS", 12)],
+    "listed again": [(effort, "_LEAST_LISTING", 50), (columns, "_STEPS", 16), (columns, "_BATCH", 2)],
+    "visited twice": [(tree, "_MOST_VISITED", 1), (branch, "_LEAVES", 1)],
+}
+
+
+def watch_paths(monkeypatch):
+    """A count of how often each of those is taken."""
+    taken = Counter()
+
+    def watch(path, owner, name, is_taken):
+        method = getattr(owner, name)
+
+        def watched(self, *arguments):
+            result = method(self, *arguments)
+            taken[path] += is_taken(self, result)
+            return result
+
+        monkeypatch.setattr(owner, name, watched)
+
+    watch("narrowed after the visit", branch._Expansion, "_narrow", lambda *_: True)
+    watch("list too long", effort.Meter, "note_overrun", lambda *_: True)
+    watch("listed again", effort.Meter, "raise_listing_budget", lambda _, raised: raised)
+    watch(
+        "visited twice", tree.Visited, "add", lambda visited, is_new: is_new and len(visited._digests) == visited._most
+    )
+    return taken
+
+
+@pytest.fixture(scope="module", params=[8, pytest.param(150, marks=pytest.mark.long)])
+def tiny_cases(request):
+    """With the scores of their plans by brute force, and their counts under the usual limits."""
+    fixed = [Request((2, 2, 2, 2), 6), Request((3, 2, 2), 7), Request((2, 2, 2, 2), 8, ((0,), (1,), (2,), (3,)))]
+    cases = [(wanted, scores(wanted, most=2_000_000)) for wanted in fixed]
+    cases += sample((5, 6, 7), request.param * SCALE)
+    return [(wanted, truth, mepsat.enumerate(wanted, count=True, workers=1).count) for wanted, truth in cases]
+
+
+@pytest.mark.parametrize("paths", [*([path] for path in LARGE_CASE_LIMITS), list(LARGE_CASE_LIMITS)], ids=", ".join)
+def test_the_paths_of_large_cases(paths, tiny_cases, monkeypatch):
+    taken = watch_paths(monkeypatch)
+    for path in paths:
+        for limit in LARGE_CASE_LIMITS[path]:
+            monkeypatch.setattr(*limit)
+    for request, truth, count in tiny_cases:
+        compare(request, truth, EXTENSION)
+        plans = mepsat.enumerate(request, workers=1).plans
+        found = [assess(Plan(plan), request.model) for plan in plans]
+        assert {(plan.largest_class, plan.pairs, plan.determinant) for plan in found} == truth, request
+        assert len(plans) == count, request
+    assert all(taken[path] for path in paths), taken
+
+
 def test_exact_strategies_agree_beyond_enumeration(monkeypatch):
     """Small batches make the extension kernel stop and resume all the time."""
-    monkeypatch.setattr("mepsat.search.exhaustive.tree._STEPS", 1000)
-    monkeypatch.setattr("mepsat.search.exhaustive.stages._STEPS", 1000)
-    monkeypatch.setattr("mepsat.search.exhaustive.stages._BATCH", 3)
+    monkeypatch.setattr("mepsat.search.exhaustive.effort._STEPS", 1000)
+    monkeypatch.setattr("mepsat.search.exhaustive.columns._STEPS", 1000)
+    monkeypatch.setattr("mepsat.search.exhaustive.columns._BATCH", 3)
     rng = random.Random(SCALE)
     pool = [r for runs in (9, 10, 12) for r in structures(runs, 4) if 1 < r.largest_class <= 3 and r.factors <= 5]
     compared = 0

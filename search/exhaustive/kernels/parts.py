@@ -4,35 +4,42 @@ import numpy as np
 
 from ...compiled.loader import Calls, Kernels
 
-_INTS, _INT_TABLE, _CELL = np.zeros(4, np.int64), np.zeros((0, 0), np.int64), np.zeros((1, 1), np.int64)
-_REALS, _REAL_TABLE = np.zeros(8), np.zeros((0, 0))
-
 
 def tree() -> Calls:
-    from .canonical import Symmetry, canonical, generate
-    from .children import Candidates, Layout, Limits, Lists, Node, next_child, pack, reach
-    from .extend import Parent, Wanted, extensions, least_overlaps
+    """The arguments have the right types, and ask for no work."""
+    from .canonical import canonical
+    from .children import next_child, pack
+    from .contrasts import least_overlaps
+    from .extend import extensions
+    from .groups import generate
+    from .narrowing import reach
     from .packings import Sets, level_sets, packings
+    from .records import Candidates, Layout, Limits, Lists, Node, Parent, Structure, Symmetry, Wanted
     from .relations import find_relations
 
-    parent = Parent(_CELL, _INTS, np.arange(2), _INTS, _INT_TABLE, _INT_TABLE, _CELL, _INTS, _INT_TABLE)
-    wanted = Wanted(_INT_TABLE, _REALS, _REAL_TABLE, _INT_TABLE, _INTS, 0, 0, 0, 0, 0, 0.0, 0.0)
-    layout = Layout(_INTS, _INTS, _INTS, _INTS, _INTS, _INTS, _REALS, 0, 0, 0, True)
-    node = Node(_CELL, _INTS, _INTS, _INTS, _REAL_TABLE, _REALS, _INT_TABLE, _REALS)
-    candidates = Candidates(_INT_TABLE, _REALS, _INTS, _INT_TABLE, _INTS)
-    listed = Lists(_INT_TABLE, _REALS, _INT_TABLE, _REALS)
-    sets = Sets(_INTS, _INTS, _REALS, _REAL_TABLE)
+    ints = np.zeros(4, np.int64)
+    reals = np.zeros(4)
+    table = np.zeros((0, 0), np.int64)
+    matrix = np.zeros((0, 0))
+    cell = np.zeros((1, 1), np.int64)
+    parent = Parent(cell, ints, np.arange(2), ints, table, table, cell, ints, table)
+    wanted = Wanted(table, reals, matrix, table, ints, Structure(0, 0, 0, 0, 0), 1.0, 1.0)
+    layout = Layout(ints, ints, ints, ints, ints, ints, reals, 0, 0, 0, True)
+    node = Node(cell, ints, ints, ints, matrix, reals, table, reals)
+    candidates = Candidates(table, reals, ints, table, ints)
+    listed = Lists(table, reals, table, reals)
+    sets = Sets(ints, ints, reals, matrix)
     return [
-        (extensions, (parent, wanted, _INTS.copy(), _INT_TABLE, _REALS, 0)),
+        (extensions, (parent, wanted, ints.copy(), table, reals, 0)),
         (least_overlaps, (parent, np.zeros(1))),
-        (find_relations, (_INT_TABLE, _INT_TABLE)),
-        (reach, (_REALS, _REALS, 0)),
-        (level_sets, (parent, wanted, _INTS[:0], sets)),
-        (packings, (parent, wanted, sets, _INTS, _INTS.copy(), _INT_TABLE, _REALS, 0)),
-        (pack, (_INT_TABLE, _INT_TABLE)),
-        (next_child, (layout, node, node, 0, candidates, 0, listed, Limits(0.0, 0.0, 0.0, 0, True))),
-        (canonical, (_CELL, 0, Symmetry(_INTS, _INTS, _INTS, _INTS), 1, np.zeros((1, 1), np.uint8), _INT_TABLE)),
-        (generate, (_INT_TABLE, 0, _CELL.copy())),
+        (find_relations, (table, table)),
+        (reach, (reals, reals, 0)),
+        (level_sets, (parent, wanted, ints[:0], sets)),
+        (packings, (parent, wanted, sets, ints, ints.copy(), table, reals, 0)),
+        (pack, (table, table)),
+        (next_child, (layout, node, node, 0, candidates, 0, listed, Limits(1.0, 0.0, 0.0, 0, True))),
+        (canonical, (cell, 0, Symmetry(ints, ints, ints, ints), 1, np.zeros((1, 1), np.uint8), table)),
+        (generate, (table, 0, cell.copy())),
     ]
 
 

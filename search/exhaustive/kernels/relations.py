@@ -13,19 +13,24 @@ def find_relations(equations: IntArray, relations: IntArray) -> None:
     For those, the runs' numbers of shared cells will do, as each row of them is a sum of cells."""
     for equation in equations:
         for last in range(len(equation) - 1, -1, -1):
-            own, known = equation[last], relations[last, last]
-            if own and not known:
+            own = equation[last]
+            if not own:
+                continue
+            known = relations[last, last]
+            if not known:
                 for run in range(last + 1):
                     relations[last, run] = equation[run]
                 break
-            for run in range(last + 1 if own else 0):
+            for run in range(last + 1):  # eliminate the last run
                 equation[run] = (known * equation[run] + (PRIME - own) * relations[last, run]) % PRIME
 
 
 @kernel()
 def keeps_relation(relations: IntArray, column: IntArray, run: int, level: int, size: int) -> bool:
     """Whether a level of this size can still be balanced, now that it has taken or passed over the run."""
+    if not len(relations) or not relations[run, run]:
+        return True
     total = 0
-    for other in range(run + 1 if len(relations) and relations[run, run] else 0):
+    for other in range(run + 1):
         total += relations[run, other] * (len(column) * (column[other] == level) - size)
     return total % PRIME == 0

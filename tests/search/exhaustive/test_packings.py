@@ -9,7 +9,7 @@ import pytest
 from mepsat.analysis.proofs.ranking import Region
 from mepsat.analysis.requests.problem import Problem
 from mepsat.analysis.requests.request import Request
-from mepsat.search.exhaustive import stages
+from mepsat.search.exhaustive import branch, columns
 from mepsat.search.exhaustive.tree import Tree
 
 
@@ -24,24 +24,26 @@ from mepsat.search.exhaustive.tree import Tree
     ],
 )
 def test_packing_sets_gives_the_columns_that_filling_runs_gives(levels, runs, shape, efficiency, monkeypatch):
-    monkeypatch.setattr(stages, "_BATCH", 50)  # so that both must stop and resume
-    problem, columns, compared = Problem(Request(levels, runs)), stages.Stages.columns, []
+    monkeypatch.setattr(columns, "_BATCH", 50)  # so that both must stop and resume
+    problem = Problem(Request(levels, runs))
+    compared = []
 
     def both(*arguments, whole):
         lists = []
         for most in (0, 10**6):
-            monkeypatch.setattr(stages, "_MOST_SETS", most)
-            batches = list(columns(*arguments, whole))
+            monkeypatch.setattr(columns, "_MOST_SETS", most)
+            batches = list(columns.make_columns(*arguments, whole))
             words, gains = (np.concatenate([batch[k] for batch, _ in batches] or [[]]) for k in (0, 1))
             lists.append(sorted(zip(words.tolist(), gains.tolist())))
         assert [words for words, _ in lists[0]] == [words for words, _ in lists[1]]
         assert [gain for _, gain in lists[0]] == pytest.approx([gain for _, gain in lists[1]])
-        compared.append(len(lists[0]) * (arguments[2] > 1))
+        placed = arguments[2]
+        compared.append(len(lists[0]) if placed > 1 else 0)
         return iter(batches)
 
-    monkeypatch.setattr(stages.Stages, "columns", both)
-    monkeypatch.setattr(stages, "_MOST_REPEATS", runs)
-    monkeypatch.setattr(Tree, "_listing", lambda self, node, placed, listed, budget: (yield from ()) or listed)
+    monkeypatch.setattr(branch, "make_columns", both)
+    monkeypatch.setattr(columns, "_MOST_REPEATS", runs)
+    monkeypatch.setattr(branch._Expansion, "_list_kinds", lambda self: ())
     floor = problem.to_determinant(Fraction(math.pow(efficiency, problem.request.parameters)))
     for _ in Tree(problem, Region(*shape, floor), lambda symbols: 0.0).steps():
         if len(compared) > 12:

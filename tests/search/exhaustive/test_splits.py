@@ -19,7 +19,7 @@ def invariants(problem, region, gcds, caps=True):
     found = set()
 
     def leaf(symbols):
-        plan = assess(Plan(problem.to_plan_array(tree.array(symbols))), problem.request.model)
+        plan = assess(Plan(problem.to_plan_array(tree.stages.array(symbols))), problem.request.model)
         if meets(plan, problem.request) and region.holds(Candidate(plan, "local").score):
             found.add((plan.largest_class, plan.pairs, plan.merit, plan.words))
         return 0.0

@@ -1,0 +1,112 @@
+"""What a tree's work costs, and when a list of columns pays. Nothing here can change which plans are found.
+
+Costs are estimated from the kernels' counts of their steps, so that a search with one worker repeats exactly.
+"""
+
+from collections import Counter
+
+from .stages import Stages
+
+_STEP_SECONDS = 4e-9
+_NODE_SECONDS = 6e-5  # for a canonical form, or to prepare a kernel's arguments
+_CHECK_SECONDS = 5e-4  # for the core to judge a partial plan
+_STEPS = 2_000_000  # in one call of the kernel that tries children
+
+# Columns of one kind. Where their gains change, or a strength leaves few of them to each child, listing afresh is
+# quicker than narrowing a longer list.
+_MOST_LISTED, _MOST_WITH_GAINS = 500_000, 40_000
+_MOST_OVERRUNS = 2  # where most lists for plans of one size, past pairs, are too long, no more are tried
+_LONG_LIST = 500  # columns whose gains take as long as one canonical form
+_ORTHOGONAL_SPEED = 11  # times as many columns are narrowed in that time if their gains stay as they are
+_LEAST_LISTING, _MOST_LISTING = 100_000, 400_000_000  # steps that an attempt to list a kind's columns may take
+_STRENGTH_LISTING = 100  # times the least, past pairs: there a list is far quicker to narrow than to make again
+_STEPS_PER_COLUMN = 60  # at least, in a listing
+_GROWTH = 4  # between attempts, so that those which fail cost little in all
+
+
+def listing_seconds(steps: int) -> float:
+    return _NODE_SECONDS + steps * _STEP_SECONDS
+
+
+class Effort:
+    """A whole tree's work so far, by the number of placed factors. Threads share it without a lock, as a lost update
+    only blurs an estimate."""
+
+    def __init__(self, stages: Stages) -> None:
+        self.nodes = [0] * (stages.problem.factors + 1)
+        self.steps = [0] * (stages.problem.factors + 1)
+        # Also by a kind's last position: the lists that were too long, less those that were not.
+        self.overruns: Counter[tuple[int, int]] = Counter()
+        self.has_strength = stages.problem.strength > 2
+        self.call_budget = _STEPS
+        self.most_listed = _MOST_WITH_GAINS
+        if stages.is_orthogonal and not self.has_strength:
+            self.most_listed = _MOST_LISTED
+        self.long_list = _LONG_LIST
+        if stages.is_orthogonal:
+            self.long_list *= _ORTHOGONAL_SPEED
+
+
+class Meter:
+    """The account of one partial plan, whose search tells it what was done.
+
+    An attempt to list its columns may take as long as a subtree has on average. It is made again, with a larger
+    budget, when this subtree has outgrown that."""
+
+    def __init__(self, effort: Effort, placed: int) -> None:
+        self._effort = effort
+        self._placed = placed
+        self._seconds = 0.0  # of the step under way
+        effort.nodes[placed] += 1
+        self._below_at_start = self._steps_below()
+        least = _LEAST_LISTING
+        if effort.has_strength and effort.nodes[placed] > 2:
+            least *= _STRENGTH_LISTING
+        average = self._below_at_start // effort.nodes[placed]
+        self.listing_budget = min(_MOST_LISTING, max(least, average))
+
+    def _steps_below(self) -> int:
+        return sum(self._effort.steps[self._placed + 1 :])
+
+    def raise_listing_budget(self) -> bool:
+        """If the subtree has outgrown it. Say whether it had."""
+        below = self._steps_below() - self._below_at_start
+        if _GROWTH * self.listing_budget >= min(_MOST_LISTING, below):
+            return False
+        self.listing_budget *= _GROWTH
+        return True
+
+    def has_given_up_listing(self, last: int) -> bool:
+        return self._effort.overruns[self._placed, last] > _MOST_OVERRUNS
+
+    def can_afford_listing(self, columns: float) -> bool:
+        return columns <= min(_MOST_LISTED, self.listing_budget / _STEPS_PER_COLUMN)
+
+    def note_overrun(self, last: int) -> None:
+        if self._effort.has_strength:
+            self._effort.overruns[self._placed, last] += 1
+
+    def note_list(self, last: int, steps: int) -> None:
+        self._effort.steps[self._placed] += steps
+        self._effort.overruns[self._placed, last] -= 1
+
+    def begin_step(self, steps: int) -> None:
+        """A step is one call of the kernel that tries children, and all that follows from it."""
+        self._seconds = _NODE_SECONDS / 2 + steps * _STEP_SECONDS
+
+    def add_steps(self, steps: int) -> None:
+        self._seconds += steps * _STEP_SECONDS
+
+    def add_seconds(self, seconds: float) -> None:
+        self._seconds += seconds
+
+    def add_visit(self, is_judged: bool) -> None:
+        if is_judged:
+            self._seconds += _NODE_SECONDS + _CHECK_SECONDS
+        else:
+            self._seconds += _NODE_SECONDS
+
+    def end_step(self) -> float:
+        """What it cost."""
+        self._effort.steps[self._placed] += int(self._seconds / _STEP_SECONDS)
+        return self._seconds
