@@ -11,12 +11,12 @@ from witnesses import GENERATORS, PAIRS, PLOTS, tight_witnesses, witness
 import mepsat
 from mepsat.analysis.core.plan import Plan
 from mepsat.analysis.proofs.arguments import Argument
+from mepsat.analysis.proofs.carrying import covers
 from mepsat.analysis.proofs.ranking import Candidate, Region, Standings
 from mepsat.analysis.proofs.verify import assess, meets
 from mepsat.analysis.requests.options import make_request
 from mepsat.analysis.requests.request import OPTIONS, Request
 from mepsat.catalog.catalog import Catalog
-from mepsat.catalog.keys import covers
 from mepsat.search.cpsat.strategies import PLAIN
 from mepsat.search.portfolio.policy import BOUND, SEARCH
 from mepsat.search.portfolio.scheduler import Scheduler, Share
