@@ -118,8 +118,8 @@ def _most_power_between(
 
     A whole plot of k runs weighs k / (1 + R k). Say that the easy terms leave a contrast the share t of its
     information. By Cauchy and Schwarz it then has at most spare_plots * (heaviest / lightest / t)^2 degrees of freedom.
-    With the term's largest t, that limits both its noncentrality and the least degrees of freedom of its contrasts,
-    and the joint ones pass 2 by at most `width` times as much as those do."""
+    With the term's largest t, that limits both its noncentrality and the least degrees of freedom of its canonical
+    contrasts. The joint ones are their harmonic mean, and so at most `width` times the least."""
     if spare_plots <= 0 or most_df <= 0:
         return 0.0
     sizes = np.array(plots.sizes)
@@ -131,7 +131,7 @@ def _most_power_between(
     while (aim.power(share * information, width, most_df) or 0.0) > most:
         # This covers all shares down to the next one.
         least_df = spare_plots * (unevenness / (share * _SHARE_STEP)) ** 2
-        joint_df = max(least_df, 2 + width * (least_df - 2))
+        joint_df = width * least_df
         most = max(most, aim.power(share * information, width, min(most_df, joint_df)) or 0.0)
         share *= _SHARE_STEP
     return most
