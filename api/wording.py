@@ -134,12 +134,11 @@ def _bound(result: FindResult) -> float:
 
 def grounds(result: FindResult) -> list[str]:
     """The arguments on which the claims rest, if any were made."""
-    names: dict[str, list[str]] = {}
-    for name in sorted({*result.arguments, *result.size_arguments}):
-        names.setdefault(describe(name), []).append(name)
-    if not names:
+    wordings = sorted(set(map(describe, (*result.arguments, *result.size_arguments))), key=str.casefold)
+    if not wordings:
         return []
-    return ["arguments: " + "; ".join(f"{words} ({', '.join(own)})" for words, own in names.items())]
+    *others, last = wordings
+    return [f"by {', '.join(others)} and {last}" if others else f"by {last}"]
 
 
 def alternative(result: FindResult, other: FindResult) -> str:
