@@ -163,3 +163,11 @@ def test_a_search_for_power_ends_at_the_limit(monkeypatch):
     result = mepsat.find("2^4", hard="A", effect=0.1, power=0.8, **OPTIONS)
     assert (result.status, "in the time" in result.reason, len(result.undecided_runs)) == ("unknown", True, 1)
     assert len(calls) < 130
+
+
+def test_a_frame_can_have_the_layout_and_order_of_the_sheet():
+    result = mepsat.find("2^4", 16, blocks=2, first=True, **OPTIONS)
+    assert result.to_frame().to_numpy().tolist() == result.plan.tolist()
+    frame = result.to_frame(layout=True, seed=1)
+    assert (frame.Block.tolist(), frame.StdOrder.is_monotonic_increasing) == ([1] * 8 + [2] * 8, False)
+    assert frame[list("ABCD")].to_numpy().tolist() == result.plan[frame.StdOrder - 1].tolist()
