@@ -1,6 +1,5 @@
 """Plans by recursive replacement, from formulas and from replacing arrays that a solver has found."""
 
-import math
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
@@ -9,7 +8,7 @@ from itertools import combinations, product
 import numpy as np
 
 from ...analysis.core.plan import balanced
-from ...analysis.requests.problem import Problem
+from ...analysis.requests.problem import MARGIN, Problem
 from ...analysis.requests.request import Request
 from ...catalog.library import Library
 from ..space.bounds import obstacle
@@ -19,21 +18,62 @@ from .packing import Built, Group, assemble, bundles, has_room, pack, part_reque
 from .parents import Parent, parents
 from .stored import derived_plans, stored_parents
 
-_MOST_SOLVED_RUNS = 24
-_PACKING_SECONDS = 5e-5  # for each item, which is tried in each kind of column
+_MOST_SOLVED_RUNS = 24  # of a replacing array; the exact engines seldom settle a larger one in time
 _MOST_ANNEALED_RUNS = 500  # for a replacing array that is one class
+_PACKING_SECONDS = 5e-5  # for each item, which is tried in each kind of column
+_COPIES = (2, 3, 4)  # of a smaller parent, one above the other, whose replacing arrays then have blocks
+_CROWDING_LOSS = 0.3  # the guessed loss in log-determinant, for each further factor of a saturated class
+_FACTOR_LOSS = 1e-6  # so that of equal guesses the one with fewer factors wins
 
 
-def _two_of_each(request: Request) -> list[int]:
-    return [a for a, count in Counter(request.levels).items() for _ in range(min(2, count))]
+def _best_log_det(request: Request) -> float:
+    """That of an orthogonal plan with the most even replications."""
+    return sum(log_share(balanced(request.n, a)) for a in request.levels)
+
+
+def _one_factor(request: Request) -> Built | None:
+    """The same levels in each block."""
+    size = request.n // request.blocks
+    if request.replication:
+        [(_, whole)] = request.replication
+        vector = tuple(count // request.blocks for count in whole)
+    else:
+        vector = balanced(size, request.levels[0])
+    if min(vector) < 1 or sum(vector) * request.blocks != request.n:
+        return None
+    block = np.repeat(range(len(vector)), vector)
+    return Built(np.tile(block, request.blocks)[:, None], log_share(vector))
+
+
+def _has_room_for_cells(request: Request) -> bool:
+    """Whether every two factors could have all their level combinations equally often."""
+    two_of_each = [a for a, count in Counter(request.levels).items() for _ in range(min(2, count))]
+    return all(request.n % (a * b) == 0 for a, b in combinations(two_of_each, 2))
+
+
+def _with_stand_in(request: Request, items: list[Group], merges: tuple[int, int]) -> tuple[Request, list[Group]] | None:
+    """For a parent that merges t and s levels, a factor of t s levels is packed first, as an equally replicated one
+    of t. None if no factor can be."""
+    t, s = merges
+    alone = (item[0] for item in items if len(item) == 1)
+    merged = next((f for f in alone if request.levels[f] == t * s and f not in request.singled_out), None)
+    if merged is None or request.largest_class > 1:
+        return None
+    levels = (*request.levels[:merged], t, *request.levels[merged + 1 :])
+    replication = (*request.replication, (merged, balanced(request.n, t)))
+    others = [item for item in items if item != (merged,)]
+    return replace(request, levels=levels, replication=replication), [(merged,), *others]
 
 
 class Builder:
-    """`solved` holds the solver's answer to each small request that has been put to it. The library's
+    """It works on small requests of its own making, which have classical options only.
+
+    `solved` holds the solver's answer to each that has been put to it. The library's
     plans serve as parents and as replacing arrays."""
 
     def __init__(self, clock: Clock, library: Library | None = None) -> None:
-        self.clock, self.library = clock, library
+        self.clock = clock
+        self.library = library
         self.solved: dict[Request, Built | None] = {}
         self._formulas: dict[Request, Built | None] = {}
         self._guesses: dict[Request, float | None] = {}
@@ -42,12 +82,14 @@ class Builder:
 
     def take_cost(self) -> float:
         """The estimated seconds of packing since the last call."""
-        cost, self._cost = self._cost, 0.0
+        cost = self._cost
+        self._cost = 0.0
         return cost
 
     def parents(self, runs: int) -> list[Parent]:
         if runs not in self._parents:
-            self._parents[runs] = parents(runs) + (stored_parents(self.library, runs) if self.library else [])
+            stored = stored_parents(self.library, runs) if self.library else []
+            self._parents[runs] = parents(runs) + stored
         return self._parents[runs]
 
     def formula(self, request: Request) -> Built | None:
@@ -58,24 +100,17 @@ class Builder:
         return self._formulas[request]
 
     def _derive(self, request: Request) -> Built | None:
-        runs, blocks = request.n, request.blocks
         if request.factors == 1:
-            vector = request.replication[0][1] if request.replication else balanced(runs // blocks, request.levels[0])
-            if request.replication:
-                vector = tuple(r // blocks for r in vector)
-            if min(vector) < 1 or sum(vector) * blocks != runs:
-                return None
-            return Built(np.tile(np.repeat(range(len(vector)), vector), blocks)[:, None], log_share(vector))
-        if request.forbid or blocks > 1:
+            return _one_factor(request)
+        if request.forbid or request.blocks > 1:
+            return None
+        if request.equal_replication and not _has_room_for_cells(request):
             return None
         best = None
-        orthogonal = replace(request, classes=None, max_class=1, partial=(), through=())
-        if request.equal_replication and any(runs % (a * b) for a, b in combinations(_two_of_each(request), 2)):
-            return None
-        for built in self.orthogonal_plans(orthogonal):
-            if best is None or built.log_det > best.log_det + 1e-9:
+        for built in self.orthogonal_plans(replace(request, classes=None, max_class=1, partial=(), through=())):
+            if best is None or built.log_det > best.log_det + MARGIN:
                 best = built
-            if best.log_det > sum(log_share(balanced(runs, a)) for a in request.levels) - 1e-9:
+            if best.log_det > _best_log_det(request) - MARGIN:
                 break
         return best
 
@@ -91,11 +126,12 @@ class Builder:
 
     def wants_solver(self, request: Request) -> bool:
         """Whether the solver has yet to be asked, and might do better than the formulas."""
-        most = _MOST_ANNEALED_RUNS if request.largest_class == request.factors else _MOST_SOLVED_RUNS
-        if request in self.solved or request.factors == 1 or request.n > most:
+        is_one_class = request.largest_class == request.factors
+        most_runs = _MOST_ANNEALED_RUNS if is_one_class else _MOST_SOLVED_RUNS
+        if request in self.solved or request.factors == 1 or request.n > most_runs:
             return False
         known = self.formula(request)
-        return known is None or (known.log_det < -1e-9 and request.largest_class > 1)
+        return known is None or (known.log_det < -MARGIN and request.largest_class > 1)
 
     def _known_value(self, request: Request) -> float | None:
         built = self.part(request)
@@ -105,65 +141,62 @@ class Builder:
         if not self.wants_solver(request):
             return self._known_value(request)
         if request not in self._guesses:
-            shares = sum(log_share(balanced(request.n, a)) for a in request.levels)
-            crowding = (request.parameters / request.n) ** 2 * (request.factors - 1) * (request.largest_class > 1)
-            blocked = obstacle(Problem(request), request.largest_class)
-            self._guesses[request] = None if blocked else shares - 0.3 * crowding - 1e-6 * request.factors
+            self._guesses[request] = self._guess(request)
         return self._guesses[request]
+
+    @staticmethod
+    def _guess(request: Request) -> float | None:
+        """What the solver may reach. None if counting rules out any plan."""
+        if obstacle(Problem(request), request.largest_class):
+            return None
+        guess = _best_log_det(request)
+        if request.largest_class > 1:
+            crowding = (request.parameters / request.n) ** 2 * (request.factors - 1)
+            guess -= _CROWDING_LOSS * crowding
+        return guess - _FACTOR_LOSS * request.factors
+
+    def _repeated_parents(self, runs: int) -> Iterator[Parent]:
+        for copies in _COPIES:
+            if runs % copies == 0:
+                yield from (replace(p, blocks=copies) for p in self.parents(runs // copies) if not p.merges)
 
     def packings(self, request: Request, solver: bool) -> Iterator[tuple[Parent, Request, dict[int, Group]]]:
         """Each way found to share out the factors. With `solver`, some parts are only hoped for."""
-        runs = request.n
-        bases = list(self.parents(runs))
+        bases = list(self.parents(request.n))
         if solver and request.largest_class > 1:
-            bases += [
-                replace(p, blocks=j)
-                for j in (2, 3, 4)
-                if runs % j == 0
-                for p in self.parents(runs // j)
-                if not p.merges
-            ]
-        value = self._hoped_value if solver else self._known_value
+            bases += self._repeated_parents(request.n)
         # A braced class goes into one column whole, or else factor by factor.
-        groupings = [
-            bundles(request, by_class) for by_class in ([True, False] if solver and request.classes else [False])
-        ]
-        for items, parent in product(groupings, bases):
-            shaped = request
-            if parent.merges:
-                merged = next(
-                    (
-                        i
-                        for i in items
-                        if len(i) == 1
-                        and request.levels[i[0]] == math.prod(parent.merges)
-                        and i[0] not in request.singled_out
-                    ),
-                    None,
-                )
-                if merged is None or request.largest_class > 1:
-                    continue
-                # Its stand-in is an equally replicated factor.
-                t = parent.merges[0]
-                levels = tuple(t if f == merged[0] else a for f, a in enumerate(request.levels))
-                halves = (*request.replication, (merged[0], (runs // t,) * t))
-                shaped, items = (
-                    replace(request, levels=levels, replication=halves),
-                    [merged, *(i for i in items if i != merged)],
-                )
-            seen = []
-            for tight in (False, True) if has_room(parent, shaped) else ():
-                self.clock.tick()
-                self._cost += _PACKING_SECONDS * len(items)
-                if (contents := pack(shaped, items, parent, value, tight)) and contents not in seen:
-                    seen.append(contents)
-                    yield parent, shaped, contents
+        bundlings = [bundles(request, by_class=False)]
+        if solver and request.classes:
+            bundlings.insert(0, bundles(request, by_class=True))
+        for items, parent in product(bundlings, bases):
+            if not parent.merges:
+                yield from self._packings_into(parent, request, items, solver)
+            elif stand_in := _with_stand_in(request, items, parent.merges):
+                yield from self._packings_into(parent, *stand_in, solver)
+
+    def _packings_into(
+        self, parent: Parent, request: Request, items: list[Group], solver: bool
+    ) -> Iterator[tuple[Parent, Request, dict[int, Group]]]:
+        if not has_room(parent, request):
+            return
+        value = self._hoped_value if solver else self._known_value
+        earlier = None
+        for tight in (False, True):
+            self.clock.tick()
+            self._cost += _PACKING_SECONDS * len(items)
+            contents = pack(request, items, parent, value, tight)
+            if contents and contents != earlier:
+                earlier = contents
+                yield parent, request, contents
 
     def requests(self, parent: Parent, request: Request, contents: dict[int, Group]) -> dict[int, Request]:
-        parts = {
-            c: part_request(request, g, parent.levels[c] * parent.blocks, parent.blocks) for c, g in contents.items()
-        }
-        return {column: part for column, part in parts.items() if part is not None}
+        """For each column, the request for its replacing array, unless counting rules that out."""
+        parts = {}
+        for column, group in contents.items():
+            if part := part_request(request, group, parent.levels[column] * parent.blocks, parent.blocks):
+                parts[column] = part
+        return parts
 
     def combine(self, parent: Parent, request: Request, contents: dict[int, Group]) -> Built | None:
         wanted = self.requests(parent, request, contents)
@@ -172,10 +205,9 @@ class Builder:
             return None
         lineage = [parent.describe(request.n)]
         for column, part in wanted.items():
-            if part.factors > 1 or part.levels[0] != parent.levels[column]:
+            levels = parent.levels[column]
+            if part.levels != (levels,):
                 origin = "; ".join(parts[column].lineage) or "collapsed levels"
-                lineage.append(
-                    f"{parent.levels[column]}-level column replaced by {part.notation} in {part.n} runs: {origin}"
-                )
+                lineage.append(f"{levels}-level column replaced by {part.notation} in {part.n} runs: {origin}")
         array = assemble(parent, contents, parts, request.n, request.factors)
         return Built(array, sum(built.log_det for built in parts.values()), tuple(dict.fromkeys(lineage)))

@@ -16,7 +16,8 @@ from ...analysis.core.plan import IntArray
 
 class Characters:
     def __init__(self, runs: int) -> None:
-        self.runs, self.primes = runs, np.array(prime_factors(runs))
+        self.runs = runs
+        self.primes = np.array(prime_factors(runs))
         self._places = self.primes.cumprod() // self.primes
         self._digits = np.arange(runs)[:, None] // self._places % self.primes
         self.bits = int((self.primes == 2).sum())
@@ -44,18 +45,19 @@ class Characters:
             bases.append(own if p == order else rng.choice(own, count))
         spans = self._spans(bases, order)
         spans = spans[spans[:, 1:].all(axis=1)]
-        return np.asarray(
-            spans[np.unique(rng.integers(2**50, size=self.runs)[spans].sum(axis=1), return_index=True)[1]]
-        )
+        fingerprints = rng.integers(2**50, size=self.runs)[spans].sum(axis=1)  # the same in any order
+        _, firsts = np.unique(fingerprints, return_index=True)
+        return np.asarray(spans[firsts])
 
     @cached_property
     def _powers(self) -> IntArray:
         """Where the runs are a prime power, the characters form a field. These are the powers of its element x."""
-        p, degree = int(self.primes[0]), len(self.primes)
+        p = int(self.primes[0])
+        degree = len(self.primes)
         modulus = np.array([int(c) for c in flint.fq_default_ctx(p, degree).modulus().coeffs()[:degree]])
-        times_x = (
-            (np.pad(self._digits[:, :-1], ((0, 0), (1, 0))) - self._digits[:, -1:] * modulus) % p @ self._places
-        ).tolist()
+        shifted = np.pad(self._digits[:, :-1], ((0, 0), (1, 0)))
+        reduced = (shifted - self._digits[:, -1:] * modulus) % p
+        times_x = (reduced @ self._places).tolist()
         powers = [1]
         while len(powers) < self.runs - 1:
             powers.append(times_x[powers[-1]])
@@ -72,7 +74,10 @@ class Characters:
 
     def column(self, subgroup: IntArray) -> IntArray:
         """The factor's level in each run."""
-        levels, size = np.zeros(self.runs, dtype=np.int64), 1
+        levels = np.zeros(self.runs, dtype=np.int64)
+        size = 1
         for p in prime_factors(len(subgroup)):
-            levels, size = p * levels + self._digits @ self._digits[subgroup[size]] % p, size * p
+            generator = self._digits[subgroup[size]]
+            levels = p * levels + self._digits @ generator % p
+            size *= p
         return levels

@@ -74,7 +74,9 @@ def scheme_of(record: Record) -> IntArray:
 
 def spread_of(record: Record) -> IntArray:
     """Each factor is a subspace of GF(2)^m, given by its generators. The points left over are 2-level factors."""
-    runs, bases, covered = record["runs"], list(record["subspaces"]), {0}
+    runs = record["runs"]
+    bases = list(record["subspaces"])
+    covered = {0}
     for basis in bases:
         covered |= span(basis)
     bases += [[point] for point in range(runs) if point not in covered]

@@ -58,7 +58,8 @@ def cut_and_paste(base: Plan, replacements: Mapping[int, Plan], blocks: int = 2)
     _check_factors(base, list(replacements))
     check_limits(runs=base.runs * blocks)
     columns: list[IntArray] = []
-    owners, uneven = [], {}
+    owners = []
+    uneven = {}
     for f, levels in enumerate(base.levels):
         array = replacements[f] if f in replacements else Plan(np.tile(np.arange(levels), blocks)[:, None])
         if array.runs != levels * blocks:
@@ -76,11 +77,8 @@ def cut_and_paste(base: Plan, replacements: Mapping[int, Plan], blocks: int = 2)
             columns.append(parts[:, base.array[:, f]].ravel())
             owners.append(f)
     result = Plan(np.column_stack(columns))
-    broken = np.argwhere(
-        np.triu(
-            non_orthogonal(result) & ~(non_orthogonal(base) | np.eye(base.factors, dtype=bool))[np.ix_(owners, owners)]
-        )
-    )
+    shared_a_class = (non_orthogonal(base) | np.eye(base.factors, dtype=bool))[np.ix_(owners, owners)]
+    broken = np.argwhere(np.triu(non_orthogonal(result) & ~shared_a_class))
     if len(broken):
         cause = next((uneven[f] for f in broken[0] if f in uneven), "the base array is not equally replicated")
         raise InputError(

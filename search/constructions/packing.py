@@ -30,8 +30,10 @@ class Built:
 def bundles(request: Request, by_class: bool) -> list[Group]:
     """The groups of factors that must share a column, those with most degrees of freedom first."""
     linked = np.eye(request.factors, dtype=bool)
-    classes = [c for c in request.classes or () if by_class and len(c) <= request.largest_class]
-    for members in (*classes, *([f for f, _ in c] for c in request.forbid)):
+    together = [tuple(f for f, _ in combination) for combination in request.forbid]
+    if by_class and request.classes:
+        together += [members for members in request.classes if len(members) <= request.largest_class]
+    for members in together:
         linked[np.ix_(members, members)] = True
     return sorted(components(linked), key=lambda group: -sum(request.levels[f] - 1 for f in group))
 
@@ -68,42 +70,57 @@ def has_room(parent: Parent, request: Request) -> bool:
     columns = Counter(levels * parent.blocks for levels in parent.levels)
     if sum(count * (size - parent.blocks) for size, count in columns.items()) < request.parameters - 1:
         return False
-    needed, is_orthogonal = 0, request.largest_class == 1
+    needed = 0
     for a, count in sorted(Counter(request.levels).items(), reverse=True):
         needed += count
-        room = ((size - 1) // (a - 1) if size >= a * a or not is_orthogonal else size >= a for size in columns)
-        if needed > sum(each * times for each, times in zip(room, columns.values(), strict=True)):
+        places = sum(times * _most_factors(size, a, request.largest_class == 1) for size, times in columns.items())
+        if needed > places:
             return False
     return True
+
+
+def _most_factors(runs: int, levels: int, are_orthogonal: bool) -> int:
+    """Of so many levels or more, in a replacing array."""
+    if are_orthogonal and runs < levels * levels:
+        return 1 if runs >= levels else 0
+    return (runs - 1) // (levels - 1)
 
 
 def pack(request: Request, items: list[Group], parent: Parent, value: Valuer, tight: bool) -> dict[int, Group] | None:
     """Best fit: each item goes where it costs the least efficiency or, if `tight`, the least room."""
     sizes = [levels * parent.blocks for levels in parent.levels]
     contents: dict[int, Group] = {}
-    worth = dict.fromkeys(range(len(sizes)), 0.0)
-    room = [size - parent.blocks for size in sizes]
-    empty: dict[int, list[int]] = {}
+    worth = [0.0] * len(sizes)
+    room = [size - parent.blocks for size in sizes]  # in degrees of freedom
+    empty: dict[int, list[int]] = {}  # by size, the first column last
     for column in reversed(range(len(sizes))):
         empty.setdefault(sizes[column], []).append(column)
     for item in items:
         df = sum(request.levels[f] - 1 for f in item)
-        options, tried = [], set()
-        columns = [*(c for c in contents if room[c] >= df), *(same[-1] for same in empty.values() if same)]
-        for column in [len(sizes) - 1] if parent.merges and not contents else columns:
+        if parent.merges and not contents:  # the stand-in
+            columns = [len(sizes) - 1]
+        else:
+            columns = [*contents, *(alike[-1] for alike in empty.values() if alike)]
+        options = []
+        tried = set()
+        for column in (column for column in columns if room[column] >= df):
             group = (*contents.get(column, ()), *item)
-            if room[column] < df or (state := (sizes[column], *(request.levels[f] for f in group))) in tried:
+            kind = (sizes[column], *(request.levels[f] for f in group))
+            if kind in tried:
                 continue
-            tried.add(state)
+            tried.add(kind)
             part = part_request(request, group, sizes[column], parent.blocks)
             if part is not None and (estimate := value(part)) is not None:
                 loss = round(worth[column] - estimate, 9)
-                options.append(((room[column], loss) if tight else (loss, room[column]), column, group, estimate))
+                rank = (room[column], loss) if tight else (loss, room[column])
+                options.append((rank, column, group, estimate))
         if not options:
             return None
-        _, column, contents[column], worth[column] = min(options)
+        _, column, group, estimate = min(options)
+        contents[column] = group
+        worth[column] = estimate
         room[column] -= df
-        empty[sizes[column]] = [c for c in empty[sizes[column]] if c != column]
+        empty[sizes[column]] = [other for other in empty[sizes[column]] if other != column]
     return contents
 
 
@@ -112,13 +129,15 @@ def assemble(parent: Parent, contents: dict[int, Group], parts: dict[int, Built]
     for one of t s. Sorted, it parts the scheme's rows, and is paired with the scheme's column of zeros."""
     base = parent.build()
     array = np.empty((runs, factors), dtype=np.int64)
+    last = len(parent.levels) - 1
     for column, group in contents.items():
         rows = parts[column].array
-        merging = parent.merges and column == len(parent.levels) - 1
-        if merging:
+        if parent.merges and column == last:
             rows = rows[np.argsort(rows[:, 0], kind="stable")]
         blocks = rows.reshape(parent.blocks, parent.levels[column], -1)
         array[:, list(group)] = blocks[:, base[:, column]].reshape(runs, -1)
-        if merging and parent.merges:
-            array[:, group[0]] = parent.merges[1] * array[:, group[0]] + np.arange(runs) % parent.merges[1]
+    if parent.merges:
+        _, s = parent.merges
+        stand_in = contents[last][0]
+        array[:, stand_in] = s * array[:, stand_in] + np.arange(runs) % s
     return array

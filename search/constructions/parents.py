@@ -74,7 +74,8 @@ def _product_for_merging(first: Scheme, second: Scheme, s: int) -> IntArray:
 def _lifted(rows: int, s: int, subspaces: list[list[int]]) -> IntArray:
     """In the Kronecker product of a Hadamard matrix and GF(2)^m, each subspace of the second gains a
     dimension from a column of the first. The rest stay 2-level factors, beside the column of the rows."""
-    signs, run = _signs(rows), np.arange(rows * s)
+    signs = _signs(rows)
+    run = np.arange(rows * s)
     parity = np.array([x.bit_count() % 2 for x in range(s)])
     spare = {(h, u): signs[run // s, h] ^ parity[run % s & u] for h in range(rows) for u in range(1, s)}
     columns = []
@@ -91,8 +92,10 @@ def _lifted(rows: int, s: int, subspaces: list[list[int]]) -> IntArray:
 def _liftings(rows: int, s: int) -> Iterator[Parent]:
     """With all points, or with a hyperplane and the points outside it."""
     hyperplane = [1 << i for i in range(s.bit_length() - 2)]
-    partitions = [[[u] for u in range(1, s)], [hyperplane, *([u] for u in range(s // 2, s))]]
-    for subspaces in (p for p in partitions[: 1 + (s > 4)] if len(p) < rows):
+    partitions = [[[u] for u in range(1, s)]]
+    if s > 4:
+        partitions.append([hyperplane, *([u] for u in range(s // 2, s))])
+    for subspaces in (partition for partition in partitions if len(partition) < rows):
         lifted = [2 ** (len(basis) + 1) for basis in subspaces]
         levels = (*lifted, *(2,) * (rows * (s - 1) - sum(lifted) + len(lifted)), rows)
         yield Parent(levels, f"Hadamard matrices of orders {rows} and {s}", partial(_lifted, rows, s, subspaces))
@@ -129,7 +132,8 @@ def _missing_signs(signs: IntArray) -> IntArray:
 def _completed(base: Scheme, s: int) -> IntArray:
     """Each 2-level contrast of the group turns a scheme into most of a Hadamard matrix. What that lacks
     gives 2-level factors, which saturate the array."""
-    array, parity = base.build(), np.array([x.bit_count() % 2 for x in range(s)])
+    array = base.build()
+    parity = np.array([x.bit_count() % 2 for x in range(s)])
     extra = [
         kronecker_sum(_missing_signs(parity[array & u]), parity[np.arange(s)[:, None] & u], 2) for u in range(1, s)
     ]
@@ -140,23 +144,24 @@ def _from_schemes(rows: int, s: int) -> Iterator[Parent]:
     if (base := scheme(rows, s)) is not None:
         origin = f"difference scheme D({rows},{base.columns},{s})"
         yield Parent((*(s,) * base.columns, rows), origin, partial(_developed, base, s))
-        if s & (s - 1) == 0 and rows % 4 == 0 and 0 < (lacking := rows - base.columns) <= _MOST_COMPLETED:
+        if s.bit_count() == 1 and rows % 4 == 0 and 0 < (lacking := rows - base.columns) <= _MOST_COMPLETED:
             levels = (*(2,) * (lacking * (s - 1)), *(s,) * base.columns, rows)
             yield Parent(levels, f"{origin}, completed", partial(_completed, base, s))
         if s > 2 and rows <= _MOST_HALVED_ROWS and rows % (2 * s) == 0 and (half := _halved(rows, s)).size:
             origin += f", with one column merged into one of {2 * s} levels"
             yield Parent((*(s,) * half.shape[1], rows), origin, partial(develop, half, s), merges=(2, s))
-    for t in divisors(rows)[1:-1] if s > 2 else ():
-        if t * s <= MAX_LEVELS and (first := scheme(t, s)) and (second := scheme(rows // t, s)):
+    for t in divisors(rows)[1:-1]:
+        if s > 2 and t * s <= MAX_LEVELS and (first := scheme(t, s)) and (second := scheme(rows // t, s)):
             origin = f"difference schemes of {t} and {rows // t} rows, with columns merged into one of {t * s} levels"
             levels = (*(s,) * (first.columns * (second.columns - 1)), rows)
             yield Parent(levels, origin, partial(_product_for_merging, first, second, s), merges=(t, s))
-    if s & (s - 1) == 0 and rows > 2 and has_hadamard(rows) and 2 * s <= MAX_LEVELS:
+    if s.bit_count() == 1 and rows > 2 and has_hadamard(rows) and 2 * s <= MAX_LEVELS:
         origin = f"Hadamard matrix of order {rows}, with columns merged into one of {2 * s} levels"
         yield Parent(
             (*(2,) * ((rows - 2) * (s - 1)), rows), origin, partial(_hadamard_for_merging, rows, s), merges=(2, s)
         )
-        yield from _liftings(rows, s) if s > 2 and rows & (rows - 1) else ()
+        if s > 2 and rows.bit_count() > 1:
+            yield from _liftings(rows, s)
 
 
 @cache
@@ -165,7 +170,8 @@ def parents(runs: int) -> list[Parent]:
     if runs > 2 and has_hadamard(runs):
         found.append(Parent((2,) * (runs - 1), "Hadamard matrix", partial(hadamard_array, runs)))
     for s in divisors(runs)[1:-1]:
-        found += _from_schemes(runs // s, s) if runs // s <= _MOST_SCHEME_ROWS and s <= MAX_LEVELS else ()
+        if runs // s <= _MOST_SCHEME_ROWS and s <= MAX_LEVELS:
+            found += _from_schemes(runs // s, s)
     for kind, origin, build in (
         ("spreads", "spread", ingredients.spread_of),
         ("arrays", "stored", ingredients.array_of),

@@ -32,9 +32,13 @@ def kronecker_sum(first: IntArray, second: IntArray, s: int) -> IntArray:
 def _doubled(q: int) -> IntArray:
     """D(2q, 2q, q) for odd q, from four quadratic forms (Addelman and Kempthorne; Jungnickel)."""
     gf = field(q)
-    add, times, inverse = gf.add, gf.multiply, gf.inverse
+    add = gf.add
+    times = gf.multiply
+    inverse = gf.inverse
     m = int(np.flatnonzero(gf.character < 0)[0])
-    x, y, square = np.arange(q)[:, None], np.arange(q), times.diagonal()
+    x = np.arange(q)[:, None]
+    y = np.arange(q)
+    square = times.diagonal()
     quarter = times[add[m, gf.negative[1]], inverse[add[add[1, 1], add[1, 1]]]]  # (m - 1) / 4
     linear = times[x, y]
     return np.block(
@@ -59,7 +63,9 @@ def normalised(array: IntArray, s: int) -> IntArray:
 def _grown(base: Scheme, s: int) -> IntArray:
     """D(q^2 + q, q^2 + q, s) from D(q + 1, q + 1, s) and the lines of the affine plane over GF(q) (Seberry)."""
     small = normalised(base.build(), s)
-    core, gf = small[1:, 1:], field(q := len(small) - 1)
+    q = len(small) - 1
+    gf = field(q)
+    core = small[1:, 1:]
     r, k = np.divmod(np.arange(q * q), q)
     lines = [*(gf.add[k, gf.multiply[i, r]] for i in range(q)), r]
     return np.vstack([np.hstack([core[line] for line in lines]), np.repeat(small[1:], q, axis=1)])
@@ -84,13 +90,15 @@ def scheme(rows: int, s: int) -> Scheme | None:
     q = math.isqrt(rows)
     if q * (q + 1) == rows and prime_power(q) and (base := scheme(q + 1, s)) and base.columns == q + 1:
         options.append(Scheme(rows, partial(_grown, base, s)))
-    for part in range(s, rows, s) if rows <= _MOST_STACKED_ROWS else divisors(rows)[:-1]:
+    may_stack = rows <= _MOST_STACKED_ROWS
+    parts = range(s, rows, s) if may_stack else divisors(rows)[:-1]
+    for part in parts:
         first = scheme(part, s)
         if first and rows % part == 0:
             options.append(Scheme(first.columns, partial(_repeated, first, rows // part)))
             if second := scheme(rows // part, s):
                 options.append(_product(first, second, s))
-        if first and part <= rows // 2 and rows <= _MOST_STACKED_ROWS and (second := scheme(rows - part, s)):
+        if may_stack and first and part <= rows // 2 and (second := scheme(rows - part, s)):
             options.append(_stack(first, second))
     return max(options, key=lambda option: option.columns)
 

@@ -34,15 +34,18 @@ def stored_parents(library: Library, runs: int) -> list[Parent]:
     arrays = [s for s in library.plans(runs) if s.is_orthogonal and s.d_efficiency == 1]
     widest: list[Shelved] = []
     for shelved in sorted(arrays, key=lambda s: -parameter_count(s.levels)):
-        if not any(Counter(shelved.levels) <= Counter(other.levels) for other in widest):
-            widest += [shelved] if shelved.assessment and shelved.assessment.d_efficiency == 1 else []
+        if any(Counter(shelved.levels) <= Counter(other.levels) for other in widest):
+            continue
+        if shelved.assessment and shelved.assessment.d_efficiency == 1:  # as verified, and not as recorded
+            widest.append(shelved)
     return [Parent(s.levels, "from the catalogue", partial(_array, s)) for s in widest if len(s.levels) > 2]
 
 
 def _collapsed(column: IntArray, levels: int) -> IntArray:
     """As evenly replicated as merging levels greedily makes it."""
     counts = np.bincount(column)
-    mapping, totals = np.zeros(len(counts), dtype=np.int64), np.zeros(levels, dtype=np.int64)
+    mapping = np.zeros(len(counts), dtype=np.int64)
+    totals = np.zeros(levels, dtype=np.int64)
     for level in np.argsort(-counts, kind="stable"):
         mapping[level] = totals.argmin()
         totals[mapping[level]] += counts[level]
@@ -51,10 +54,13 @@ def _collapsed(column: IntArray, levels: int) -> IntArray:
 
 def _cut_down(found: Assessment, request: Request) -> IntArray:
     """For each factor, the smallest column that holds it and, of those, one in a small class."""
-    plan, links = found.plan, found.non_orthogonal.sum(axis=1)
-    spare, columns = sorted(range(plan.factors), key=lambda f: (plan.levels[f], links[f])), {}
+    plan = found.plan
+    links = found.non_orthogonal.sum(axis=1)
+    spare = sorted(range(plan.factors), key=lambda f: (plan.levels[f], links[f]))
+    columns = {}
     for f in sorted(range(request.factors), key=lambda f: -request.levels[f]):
-        spare.remove(source := next(g for g in spare if plan.levels[g] >= request.levels[f]))
+        source = next(g for g in spare if plan.levels[g] >= request.levels[f])
+        spare.remove(source)
         columns[f] = _collapsed(plan.array[:, source], request.levels[f])
     return np.column_stack([columns[f] for f in range(request.factors)])
 

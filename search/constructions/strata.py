@@ -10,9 +10,11 @@ import numpy as np
 from ...analysis.core.plan import IntArray
 from ...analysis.requests.request import Request
 from ..state.pool import Pool, Steps, Target
+from .replacement import is_first_to_ask
 
 _BUDGETS = (0.0, 0.05, 0.5, 3.0)  # seconds for each smaller search, round by round; the first uses formulas alone
 _PAIRINGS = 8  # of the blocks with the whole plots, which matter for interactions between hard and easy factors
+_OFFER_COST = 0.001  # estimated seconds
 
 
 def _part(pool: Pool, request: Request, factors: list[int], budget: float) -> Generator[float, None, IntArray | None]:
@@ -28,22 +30,30 @@ def _part(pool: Pool, request: Request, factors: list[int], budget: float) -> Ge
 
 
 def by_strata(target: Target, quick: bool) -> Steps:
-    pool, problem, request = target.pool, target.problem, target.problem.request
-    sizes, hard = request.plot_layout(), list(request.hard)
-    easy = [f for f in range(request.factors) if f not in hard]
-    is_balanced = len(set(sizes)) == 1 and not any(sizes[0] % request.levels[f] for f in easy)
-    if not is_balanced or pool.memo(("strata", quick), lambda: target) is not target:
+    pool = target.pool
+    problem = target.problem
+    if problem.plots is None:
         return
-    plain = replace(request, hard=(), whole_plots=0, whole_plot_sizes=(), variance_ratio=Fraction(1), replication=())
-    for budget in _BUDGETS[:1] if quick else _BUDGETS[1:]:
-        between = yield from _part(pool, replace(plain, runs=len(sizes), distinct=False), hard, budget)
+    sizes = problem.plots.sizes
+    hard = list(problem.hard)
+    easy = [f for f in range(problem.treatments) if f not in hard]
+    can_balance = len(set(sizes)) == 1 and all(sizes[0] % problem.levels[f] == 0 for f in easy)
+    if not can_balance or not is_first_to_ask(target, ("strata", quick)):
+        return
+    no_plots = replace(problem.request, hard=(), whole_plots=0, whole_plot_sizes=(), variance_ratio=Fraction(1))
+    plain = replace(no_plots, replication=(), distinct=False)  # those concern whole plans, and not their parts
+    budgets = _BUDGETS[:1] if quick else _BUDGETS[1:]
+    pairings = _PAIRINGS if problem.interactions else 1
+    for budget in budgets:
+        between = yield from _part(pool, replace(plain, runs=len(sizes)), hard, budget)
         if between is None:
             continue
-        within = yield from _part(pool, replace(plain, blocks=len(sizes), distinct=False), easy, budget)
+        within = yield from _part(pool, replace(plain, blocks=len(sizes)), easy, budget)
         if within is None:
             continue
-        for _ in range(_PAIRINGS if request.interactions else 1):
-            array = np.hstack([target.rng.permutation(between)[problem.plot_of], within])[:, np.argsort(hard + easy)]
+        for _ in range(pairings):
+            of_hard = target.rng.permutation(between)[problem.plot_of]
+            array = np.hstack([of_hard, within])[:, np.argsort(hard + easy)]
             pool.hints.seeds.append(array)
             pool.offer(array, "construction", ("a plan for the hard factors, over blocks that balance the easy ones",))
-            yield 0.001
+            yield _OFFER_COST

@@ -29,9 +29,11 @@ def nordstrom_robinson() -> IntArray:
 
 def from_nordstrom_robinson(factors: int, runs: int) -> tuple[IntArray, int] | None:
     """The whole array with its strength. The runs at one level of a factor have one strength less."""
-    array, strength = nordstrom_robinson(), 5
+    array = nordstrom_robinson()
+    strength = 5
     while len(array) > runs and strength > 3:
-        array, strength = array[array[:, 0] == 0, 1:], strength - 1
+        array = array[array[:, 0] == 0, 1:]
+        strength -= 1
     return (array, strength) if len(array) == runs and factors <= array.shape[1] else None
 
 
@@ -48,7 +50,9 @@ class StrongBuilder:
         self._known[levels, runs, strength] = found
 
     def build(self, levels: Levels, runs: int, strength: int) -> Built | None:
-        if (key := (levels, runs, strength := min(strength, len(levels)))) not in self._known:
+        strength = min(strength, len(levels))
+        key = (levels, runs, strength)
+        if key not in self._known:
             self._pairs.clock.tick()
             is_hopeless = runs % math.prod(levels[:strength]) or runs < rao_bound(levels, strength)
             self._known[key] = None if is_hopeless else next(self._ways(levels, runs, strength), None)
@@ -58,17 +62,20 @@ class StrongBuilder:
         if runs % math.prod(levels) == 0:
             yield Built(np.tile(all_combinations(levels), (runs // math.prod(levels), 1)), 0.0, ("full factorial",))
         if strength < 3:
-            yield from filter(None, [self._pairs.formula(Request(levels, runs, None, 1, True))])
+            if built := self._pairs.formula(Request(levels, runs, max_class=1, equal_replication=True)):
+                yield built
             return
-        if levels[0] == 2 and (found := from_nordstrom_robinson(len(levels), runs)) and found[1] >= strength:
-            yield Built(found[0][:, : len(levels)], 0.0, ("Nordstrom-Robinson code",))
-        for record in ingredients.stored("strong", runs) if strength == 3 else ():
-            if Counter(levels) <= Counter(own := ingredients.levels_of(record)):
-                columns = [own.index(a) + f - levels.index(a) for f, a in enumerate(levels)]
-                yield Built(ingredients.strong_array_of(record)[:, columns], 0.0, (f"stored array {record['levels']}",))
-        for f in (levels.index(a) for a in sorted(set(levels), reverse=True) if strength % 2):
-            yield from self._folded(levels, runs, strength, f)
-        for f in (levels.index(a) for a in sorted(set(levels), reverse=True)):
+        if levels[0] == 2 and (found := from_nordstrom_robinson(len(levels), runs)):
+            code, its_strength = found
+            if its_strength >= strength:
+                yield Built(code[:, : len(levels)], 0.0, ("Nordstrom-Robinson code",))
+        if strength == 3:
+            yield from _stored(levels, runs)
+        one_of_each = [levels.index(a) for a in sorted(set(levels), reverse=True)]
+        if strength % 2:
+            for f in one_of_each:
+                yield from self._folded(levels, runs, strength, f)
+        for f in one_of_each:
             for fewer in range(levels[f] // 2, 0, -1):
                 yield from self._stacked(levels, runs, strength, f, fewer)
 
@@ -76,16 +83,17 @@ class StrongBuilder:
         """The fold-over, and its like with mixed levels. Level b of factor f gets an array of one strength less, with
         b added to all its levels. That balances every set with an odd number of 2-level factors if f has an even
         number of levels. At strength 3, it also balances one larger factor, whose level count divides that of f."""
-        s, rest = levels[f], levels[:f] + levels[f + 1 :]
-        larger, base = [a for a in rest if a > 2], None
-        if len(larger) > (strength == 3) or s % math.prod(larger):
+        s = levels[f]
+        rest = levels[:f] + levels[f + 1 :]
+        larger = [a for a in rest if a > 2]
+        most_larger = 1 if strength == 3 else 0
+        if len(larger) > most_larger or s % math.prod(larger):
             return
+        base = None
         if s % 2 == 0:
             base = self.build(rest, runs // s, strength - 1)
-        elif larger and (order := runs // (2 * s)) >= len(rest) - 1 and order % larger[0] == 0 and has_hadamard(order):
-            # With an odd number, the 2-level factors must be folded over by themselves.
-            signs, other = (1 - hadamard(order)[:, : len(rest) - 1]) // 2, np.arange(2 * order) % larger[0]
-            base = Built(np.column_stack([other, np.vstack([signs, 1 - signs])]), 0.0, ("Hadamard matrix",))
+        elif larger:  # with an odd number, the 2-level factors must be folded over by themselves
+            base = _folded_hadamard(runs // (2 * s), larger[0], len(rest) - 1)
         if base and s * len(base.array) == runs:
             array = np.vstack([np.insert((base.array + b) % rest, f, b, axis=1) for b in range(s)])
             yield Built(array, 0.0, (*base.lineage, "folded over"))
@@ -101,7 +109,26 @@ class StrongBuilder:
             array[:, order] = base.array
             array[:, f] += first
             parts.append(array)
-        yield Built(np.vstack(parts), 0.0, (*(base.lineage if base else ()), "stacked, for more levels of one factor"))
+            lineage = base.lineage
+        yield Built(np.vstack(parts), 0.0, (*lineage, "stacked, for more levels of one factor"))
+
+
+def _stored(levels: Levels, runs: int) -> Iterator[Built]:
+    """Columns of the stored arrays of strength 3."""
+    for record in ingredients.stored("strong", runs):
+        own = ingredients.levels_of(record)
+        if Counter(levels) <= Counter(own):
+            columns = [own.index(a) + f - levels.index(a) for f, a in enumerate(levels)]
+            yield Built(ingredients.strong_array_of(record)[:, columns], 0.0, (f"stored array {record['levels']}",))
+
+
+def _folded_hadamard(order: int, levels: int, two_level: int) -> Built | None:
+    """In twice so many runs: a factor of these levels, and 2-level factors that are folded over within each level."""
+    if order < two_level or order % levels or not has_hadamard(order):
+        return None
+    signs = (1 - hadamard(order)[:, :two_level]) // 2
+    array = np.column_stack([np.arange(2 * order) % levels, np.vstack([signs, 1 - signs])])
+    return Built(array, 0.0, ("Hadamard matrix",))
 
 
 def _with_levels(levels: Levels, f: int, count: int) -> tuple[Levels, list[int]]:

@@ -135,7 +135,8 @@ def main(kind: str, seconds: float, wanted: tuple[str, ...], seed: int) -> None:
     """Search SECONDS for each scheme or array that the package's data lacks, or for all its spreads.
     WANTED arrays, such as 3^12/36, take the place of those in wanted.txt."""
     loader.load(ALL_KERNELS)
-    folder, rng = ingredients.FOLDER, np.random.default_rng(seed)
+    folder = ingredients.FOLDER
+    rng = np.random.default_rng(seed)
     folder.mkdir(exist_ok=True)
     searches = {
         "schemes": _schemes(folder, seconds, rng),

@@ -79,12 +79,16 @@ def _balanced_sets(kept: list[Column], runs: int, sizes: list[int], rng: np.rand
 
 def _refill(kept: list[Column], request: Request, least: int, rng: np.random.Generator) -> list[Column]:
     """With more columns, if the whole can weigh at least this much."""
-    runs, lacking = request.n, Counter(request.levels) - Counter(map(len, kept))
-    counts, width, tables = sorted(lacking, reverse=True), max(request.levels), []
+    runs = request.n
+    lacking = Counter(request.levels) - Counter(map(len, kept))
+    counts = sorted(lacking, reverse=True)
+    width = max(request.levels)
+    tables = []
     for a, sets in zip(counts, _balanced_sets(kept, runs, [runs // a for a in counts], rng), strict=True):
         out = np.zeros((_MOST_LISTED, width), np.int64)
         tables.append(rng.permutation(out[: exact_covers(sets, runs, a, _BUDGET, out)]))
-    columns, levels = np.concatenate(tables), np.repeat(counts, list(map(len, tables)))
+    columns = np.concatenate(tables)
+    levels = np.repeat(counts, list(map(len, tables)))
     room, weights = np.array([(lacking[a], (a - 1) ** 2) for a in range(width + 1)]).T.copy()
     clique = heaviest_clique(columns, levels, runs, room, weights, least - _weight(kept), _BUDGET)
     return kept + [tuple(columns[c, : levels[c]].tolist()) for c in clique]
@@ -117,5 +121,7 @@ def completed(start: IntArray, request: Request, rng: np.random.Generator) -> In
 
 
 def by_refilling(request: Request, rng: np.random.Generator) -> Iterator[IntArray | None]:
-    for start in _starts(request, rng) if request.n <= MOST_RUNS else ():
+    if request.n > MOST_RUNS:
+        return
+    for start in _starts(request, rng):
         yield from _walk(_columns(start), 0, request, rng)

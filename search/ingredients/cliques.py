@@ -10,9 +10,13 @@ from ..exhaustive.kernels.bits import popcount
 @kernel(nogil=True, allocates=True)
 def exact_covers(sets: IntArray, runs: int, levels: int, budget: int, out: IntArray) -> int:
     """Write the columns whose levels are among these sets, until `out` is full. Return how many."""
-    lists, sizes, at = np.empty((levels, len(sets)), np.int64), np.zeros(levels, np.int64), np.zeros(levels, np.int64)
-    left, chosen = np.full(levels, (1 << runs) - 1), np.zeros(levels, np.int64)
-    lists[0], sizes[0] = sets, len(sets)
+    lists = np.empty((levels, len(sets)), np.int64)
+    sizes = np.zeros(levels, np.int64)
+    at = np.zeros(levels, np.int64)
+    left = np.full(levels, (1 << runs) - 1)
+    chosen = np.zeros(levels, np.int64)
+    lists[0] = sets
+    sizes[0] = len(sets)
     depth = found = 0
     while depth >= 0 and found < len(out) and budget > 0:
         if at[depth] == sizes[depth]:
@@ -20,14 +24,17 @@ def exact_covers(sets: IntArray, runs: int, levels: int, budget: int, out: IntAr
             continue
         chosen[depth] = word = lists[depth, at[depth]]
         at[depth] += 1
-        if not word & left[depth] & -left[depth]:  # the first free run
+        first_free_run = left[depth] & -left[depth]
+        if not word & first_free_run:
             continue
         left[depth + 1] = left[depth] ^ word
         if depth == levels - 2:
             chosen[depth + 1] = left[depth + 1]
-            out[found, :levels], found = chosen, found + 1
+            out[found, :levels] = chosen
+            found += 1
             continue
-        depth, budget = depth + 1, budget - sizes[depth]
+        budget -= sizes[depth]
+        depth += 1
         sizes[depth] = at[depth] = 0
         for other in lists[depth - 1, : sizes[depth - 1]]:
             lists[depth, sizes[depth]] = other
@@ -51,18 +58,26 @@ def heaviest_clique(
     """The heaviest set of orthogonal columns that the budget finds, if it weighs at least `least`. `room` and
     `weights` are by number of levels."""
     most = room.sum() + 1
-    lists, sizes, at = np.empty((most, len(levels)), np.int32), np.zeros(most, np.int64), np.zeros(most, np.int64)
-    counts, chosen, room = np.zeros((most, len(room)), np.int64), np.zeros(most, np.int64), room.copy()
+    lists = np.empty((most, len(levels)), np.int32)
+    sizes = np.zeros(most, np.int64)
+    at = np.zeros(most, np.int64)
+    counts = np.zeros((most, len(room)), np.int64)
+    chosen = np.zeros(most, np.int64)
+    room = room.copy()
     for c in range(len(levels)):
         lists[0, c] = c
         counts[0, levels[c]] += 1
-    sizes[0], depth, weight, best = len(levels), 0, 0, chosen[:0].copy()
+    sizes[0] = len(levels)
+    depth = 0
+    weight = 0
+    best = chosen[:0].copy()
     while budget > 0:
         bound = weight
         for a in range(2, len(room)):
             bound += weights[a] * min(room[a], counts[depth, a])
         if bound < least or at[depth] == sizes[depth]:
-            if (depth := depth - 1) < 0:
+            depth -= 1
+            if depth < 0:
                 break
             room[levels[chosen[depth]]] += 1
             weight -= weights[levels[chosen[depth]]]
@@ -71,9 +86,11 @@ def heaviest_clique(
         at[depth] += 1
         counts[depth, levels[c]] -= 1
         room[levels[c]] -= 1
-        weight, depth = weight + weights[levels[c]], depth + 1
+        weight += weights[levels[c]]
+        depth += 1
         if weight >= least:
-            best, least = chosen[:depth].copy(), weight + 1
+            best = chosen[:depth].copy()
+            least = weight + 1
         sizes[depth] = at[depth] = counts[depth, :] = 0
         budget -= 10 + sizes[depth - 1] - at[depth - 1]
         for k in range(at[depth - 1], sizes[depth - 1]):

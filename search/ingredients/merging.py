@@ -35,7 +35,9 @@ class _Merges(NamedTuple):
 def _merges(rows: int, s: int) -> _Merges | None:
     if (base := scheme(rows, s)) is None:
         return None
-    array, table, bits = base.build(), addition(s), 1 << np.arange(rows)
+    array = base.build()
+    table = addition(s)
+    bits = 1 << np.arange(rows)
     words = np.arange(0, 1 << rows, 2)
     words = words[np.bitwise_count(words) == rows // 2]
     spoils = np.zeros((base.columns, len(words)), np.uint8)
@@ -43,7 +45,8 @@ def _merges(rows: int, s: int) -> _Merges | None:
         levels = (bits[table[array[:, k], x] == array[:, j]].sum() for x in range(1, s))
         spoils[[j, k]] += np.any([np.bitwise_count(words & level) != rows // (2 * s) for level in levels], axis=0)
     best = np.argsort(spoils, axis=1, kind="stable")[:, :_MERGES]
-    halves, developed = words[best.ravel()] >> np.arange(rows)[:, None] & 1, develop(array, s)[:, :-1]
+    halves = words[best.ravel()] >> np.arange(rows)[:, None] & 1
+    developed = develop(array, s)[:, :-1]
     merged = s * np.repeat(halves, s, axis=0) + np.repeat(developed, best.shape[1], axis=1)
     clashes = non_orthogonal(Plan(np.hstack([merged, developed]))).astype(np.int64)[: best.size]
     return _Merges(developed, halves, merged, clashes[:, : best.size], clashes[:, best.size :])
@@ -53,14 +56,17 @@ def _choose(merges: _Merges, count: int, rng: np.random.Generator) -> tuple[list
     """Orthogonal merges that spoil little, and the columns that are left."""
     chosen: list[int] = []
     is_open = np.ones(len(merges.spoilt), dtype=bool)
-    spoilt, noise = np.zeros(merges.spoilt.shape[1], np.int64), rng.uniform(0.1, 2)
+    spoilt = np.zeros(merges.spoilt.shape[1], np.int64)
+    noise = rng.uniform(0.1, 2)
     while len(chosen) < count:
         if not len(options := np.flatnonzero(is_open)):
             return None
         losses = (merges.spoilt[options] | spoilt).sum(axis=1) - noise * rng.gumbel(size=len(options))
-        chosen.append(pick := int(options[losses.argmin()]))
+        pick = int(options[losses.argmin()])
+        chosen.append(pick)
         is_open &= merges.clashes[pick] == 0
-        is_open[pick], spoilt = False, spoilt | merges.spoilt[pick]
+        is_open[pick] = False
+        spoilt = spoilt | merges.spoilt[pick]
     return chosen, np.flatnonzero(spoilt == 0)
 
 
@@ -74,7 +80,8 @@ def by_merging(request: Request, rng: np.random.Generator) -> Iterator[IntArray 
         for (s, merges), on_rows in product(found, (0, 1)):
             choice = _choose(merges, wanted[2 * s] - on_rows, rng)
             if choice is not None and choice[0] and len(choice[1]) >= wanted[s] - 1 + on_rows:
-                chosen, left = choice[0], choice[1][: wanted[s]]
+                chosen = choice[0]
+                left = choice[1][: wanted[s]]
                 rest = wanted - Counter({2 * s: len(chosen), s: len(left)}) + Counter({2: len(chosen)})
                 rows = completed(merges.halves[:, chosen], Request(tuple(rest.elements()), request.n // s), rng)
                 if rows is not None:

@@ -26,7 +26,8 @@ def record_of(array: IntArray, s: int) -> Record:
 
 def _automorphisms(s: int) -> list[IntArray]:
     """Of the group, among the maps that permute its elements of each prime order freely enough to list."""
-    add, found = addition(s), []
+    add = addition(s)
+    found = []
     small = np.flatnonzero(add.diagonal() == 0)[1:] if s % 4 == 0 else np.zeros(0, dtype=np.int64)
     odd = np.array([x for x in range(s) if x == 0 or add[x, add[x, x]] == 0 or s % 2]) if s % 4 == 0 else np.arange(s)
     multiples = [odd]
@@ -53,7 +54,8 @@ def _cycles(size: int, order: int, rng: np.random.Generator) -> IntArray:
 
 def _action(rows: int, columns: int, s: int, rng: np.random.Generator) -> Action | None:
     """On the developed array: the group's translations, and a map that moves rows, columns and elements."""
-    add, order = addition(s), int(rng.integers(2, rows + 1))
+    add = addition(s)
+    order = int(rng.integers(2, rows + 1))
     maps = _automorphisms(s)
     mapping = maps[rng.integers(len(maps))] if rng.random() < 0.6 else np.arange(s)
     steps = [(s * _cycles(size, order, rng)[:, None] + mapping).ravel() for size in (rows, columns)]
@@ -81,11 +83,16 @@ def by_growth(q: int, power: int, s: int, rng: np.random.Generator) -> Iterator[
     row, and a functional f that is not zero on the first two coordinates a block of columns: the core's row
     f(x), shifted by P's entry for the other coordinates of x and for f. P's remaining rows are stretched.
     The search is for an order of P's rows and columns under which that is a difference scheme."""
-    base, previous = scheme(q + 1, s), scheme(q ** (power - 1) * (q + 1), s)
+    base = scheme(q + 1, s)
+    previous = scheme(q ** (power - 1) * (q + 1), s)
     if base is None or previous is None or previous.columns < q ** (power - 1) * (q + 1):
         return
-    gf, add, core, shifts = field(q), addition(s), normalised(base.build(), s)[1:, 1:], previous.build()
-    points, negative = all_combinations((q,) * (power + 1)), (add == 0).argmax(axis=1)
+    gf = field(q)
+    add = addition(s)
+    core = normalised(base.build(), s)[1:, 1:]
+    shifts = previous.build()
+    points = all_combinations((q,) * (power + 1))
+    negative = (add == 0).argmax(axis=1)
     functionals = np.array([f for f in points if f[0] == 1 or (f[0] == 0 and f[1] == 1)])
     values = np.zeros((len(points), len(functionals)), dtype=np.int64)
     for x, f in zip(points.T, functionals.T, strict=True):
@@ -105,13 +112,16 @@ def by_growth(q: int, power: int, s: int, rng: np.random.Generator) -> Iterator[
 
     while True:
         p = rng.permutation(rng.permutation(shifts), axis=1)
-        present, temperature = cost(p), 4 ** rng.uniform(-1, 1)
+        present = cost(p)
+        temperature = 4 ** rng.uniform(-1, 1)
         for _ in range(_MATCHING_STEPS):
-            trial, (i, j) = p.copy(), rng.integers(len(p), size=2)
+            trial = p.copy()
+            i, j = rng.integers(len(p), size=2)
             view, i = (trial, i % cosets) if rng.random() < 0.2 else (trial.T, i)
             view[[i, j]] = view[[j, i]]
             if (value := cost(trial)) <= present - temperature * math.log(rng.random()):
-                p, present = trial, value
+                p = trial
+                present = value
             if present < 1e-9:
                 top = add[core[values], p[coset][:, :, None]].reshape(len(points), -1)
                 yield record_of(np.vstack([top, np.repeat(p[cosets:], q, axis=1)]), s)

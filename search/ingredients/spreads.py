@@ -22,7 +22,8 @@ def _subspaces(runs: int, dimension: int) -> IntArray:
     """Each as its sorted points."""
     if dimension == 0:
         return np.zeros((1, 1), dtype=np.int64)
-    smaller, points = _subspaces(runs, dimension - 1), np.arange(runs)
+    smaller = _subspaces(runs, dimension - 1)
+    points = np.arange(runs)
     cosets = smaller[:, None, :] ^ points[:, None]
     old, new = np.nonzero((cosets.min(axis=2) == points) & (points > smaller[:, -1:]))
     return np.sort(np.hstack([smaller[old], cosets[old, new]]), axis=1)
@@ -30,7 +31,9 @@ def _subspaces(runs: int, dimension: int) -> IntArray:
 
 def _symmetry(runs: int, rng: np.random.Generator) -> IntArray:
     """The powers of a linear map, as permutations of the points."""
-    points, image, at = np.arange(runs), np.arange(runs), 0
+    points = np.arange(runs)
+    image = np.arange(runs)
+    at = 0
     polynomials = _POLYNOMIALS[int(rng.choice([3, 3, 3, 3, 3, 7, 7, 5, 9, 15]))]
     while at + (degree := (polynomial := int(rng.choice(polynomials))).bit_length() - 1) < runs.bit_length():
         part = (points >> at) % 2**degree
@@ -64,7 +67,8 @@ def _basis(points: list[int]) -> list[int]:
 
 def pack(runs: int, solids: int, planes: int, lines: int, rng: np.random.Generator) -> Record | None:
     """A spread with so many solids and planes and at least so many lines, under a random symmetry."""
-    powers, model = _symmetry(runs, rng), cp_model.CpModel()
+    powers = _symmetry(runs, rng)
+    model = cp_model.CpModel()
     fixed = [orbit for orbit in _orbits(powers, 4) if len(orbit) == 1] if solids else []
     if solids and not fixed:
         return None
@@ -89,7 +93,8 @@ def pack(runs: int, solids: int, planes: int, lines: int, rng: np.random.Generat
     model.add(sum(holes) <= reachable - 7 * planes - 3 * lines)
     solver = cp_model.CpSolver()
     solver.parameters.merge_text_format("num_workers:1 linearization_level:0 symmetry_level:0 cp_model_presolve:false")
-    solver.parameters.max_deterministic_time, solver.parameters.random_seed = _BUDGET, int(rng.integers(2**31))
+    solver.parameters.max_deterministic_time = _BUDGET
+    solver.parameters.random_seed = int(rng.integers(2**31))
     if solver.solve(model) not in (cp_model.OPTIMAL, cp_model.FEASIBLE):
         return None
     taken += [
@@ -107,7 +112,7 @@ def pack(runs: int, solids: int, planes: int, lines: int, rng: np.random.Generat
 def most_lines(runs: int, solids: int, planes: int) -> int:
     """An aim. The points left over sum to zero, as those of each subspace do, so they are not 1 or 2."""
     lines, rest = divmod(runs - 1 - 15 * solids - 7 * planes, 3)
-    return lines - (rest > 0)
+    return lines - 1 if rest else lines
 
 
 def search(known: dict[tuple[int, int, int], int], rng: np.random.Generator) -> Iterator[Record | None]:
@@ -115,7 +120,8 @@ def search(known: dict[tuple[int, int, int], int], rng: np.random.Generator) -> 
     kinds = [(64, 0, c) for c in range(1, 9)] + [(128, d, c) for d in (0, 1) for c in range(17 - d)]
     for turn in count():
         for runs, solids, planes in kinds:
-            aim, have = most_lines(runs, solids, planes), known.get((runs, solids, planes), -1)
+            aim = most_lines(runs, solids, planes)
+            have = known.get((runs, solids, planes), -1)
             if have < aim:
                 lines = aim if turn % 2 == 0 else int(rng.integers(max(have + 1, aim - 3), aim + 1))
                 if record := pack(runs, solids, planes, lines, rng):
