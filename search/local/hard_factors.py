@@ -8,22 +8,25 @@ import numpy as np
 from ...analysis.core.model import orthonormal, term_columns
 from ...analysis.core.plan import FREE, IntArray
 from ...analysis.requests.problem import Problem
-from ...analysis.requests.request import Request, Vector
+from ...analysis.requests.request import Vector
 
 _IMPROVED_SHARE = 0.7  # of the starts; the best plan's hard part is not always the best by itself
-_NEIGHBOURS, _ROUNDS = 60, 12  # together they take a few milliseconds
+_NEIGHBOURS = 60  # in each round
+_ROUNDS = 12  # all of which take a few milliseconds
+_RIDGE = 1e-6  # so that singular plans can be compared
 _MOST_CELLS = 2000  # whole plots times parameters; in larger plans, one whole plot hardly matters
 
 
 def fill_hard(problem: Problem, array: IntArray, vectors: Sequence[Vector], rng: np.random.Generator) -> None:
     """Give the hard factors' FREE cells a level for each whole plot."""
-    request, hard = problem.request, list(problem.request.hard)
+    hard = list(problem.hard)
     is_fresh = (array[:, hard] == FREE).all()
     for f in hard:
         _fill_plots(array[:, f], problem.plot_of, vectors[f], rng)
     sizes = np.bincount(problem.plot_of)
-    if is_fresh and len(sizes) * request.hard_parameters <= _MOST_CELLS and rng.random() < _IMPROVED_SHARE:
-        levels = _improved(request.select(hard), array[sizes.cumsum() - sizes][:, hard], sizes, rng)
+    if is_fresh and len(sizes) * problem.hard_parameters <= _MOST_CELLS and rng.random() < _IMPROVED_SHARE:
+        first_runs = sizes.cumsum() - sizes
+        levels = _improved(problem, array[first_runs][:, hard], sizes, rng)
         array[:, hard] = levels[problem.plot_of]
 
 
@@ -31,30 +34,42 @@ def _fill_plots(column: IntArray, plots: IntArray, vector: Vector, rng: np.rando
     """Give each whole plot one level: that of its first run, or else the one that most lacks runs."""
     sizes = np.bincount(plots)
     levels = column[sizes.cumsum() - sizes]
-    lacking = np.array(vector) - np.bincount(levels + 1, sizes, len(vector) + 1)[1:] + rng.random(len(vector))
-    for plot in rng.permutation(np.flatnonzero(levels == FREE)):
+    is_set = levels != FREE
+    lacking = np.array(vector) - np.bincount(levels[is_set], sizes[is_set], len(vector)) + rng.random(len(vector))
+    for plot in rng.permutation(np.flatnonzero(~is_set)):
         levels[plot] = lacking.argmax()
-        lacking[levels[plot]] -= sizes[plot] * rng.uniform(0.9, 1.1)
+        lacking[levels[plot]] -= sizes[plot] * rng.uniform(0.9, 1.1)  # a little noise varies the starts
     column[:] = levels[plots]
 
 
-def _improved(part: Request, levels: IntArray, sizes: IntArray, rng: np.random.Generator) -> IntArray:
-    """In each round, the best of some random neighbours: one factor's levels in two whole plots swapped, or in one
-    changed. The first neighbour is the plan itself."""
-    codings, everyone = list(map(orthonormal, part.levels)), np.arange(1, _NEIGHBOURS)
-    weights = np.sqrt(sizes / (1 + float(part.variance_ratio) * sizes))[:, None]
+def _improved(problem: Problem, levels: IntArray, sizes: IntArray, rng: np.random.Generator) -> IntArray:
+    """In each round, take the best of some random neighbours. `levels` goes by whole plot and hard factor."""
+    assert problem.plots is not None and problem.plots.ratio is not None
+    place = {f: index for index, f in enumerate(problem.hard)}
+    terms = [tuple(place[f] for f in term) for term in problem.terms if set(term) <= place.keys()]
+    level_counts = np.array([problem.levels[f] for f in problem.hard])
+    codings = [orthonormal(problem.levels[f]) for f in problem.hard]
+    weights = np.sqrt(sizes / (1 + float(problem.plots.ratio) * sizes))[:, None]  # of each whole plot's mean
     for _ in range(_ROUNDS):
-        tried = np.tile(levels, (_NEIGHBOURS, 1, 1))
-        f, (one, other) = (
-            rng.integers(part.factors, size=len(everyone)),
-            rng.integers(len(sizes), size=(2, len(everyone))),
-        )
-        tried[everyone, other, f] = levels[one, f]
-        tried[everyone, one, f] = np.where(everyone % 3, levels[other, f], rng.integers(np.array(part.levels)[f]))
-        columns = term_columns(tried.reshape(-1, part.factors), codings, part.terms)
+        tried = _neighbours(levels, level_counts, rng)
+        columns = term_columns(tried.reshape(-1, len(place)), codings, terms)
         x = np.insert(columns, 0, 1, axis=1).reshape(_NEIGHBOURS, len(sizes), -1) * weights
-        values = np.linalg.slogdet(x.transpose(0, 2, 1) @ x + 1e-6 * np.eye(x.shape[2]))[1].round(9)
-        if not values.argmax():
+        _, values = np.linalg.slogdet(x.transpose(0, 2, 1) @ x + _RIDGE * np.eye(x.shape[2]))
+        best = values.round(9).argmax()  # so that a tie goes to the plan itself
+        if best == 0:
             break
-        levels = tried[values.argmax()]
+        levels = tried[best]
     return levels
+
+
+def _neighbours(levels: IntArray, level_counts: IntArray, rng: np.random.Generator) -> IntArray:
+    """First the plan itself. In the others, two whole plots swap their levels of one factor; in every third, one of
+    the two gets a random level instead."""
+    plots, factors = levels.shape
+    tried = np.tile(levels, (_NEIGHBOURS, 1, 1))
+    changed = np.arange(1, _NEIGHBOURS)
+    f = rng.integers(factors, size=len(changed))
+    one, other = rng.integers(plots, size=(2, len(changed)))
+    tried[changed, other, f] = levels[one, f]
+    tried[changed, one, f] = np.where(changed % 3 == 0, rng.integers(level_counts[f]), levels[other, f])
+    return tried

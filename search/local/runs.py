@@ -4,71 +4,110 @@ import math
 from dataclasses import replace
 from itertools import count
 
+import numpy as np
+
 from ..state.pool import Steps, Target
 from .kernels.tabu import tabu
 from .plain_tabu import plain_tabu
-from .starts import pick_start, start_from
+from .starts import Start, pick_start, start_from
 from .walk import Walk
 
 CHUNK_SECONDS = 0.02  # in one call of a kernel, which is one turn of the scheduler
 _MOST_COLUMNS = 1500  # past this, one update of the inverse takes milliseconds
 _STEPS = 25  # for each cell, in a walk of unit length
+_FEWEST_STEPS = 100  # in a walk and in its first chunk: fewer would not repay setting it up
+_STEPS_AFTER_GAIN = 20  # for each cell, at most
+_UNCOMPILED_SHORTENING = 3  # its steps are so slow that more starts do better
 _SEED_LENGTH = 0.1  # a walk from a seed soon forgets it, so many short ones do better
 _TENURE = 0.35  # for each run of the plan
+_RISE_IN_PRESSURE = 3  # over a whole walk, as long as it has met no valid plan
 _FOLLOWING_WALKS = 4  # of the least length, each with its own tenure
+_CLIMB_SHARE = 1 / 8  # of a walk on the trace, that first goes to the determinant
 _SINGULAR = -4.0  # a log A-efficiency this low is mostly the ridge's, and no guide
+_MOST_FAILED_TURNS = 200  # after so many turns, an orthogonal shape that has no start is given up
 
-
-def _length(turn: int) -> float:
-    """Short walks are frequent and long ones rare, and the scale grows slowly."""
-    return float((turn & -turn) ** 0.8 * turn**0.4 * min(1, turn / 6))
-
-
-def run_walk(walk: Walk, length: float, compiled: bool = True) -> Steps:
-    rng, problem, cells = walk.target.rng, walk.target.problem, walk.symbols.size
-    tenure = 2 + int(_TENURE * problem.runs * 2 ** rng.uniform(-1, 1))
-    # The walk does best where the determinant still guides it, so high pressure is rare.
-    pressure = math.exp(rng.uniform(-0.5, 0.7) + 2 * rng.random() ** 6)
-    step_seconds = walk.step_seconds if compiled else 2 * walk.refresh_seconds
-    steps, done = max(100, int(length * _STEPS * cells / (1 if compiled else 3))), 0
-    while done < steps:
-        # The first chunks are short, so that a good plan is out early.
-        chunk = min(1 + int(max(CHUNK_SECONDS, 3 * walk.refresh_seconds) / step_seconds), steps - done, 100 + 2 * done)
-        if compiled:
-            state = walk.refresh()
-            if walk.by_trace and walk.progress.value < _SINGULAR * problem.request.parameters:
-                return
-            walk.progress = tabu(walk.rules, state, walk.work, walk.progress, done, done + chunk, tenure, pressure)
-        else:
-            plain_tabu(walk, done, done + chunk, tenure, pressure)
-        done += chunk
-        pressure *= 1 if walk.progress.was_valid else 3 ** (chunk / steps)
-        if walk.offer_best(cost := walk.refresh_seconds + chunk * step_seconds):  # a gain is never the last chunk
-            steps = max(steps, min(2 * done, done + 20 * cells))
-        yield cost
-    if not walk.progress.was_valid:
-        walk.target.pool.hints.near_misses[walk.target.shape] = problem.from_plan_array(walk.array)
+# Estimated seconds.
+_NO_START_COST = 0.001
+_SETUP_COST = 0.0003
 
 
 def local_search(target: Target, by_trace: bool = False, compiled: bool = True) -> Steps:
-    request, followed = target.problem.request, None
-    if request.factors + request.parameters > _MOST_COLUMNS or request.n < request.fewest_runs:
+    problem = target.problem
+    if problem.treatments + problem.parameters > _MOST_COLUMNS or problem.runs < problem.fewest_runs:
         return
+    followed = None
     for turn in count(1):
         # A plan with a high determinant is mostly a few changes away from one with a lower trace.
         if by_trace and (leader := target.leader) and leader is not followed:
             followed = leader
             for _ in range(_FOLLOWING_WALKS):
                 if start := start_from(target, leader.assessment.plan.array):
-                    yield from run_walk(Walk(target, start, by_trace), 0.0)
-        if (start := pick_start(target, turn)) is None:
-            if turn > 200 and target.max_class == 1:
+                    yield from run_walk(Walk(target, start, by_trace), length=0.0)
+        if start := pick_start(target, turn):
+            yield from _walk_from(target, start, _length(turn), by_trace, compiled)
+            yield _SETUP_COST
+        elif turn > _MOST_FAILED_TURNS and target.max_class == 1:
+            return
+        else:
+            yield _NO_START_COST
+
+
+def _length(turn: int) -> float:
+    """Short walks are frequent and long ones rare, and the scale grows slowly."""
+    power_of_two = turn & -turn  # the highest one that divides it: 1, 2, 1, 4, 1, 2, 1, 8, ...
+    return float(power_of_two**0.8 * turn**0.4 * min(1, turn / 6))
+
+
+def _walk_from(target: Target, start: Start, length: float, by_trace: bool, compiled: bool) -> Steps:
+    if start.is_seed:
+        length = min(length, _SEED_LENGTH)
+    if by_trace and not start.is_good:  # the trace is no guide far from a good plan
+        climb = Walk(target, start)
+        yield from run_walk(climb, length * _CLIMB_SHARE)
+        start = replace(start, array=climb.array)
+    yield from run_walk(Walk(target, start, by_trace), length, compiled)
+
+
+def run_walk(walk: Walk, length: float, compiled: bool = True) -> Steps:
+    problem = walk.target.problem
+    cells = walk.symbols.size
+    tenure = _draw_tenure(walk.target.rng, problem.runs)
+    pressure = _draw_pressure(walk.target.rng)
+    wanted_steps = length * _STEPS * cells
+    step_seconds = walk.step_seconds
+    if not compiled:
+        wanted_steps /= _UNCOMPILED_SHORTENING
+        step_seconds = 2 * walk.refresh_seconds
+    steps = max(_FEWEST_STEPS, int(wanted_steps))
+    # Each chunk starts with a refresh, which must not take most of its time.
+    longest_chunk = 1 + int(max(CHUNK_SECONDS, 3 * walk.refresh_seconds) / step_seconds)
+    done = 0
+    while done < steps:
+        # The first chunks are short, so that a good plan is out early.
+        chunk = min(longest_chunk, steps - done, _FEWEST_STEPS + 2 * done)
+        if compiled:
+            state = walk.refresh()
+            if walk.by_trace and walk.progress.value < _SINGULAR * problem.parameters:
                 return
-            yield 0.001
-            continue
-        length = min(_length(turn), _SEED_LENGTH if start.is_seed else math.inf)
-        if by_trace and not start.is_good:  # the trace is no guide far from a good plan
-            yield from run_walk(climb := Walk(target, start), length / 8)
-            start = replace(start, array=climb.array)
-        yield from run_walk(Walk(target, start, by_trace), length, compiled)
-        yield 0.0003  # for setting it up
+            walk.progress = tabu(walk.rules, state, walk.work, walk.progress, done, done + chunk, tenure, pressure)
+        else:
+            plain_tabu(walk, done, done + chunk, tenure, pressure)
+        done += chunk
+        if not walk.progress.was_valid:
+            pressure *= _RISE_IN_PRESSURE ** (chunk / steps)
+        cost = walk.refresh_seconds + chunk * step_seconds
+        if walk.offer_best(cost):  # a gain is never the last chunk
+            steps = max(steps, done + min(done, _STEPS_AFTER_GAIN * cells))
+        yield cost
+    if not walk.progress.was_valid:
+        walk.target.pool.hints.near_misses[walk.target.shape] = problem.from_plan_array(walk.array)
+
+
+def _draw_tenure(rng: np.random.Generator, runs: int) -> int:
+    """From half to twice the usual one."""
+    return 2 + int(_TENURE * runs * 2 ** rng.uniform(-1, 1))
+
+
+def _draw_pressure(rng: np.random.Generator) -> float:
+    """The walk does best where the determinant still guides it, so high pressure is rare."""
+    return math.exp(rng.uniform(-0.5, 0.7) + 2 * rng.random() ** 6)

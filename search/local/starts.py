@@ -15,7 +15,9 @@ from ..state.pool import Target
 from .hard_factors import fill_hard
 
 _KNOWN_SHARE = 0.35  # of the walks start from a known plan
-_FRESH_SEED_SHARE, _OLD_SEED_SHARE = 0.8, 0.15  # and from an array that a construction has left
+_FRESH_SEED_SHARE = 0.8  # and from an array that a construction has left, if one has not been tried
+_OLD_SEED_SHARE = 0.15  # or else
+_LEADER_SHARE = 0.5  # of the known plans taken are the shape's best; the others come from any shape
 _MOST_CASES = 300  # the best ones, from which replications are drawn
 
 
@@ -30,87 +32,147 @@ class Start:
     is_seed: bool = False
 
 
+def _level_counts(column: IntArray, levels: int) -> IntArray:
+    """How often each level occurs, leaving out the FREE cells."""
+    return np.bincount(column[column != FREE], minlength=levels)
+
+
 def _fill(array: IntArray, vectors: Sequence[Vector], rng: np.random.Generator) -> None:
     """Put random levels in the FREE cells, which bring each factor as near its replication as they can."""
     for column, vector in zip(array.T, vectors, strict=True):
-        free, counts = np.flatnonzero(column == FREE), np.bincount(column + 1, minlength=len(vector) + 1)[1:]
-        lacking = np.repeat(np.arange(len(vector)), np.maximum(0, np.array(vector) - counts))
+        wanted = np.array(vector)
+        counts = _level_counts(column, len(vector))
+        free = np.flatnonzero(column == FREE)
+        lacking = np.repeat(np.arange(len(vector)), np.maximum(0, wanted - counts))
         if len(lacking) > len(free):  # the unused levels come first, as every level must occur
-            unused = np.flatnonzero((counts == 0) & (np.array(vector) > 0))
-            lacking = np.concatenate([unused, rng.permutation(np.delete(lacking, np.searchsorted(lacking, unused)))])
+            unused = np.flatnonzero((counts == 0) & (wanted > 0))
+            others = np.delete(lacking, np.searchsorted(lacking, unused))
+            lacking = np.concatenate([unused, rng.permutation(others)])
         column[free] = rng.permutation(lacking[: len(free)])
 
 
 def filled(target: Target, vectors: Sequence[Vector], given: IntArray | None = None) -> IntArray:
     """An array with the kept runs, then the given levels, then random ones."""
-    request, kept = target.problem.request, target.problem.kept[:, : target.problem.request.factors]
-    array = np.full((request.n, request.factors), FREE) if given is None else given.copy()
+    problem = target.problem
+    array = np.full((problem.runs, problem.treatments), FREE) if given is None else given.copy()
+    kept = problem.kept[:, : problem.treatments]
     array[: len(kept)] = np.where(kept == FREE, array[: len(kept)], kept)
-    if request.hard:
-        fill_hard(target.problem, array, vectors, target.rng)
-    size = request.n // request.blocks
-    shares = [tuple(r // request.blocks for r in v) for v in vectors]
-    shares = [v if sum(v) == size else balanced(size, len(v)) for v in shares]
-    for block in np.split(array, request.blocks):
+    if problem.hard:
+        fill_hard(problem, array, vectors, target.rng)
+    shares = [_share_of_a_block(vector, problem.runs, problem.balanced_blocks) for vector in vectors]
+    for block in np.split(array, problem.balanced_blocks):
         _fill(block, shares, target.rng)
     return array
 
 
+def _share_of_a_block(vector: Vector, runs: int, blocks: int) -> Vector:
+    """The most even one, if the vector cannot be shared equally."""
+    share = tuple(count // blocks for count in vector)
+    if sum(share) == runs // blocks:
+        return share
+    return balanced(runs // blocks, len(vector))
+
+
 def even_replications(target: Target) -> list[Vector]:
     """As even as the request allows, with the extra runs where the kept runs need them."""
-    problem, request, vectors = target.problem, target.problem.request, []
-    for f, a in enumerate(request.levels):
-        used = np.bincount(problem.kept[:, f] + 1, minlength=a + 1)[1:] + target.rng.random(a)
-        even = np.array(balanced(problem.runs // request.blocks, a)) * request.blocks
-        vectors.append(problem.fixed.get(f) or tuple(even[np.argsort(np.argsort(-used))].tolist()))
+    problem = target.problem
+    blocks = problem.balanced_blocks
+    vectors = []
+    for f, levels in enumerate(problem.treatment_levels):
+        use = _level_counts(problem.kept[:, f], levels) + target.rng.random(levels)  # ties fall at random
+        rank_by_use = np.argsort(np.argsort(-use))
+        descending = np.array(balanced(problem.runs // blocks, levels)) * blocks
+        vectors.append(problem.fixed.get(f) or tuple(descending[rank_by_use].tolist()))
     return vectors
 
 
 def start_from(target: Target, known: IntArray) -> Start | None:
     """From a good array, keeping as much of its structure as the shape allows."""
-    problem, request = target.problem, target.problem.request
-    array = filled(target, vectors := even_replications(target), known)
-    own = [tuple(np.bincount(column, minlength=a).tolist()) for column, a in zip(array.T, request.levels, strict=True)]
-    if not request.is_even:
+    problem = target.problem
+    vectors = even_replications(target)
+    array = filled(target, vectors, known)
+    own = [tuple(_level_counts(array[:, f], levels).tolist()) for f, levels in enumerate(problem.treatment_levels)]
+    if not problem.is_even:
         vectors = [problem.fixed.get(f) or vector for f, vector in enumerate(own)]
     free = draw_free_pairs(target, vectors, lambda: link_strengths(problem, array))
-    return None if free is None or min(map(min, own)) == 0 else Start(array, vectors, free, is_good=True)
-
-
-def _from_seed(target: Target) -> Start | None:
-    """The oldest seed that has not been tried, or now and then any."""
-    rng, seeds = target.rng, target.pool.hints.seeds
-    tried = target.pool.memo(("seeds", target.shape), set[int])
-    fresh = [index for index in range(len(seeds)) if index not in tried]
-    if not seeds or rng.random() > (_FRESH_SEED_SHARE if fresh else _OLD_SEED_SHARE):
+    lacks_a_level = any(0 in vector for vector in own)
+    if free is None or lacks_a_level:
         return None
-    tried.add(index := fresh[0] if fresh else int(rng.integers(len(seeds))))
-    start = start_from(target, target.problem.to_plan_array(seeds[index]))
-    return start and replace(start, is_seed=True)
-
-
-def _draw_case(target: Target, turn: int) -> Case | None:
-    """One of the best cases that could still give a better plan."""
-    cases, index = cases_of(target), int(target.rng.random() ** 3 * min(2 * turn - 2, _MOST_CASES))
-    while index and ((case := cases.get(index)) is None or case_log_bound(case) < target.log_needed):
-        index = int(target.rng.integers(index))
-    return cases.get(index)
+    return Start(array, vectors, free, is_good=True)
 
 
 def pick_start(target: Target, turn: int) -> Start | None:
     """Mostly a random array; at times a seed, or a known plan."""
-    request, rng, front = target.problem.request, target.rng, target.pool.by_determinant.front
-    is_unbound = target.max_pairs == math.comb(len(request.terms), 2)  # no pair need be orthogonal
     if start := _from_seed(target):
         return start
-    if turn > 1 and front and rng.random() < _KNOWN_SHARE:
-        known = (target.leader if is_unbound or rng.random() < 0.5 else None) or front[rng.integers(len(front))]
-        if start := start_from(target, known.assessment.plan.array):
-            return start
-    vectors, together = even_replications(target), np.zeros((len(request.terms),) * 2)
-    needs_case = not is_unbound or request.blocks > 1 or request.through
-    if needs_case and request.follows_counts and (not request.keep or turn % 2) and (case := _draw_case(target, turn)):
-        vectors, factors = list(case.replication[: request.factors]), slice(request.factors)
-        together[factors, factors] = case.together[factors, factors]
+    if turn > 1 and (start := _from_known_plan(target)):
+        return start
+    return _at_random(target, turn)
+
+
+def _is_unbound(target: Target) -> bool:
+    """Whether no pair need be orthogonal."""
+    return target.max_pairs == math.comb(len(target.problem.terms), 2)
+
+
+def _from_seed(target: Target) -> Start | None:
+    """The oldest seed that has not been tried, or now and then any."""
+    seeds = target.pool.hints.seeds
+    tried = target.pool.memo(("seeds", target.shape), set[int])
+    fresh = [index for index in range(len(seeds)) if index not in tried]
+    share = _FRESH_SEED_SHARE if fresh else _OLD_SEED_SHARE
+    if not seeds or target.rng.random() > share:
+        return None
+    index = fresh[0] if fresh else int(target.rng.integers(len(seeds)))
+    tried.add(index)
+    start = start_from(target, target.problem.to_plan_array(seeds[index]))
+    if start is None:
+        return None
+    return replace(start, is_seed=True)
+
+
+def _from_known_plan(target: Target) -> Start | None:
+    rng = target.rng
+    front = target.pool.by_determinant.front
+    if not front or rng.random() >= _KNOWN_SHARE:
+        return None
+    known = None
+    if _is_unbound(target) or rng.random() < _LEADER_SHARE:
+        known = target.leader
+    if known is None:
+        known = front[rng.integers(len(front))]
+    return start_from(target, known.assessment.plan.array)
+
+
+def _at_random(target: Target, turn: int) -> Start | None:
+    problem = target.problem
+    vectors = even_replications(target)
+    together = np.zeros((len(problem.terms), len(problem.terms)))
+    if _needs_case(target, turn) and (case := _draw_case(target, turn)):
+        treatments = slice(problem.treatments)
+        vectors = list(case.replication[treatments])
+        together[treatments, treatments] = case.together[treatments, treatments]
     free = draw_free_pairs(target, vectors, lambda: together)
-    return None if free is None else Start(filled(target, vectors), vectors, free)
+    if free is None:
+        return None
+    return Start(filled(target, vectors), vectors, free)
+
+
+def _needs_case(target: Target, turn: int) -> bool:
+    """Whether divisibility limits the replications. Cases know nothing of kept runs, which so get every other turn."""
+    problem = target.problem
+    if not problem.follows_counts or (problem.keep and turn % 2 == 0):
+        return False
+    return not _is_unbound(target) or problem.balanced_blocks > 1 or bool(problem.through)
+
+
+def _draw_case(target: Target, turn: int) -> Case | None:
+    """One of the best cases that could still give a better plan."""
+    cases = cases_of(target)
+    index = int(target.rng.random() ** 3 * min(2 * turn - 2, _MOST_CASES))
+    while index > 0:
+        case = cases.get(index)
+        if case is not None and case_log_bound(case) >= target.log_needed:
+            return case
+        index = int(target.rng.integers(index))
+    return cases.get(0)

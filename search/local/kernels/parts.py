@@ -4,8 +4,12 @@ import numpy as np
 
 from ...compiled.loader import Calls, Kernels
 
-_INTS, _INT_TABLE, _CELL = np.zeros(4, np.int64), np.zeros((0, 0), np.int64), np.zeros((1, 1), np.int64)
-_REALS, _REAL_TABLE = np.zeros(8), np.zeros((0, 0))
+# Arguments of the right types, on which a kernel has nothing to do.
+_INTS = np.zeros(4, np.int64)
+_INT_TABLE = np.zeros((0, 0), np.int64)
+_CELL = np.zeros((1, 1), np.int64)
+_REALS = np.zeros(8)
+_REAL_TABLE = np.zeros((0, 0))
 
 
 def walk() -> Calls:
@@ -13,7 +17,10 @@ def walk() -> Calls:
     from .records import Progress, Rules, State, Work
     from .tabu import tabu
 
-    ints, reals, table, matrix = _INTS, _REALS, _INT_TABLE, _REAL_TABLE
+    ints = _INTS
+    reals = _REALS
+    table = _INT_TABLE
+    matrix = _REAL_TABLE
     rules = Rules(ints, ints, table, matrix, matrix, matrix, ints, reals, table, ints, table, table)
     state = State(table, matrix, matrix, matrix, matrix, matrix, matrix, matrix, table, table, ints, table, table, ints)
     work = Work(ints, reals, reals, reals, reals, reals, matrix)
@@ -40,4 +47,6 @@ def symmetry() -> Calls:
     ]
 
 
-WALK, POLISHING, SYMMETRY = map(Kernels, (walk, polishing, symmetry))
+WALK = Kernels(walk)
+POLISHING = Kernels(polishing)
+SYMMETRY = Kernels(symmetry)

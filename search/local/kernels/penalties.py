@@ -6,6 +6,9 @@ from .records import Rules, State
 
 BAD_RUN_PRICE = 16.0  # over n^2: a few times what one changed cell can gain
 _LEAST_MISS = 0.01  # added to a condition's squared residual, so that nearly meeting it is not enough
+# Sums of squares below these are rounding errors.
+_ZERO_ROW = 1e-12
+_ZERO_TABLE = 1e-10
 
 
 @kernel(inline=True)
@@ -20,22 +23,25 @@ def run_penalty(rules: Rules, state: State, run: int) -> float:
                 found |= own == symbol
             hit &= found
         faults += hit
-    for other in range(len(state.keys) if len(rules.salts) else 0):
-        faults += other != run and state.keys[other] == state.keys[run]
+    if len(rules.salts):
+        for other in range(len(state.keys)):
+            faults += other != run and state.keys[other] == state.keys[run]
     return faults * BAD_RUN_PRICE / len(state.keys) ** 2
 
 
 @kernel()
 def set_symbol(rules: Rules, state: State, run: int, factor: int, new: int) -> None:
     """Change `symbols`, `keys` and `counts`, which are all that these penalties read."""
-    old, counts = state.symbols[run, factor], state.counts
+    old = state.symbols[run, factor]
+    counts = state.counts
     if len(rules.salts):
         state.keys[run] += rules.salts[new] - rules.salts[old]
-    for other in range(state.symbols.shape[1] if len(rules.conditions) else 0):
-        x = state.symbols[run, other]
-        y = new if other == factor else x
-        counts[old, x] = counts[x, old] = counts[old, x] - 1
-        counts[new, y] = counts[y, new] = counts[new, y] + 1
+    if len(rules.conditions):
+        for other in range(state.symbols.shape[1]):
+            before = state.symbols[run, other]
+            after = new if other == factor else before
+            counts[old, before] = counts[before, old] = counts[old, before] - 1
+            counts[new, after] = counts[after, new] = counts[new, after] + 1
     state.symbols[run, factor] = new
 
 
@@ -43,19 +49,23 @@ def set_symbol(rules: Rules, state: State, run: int, factor: int, new: int) -> N
 def _residual(table: FloatArray, height: int, width: int, rank: int) -> float:
     """The sum of squares left after projecting out the longest row `rank` times. It overwrites the table."""
     while True:
-        residual, longest, pivot = 0.0, 0.0, 0
+        residual = 0.0
+        longest = 0.0
+        pivot = 0
         for i in range(height):
             norm = 0.0
             for j in range(width):
                 norm += table[i, j] ** 2
             residual += norm
             if norm > longest:
-                longest, pivot = norm, i
-        if rank <= 0 or longest < 1e-12:
+                longest = norm
+                pivot = i
+        if rank <= 0 or longest < _ZERO_ROW:
             return residual
         rank -= 1
         for turn in range(1, height + 1):  # the pivot's own row comes last
-            i, dot = (pivot + turn) % height, 0.0
+            i = (pivot + turn) % height
+            dot = 0.0
             for j in range(width):
                 dot += table[i, j] * table[pivot, j]
             for j in range(width):
@@ -65,17 +75,25 @@ def _residual(table: FloatArray, height: int, width: int, rank: int) -> float:
 @kernel(nogil=True)
 def condition_penalty(rules: Rules, counts: IntArray, runs: int, table: FloatArray) -> float:
     """How far the conditions on the incidence counts are from holding."""
-    penalty, offsets = 0.0, rules.offsets
+    penalty = 0.0
+    offsets = rules.offsets
     for condition in rules.conditions:
-        a, b, c = condition[0], condition[1], condition[2]
-        height, width = offsets[a + 1] - offsets[a], offsets[b + 1] - offsets[b]
+        a = condition[0]
+        b = condition[1]
+        pivot = condition[2]
+        rank = condition[3]
+        height = offsets[a + 1] - offsets[a]
+        width = offsets[b + 1] - offsets[b]
         for x in range(offsets[a], offsets[a + 1]):
             for y in range(offsets[b], offsets[b + 1]):
-                expected = counts[x, x] * counts[y, y] / runs if c < 0 else 0.0
-                for z in range(offsets[c], offsets[c + 1]):  # which is empty for c = -1
-                    expected += counts[x, z] * counts[z, y] / counts[z, z]
+                if pivot < 0:
+                    expected = counts[x, x] * counts[y, y] / runs
+                else:
+                    expected = 0.0
+                    for z in range(offsets[pivot], offsets[pivot + 1]):
+                        expected += counts[x, z] * counts[z, y] / counts[z, z]
                 table[x - offsets[a], y - offsets[b]] = counts[x, y] - expected
-        residual = _residual(table, height, width, condition[3])
-        if residual > 1e-10:
+        residual = _residual(table, height, width, rank)
+        if residual > _ZERO_TABLE:
             penalty += (_LEAST_MISS + residual) * height * width / runs**2
     return penalty

@@ -11,13 +11,19 @@ import numpy as np
 
 from ....analysis.core.plan import FloatArray, IntArray
 from ...compiled.decorator import kernel
-from .common import copy_table, draw, rest_until
+from .common import HIGHEST, copy_table, draw, rest_until, wrapped
 
-ORDERS, BLOCK_ORDERS = 6, 4  # the longest word that counts, and the largest interaction that blocks absorb
-_BLOCK_PERIOD = 3  # rounds for each one that draws the blocks again
+ORDERS = 6  # the longest word that counts
+BLOCK_ORDERS = 4  # the largest interaction that blocks absorb
+_PATTERN_LENGTH = ORDERS + BLOCK_ORDERS - 2  # A3 and on, B2 and on, and the repeated runs
+_PRICED_ORDERS = 5  # in placing a column, words of up to so many factors have a price
 _VIOLATION = 64.0  # the penalty of a forbidden or repeated run, which is that of a few misplaced counts
 _MOST_REMOVED = 4  # usually; switching between Hadamard matrices takes four columns
-_REBUILD, _WANDER = 12, 6  # once in so many rounds, any number of columns goes, or a worse plan is accepted
+
+# Once in so many rounds:
+_BLOCK_PERIOD = 3  # the blocks are drawn again
+_REBUILD = 12  # any number of columns goes
+_WANDER = 6  # a worse plan is accepted
 
 
 class Frame(NamedTuple):
@@ -37,12 +43,15 @@ class Frame(NamedTuple):
 def _pair(frame: Frame, symbols: IntArray, present: IntArray, i: int, j: int, sums: FloatArray) -> tuple[float, bool]:
     """Leave in `sums` the elementary symmetric polynomials of the two runs' s [same level] - 1. Return
     the levels of the columns that they share, and whether they are the same in all factors."""
-    shared, same = 0.0, True
+    shared = 0.0
+    same = True
     for order in range(len(sums)):
-        sums[order] = order == 0
+        sums[order] = 0.0
+    sums[0] = 1.0
     for g in range(len(present)):
         if present[g]:
-            z = (frame.offsets[g + 1] - frame.offsets[g]) * (symbols[i, g] == symbols[j, g]) - 1.0
+            levels = frame.offsets[g + 1] - frame.offsets[g]
+            z = levels - 1.0 if symbols[i, g] == symbols[j, g] else -1.0
             shared += z + 1
             if g < frame.factors:
                 same &= z > 0
@@ -68,8 +77,9 @@ def measure(frame: Frame, symbols: IntArray, present: IntArray, sums: FloatArray
             for order in range(3, ORDERS + 1):
                 pattern[order - 3] += sums[order]
             if _share_block(frame, symbols, i, j):
-                for order in range(2, BLOCK_ORDERS + 1):
-                    pattern[ORDERS + order - 4] += sums[order] * (frame.block >= 0)
+                if frame.block >= 0:
+                    for order in range(2, BLOCK_ORDERS + 1):
+                        pattern[ORDERS + order - 4] += sums[order]
                 pattern[-1] += same
 
 
@@ -97,18 +107,25 @@ def _price_pairs(
     for i in range(len(symbols)):
         for j in range(i):
             shared, same = _pair(frame, symbols, present, i, j, sums)
-            prices.clash[i, j] = prices.clash[j, i] = 2 * shared + _VIOLATION * (same and is_last and frame.distinct)
-            rest = 1.0 * (same and is_last)
+            would_repeat = same and is_last
+            clash = 2 * shared
+            if would_repeat and frame.distinct:
+                clash += _VIOLATION
+            rest = 1.0 if would_repeat else 0.0  # what ranks after the words
             if is_blocked:
-                rest = _share_block(frame, symbols, i, j) * (sums[1] + decay * (sums[2] + rest))
+                rest = sums[1] + decay * (sums[2] + rest) if _share_block(frame, symbols, i, j) else 0.0
             words = 2 * (sums[2] + decay * (sums[3] + decay * (sums[4] + decay * rest)))
-            prices.cost[i, j] = prices.cost[j, i] = words + pressure * prices.clash[i, j]
+            prices.clash[i, j] = prices.clash[j, i] = clash
+            prices.cost[i, j] = prices.cost[j, i] = words + pressure * clash
 
 
 @kernel()
 def _price_levels(frame: Frame, symbols: IntArray, present: IntArray, f: int, linear: FloatArray) -> float:
     """Fill `linear` for column f, and return the part of its penalty that is constant."""
-    runs, first, count, constant = len(symbols), frame.offsets[f], len(linear), 0.0
+    runs = len(symbols)
+    first = frame.offsets[f]
+    count = len(linear)
+    constant = 0.0
     for g in range(len(present)):
         weight = present[g] * (frame.offsets[g + 1] - frame.offsets[g])
         constant += weight * runs
@@ -119,16 +136,90 @@ def _price_levels(frame: Frame, symbols: IntArray, present: IntArray, f: int, li
                 linear[x, i] -= 2 * weight * frame.targets[first + x, symbols[i, g]]
     for c in range(len(frame.forbidden)):
         for i in range(runs):
-            own, hit = -1, True
-            for s in frame.forbidden[c]:
-                found = s < 0 or first <= s < first + count
-                own = s - first if s >= 0 and found else own
-                for g in range(frame.factors):
-                    found |= present[g] > 0 and symbols[i, g] == s
-                hit &= found
-            if hit and own >= 0:
-                linear[own, i] += _VIOLATION
+            level = _level_that_completes(frame, symbols, present, f, c, i)
+            if level >= 0:
+                linear[level, i] += _VIOLATION
     return constant
+
+
+@kernel(inline=True)
+def _level_that_completes(frame: Frame, symbols: IntArray, present: IntArray, f: int, c: int, i: int) -> int:
+    """The level of column f that would give run i the forbidden combination c, or -1."""
+    level = -1
+    for symbol in frame.forbidden[c]:
+        if frame.offsets[f] <= symbol < frame.offsets[f + 1]:
+            level = symbol - frame.offsets[f]
+        elif symbol >= 0:
+            found = False
+            for g in range(frame.factors):
+                found |= present[g] > 0 and symbols[i, g] == symbol
+            if not found:
+                return -1
+    return level
+
+
+@kernel(inline=True)
+def _shuffle_levels(frame: Frame, symbols: IntArray, f: int, level: IntArray, random: IntArray) -> None:
+    """Fill `level` with column f, its free cells in a random order."""
+    for i in range(len(symbols)):
+        level[i] = symbols[i, f] - frame.offsets[f]
+        j = draw(random, i + 1)
+        if not frame.fixed[i, f] and not frame.fixed[j, f]:
+            level[i], level[j] = level[j], level[i]
+
+
+@kernel(inline=True)
+def _fill_table(prices: _Prices, level: IntArray, pressure: float, table: FloatArray) -> float:
+    """Fill `table` with what each run would cost at each level. Return the penalty, less its constant part."""
+    penalty = 0.0
+    for i in range(len(level)):
+        penalty += prices.linear[level[i], i]
+        for x in range(len(table)):
+            table[x, i] = pressure * prices.linear[x, i]
+        for j in range(len(level)):
+            table[level[j], i] += prices.cost[i, j]
+            if j < i and level[i] == level[j]:
+                penalty += prices.clash[i, j]
+    return penalty
+
+
+@kernel(inline=True)
+def _best_swap(
+    frame: Frame, f: int, cost: FloatArray, table: FloatArray, level: IntArray, banned: IntArray, step: int, start: int
+) -> tuple[float, int, int]:
+    """The least change in cost from swapping the levels of two runs, and those runs. HIGHEST if no two may."""
+    runs = len(level)
+    least = HIGHEST
+    a = b = runs
+    for turn in range(runs):
+        i = wrapped(start + turn, runs)
+        if banned[i] <= step and not frame.fixed[i, f]:
+            u = level[i]
+            for j in range(i):
+                v = level[j]
+                change = table[v, i] - table[u, i] + table[u, j] - table[v, j] - 2 * cost[i, j]
+                if change < least and u != v and banned[j] <= step and not frame.fixed[j, f]:
+                    least = change
+                    a = i
+                    b = j
+    return least, a, b
+
+
+@kernel(inline=True)
+def _swap(prices: _Prices, table: FloatArray, level: IntArray, a: int, b: int) -> float:
+    """Swap the levels of two runs, and return the change in the penalty."""
+    cost, clash, linear = prices
+    u = level[a]
+    v = level[b]
+    change = linear[v, a] - linear[u, a] + linear[u, b] - linear[v, b] - 2 * clash[a, b]
+    for i in range(len(level)):
+        side = int(level[i] == v) - int(level[i] == u)  # without a branch, which could not be predicted
+        change += side * (clash[a, i] - clash[b, i])
+        table[u, i] += cost[b, i] - cost[a, i]
+        table[v, i] += cost[a, i] - cost[b, i]
+    level[a] = v
+    level[b] = u
+    return float(change)
 
 
 @kernel(allocates=True)
@@ -136,51 +227,35 @@ def _place(
     frame: Frame, symbols: IntArray, present: IntArray, f: int, is_last: bool, steps: int, random: IntArray
 ) -> bool:
     """Give column f of `symbols` the best levels that the search sees. Say whether any kept the incidences."""
-    runs, first, count = len(symbols), frame.offsets[f], frame.offsets[f + 1] - frame.offsets[f]
-    cost, clash, linear = np.zeros((runs, runs)), np.zeros((runs, runs)), np.zeros((count, runs))
-    table, level, banned = np.zeros((count, runs)), np.zeros(runs, np.int64), np.zeros(runs, np.int64)
+    runs = len(symbols)
+    levels = frame.offsets[f + 1] - frame.offsets[f]
     # Both weights vary, as no one value suits all plans: of a word against a shorter one, and of the penalty.
-    decay, pressure = 1 / (16 << draw(random, 7)), (1 + frame.factors / 4) * 2 ** (draw(random, 30) / 10 - 1)
-    _price_pairs(frame, symbols, present, is_last, decay, pressure, np.zeros(5), _Prices(cost, clash, linear))
-    penalty = _price_levels(frame, symbols, present, f, linear)
-    for i in range(runs):
-        level[i], j = symbols[i, f] - first, draw(random, i + 1)
-        if not frame.fixed[i, f] and not frame.fixed[j, f]:
-            level[i], level[j] = level[j], level[i]
-    for i in range(runs):
-        penalty += linear[level[i], i]
-        for x in range(count):
-            table[x, i] = pressure * linear[x, i]  # what the run would cost at each level
-        for j in range(runs):
-            table[level[j], i] += cost[i, j]
-            penalty += clash[i, j] * (j < i and level[i] == level[j])
-    total, best, tenure = 0.0, 1e300, 1 + draw(random, 2 + runs // 6)
+    decay = 1 / (16 << draw(random, 7))
+    pressure = (1 + frame.factors / 4) * 2 ** (draw(random, 30) / 10 - 1)
+    prices = _Prices(np.zeros((runs, runs)), np.zeros((runs, runs)), np.zeros((levels, runs)))
+    _price_pairs(frame, symbols, present, is_last, decay, pressure, np.zeros(_PRICED_ORDERS), prices)
+    penalty = _price_levels(frame, symbols, present, f, prices.linear)
+
+    level = np.zeros(runs, np.int64)
+    _shuffle_levels(frame, symbols, f, level, random)
+    table = np.zeros((levels, runs))
+    penalty += _fill_table(prices, level, pressure, table)
+    banned = np.zeros(runs, np.int64)
+    tenure = 1 + draw(random, 2 + runs // 6)
+    total = 0.0  # the cost, less that of the start
+    best = HIGHEST
     for step in range(steps + 1):
-        if penalty < 0.5 and total < best:
+        if penalty < 0.5 and total < best:  # a penalty is a whole number
             best = total
             for i in range(runs):
-                symbols[i, f] = first + level[i]
-        least, a, b, start = 1e300, -runs, runs, draw(random, runs)
-        for turn in range(runs):
-            i = start + turn - runs * (start + turn >= runs)
-            if banned[i] <= step and not frame.fixed[i, f]:
-                u = level[i]
-                for j in range(i):
-                    v = level[j]
-                    change = table[v, i] - table[u, i] + table[u, j] - table[v, j] - 2 * cost[i, j]
-                    if change < least and u != v and banned[j] <= step and not frame.fixed[j, f]:
-                        least, a, b = change, i, j
-        if a < 0:
-            continue
-        u, v = level[a], level[b]
-        penalty += linear[v, a] - linear[u, a] + linear[u, b] - linear[v, b] - 2 * clash[a, b]
-        for i in range(runs):
-            penalty += (clash[a, i] - clash[b, i]) * ((level[i] == v) - (level[i] == u))
-            table[u, i] += cost[b, i] - cost[a, i]
-            table[v, i] += cost[a, i] - cost[b, i]
-        level[a], level[b], total = v, u, total + least
-        banned[a], banned[b] = rest_until(random, step, tenure) - 1, rest_until(random, step, tenure) - 1
-    return best < 1e300
+                symbols[i, f] = frame.offsets[f] + level[i]
+        change, a, b = _best_swap(frame, f, prices.cost, table, level, banned, step, draw(random, runs))
+        if change < HIGHEST:
+            total += change
+            penalty += _swap(prices, table, level, a, b)
+            banned[a] = rest_until(random, step, tenure) - 1
+            banned[b] = rest_until(random, step, tenure) - 1
+    return best < HIGHEST
 
 
 @kernel()
@@ -191,45 +266,62 @@ def _is_less(first: FloatArray, second: FloatArray) -> bool:
     return False
 
 
+@kernel(allocates=True, inline=True)
+def _draw_columns(frame: Frame, random: IntArray) -> IntArray:
+    """The columns to take out in one round: the block, or some factors. It shuffles `frame.movable`."""
+    movable = frame.movable
+    if frame.block >= 0 and (not len(movable) or draw(random, _BLOCK_PERIOD) == 0):
+        return np.full(1, frame.block)
+    most = len(movable) if draw(random, _REBUILD) == 0 else min(_MOST_REMOVED, len(movable))
+    count = 1 + draw(random, most)
+    for k in range(count):
+        other = k + draw(random, len(movable) - k)
+        movable[k], movable[other] = movable[other], movable[k]
+    return movable[:count]
+
+
+@kernel()
+def _take(trial: IntArray, trial_pattern: FloatArray, symbols: IntArray, pattern: FloatArray) -> None:
+    copy_table(trial, symbols)
+    for order in range(len(pattern)):
+        pattern[order] = trial_pattern[order]
+
+
 @kernel(nogil=True, allocates=True)
 def polish(
     frame: Frame, current: IntArray, best: IntArray, columns: int, steps: int, random: IntArray
 ) -> tuple[bool, int]:
     """Go on from `current` until about so many columns have been placed, each in so many steps. Return
     whether `best` has changed, and how many were placed."""
-    trial, present = np.zeros(current.shape, np.int64), np.zeros(current.shape[1], np.int64)
-    patterns, sums, movable = np.zeros((3, ORDERS + BLOCK_ORDERS - 2)), np.zeros(ORDERS + 1), frame.movable
-    improved, placed = False, 0
+    present = np.zeros(current.shape[1], np.int64)
     for g in range(len(present)):
         present[g] = 1
-    measure(frame, current, present, sums, patterns[0])
-    measure(frame, best, present, sums, patterns[1])
+    sums = np.zeros(ORDERS + 1)
+    current_pattern = np.zeros(_PATTERN_LENGTH)
+    best_pattern = np.zeros(_PATTERN_LENGTH)
+    trial_pattern = np.zeros(_PATTERN_LENGTH)
+    measure(frame, current, present, sums, current_pattern)
+    measure(frame, best, present, sums, best_pattern)
+    trial = np.zeros(current.shape, np.int64)
+    improved = False
+    placed = 0
     while placed < columns:
         copy_table(current, trial)
-        if frame.block >= 0 and (not len(movable) or draw(random, _BLOCK_PERIOD) == 0):
-            removed = np.full(1, frame.block)
-        else:
-            most = len(movable) if draw(random, _REBUILD) == 0 else min(_MOST_REMOVED, len(movable))
-            removed = movable[: 1 + draw(random, most)]
-            for k in range(len(removed)):
-                other = k + draw(random, len(movable) - k)
-                movable[k], movable[other] = movable[other], movable[k]
-        complete = True
+        removed = _draw_columns(frame, random)
         for f in removed:
             present[f] = 0
+        is_complete = True
         for f in removed:
-            if complete:
-                complete, placed = _place(frame, trial, present, f, f == removed[-1], steps, random), placed + 1
+            if is_complete:
+                is_complete = _place(frame, trial, present, f, f == removed[-1], steps, random)
+                placed += 1
             present[f] = 1
-        if not complete:
+        if not is_complete:
             continue
-        measure(frame, trial, present, sums, patterns[2])
-        is_taken = not _is_less(patterns[0], patterns[2]) or not draw(random, _WANDER)
-        is_record = _is_less(patterns[2], patterns[1])
-        improved |= is_record
-        for kept in range(2):  # the rows of `patterns` are those of the current plan, the best one and the trial
-            if is_record if kept else is_taken:
-                copy_table(trial, best if kept else current)
-                for order in range(patterns.shape[1]):
-                    patterns[kept, order] = patterns[2, order]
+        measure(frame, trial, present, sums, trial_pattern)
+        if not _is_less(current_pattern, trial_pattern) or draw(random, _WANDER) == 0:
+            _take(trial, trial_pattern, current, current_pattern)
+        if _is_less(trial_pattern, best_pattern):
+            _take(trial, trial_pattern, best, best_pattern)
+            improved = True
     return improved, placed
