@@ -37,8 +37,8 @@ _INDICES = _list_schema(_INDEX)
 
 
 def as_list(given: Any) -> list[Any]:
-    """The values of an option that may be repeated, of which one may be given alone."""
-    if given is None:
+    """The values of an option that may be repeated, of which one may be given alone. False means none."""
+    if given is None or given is False:
         return []
     return [given] if isinstance(given, str | Mapping) else list(given)
 
@@ -275,7 +275,7 @@ class Partials(Kind):
     def read(self, request: "Fields", given: Any, current: Any, flag: str) -> Any:
         conditions = set(current)
         for item in as_list(given):
-            parts = split_names(request, item, ":") if isinstance(item, str) else item
+            parts = split_names(request, item, ":", may_end_in_count=True) if isinstance(item, str) else item
             if len(parts) not in (2, 3):
                 template = "{option} {item!r}: write it as A:B or A:B:K"
                 raise InputError(Message(template, option=mention(flag), item=item))

@@ -96,9 +96,12 @@ def _split_around_words(request: "Fields", text: str, separator: str) -> list[st
     return [part.replace("\0", separator) for part in split(text, separator)]
 
 
-def split_names(request: "Fields", text: str, separator: str) -> list[str]:
+def split_names(request: "Fields", text: str, separator: str, may_end_in_count: bool = False) -> list[str]:
+    """At every separator if that gives known names, and else around the names that hold one. A:B:2 ends in a count."""
     parts = split(text, separator)
-    if all(_matching_factors(request, part) or part.isdigit() for part in parts):  # A:B:2 ends in a count
+    has_count = may_end_in_count and len(parts) == 3 and parts[-1].isdigit()
+    names = parts[:-1] if has_count else parts
+    if all(_matching_factors(request, name) for name in names):
         return parts
     return _split_around_words(request, text, separator)
 

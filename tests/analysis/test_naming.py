@@ -96,3 +96,14 @@ def test_known_words_need_no_quotes():
         None, factors=factors, forbid="Oil:water=0,4,a=b=<=5", interaction="Oil:water:x,y", hard="x,y"
     )
     assert (request.forbid, request.interactions, request.hard) == ((((0, 1), (1, 0)),), ((0, 2),), (2,))
+
+
+def test_names_made_of_numbers_and_separators_need_no_quotes():
+    factors = {"2:1": "ab", "1,2": "ab", "Oil": "abc", "Oil:2": "ab"}
+    request = make_request(None, factors=factors, hard="1,2", interaction=["2:1:Oil", "Oil:Oil:2"], partial="Oil:1,2:2")
+    assert (request.hard, request.interactions, request.partial) == ((1,), ((0, 2), (2, 3)), ((2, 1, 2),))
+
+
+@pytest.mark.parametrize("option", ["interactions", "hard", "forbid", "partial", "through", "replication"])
+def test_false_leaves_an_option_unset(option):
+    assert make_request("2^3", 8, **{option: False}) == make_request("2^3", 8)
