@@ -65,13 +65,14 @@ def request_with_kept(spec: RequestLike, runs: int | None = None, how: Reading =
 
 def _group_by_group(table: Table) -> Table:
     """A run sheet with the runs of each block or whole plot together again, if a sort has mixed them."""
-    if not table.is_sheet:
+    index = GROUP_COLUMN if table.is_sheet else table.plot_column
+    if index is None:
         return table
-    cells = table.columns[GROUP_COLUMN]
+    cells = table.columns[index]
     if len(list(groupby(cells))) == len(set(cells)):
         return table
     order = sorted(range(len(cells)), key=lambda row: (as_number(cells[row]) or 0, cells[row]))
-    table.notes.append(f"the runs of {table.source} were put back in the order of {table.names[GROUP_COLUMN]}")
+    table.notes.append(f"the runs of {table.source} were put back in the order of {table.names[index]}")
     columns = [[column[row] for row in order] for column in table.columns]
     return replace(table, columns=columns, places=[table.places[row] for row in order])
 

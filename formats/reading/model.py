@@ -156,7 +156,7 @@ def lost_plots_note(table: Table) -> list[str]:
     """For a sheet whose model has whole plots, but whose rows no longer show them."""
     if table.planned.variance_ratio is None or table.plot_column is not None:
         return []
-    return ["the sheet was planned in whole plots, but no longer begins with Run, StdOrder and WholePlot to show them"]
+    return ["the sheet was planned in whole plots, but has no column WholePlot to show them"]
 
 
 def _listed(kind: str, items: Iterable[str]) -> str:

@@ -61,14 +61,15 @@ def layout(
     else:
         if named_block:
             block = next((i for i in others if _BLOCK.fullmatch(keys[i])), None)
+        groups = (block, table.plot_column)
         if len(others) + len(picked) > 1:
-            found.bookkeeping = [i for i in others if i == block or _is_bookkeeping(table, i, keys[i], found)]
+            found.bookkeeping = [i for i in others if i in groups or _is_bookkeeping(table, i, keys[i], found)]
     if block is not None and block in others and len(set(table.columns[block])) > 1:
         found.block = block
     _check_computed(table, [i for i in picked or others if i not in found.bookkeeping])
     if picked:
         return found
-    named = [table.names[i] or "the unnamed first" for i in found.bookkeeping if i != block]
+    named = [table.names[i] or "the unnamed first" for i in found.bookkeeping if i not in (block, table.plot_column)]
     if named and not table.is_sheet:
         table.notes.append(f"not taken as factors, as they only keep the books: {', '.join(named)}" + _SEE_FACTORS)
     found.factors = [i for i in others if i not in found.bookkeeping]

@@ -46,9 +46,12 @@ class Table:
 
     @property
     def plot_column(self) -> int | None:
-        """The whole plots of one of our run sheets."""
-        if self.is_sheet and simplified(self.names[GROUP_COLUMN]) == "wholeplot":
-            return GROUP_COLUMN
+        """The whole plots of one of our run sheets. If its model says that it has some, they may stand anywhere."""
+        if self.is_sheet:
+            return GROUP_COLUMN if simplified(self.names[GROUP_COLUMN]) == "wholeplot" else None
+        named = [i for i, name in enumerate(self.names) if simplified(name) == "wholeplot"]
+        if self.planned.variance_ratio is not None and len(named) == 1:
+            return named[0]
         return None
 
     @property

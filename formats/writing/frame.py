@@ -1,5 +1,6 @@
 """A plan as a pandas DataFrame."""
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 from ...analysis.report import CheckResult
@@ -25,7 +26,7 @@ def plan_frame(
     for index, (name, cells) in enumerate(zip(header, zip(*rows, strict=True), strict=True)):
         factor = index - _COUNTERS
         if 0 <= factor < request.factors:
-            values = request.values[factor] if request.values else range(request.levels[factor])
+            values = _values(request, factor)
             given = dict(zip(analysis.labels[factor], values, strict=True))
             columns[name] = [given[cell] if cell in given else _centre(cell, values[0]) for cell in cells]
         elif layout and factor < 0:
@@ -33,6 +34,12 @@ def plan_frame(
         elif layout:
             columns[name] = _results(cells)
     return pd.DataFrame(columns)
+
+
+def _values(request: Request, factor: int) -> Sequence[object]:
+    """A factor's levels as they were given."""
+    given = request.values or request.labels
+    return given[factor] if given else range(request.levels[factor])
 
 
 def _centre(cell: str, level: object) -> object:

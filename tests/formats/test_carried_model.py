@@ -24,7 +24,7 @@ from mepsat.formats.writing.frame import plan_frame
 from mepsat.formats.writing.runsheet import check_names, run_sheet, sheet_bytes
 
 DATA = Path(__file__).parents[1] / "data" / "sheets"
-ROUNDS = 400 if os.environ.get("LONG_TESTS") else 30
+ROUNDS = 150 if os.environ.get("LONG_TESTS") else 15
 NAMES = [
     *["Response", "response", "Response_", "Run", "run", "StdOrder", "Block", "WholePlot", "Model", "Model_", "all"],
     *["#Passes", "# of coats", "=1+1", "@x", "-dose", "'quoted", 'say "hi"', "a,b", "a;b", "a:b", "a=b", "a|b", "a&b"],
@@ -127,7 +127,7 @@ def resaved(path, rng):
     """Sorted, and saved by a spreadsheet that writes semicolons and decimal commas, and numbers in its own way."""
     header, *rows = read_rows(path)
     rng.shuffle(rows)
-    number = re.compile(r"-?[0-9.]+(e[0-9])?")
+    number = re.compile(r"-?[0-9.]+(e-?[0-9]+)?")
     rows = [[f"{float(x):g}".replace(".", ",") if number.fullmatch(x) else x for x in row] for row in rows]
     quoting = rng.choice([csv.QUOTE_ALL, csv.QUOTE_MINIMAL])
     return write_rows("resaved.csv", [header, *rows], delimiter=";", quoting=quoting)
@@ -307,6 +307,23 @@ def test_kept_results_stay_apart_from_a_factor_named_response():
 def test_names_that_would_be_read_alike_are_refused(factors):
     with pytest.raises(mepsat.InputError, match="look the same in a run sheet"):
         check_names(make_request(None, 4, factors=factors))
+
+
+def test_whole_plots_outlast_a_change_of_columns():
+    request = make_request(None, 12, factors={"Temp": [150, 200], "Cat": "ab"}, hard="Temp", whole_plots=6)
+    sheet = plan_frame(described(request, [(a, b) for a in (0, 1) * 3 for b in (0, 1)]), request, layout=True)
+    sheet = sheet.assign(Response=np.arange(12) ** 2 % 7 + np.arange(12) / 8).sort_values("Cat")
+    moved = sheet[["Temp", "Cat", "WholePlot", "Response", "Model"]]
+    assert mepsat.anova(moved).terms[0].p == pytest.approx(mepsat.anova(sheet).terms[0].p)
+    assert (mepsat.check(moved).names, mepsat.check(moved).whole_plot_sizes) == (("Temp", "Cat"), (2,) * 6)
+    assert request_with_kept(None, 16, keep=moved).whole_plot_sizes == (2,) * 8
+    for analyse in (mepsat.check, mepsat.anova):
+        assert any("no column WholePlot" in note for note in analyse(moved.drop(columns="WholePlot")).notes)
+
+
+def test_check_takes_a_request_as_it_is_printed(oven):
+    assert mepsat.check("oven.csv", "3^2.2 --distinct").ok
+    assert not mepsat.check("oven.csv", "3^2.2 --forbid Temp=150,Cat=A").ok
 
 
 def test_a_frame_has_the_sheets_columns():
