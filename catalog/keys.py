@@ -6,7 +6,6 @@ from typing import Any
 
 from ..analysis.core.plan import Classes
 from ..analysis.errors import InputError
-from ..analysis.proofs.carrying import covers  # noqa: F401
 from ..analysis.requests.request import Request
 from ..analysis.requests.storage import decode_options
 from ..analysis.requests.table import Origin

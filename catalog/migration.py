@@ -17,6 +17,8 @@ _ORIGINS = {
 _OVERFLOWING_RUNS = 64
 _TREES = ("tree", "tree-2", "tied-tree", "tied-tree-2")
 OVERFLOW = "mask-of-64-kept-runs"  # as the origin of such a claim, by which it is withdrawn
+# With kept runs and a variance ratio of 0, they could store a tie that was proved for other whole plots.
+OTHER_PLOTS = "tie-from-other-whole-plots"
 
 
 def migrated(record: Json) -> Json:
@@ -51,6 +53,8 @@ def _claim(claim: Json, result: Json, record: Json) -> Json:
         origins.append("strength")
     if method in _TREES and len(result["request"].get("keep", ())) == _OVERFLOWING_RUNS:
         origins.append(OVERFLOW)
+    if "words" in claim and "keep" in result["request"] and result["request"].get("variance_ratio") == "0":
+        origins.append(OTHER_PLOTS)
     if _may_be_carried(claim, result, record):
         origins.append(CARRY_OVER.name)
     return claim | {"method": method, "origins": sorted(origins)}

@@ -3,7 +3,8 @@
 from collections.abc import Collection
 
 from ..analysis.proofs.arguments import FORMAT_1, OPTIONS_OF_ORIGINS, could_rest_on
-from .migration import OVERFLOW, migrated_results
+from ..analysis.proofs.carrying import CARRY_OVER
+from .migration import OTHER_PLOTS, OVERFLOW, migrated_results
 from .record import Json, claims_of
 
 # For each argument that was found wrong, the options that together spoiled it. With none, it is wrong for any request.
@@ -17,7 +18,9 @@ WITHDRAWN: dict[str, set[str]] = {
     "tree": {"through", "block_sizes"},
     "tied-tree": {"through", "block_sizes"},
     "terms": {"through", "block_sizes"},
+    # migration.py says which older claims these two mark.
     OVERFLOW: {"keep"},
+    OTHER_PLOTS: {"keep", "variance_ratio"},
 }
 
 
@@ -30,7 +33,9 @@ def is_withdrawn(claim: Json, options: Collection[str]) -> bool:
     """Whether a proof or a proved tie, in the present format, rests on a wrong argument at any remove."""
     if claim["method"] in _spoiled(options):
         return True
-    behind = could_rest_on([claim["method"], *claim["origins"]]) - {claim["method"]}
+    behind = could_rest_on([claim["method"], *claim["origins"]])
+    if CARRY_OVER.name not in claim["origins"]:  # then the last step was made for this very request
+        behind.remove(claim["method"])
     return not behind.isdisjoint(_spoiled(OPTIONS_OF_ORIGINS.union(options)))
 
 

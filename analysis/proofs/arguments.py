@@ -106,8 +106,6 @@ def _read_table(text: str) -> dict[str, dict[str, frozenset[str]]]:
 
 _ROWS = _read_table(_TABLE)
 
-STRENGTH = frozenset({"strength", "resolution"})
-
 
 @dataclass(frozen=True)
 class Argument:

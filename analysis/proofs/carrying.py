@@ -75,6 +75,9 @@ def covers(wide: Request, narrow: Request) -> bool:
         return True
     if wide.model != narrow.model or not CARRY_OVER.holds_for(narrow):
         return False
+    # Kept runs can change the whole plots that are chosen, and with a variance ratio of 0 the model does not show it.
+    if wide.plot_layout() != narrow.plot_layout():
+        return False
     return all(_RULES.get(option, _same)(option, wide, narrow) for option in wide.options | narrow.options)
 
 

@@ -2,6 +2,7 @@
 
 import shutil
 from dataclasses import replace
+from fractions import Fraction
 from pathlib import Path
 
 import pytest
@@ -14,7 +15,7 @@ from mepsat.analysis.requests.request import Request
 from mepsat.catalog.catalog import Catalog
 from mepsat.catalog.listing import listing
 from mepsat.catalog.result import decode_results
-from mepsat.catalog.withdrawal import WITHDRAWN
+from mepsat.catalog.withdrawal import WITHDRAWN, has_withdrawn, is_withdrawn
 from mepsat.search.overnight.extend import Extension, Scope
 from mepsat.search.overnight.neighbours import add_neighbours, implied
 from mepsat.search.overnight.origins import trace_origins
@@ -155,6 +156,23 @@ def test_the_old_tree_is_not_believed_with_64_kept_runs(kept, origins, counts):
     result = {"request": {"keep": [[0, -1]] * kept}, "proofs": [proof], "effort": 1, "settled": True, "search": 0}
     [decoded] = decode_results({"runs": 64, "levels": [2, 2], "results": [result], "searches": [SEARCH]})
     assert (bool(decoded.proofs), decoded.settled) == (counts, counts)
+
+
+def test_the_method_of_a_carried_claim_was_applied_with_the_looser_options(monkeypatch):
+    monkeypatch.setitem(WITHDRAWN, "tied-tree-2", {"max_class"})
+    assert is_withdrawn({"method": "tied-tree-2", "origins": ["carry-over"]}, {})
+    assert not is_withdrawn({"method": "tied-tree-2", "origins": []}, {})
+
+
+def test_nothing_carries_over_to_other_whole_plots():
+    wide = Request((2, 2, 2), 16, hard=(0,), variance_ratio=Fraction(0))
+    narrow = replace(wide, keep=((0, 0, 0), (0, 0, 1), (1, 0, 0)))
+    assert wide.plot_layout() != narrow.plot_layout()
+    assert (covers(wide, narrow), covers(wide, replace(wide, distinct=True))) == (False, True)
+    for ratio, goes in (("0", True), ("2", False)):
+        options = {"hard": [0], "keep": [[0, 0, 0]], "variance_ratio": ratio}
+        old = {"request": options, "proofs": [], "tie": {"words": [0], "method": "word-bound"}}
+        assert has_withdrawn({"results": [old]}) == goes
 
 
 def test_no_argument_in_use_has_a_withdrawn_name():

@@ -27,8 +27,8 @@ def derived(request):
 @pytest.mark.parametrize(
     ("levels", "runs"),
     [
-        *(((2, 2, 2), 7), ((3, 2, 2), 7), ((3, 3), 7), ((4, 2), 7), ((2, 2, 2), 8)),
-        *(pytest.param(*case, marks=pytest.mark.long) for case in [((2,) * 4, 7), ((3, 2, 2), 8), ((2, 2, 2), 9)]),
+        *(((2, 2, 2), 7), ((3, 2, 2), 7), ((3, 3), 7), ((4, 2), 7), ((2, 2, 2), 9)),
+        *(pytest.param(*case, marks=pytest.mark.long) for case in [((2,) * 4, 7), ((3, 2, 2), 8)]),
     ],
 )
 def test_against_every_plan(levels, runs):
