@@ -8,7 +8,6 @@ from collections import Counter, deque
 from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from dataclasses import asdict, dataclass, field
-from itertools import chain, count
 from typing import Any
 
 import numpy as np
@@ -87,6 +86,15 @@ class Scope:
         return 1 < len(levels) <= self.max_factors and levels[0] <= self.max_levels
 
 
+def _budgets() -> Iterator[float]:
+    """The seconds that a case gets in each round."""
+    yield GLANCE
+    budget = FIRST_BUDGET
+    while True:
+        yield budget
+        budget *= GROWTH
+
+
 def _effort_on(record: Json) -> float:
     """What has been spent on a record's request with no options."""
     result = next((result for result in record["results"] if not result["request"]), None)
@@ -145,7 +153,7 @@ class Extension:
 
     def _tasks(self) -> Iterator[tuple[Task, Standings] | None]:
         """Round after round, each case that has not yet had the round's budget. None asks to wait."""
-        for turn, budget in enumerate(chain([GLANCE], (FIRST_BUDGET * GROWTH**k for k in count()))):
+        for turn, budget in enumerate(_budgets()):
             any_open = False
             taken: deque[Request] = deque()  # by a task that is running, here or in another process
             for runs in range(self.scope.min_runs, self.scope.max_runs + 1):
