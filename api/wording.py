@@ -1,6 +1,7 @@
 """What a search has found and proved, in words, for the terminal and the page alike."""
 
 from collections.abc import Iterable, Iterator, Sequence
+from typing import TYPE_CHECKING
 
 from ..analysis.messages import Message, joined, mention
 from ..analysis.proofs.arguments import describe
@@ -8,8 +9,10 @@ from ..analysis.proofs.ranking import Standings
 from ..analysis.requests.naming import format_command
 from ..analysis.requests.request import Request
 from ..formats.wording.text import number
-from ..search.sizes import PowerSize, SizesResult
 from ..search.state.result import FindResult
+
+if TYPE_CHECKING:
+    from ..search.sizes import PowerSize, SizesResult
 
 _SOURCES = {
     "catalog": "the catalogue",
@@ -169,7 +172,7 @@ def proof_summary(result: FindResult) -> str:
     return f"a random plan; {bound}" if result.random_plan else bound
 
 
-def size_rows(result: SizesResult) -> list[list[str]]:
+def size_rows(result: "SizesResult") -> list[list[str]]:
     """A header, and a row for each size. The power is that of the weakest term."""
     has_power = any(row.aim for row in result.rows)
     header = ["Runs", "Classes", "Non-orthogonal pairs", "D", "Error df", "Proved"]
@@ -199,7 +202,7 @@ def _rounded_down(power: float) -> str:
     return text
 
 
-def size_notes(result: SizesResult) -> Iterator[str]:
+def size_notes(result: "SizesResult") -> Iterator[str]:
     if result.orthogonal_is_ruled_out:
         yield "Every run count within the limits was ruled out for an orthogonal plan."
     elif result.orthogonal_runs is None:
@@ -216,7 +219,7 @@ def size_notes(result: SizesResult) -> Iterator[str]:
         yield Message("Some rows have more whole plots than usual; ask for them with {--whole-plots}.")
 
 
-def _power_note(size: PowerSize, request: Request) -> str:
+def _power_note(size: "PowerSize", request: Request) -> str:
     power = f"{size.power:.0%} power"
     open_counts = _counts(size.undecided_runs)
     if size.runs and open_counts:

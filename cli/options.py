@@ -4,7 +4,7 @@ import json
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
@@ -16,8 +16,10 @@ from ..analysis.requests.request import Request
 from ..analysis.requests.table import REQUEST_OPTIONS
 from ..api import asking
 from ..api.anova_options import READING_OPTIONS
-from ..formats.reading.grid import Reading
 from ..search.state import interrupt
+
+if TYPE_CHECKING:
+    from ..formats.reading.grid import Reading
 
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 Values = dict[str, Any]
@@ -115,13 +117,19 @@ def reading_values(values: Values) -> Values:
     return {option.name: values[option.name] for option in READING_OPTIONS} | {"factors": factors}
 
 
-def _named_factors(values: Values, how: Reading) -> dict[str, list[str]]:
+def _how_to_read(values: Values) -> "Reading":
+    from ..formats.reading.grid import Reading
+
+    return Reading(encoding=values["encoding"], sheet=values["sheet"])
+
+
+def _named_factors(values: Values) -> dict[str, list[str]]:
     typed = parse_factors(values["factor"])
     if not values["factors_file"]:
         return typed
     from ..formats.reading.factors import read_factors
 
-    listed, notes = read_factors(values["factors_file"], replace(how, transpose=values["transpose"]))
+    listed, notes = read_factors(values["factors_file"], replace(_how_to_read(values), transpose=values["transpose"]))
     warn(notes)
     if twice := listed.keys() & typed.keys():
         raise InputError(f"factor {min(twice)!r} is given both in the file and with --factor")
@@ -129,11 +137,11 @@ def _named_factors(values: Values, how: Reading) -> dict[str, list[str]]:
 
 
 def read_request(values: Values, runs: int | None) -> Request:
-    how = Reading(encoding=values["encoding"], sheet=values["sheet"])
-    factors = _named_factors(values, how)
+    factors = _named_factors(values)
     text = " ".join(values["words"])
     if not factors and (hint := caret_hint(text.partition(" --")[0])):
         warn([hint])
+    how = None if values["keep"] is None else _how_to_read(values)
     asked = asking.read_request(text or None, runs, {"factors": factors or None, **condition_values(values)}, how)
     warn(asked.origin.notes)
     return asked

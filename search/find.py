@@ -1,195 +1,31 @@
-"""`find`: answer a request, choosing the run count if need be, and say what is near an infeasible one."""
+"""`find`: answer a request. A stored plan does not wait for the imports that other answers need."""
 
-import math
-from collections.abc import Iterator
-from dataclasses import replace
-
-from ..analysis.errors import MAX_RUNS
-from ..analysis.requests.problem import Problem
+from ..analysis.proofs.claims import Proof
 from ..analysis.requests.request import Request
 from .portfolio.campaign import Campaign
-from .run_count import RunCountSearch, possible_counts, promise, run_counts
-from .space.bounds import obstacle
 from .state.result import FindResult
 
 _NEAREST_SECONDS = 0.4  # for each alternative: the refutation is the answer, and must not wait for hints
-_COUNT_SHARE = 0.75  # of the time may go to the run count
-_BEST_SHARE = 0.8  # of the rest may go to the best plan of that size
-_MUCH_SMALLER = 0.7  # a plan with classes is worth naming if it has at most this share of the runs
-_WORTH_SAVING = 8  # and at least so many fewer
-_SMALLER_SECONDS = 0.6
-_RANDOM_PLAN_SECONDS = (0.5, 1.5)  # on a busy machine, a first short search may not get past its imports
-_MOMENT = 0.01  # with no time at all, not even a formula would be tried
 
 
 def find(campaign: Campaign, request: Request) -> FindResult:
     if request.runs is None:
-        return _with_fewest_runs(campaign, request)
+        from .fewest import with_fewest_runs
+
+        return with_fewest_runs(campaign, request)
     proof = campaign.search(request).refutation
-    if proof is None:
-        return campaign.answer(request)
+    return _refuted(campaign, request, proof) if proof else campaign.answer(request)
+
+
+def _refuted(campaign: Campaign, request: Request, proof: Proof) -> FindResult:
+    from ..analysis.requests.problem import Problem
+    from .nearest import nearest
+    from .space.bounds import obstacle
+
     reason = None
     seconds = _NEAREST_SECONDS
     if proof.source == "catalog":
         reason = obstacle(Problem(request), request.largest_class)  # a stored one has the names of whoever asked first
         seconds = 0.0  # an answer from the catalogue stays instant
-    alternatives = tuple(map(campaign.result, _nearest(campaign, request, seconds)))
+    alternatives = tuple(map(campaign.result, nearest(campaign, request, seconds)))
     return campaign.answer(request, reason, alternatives=alternatives)
-
-
-def with_default_structure(request: Request) -> Request:
-    """With no structure asked for, a plan is to be as orthogonal as possible."""
-    has_conditions = request.partial or request.through or request.strength or request.resolution
-    if has_conditions or not request.ranks_structure:
-        return request
-    return orthogonal_as_possible(request)
-
-
-def orthogonal_as_possible(request: Request) -> Request:
-    """The request with every pair orthogonal, but for those that `--forbid` rules out."""
-    request = replace(request, classes=None, max_class=None)
-    classes = [{f} for f in range(request.factors)]
-    for a, b in request.clashes:
-        joined = [members for members in classes if members & {a, b}]
-        classes = [members for members in classes if members not in joined] + [set().union(*joined)]
-    if len(classes) == request.factors:
-        return replace(request, max_class=1)
-    return replace(request, classes=tuple(sorted(tuple(sorted(members)) for members in classes)))
-
-
-def _with_fewest_runs(campaign: Campaign, request: Request) -> FindResult:
-    """Orthogonality that nobody asked for, and likely sizes of a split plot, are only preferences. Where they lead to
-    no plan they are given up, so an answer without a plan is always about the request itself."""
-    preferred = with_default_structure(request)
-    counts = _count(RunCountSearch(campaign, preferred, run_counts(preferred)))
-    if counts.found:
-        return _best_plan(counts, request)
-    note = None
-    if preferred != request:
-        is_ruled_out = not counts.undecided()
-        if is_ruled_out and _has_last_count(request):
-            note = "no orthogonal plan exists for this request"
-        else:
-            note = "the search for an orthogonal plan gave none in the time"
-            if is_ruled_out:
-                note = f"no orthogonal plan exists in up to {MAX_RUNS:,} runs"
-            if sized := _any_size(campaign, request):
-                campaign.warnings.append(f"{note}; this one has a size that was chosen for you")
-                return campaign.answer(sized, fewest_runs=False)
-    if preferred != request or request.has_plots:
-        counts = _count(RunCountSearch(campaign, request, possible_counts(request), likely_only=False))
-    if counts.found and note:
-        campaign.warnings.append(f"{note}; this one has the fewest runs that were found without that condition")
-    return _best_plan(counts, request) if counts.found else _no_plan(counts)
-
-
-def _count(counts: RunCountSearch) -> RunCountSearch:
-    return counts.run(max(_MOMENT, counts.campaign.remaining * _COUNT_SHARE))
-
-
-def _has_last_count(request: Request) -> bool:
-    """Whether the request itself allows no run count past the limit."""
-    return request.distinct and math.prod(request.levels) <= MAX_RUNS
-
-
-def _best_plan(counts: RunCountSearch, asked: Request) -> FindResult:
-    campaign = counts.campaign
-    assert counts.found
-    undecided = counts.undecided()
-    campaign.search(counts.found, campaign.remaining * _BEST_SHARE)
-    is_assumed = counts.request != asked
-    smaller = _much_smaller(campaign, asked, counts.found.n) if is_assumed else None
-    return campaign.answer(
-        counts.found,
-        fewest_runs=not undecided,
-        undecided_runs=tuple(undecided),
-        size_arguments=() if undecided else tuple(sorted(counts.arguments | {"trivial"})),
-        assumed_orthogonal=is_assumed,
-        alternatives=(campaign.result(smaller),) if smaller else (),
-    )
-
-
-def _no_plan(counts: RunCountSearch) -> FindResult:
-    campaign = counts.campaign
-    request = counts.request
-    if undecided := counts.undecided():
-        reason = f"no plan was found in the time, and none exists in fewer than {undecided[0]} runs"
-        return campaign.no_plan(request, "unknown", reason, undecided)
-    arguments = counts.arguments | {"trivial"}  # by which the first counts have too few degrees of freedom
-    if _has_last_count(request):
-        reason = f"no plan exists in up to {math.prod(request.levels)} runs, and no more runs can be distinct"
-        return campaign.no_plan(request, "infeasible", reason, (), arguments | {"room"})
-    reason = f"no plan exists in up to {MAX_RUNS:,} runs, which is the limit"
-    return campaign.no_plan(request, "unknown", reason, (), arguments)
-
-
-def _likeliest(request: Request, start: int, stop: int) -> Request | None:
-    """The request at the run count in a range that promises the best plan."""
-    longest = 4 * request.fewest_runs
-    runs = max(run_counts(request, start, stop), key=lambda runs: promise(request, runs, longest), default=None)
-    return None if runs is None else replace(request, runs=runs)
-
-
-def _any_size(campaign: Campaign, request: Request) -> Request | None:
-    """Where no orthogonal plan has turned up, a likely size that has another."""
-    sized = _likeliest(request, request.fewest_runs * 5 // 4, min(MAX_RUNS, 2 * request.fewest_runs))
-    if sized is None or not campaign.search(sized, campaign.remaining * _COUNT_SHARE, first=True).front:
-        return None
-    campaign.search(sized)
-    return sized
-
-
-def _much_smaller(campaign: Campaign, request: Request, orthogonal_runs: int) -> Request | None:
-    """If the orthogonal plan is large, a size that has a good one with classes in far fewer runs."""
-    most = min(int(orthogonal_runs * _MUCH_SMALLER), orthogonal_runs - _WORTH_SAVING, 2 * request.fewest_runs)
-    sized = _likeliest(request, 0, most)
-    if sized is None:
-        return None
-    if not campaign.settings.first:
-        is_known = bool(campaign.known(sized).front)
-        _improve_hint(campaign, sized, 0.0 if is_known else _SMALLER_SECONDS)
-    return sized if campaign.known(sized).front else None
-
-
-def _improve_hint(campaign: Campaign, request: Request, seconds: float) -> None:
-    """A plan that is still a random one gets more time, even where none was to be spent."""
-    if seconds and campaign.remaining:
-        campaign.improve(request, seconds)
-    for more in _RANDOM_PLAN_SECONDS:
-        if campaign.remaining and campaign.result(request).random_plan:
-            campaign.improve(request, more)
-
-
-def _nearest(campaign: Campaign, request: Request, seconds: float) -> list[Request]:
-    """The nearest run counts that work, and the least relaxation that works in these runs. With no seconds, only
-    what is known is used."""
-    # This goes first, as it loads the kernels that the search for a run count has no time to wait for.
-    relaxed = []
-    for other in _relaxations(request):
-        _improve_hint(campaign, other, seconds)
-        if campaign.known(other).front:
-            relaxed.append(other)
-            break
-    resized = []
-    free = replace(request, replication=())
-    for counts in (run_counts(free, request.n + 1), run_counts(free, stop=request.n - 1)[::-1]):
-        if found := RunCountSearch(campaign, free, counts).run(min(seconds, campaign.remaining / 2)).found:
-            _improve_hint(campaign, found, seconds / 3)
-            resized.append(found)
-    return resized + relaxed
-
-
-def _relaxations(request: Request) -> Iterator[Request]:
-    """Requests for the same runs with fewer conditions, the least change first."""
-    if not run_counts(request, request.n, request.n):
-        return
-    uneven = replace(request, equal_replication=False, replication=())
-    others = (
-        uneven,
-        replace(request, partial=(), through=(), through_block=False),
-        replace(request, distinct=False),
-        replace(request, strength=max(0, request.strength - 1), resolution=max(0, request.resolution - 1)),
-        replace(request, classes=None, max_class=None),
-        replace(uneven, classes=None, max_class=None, partial=(), through=(), strength=0, resolution=0),
-    )
-    yield from (other for other in dict.fromkeys(others) if other != request)

@@ -11,7 +11,7 @@ from ..analysis.requests.naming import name_request
 from ..analysis.requests.request import Request
 from ..analysis.responses.power import most_power
 from .enough import PowerSearch
-from .find import orthogonal_as_possible
+from .fewest import orthogonal_as_possible
 from .portfolio.campaign import Campaign
 from .run_count import RunCountSearch, promise, run_counts
 from .state.result import FindResult

@@ -11,7 +11,6 @@ from ..core.plan import FloatArray, Plan
 from ..errors import InputError
 from ..messages import Message
 from ..requests.request import Request
-from .strata import Strata, Uncertainty
 
 DEFAULT_ALPHA = 0.05
 _SURE = 1e6  # a noncentrality past which scipy's tail may fail, and the power is 1 to any precision shown
@@ -75,6 +74,8 @@ def power(plan: Plan, request: Request, aim: Aim, centre_points: int = 0) -> dic
     x = np.hstack([contrast_columns(plan, request.terms), fixed.nuisance(plan.runs)])
     mixed = None
     if plots:
+        from .strata import Strata, Uncertainty
+
         mixed = Uncertainty(Strata(x, [plots.group_of]), np.array([float(plots.ratio or 0), 1]))
         covariance = mixed.covariance
     else:
