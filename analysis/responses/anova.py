@@ -113,7 +113,9 @@ def _table(fit: Fit, ss_type: int) -> tuple[list[TermTest], list[Trend]]:
         ss = fit.sum_of_squares(plain)
         ss_sequential = fit.sum_of_squares(sequential[index])
         share = ss / fit.total_ss if fit.total_ss else None
-        rows.append(TermTest(title, len(plain), ss, ss_sequential, test.f, test.p, test.error_df, share))
+        rows.append(
+            TermTest(title, len(plain), ss, ss_sequential, test.f, test.p, test.error_df, share, test.within_plots)
+        )
         if index in mains and terms[index][0] in experiment.values and len(plain) > 1 and fit.full_rank:
             trends.append(_trend(fit, index, plain, tested))
     return rows, trends

@@ -10,18 +10,19 @@ import numpy as np
 from ..core import exact
 from ..core.plan import FloatArray
 from .experiment import Experiment
-from .strata import Strata, Stratum, Uncertainty
+from .strata import ErrorDf, Strata, Stratum, Uncertainty
 
 _ROUNDING = 1e-24  # of the total: a smaller sum of squares is rounding error
 FEWEST_ERROR_DF = 1  # an error that is known less well than from one square gives no usable test or interval
 
 
 class FTest(NamedTuple):
-    """`f` and `p` are None if there is no usable test."""
+    """`f` and `p` are None if there is no usable test. One that is `within_plots` takes the whole plots as fixed."""
 
     f: float | None
     error_df: float
     p: float | None
+    within_plots: bool = False
 
 
 class Estimate(NamedTuple):
@@ -121,11 +122,23 @@ class Fit:
     def sum_of_squares(self, contrasts: FloatArray) -> float:
         return self.denoised(float(((contrasts @ self.least_squares) ** 2).sum()))
 
-    def _error_df(self, contrasts: FloatArray, new_run: bool = False) -> float:
+    def _error_df(self, contrasts: FloatArray, new_run: bool = False) -> ErrorDf:
         if self.uncertainty is None:
-            return self.errors[-1].df
-        df = self.uncertainty.joint_df(contrasts, new_run)
-        return int(df) if df.is_integer() else df
+            return ErrorDf(self.errors[-1].df)
+        df, is_raised = self.uncertainty.error_df(contrasts, new_run)
+        return ErrorDf(int(df) if df.is_integer() else df, is_raised)
+
+    def _test_within_plots(self, contrasts: FloatArray) -> FTest | None:
+        """It is exact at any variances, where there is one."""
+        from scipy.special import fdtrc
+
+        assert self.strata is not None
+        on_basis = self.strata.on_basis(contrasts)
+        df, ss = self.errors[-1]
+        if not ss or not self.strata.within.can_estimate(on_basis):
+            return None
+        ratio = self.strata.within.sum_of_squares(on_basis, self.y) / len(contrasts) / (ss / df)
+        return FTest(ratio, df, float(fdtrc(len(contrasts), df, ratio)), within_plots=True)
 
     def test(self, contrasts: FloatArray) -> FTest:
         """Whether they are all zero."""
@@ -133,7 +146,10 @@ class Fit:
 
         if not len(contrasts) or not self.has_error:
             return FTest(None, self.errors[-1].df, None)
-        df = self._error_df(contrasts)
+        df, is_raised = self._error_df(contrasts)
+        # Wald's F would lean on what lies between the whole plots, whose variance is too poorly known for that.
+        if is_raised and (exact_test := self._test_within_plots(contrasts)):
+            return exact_test
         if df < FEWEST_ERROR_DF:
             return FTest(None, df, None)
         values = contrasts @ self.beta
@@ -156,6 +172,6 @@ class Fit:
         return math.sqrt(max(0.0, variance))
 
     def estimate(self, contrast: FloatArray, new_run: bool = False) -> Estimate:
-        df = self._error_df(contrast[None], new_run)
+        df = self._error_df(contrast[None], new_run).df
         error = self.standard_error(contrast, new_run) if df >= FEWEST_ERROR_DF else None
         return Estimate(self.value(contrast), error, df)

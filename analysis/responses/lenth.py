@@ -57,7 +57,8 @@ class Lenth:
         return contrast.p < 1 - _LEVEL
 
     def is_past_simultaneous_margin(self, contrast: Contrast) -> bool:
-        return contrast.p < 1 - _LEVEL ** (1 / sum(own.df for own in self.contrasts))
+        count = sum(own.df for own in self.contrasts)
+        return bool(contrast.p < 1 - _LEVEL ** (1 / count))
 
 
 def polynomial_contrasts(levels: int) -> FloatArray:

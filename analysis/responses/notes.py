@@ -16,8 +16,8 @@ _MOST_NAMED = 6
 _SATURATED = "The plan is saturated: no degrees of freedom are left for error, so"
 # The rates are the largest in the table of docs/split-plots.md, which tests/analysis/test_error_rates.py measures.
 _RULE_AT_ZERO = (
-    "The strata are not pooled: each test has at least the error df of its term's own stratum. In simulations of "
-    "small plans, a test at 5% then erred up to 8% of the time, against 12% with pooling."
+    "The strata are not pooled: each test has at least the error df of its term's own stratum. In simulations of two "
+    "small plans, the tests tried at 5% then erred up to 7% of the time, against 13% with pooling."
 )
 
 
@@ -79,6 +79,11 @@ def _plots(result: AnovaResult, is_balanced: bool) -> Iterator[str]:
     for stratum in result.strata:
         if result.variance_components[stratum.name] == 0:
             yield f"The variance of {stratum.name} is estimated as zero: its groups differ no more than runs do. {rule}"
+    if names := [term.name for term in result.terms if term.within_plots]:
+        yield (
+            f"The tests of {', '.join(names)} use only the differences within whole plots, and are exact. The variance "
+            "between whole plots is too poorly known to use the rest."
+        )
 
 
 def _untested(result: AnovaResult) -> Iterator[str]:

@@ -23,6 +23,7 @@ class TermTest:
     p: float | None
     df_error: float = 0
     share: float | None = None
+    within_plots: bool = False  # whether its test takes the whole plots as fixed
 
 
 @dataclass(frozen=True)

@@ -25,6 +25,13 @@ class Stratum(NamedTuple):
     ss: float
 
 
+class ErrorDf(NamedTuple):
+    """`is_raised` says that Satterthwaite's were fewer, and gave way to those of the stratum."""
+
+    df: float
+    is_raised: bool = False
+
+
 class FixedGroups:
     """The space of the model's columns and of some groupings' indicators, as if those were fixed effects.
     `basis` is an orthonormal one of the model's columns, and `shape` is the sum of the groupings' ZZ'."""
@@ -34,7 +41,8 @@ class FixedGroups:
         self._onto_groups = shape.with_eigenvalues(lambda values: (values > _NEGLIGIBLE).astype(float))
         vectors, sizes, directions = np.linalg.svd(self._off_groups(basis), full_matrices=False)
         self._rest = vectors[:, sizes > _NEGLIGIBLE]
-        self.absorbed = directions[sizes <= _NEGLIGIBLE]  # the combinations of the basis that the groups span
+        self._estimator = directions[sizes > _NEGLIGIBLE].T / sizes[sizes > _NEGLIGIBLE]
+        self._absorbed = directions[sizes <= _NEGLIGIBLE]  # the combinations of the basis that the groups span
         self.rank = round(self._onto_groups.trace()) + self._rest.shape[1]
 
     def _off_groups(self, columns: FloatArray) -> FloatArray:
@@ -43,6 +51,14 @@ class FixedGroups:
     def residuals(self, y: FloatArray) -> FloatArray:
         left = self._off_groups(y[:, None])[:, 0]
         return np.asarray(left - self._rest @ (self._rest.T @ left))
+
+    def can_estimate(self, contrasts: FloatArray) -> bool:
+        """These are of the coefficients of the basis, as below."""
+        return bool(np.linalg.norm(contrasts @ self._absorbed.T) <= _NEGLIGIBLE * np.linalg.norm(contrasts))
+
+    def sum_of_squares(self, contrasts: FloatArray, y: FloatArray) -> float:
+        tested, _ = np.linalg.qr((contrasts @ self._estimator).T)
+        return float(((y @ self._rest @ tested) ** 2).sum())
 
     def leverages(self) -> FloatArray:
         return np.asarray(self._covariance.diagonal(self._onto_groups) + (self._rest**2).sum(axis=1))
@@ -74,11 +90,15 @@ class Strata:
         runs, parameters = self.x.shape
         return [b - a for a, b in pairwise([parameters, *(fixed.rank for fixed in self._fixed), runs])]
 
+    def on_basis(self, contrasts: FloatArray) -> FloatArray:
+        """From contrasts of the coefficients of `x` to those of the basis."""
+        return np.asarray(np.linalg.solve(self._triangle.T, contrasts.T).T)
+
     def stratum_df(self, contrasts: FloatArray) -> int:
         """The error df of the first stratum without which the contrasts of the coefficients cannot be estimated."""
-        on_basis = np.linalg.solve(self._triangle.T, contrasts.T)
+        on_basis = self.on_basis(contrasts)
         for fixed, df in zip(self._fixed, self.dfs, strict=False):
-            if np.linalg.norm(fixed.absorbed @ on_basis) > _NEGLIGIBLE * np.linalg.norm(on_basis):
+            if not fixed.can_estimate(on_basis):
                 return df
         return self.dfs[-1]
 
@@ -258,7 +278,10 @@ class Uncertainty:
         missed = weights - known @ (known.T @ weights)
         return bool(np.abs(missed).max() <= 1e-6 * np.abs(weights).max())
 
-    def joint_df(self, contrasts: FloatArray, new_run: bool = False) -> float:
+    def joint_df(self, contrasts: FloatArray) -> float:
+        return self.error_df(contrasts).df
+
+    def error_df(self, contrasts: FloatArray, new_run: bool = False) -> ErrorDf:
         """The degrees of freedom for the error of these contrasts, or of a new run at one. It is 0 if that error has
         no estimate.
 
@@ -267,15 +290,17 @@ class Uncertainty:
         mean of Satterthwaite's over the contrasts that are independent at any variances."""
         used = np.flatnonzero(contrasts.any(axis=0))
         if not len(used):
-            return 0.0
+            return ErrorDf(0.0)
         rows = contrasts[:, used]
         slopes = rows @ self._slopes[:, used[:, None], used] @ rows.T + new_run
         if not self.is_estimable(slopes.reshape(len(slopes), -1)):
-            return 0.0
+            return ErrorDf(0.0)
         relative = np.linalg.solve(np.tensordot(self._ratios, slopes, 1), slopes)
         df = 2 * len(rows) / np.einsum("ij,iab,jba->", self._spread, relative, relative)
-        if self._is_reml:
-            # As a grouping's variance falls to zero, Satterthwaite's df can fall far below those of any stratum.
-            residual_share = relative[-1].trace() / len(rows)
-            df = max(df, residual_share * self.strata.stratum_df(contrasts))
-        return round(float(df), _DF_DIGITS)
+        df = round(float(df), _DF_DIGITS)
+        if not self._is_reml:
+            return ErrorDf(df)
+        # As a grouping's variance falls to zero, Satterthwaite's df can fall far below those of any stratum.
+        residual_share = relative[-1].trace() / len(rows)
+        fewest = round(float(residual_share * self.strata.stratum_df(contrasts)), _DF_DIGITS)
+        return ErrorDf(max(df, fewest), is_raised=df < fewest)

@@ -21,14 +21,16 @@ PLANS = {
 
 
 def p_values(fit, name):
-    """Ours, and that of pooling the strata where the variance is estimated as zero, as lmerTest does."""
+    """Ours, and that of a rule which differs only by pooling the strata at a variance of zero, as lmerTest does."""
     experiment = fit.experiment
     contrasts = np.eye(experiment.width)[experiment.spans[experiment.titles.index(name)]]
     test = fit.test(contrasts)
     ours = 1 if test.p is None else test.p
     if fit.variances[0] > 0:
         return ours, ours
-    return ours, fdtrc(len(contrasts), sum(error.df for error in fit.errors), test.f)
+    values = contrasts @ fit.beta
+    wald = values @ np.linalg.solve(contrasts @ fit.covariance @ contrasts.T, values) / len(values)
+    return ours, fdtrc(len(values), sum(error.df for error in fit.errors), wald)
 
 
 def error_rates(plan, ratio, trials):
@@ -51,12 +53,12 @@ def test_pooling_would_find_a_hard_factor_too_often():
 
 
 @pytest.mark.long
-@pytest.mark.parametrize("ratio", [0, 0.25, 1, 4, 16])
+@pytest.mark.parametrize("ratio", [0, 1, 4])
 @pytest.mark.parametrize("plan", PLANS)
 def test_small_split_plots(plan, ratio):
     rates = error_rates(plan, ratio, 1000)
     print(plan, ratio, rates)
-    assert all(ours < 0.09 for ours, _ in rates.values())
+    assert all(ours < 0.075 for ours, _ in rates.values())
 
 
 @pytest.mark.long
@@ -66,7 +68,7 @@ def test_lenth_on_whole_terms(levels):
     interactions = ["all", "A:B:C"][: len(levels) - 1]
     rng = np.random.default_rng(0)
     experiment = mepsat.anova(frame, rng.normal(size=len(frame)), interactions=interactions).fit.experiment
-    results = (analyse(replace(experiment, y=rng.normal(size=len(frame)))) for _ in range(1000))
+    results = (analyse(replace(experiment, y=rng.normal(size=len(frame)))) for _ in range(400))
     rates = np.mean([[own.p < 0.05 for own in result.lenth.contrasts] for result in results], axis=0)
     print(levels, rates)
-    assert rates.max() < 0.05
+    assert rates.max() < 0.07

@@ -89,7 +89,10 @@ def test_at_a_variance_of_zero_each_term_keeps_the_df_of_its_stratum():
     result = mepsat.anova(ZERO_VARIANCE, interactions="Time:Press")
     terms = {term.name: term for term in result.terms}
     assert (terms["Oven"].df_error, terms["Time:Press"].df_error) == (result.strata[0].df, result.error_df) == (2, 5)
-    assert [terms["Time:Press"].f, terms["Time:Press"].p] == pytest.approx([7.543, 0.024], rel=1e-2)
+    formula = "Response ~ C(WholePlot) + C(Time) * C(Press) + Resin + Supplier + Coat + Speed"
+    exact = anova_lm(smf.ols(formula, pd.read_csv(ZERO_VARIANCE)).fit(), typ=2).loc["C(Time):C(Press)"]
+    assert [terms["Time:Press"].f, terms["Time:Press"].p] == pytest.approx([exact.F, exact["PR(>F)"]])
+    assert "The tests of Time:Press use only the differences within whole plots" in " ".join(result.notes)
     assert "The strata are not pooled" in " ".join(result.notes)
 
 
