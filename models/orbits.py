@@ -57,7 +57,7 @@ def _require_orthogonal_classes(plan: PlanModel, case: Case, action: Action) -> 
     offsets = plan.problem.offsets
     ordered_orbits = pair_orbits(action.symbols, action.symbols)
     orbits = np.minimum(ordered_orbits, ordered_orbits.T)
-    done = set()
+    done: set[int] = set()
     for a, b in combinations(range(plan.problem.factors), 2):
         own = orbits[offsets[a] : offsets[a + 1], offsets[b] : offsets[b + 1]]
         if case.together[a, b] or own[0, 0] in done:
