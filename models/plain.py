@@ -6,7 +6,7 @@ from itertools import combinations
 
 from ..analysis.core.plan import Classes
 from ..analysis.requests.problem import Problem
-from ..analysis.requests.request import Vector
+from ..analysis.requests.table import Vector
 from .builder import PlanModel
 from .connectedness import require_linked
 from .orthogonality import require_orthogonal

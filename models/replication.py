@@ -2,7 +2,7 @@
 
 import math
 
-from ..analysis.requests.request import Vector
+from ..analysis.requests.table import Vector
 from .builder import Bounded, PlanModel, constant
 
 

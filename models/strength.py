@@ -6,7 +6,7 @@ from fractions import Fraction
 from functools import reduce
 from itertools import combinations, product
 
-from ..analysis.requests.request import Vector
+from ..analysis.requests.table import Vector
 from .builder import Literal, PlanModel
 
 Symbols = tuple[tuple[int, int], ...]  # factors with a level of each

@@ -15,7 +15,7 @@ from ..analysis.core import exact
 from ..analysis.core.model import Term, helmert
 from ..analysis.core.plan import BoolArray, IntArray, Plan
 from ..analysis.requests.problem import Problem
-from ..analysis.requests.request import Vector
+from ..analysis.requests.table import Vector
 from . import symmetry
 from .blocks import add_blocks
 from .builder import Bounded, Literal, PlanModel, negate

@@ -11,7 +11,8 @@ from ...analysis.core.generators import prime_factors
 from ...analysis.core.plan import FREE, IntArray, Plan, balanced
 from ...analysis.core.strength import disproportionate
 from ...analysis.requests.problem import Problem
-from ...analysis.requests.request import Request, Vector
+from ...analysis.requests.request import Request
+from ...analysis.requests.table import Vector
 from ..space.bounds import obstacle
 from ..space.replications import divisors, log_share
 from ..state.pool import Steps, Target

@@ -10,7 +10,7 @@ import numpy as np
 
 from ...analysis.core.plan import BoolArray, FloatArray, IntArray
 from ...analysis.requests.problem import Problem
-from ...analysis.requests.request import Vector
+from ...analysis.requests.table import Vector
 from ..space.tables import MOST_ENTRIES, TooMany
 
 MOST_ROWS = 1500  # every two rows are compared, and every table with every row

@@ -4,7 +4,7 @@ import math
 from itertools import count
 
 from ...analysis.core.plan import BoolArray, balanced
-from ...analysis.requests.request import Vector
+from ...analysis.requests.table import Vector
 from ...models.terms import TermModel, build_terms
 from ..space.cases import cases_of
 from ..space.free_pairs import draw_free_pairs

@@ -17,7 +17,7 @@ import numpy as np
 from ...analysis.core import exact
 from ...analysis.core.plan import BoolArray
 from ...analysis.requests.problem import MARGIN, Case, Problem
-from ...analysis.requests.request import Vector
+from ...analysis.requests.table import Vector
 from ..space.replications import allowed_vectors, log_share
 from ..space.tables import TooMany
 from ..state.pool import Steps, Target

@@ -8,7 +8,7 @@ import numpy as np
 from ...analysis.core.model import orthonormal, term_columns
 from ...analysis.core.plan import FREE, IntArray
 from ...analysis.requests.problem import Problem
-from ...analysis.requests.request import Vector
+from ...analysis.requests.table import Vector
 
 _IMPROVED_SHARE = 0.7  # of the starts; the best plan's hard part is not always the best by itself
 _NEIGHBOURS = 60  # in each round

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...analysis.core.plan import FREE, BoolArray, IntArray, balanced
 from ...analysis.requests.problem import Case
-from ...analysis.requests.request import Vector
+from ...analysis.requests.table import Vector
 from ..space.cases import case_log_bound, cases_of
 from ..space.free_pairs import draw_free_pairs, link_strengths
 from ..state.pool import Target

@@ -16,7 +16,7 @@ import numpy as np
 
 from ...analysis.core.plan import BoolArray, FloatArray, IntArray
 from ...analysis.requests.problem import Case, Problem
-from ...analysis.requests.request import Vector
+from ...analysis.requests.table import Vector
 from ...models.action import Action
 from ..state.pool import Target
 from .cases import case_log_bound, cases_of

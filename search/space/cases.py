@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from ...analysis.core.plan import Classes
 from ...analysis.requests.problem import MARGIN, Case, Problem
-from ...analysis.requests.request import Vector
+from ...analysis.requests.table import Vector
 from ..state.pool import Target
 from .partitions import class_partitions
 from .replications import Lazy, allowed_vectors, log_share, share

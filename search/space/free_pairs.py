@@ -8,7 +8,7 @@ import numpy as np
 from ...analysis.core.model import orthonormal, term_columns
 from ...analysis.core.plan import BoolArray, FloatArray, IntArray
 from ...analysis.requests.problem import Problem
-from ...analysis.requests.request import Vector
+from ...analysis.requests.table import Vector
 from ..state.pool import Target
 
 _DIGITS = 6  # smaller entries are rounding errors, and link nothing

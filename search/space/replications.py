@@ -13,7 +13,7 @@ from typing import Generic, TypeVar
 
 from ...analysis.core.plan import balanced
 from ...analysis.requests.problem import Problem
-from ...analysis.requests.request import Vector
+from ...analysis.requests.table import Vector
 
 T = TypeVar("T")
 

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 from ...analysis.core.plan import FREE
 from ...analysis.requests.problem import Problem
-from ...analysis.requests.request import Vector
+from ...analysis.requests.table import Vector
 
 
 def room_obstacles(problem: Problem) -> Iterator[str]:

@@ -4,7 +4,7 @@ from fractions import Fraction
 
 from ...analysis.core.plan import balanced
 from ...analysis.requests.problem import Problem
-from ...analysis.requests.request import Vector
+from ...analysis.requests.table import Vector
 from .replications import share
 
 

@@ -18,7 +18,7 @@ from numpy.typing import NDArray
 from ...analysis.core import exact
 from ...analysis.core.plan import BoolArray, FloatArray, IntArray, symbol_offsets
 from ...analysis.requests.problem import Case, Problem
-from ...analysis.requests.request import Vector
+from ...analysis.requests.table import Vector
 
 MOST_ENTRIES = 6_000_000  # in any one array: 48 MB
 _MOST_PATTERNS = 20_000  # of one class; each is compared and checked in Python
