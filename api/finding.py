@@ -45,6 +45,7 @@ def find(
     seed: int = 0,
     workers: int | None = None,
     params: Mapping[str, object] | None = None,
+    setting: str | None = None,
     catalog: CatalogChoice = True,
     effect: float | None = None,
     alpha: float | None = None,
@@ -59,6 +60,7 @@ def find(
 
     `request` is text such as "{3^2}.2^3" or a list of level counts; `factors` maps names to levels.
     `catalog` is True for the usual folder, False for none at all, or a folder. Bad input raises InputError.
+    `setting` is text such as "engine=cpsat,share.orbits=2", as `mepsat bench` writes it.
     `watch` is told of the search's standings now and then, and setting `stop` ends it with the best plan so far.
     The time limit counts from the call, or from the `time.monotonic()` at which the caller `started`.
 
@@ -68,6 +70,10 @@ def find(
     wanted = read_request(request, runs, options)
     pairs = tuple((name, str(value)) for name, value in (params or {}).items())
     settings = Settings(first, engine, time_limit, seed, workers, pairs, stop=stop)
+    if setting is not None:
+        from ..search.portfolio.setting_text import with_setting
+
+        settings = with_setting(settings, setting)
     aim = Aim.of(effect, alpha)
     if centre_points:
         from ..formats.writing.runsheet import centre_labels

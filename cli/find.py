@@ -28,6 +28,7 @@ from .searching import search_arguments, watching
 @options.first
 @options.engine
 @click.option("--param", multiple=True, metavar="NAME=VALUE", help="A CP-SAT parameter.")
+@click.option("--setting", metavar="TEXT", help="A setting of the search, as bench writes it: KEY=VALUE,...")
 @options.search
 @options.as_json
 @options.writing
@@ -51,6 +52,7 @@ def command(**values: Any) -> int:
                 request,
                 first=values["first"],
                 params=dict(map(parse_parameter, values["param"])),
+                setting=values["setting"],
                 power=values["power"],
                 centre_points=values["centre_points"],
                 watch=watch,

@@ -78,7 +78,7 @@ class Search:
             known.request,
             self.settings.engine,
             interrupted=interrupted,
-            timing=Timing(main.log.build_seconds, tuple(main.log.trace), end, had_all_engines),
+            timing=Timing(main.log.build_seconds, tuple(main.log.trace), end, had_all_engines, main.spent),
             seconds=time.monotonic() - main.log.started,
             warnings=tuple(dict.fromkeys(warnings)),
         )

@@ -35,6 +35,7 @@ class Timing:
     trace: tuple[tuple[float, float], ...] = ()  # with the D-efficiency of each new best plan
     end: float = 0.0
     had_all_engines: bool = False
+    work: float = 0.0  # up to the end, by the scheduler's account
 
     @property
     def best_plan(self) -> float | None:

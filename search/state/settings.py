@@ -12,6 +12,7 @@ from . import interrupt
 DEFAULT_TIME_LIMIT = 10.0
 ENGINES = ("auto", "cpsat", "local")
 MODELS = ("tuned", "plain")
+# `without=` takes these names for ever, whether or not the policy still has such a strategy.
 STRATEGIES = ("construction", "extension", "anneal", "cases", "patterns", "orbits", "through")
 MAX_WORKERS = 256
 MAX_SEED = 2**31 - 1  # CP-SAT takes no larger one
@@ -24,7 +25,8 @@ def core_count() -> int:
 @dataclass(frozen=True)
 class Settings:
     """`time_limit` and `workers` are None for their defaults. `params` holds CP-SAT parameters.
-    `model`, `symmetry_breaking` and `without` (strategies to leave out) are for benchmarks.
+    `model`, `symmetry_breaking`, `without` (strategies to leave out) and `shares` (factors on their weights) come
+    from a setting's text.
     `patience` scales the time for which polishing goes on without a gain. Setting `stop` acts as Ctrl-C."""
 
     first: bool = False
@@ -38,6 +40,11 @@ class Settings:
     without: tuple[str, ...] = ()
     patience: float = 1.0
     stop: Event | None = field(default=None, compare=False)
+    shares: tuple[tuple[str, float], ...] = ()
+
+    def share_of(self, *names: str | None) -> float:
+        """The factor on the weight of a strategy that goes by these names."""
+        return math.prod(factor for name, factor in self.shares if name in names)
 
     @property
     def seconds(self) -> float:
@@ -59,9 +66,7 @@ class Settings:
         )
 
     def validated(self) -> "Settings":
-        choices = [("engine", self.engine, ENGINES), ("model", self.model, MODELS)]
-        choices += [("without", name, STRATEGIES) for name in self.without]
-        for option, value, known in choices:
+        for option, value, known in (("engine", self.engine, ENGINES), ("model", self.model, MODELS)):
             if value not in known:
                 raise InputError(f"{option} must be one of {', '.join(known)}, not {value!r}", about=f"--{option}")
         if not isinstance(self.seconds, int | float) or not 0 < self.seconds < math.inf:
