@@ -1,7 +1,7 @@
 """Named factors, from the command line or from a file."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from itertools import zip_longest
 
 from ...analysis.errors import InputError
@@ -11,7 +11,7 @@ from ..numbers import NO_VALUE, NO_VALUE_ADVICE, SPREADSHEET_ERRORS, as_number
 from .arrays import note_left_out
 from .cells import read_cells
 from .grid import DETECT, REMARK, Cells, File, Reading
-from .headers import NO_UNIT, NOTES, filled, simplified
+from .headers import NO_UNIT, NOTES, filled, has_number, is_role_row, is_word, simplified
 from .margins import is_total
 
 Factors = dict[str, list[str]]
@@ -23,6 +23,11 @@ _LEVEL_HEADING = re.compile(
     r"(level|value|setting|niveau|nivel|stufe|low|high|mid|medium|cent(er|re)|min|max).*|.*[0-9].*|"
 )
 _ASSIGNMENT = re.compile(r"[^,;\t]+?[=:][^=]*[,;].*")  # Temp=150,175 or Flour: white, rye
+_BRACKETED = re.compile(r"[(\[].*[)\]]")
+_UNIT = re.compile(
+    r"(?i)[°º] ?[CF]?|deg ?[CF]|[CFK%]|[kcmµμun]?(g|l|m|s|mol|pa|bar|v|a|w|hz|n|j)|mpa|psi"
+    r"|min|sec|h|hr|hours?|days?|rpm|ppm|[a-zµμ°%]{1,4}/[a-z]{1,3}[23²³]?"
+)
 
 
 def _add(factors: Factors, name: str, levels: list[str], where: str) -> None:
@@ -48,23 +53,54 @@ def _could_be_factors(lines: list[list[str]]) -> bool:
     return all(len(x) > 2 and all(x) and as_number(x[0]) is None and len(set(x[1:])) == len(x) - 1 for x in lines)
 
 
-def _without_margins(rows: list[list[str]], notes: list[str]) -> list[list[str]]:
-    """Leave out what a sheet has around its columns: headings of groups, units, a total and remarks.
-    Headings and units show by their gaps, as a factor's name and first level are never missing."""
+def _has_numbers_below(column: Sequence[str]) -> bool:
+    """Whether two or more levels follow its first cell, and all are numbers."""
+    levels = list(filter(None, column[1:]))
+    return len(levels) > 1 and not any(map(is_word, levels))
 
-    def has_gaps(index: int) -> bool:
-        if len(rows) <= index + 2:
+
+def _starts_with_headings(rows: list[list[str]]) -> bool:
+    """Whether the names stand in the second row. Names are never missing or repeated, and are no numbers."""
+    if len(rows) < 3 or any(as_number(cell) is not None for cell in rows[1]):
+        return False
+    first, second = rows[:2]
+    if "" in first[1:] and any(below and not cell for cell, below in zip(first, second, strict=False)):
+        return True
+    columns = list(zip_longest(*rows[1:], fillvalue=""))
+    if len(set(filter(None, second))) < len(columns) or len(rows) < 4:
+        return False
+    is_repeated = len(set(first)) < len(first)
+    return (is_repeated or is_role_row(first)) and any(map(_has_numbers_below, columns))
+
+
+def _starts_with_units(rows: list[list[str]]) -> bool:
+    """Of the rows below the names. Units show by a gap, as a first level is never missing, or above numbers."""
+    if len(rows) < 3:
+        return False
+    columns = list(zip_longest(*rows, fillvalue=""))
+    has_gap = any(column[1] and not column[0] for column in columns)
+    is_above_numbers = False
+    for column in columns:
+        cell = column[0]
+        if cell in NO_UNIT:
+            continue
+        if _has_numbers_below(column) and (_BRACKETED.fullmatch(cell) or _UNIT.fullmatch(cell)):
+            is_above_numbers = True
+        elif not _BRACKETED.fullmatch(cell):
             return False
-        pairs = zip_longest(rows[index], rows[index + 1], fillvalue="")
-        return any(below and not cell for cell, below in pairs)
+    return has_gap or is_above_numbers
+
+
+def _without_margins(rows: list[list[str]], notes: list[str]) -> list[list[str]]:
+    """Leave out what a sheet has around its columns: headings of groups, units, a total and remarks."""
 
     def leave_out(index: int, what: str) -> None:
         notes.append(f"the row {', '.join(filter(None, rows.pop(index)))!r} was taken for {what} and left out")
 
     rows = list(rows)
-    if has_gaps(0) and "" in rows[0][1:] and all(as_number(cell) is None for cell in rows[1]):
+    if _starts_with_headings(rows):
         leave_out(0, "headings")
-    if has_gaps(1) and all(cell in NO_UNIT or re.fullmatch(r"[(\[].*[)\]]", cell) for cell in rows[1]):
+    if _starts_with_units(rows[1:]):
         leave_out(1, "units")
     if len(rows) > 3 and any(rows[-1]) and is_total(rows[-1], rows[:-1], 0):
         leave_out(-1, "a total")
@@ -72,6 +108,13 @@ def _without_margins(rows: list[list[str]], notes: list[str]) -> list[list[str]]
         notes.append(f"the column {rows[0][-1]} was not taken as a factor")
         return [_trimmed(row[: len(rows[0]) - 1]) for row in rows]
     return rows
+
+
+def _continues_header(name: str, levels: list[str]) -> bool:
+    """Whether a row heads the columns too: with Name, Low and High, or with no name and the levels' numbers."""
+    if not all(_LEVEL_HEADING.fullmatch(simplified(cell)) for cell in levels):
+        return False
+    return not name or (bool(_NAME_HEADING.fullmatch(simplified(name))) and not has_number(levels))
 
 
 def _by_headings(rows: list[list[str]], notes: list[str]) -> Factors | None:
@@ -86,6 +129,8 @@ def _by_headings(rows: list[list[str]], notes: list[str]) -> Factors | None:
         return None
     if others := [name for i, name in enumerate(header) if name and i != at and i not in columns]:
         notes.append(f"not taken as levels: {', '.join(others)}; head a column of levels Level 1, Level 2, ...")
+    if len(lines) > 1 and _continues_header(lines[0][at], [lines[0][i] for i in columns]):
+        notes.append(f"the row {', '.join(filter(None, lines.pop(0)))!r} was taken for headings and left out")
     factors: Factors = {}
     for row in lines:
         levels = [row[i] for i in columns if row[i]]

@@ -97,8 +97,8 @@ def _check_distinct(texts: Sequence[str], as_read: Callable[[str], str], what: s
 
 def run_sheet(analysis: CheckResult, request: Request, seed: int | None = None, centre_points: int = 0) -> Sheet:
     """A header and the runs, in standard order or, with a seed, shuffled within each block or whole plot. Whole plots
-    are shuffled too, and numbered in their new order. Kept runs stay first, with their results. The last column
-    carries the model, if there is more to it than main effects."""
+    are shuffled too, and numbered in their new order. Kept runs stay first, with their results. A column carries
+    the model, if there is more to it than main effects. It precedes Response, as programs fill in the last column."""
     plots = analysis.whole_plot_sizes
     kept = len(request.keep)
     centre = centre_labels(request, centre_points)
@@ -120,9 +120,10 @@ def run_sheet(analysis: CheckResult, request: Request, seed: int | None = None, 
 
     named = replace(request, names=analysis.names, labels=analysis.labels)
     if model := model_cells(Planned.of(named, _odd_factors(analysis, counters)), len(rows)):
-        header.append(_unused("Model", taken))
+        place = len(header) - len(results)
+        header.insert(place, _unused("Model", taken))
         for row, cell in zip(rows, model, strict=True):
-            row.append(cell)
+            row.insert(place, cell)
     return [header, *rows]
 
 

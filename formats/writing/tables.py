@@ -8,6 +8,7 @@ from typing import Any
 
 from ...analysis.core.plan import Classes
 from ..escaping import to_latex, to_markdown, to_spreadsheet
+from ..model_column import is_model_cell
 from ..numbers import PLAIN_NUMBER
 from ..reading.grid import cell_text
 from ..reading.table import GROUP_COLUMN
@@ -30,7 +31,7 @@ def as_csv(sheet: Sheet) -> bytes:
 
 def as_xlsx(sheet: Sheet) -> bytes:
     import openpyxl
-    from openpyxl.styles import Font
+    from openpyxl.styles import Alignment, Font
     from openpyxl.utils import get_column_letter
 
     book = openpyxl.Workbook()
@@ -45,9 +46,16 @@ def as_xlsx(sheet: Sheet) -> bytes:
                 cell = page.cell(r, c, text)
                 cell.data_type = "s"
                 cell.number_format = "@"
+    clipped = Alignment(horizontal="fill")  # or the model's long text would run over the empty Response beside it
     for c, column in enumerate(page.iter_cols(), 1):
         column[0].font = Font(bold=True)
-        longest = max(len(str(cell.value or "")) for cell in column)
+        longest = 0
+        for cell in column:
+            text = str(cell.value or "")
+            if is_model_cell(text):
+                cell.alignment = clipped
+            else:
+                longest = max(longest, len(text))
         page.column_dimensions[get_column_letter(c)].width = min(3 + longest, _WIDEST_COLUMN)
     return _saved(book)
 

@@ -11,6 +11,7 @@ from itertools import combinations, product
 from pathlib import Path
 
 import numpy as np
+import openpyxl
 import pandas as pd
 import pytest
 
@@ -174,7 +175,7 @@ def test_a_request_survives_each_kind_of_sheet(seed):
         assert not is_forbidden(request, best)
     header, *rows = read_rows("sheet.csv")
     for row, value in zip(rows, y):
-        row[3 + request.factors] = repr(value)
+        row[-1] = repr(value)
     filled = mepsat.anova(resaved(write_rows("filled.csv", [header, *rows]), rng))
     assert [term.name for term in filled.terms] == [term.name for term in result.terms]
     assert [term.ss for term in filled.terms] == pytest.approx([term.ss for term in result.terms], rel=1e-2, abs=1e-2)
@@ -196,10 +197,18 @@ def test_a_sheet_of_main_effects_has_no_further_column():
 
 
 def test_the_stored_text(oven):
-    assert oven[1][-1] == (
+    assert oven[1][-2] == (
         "mepsat model (forbid Temp=200 & Time=30 | interaction Temp & Cat "
         "| levels Temp=150 & 175 & 200 | levels Time=10 & 20 & 30)"
     )
+
+
+def test_a_workbook_keeps_the_model_narrow_and_response_last():
+    request = make_request(None, 4, factors={"A": "ab", "B": "xy"}, interactions="A:B")
+    page = openpyxl.load_workbook(save(request, described(request, list(product((0, 1), (0, 1)))), "s.xlsx")).active
+    assert [cell.value for cell in page[1]][-2:] == ["Model", "Response"]
+    assert page.column_dimensions["F"].width < page.column_dimensions["G"].width
+    assert page["F2"].alignment.horizontal == "fill"
 
 
 @pytest.mark.parametrize("suffix", ["csv", "xlsx"])
@@ -277,7 +286,7 @@ def test_an_answer_in_json_carries_its_model(cli):
     ],
 )
 def test_a_damaged_model_is_refused(oven, cell, cause):
-    oven[2][-1] = cell
+    oven[2][-2] = cell
     with pytest.raises(mepsat.InputError, match=cause):
         mepsat.check(write_rows("oven.csv", oven))
 
@@ -287,7 +296,7 @@ def test_a_long_model_is_shared_among_the_runs():
     forbid = [dict(zip(factors, pair)) for pair in combinations(factors["First"], 2)]
     request = make_request(None, 36, factors=factors, forbid=forbid * 2)
     rows = [(a, b) for a in range(8) for b in range(a + 1)]
-    assert len({row[-1] for row in read_rows(save(request, described(request, rows), "long.csv"))[1:]}) == 2
+    assert len({row[-2] for row in read_rows(save(request, described(request, rows), "long.csv"))[1:]}) == 2
     assert request_with_kept(None, 40, keep="long.csv", factors=factors).forbid == request.forbid
 
 

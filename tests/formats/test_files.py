@@ -110,6 +110,39 @@ def test_factor_files(content):
     assert read_factors(write(content))[0] == {"Temp": ["150", "175", "200"], "Catalyst": ["A", "B"]}
 
 
+@pytest.mark.parametrize(
+    "content",
+    [
+        "Factor 1,Factor 2\nTemp,Catalyst\n150,A\n175,B\n200,\n",
+        "Process,Process\nTemp,Catalyst\n150,A\n175,B\n200,\n",
+        "Temp,Catalyst\n[°C],(type)\n150,A\n175,B\n200,\n",
+        "Temp,Catalyst\n°C,-\n150,A\n175,B\n200,\n",
+        "Temp,Catalyst\n°C,\n150,A\n175,B\n200,\n",
+        "Factor,Level,Level,Level\nName,Low,Mid,High\nTemp,150,175,200\nCatalyst,A,,B\n",
+        "Factor,Level,Level,Level\n,1,2,3\nTemp,150,175,200\nCatalyst,A,B,\n",
+    ],
+)
+def test_a_factor_file_with_a_header_of_two_rows(content):
+    factors, notes = read_factors(write(content))
+    assert factors == {"Temp": ["150", "175", "200"], "Catalyst": ["A", "B"]}
+    assert any("left out" in note for note in notes)
+
+
+@pytest.mark.parametrize(
+    "factors",
+    [
+        {"Dose": ["none", "10", "20"], "Cat": ["a", "b", "c"]},
+        {"A": ["-", "0", "+"], "B": ["-", "0", "+"]},
+        {"Size": ["s", "m", "l"], "Speed": ["min", "mid", "max"]},
+        {"Factor 1": ["a", "b", "c"], "Factor 2": ["x", "y", "z"]},
+        {"Age": ["(0-5]", "(5-9]", "(9-20]"], "Kind": ["(a)", "(b)", "(c)"]},
+    ],
+)
+def test_first_levels_are_no_header(factors):
+    rows = [factors, *zip(*factors.values())]
+    assert read_factors(write("\n".join(map(",".join, rows))))[0] == factors
+
+
 def test_a_spreadsheet_error_is_no_level():
     with pytest.raises(mepsat.InputError, match="factor Temp: #DIV/0!"):
         read_factors(write("Catalyst,Temp\nA,150\nB,#DIV/0!\n"))
@@ -140,13 +173,11 @@ def test_from_named_factors_to_anova(cli):
     line += " --forbid Temp=200,Time=0.4 --out sheet.csv --randomize --seed 4 --first"
     assert cli(line).code == 0
     header, *rows = csv.reader(Path("sheet.csv").read_text().splitlines())
-    assert header == ["Run", "StdOrder", "Block", "Temp", "Time", "Cat", "Response", "Model"]
+    assert header == ["Run", "StdOrder", "Block", "Temp", "Time", "Cat", "Model", "Response"]
     assert [row[2] for row in rows] == ["1"] * 6 + ["2"] * 6
     assert [int(row[1]) for row in rows] != list(range(1, 13))
     assert ["200", "0.4"] not in [row[3:5] for row in rows]
-    for i, row in enumerate(rows):
-        row[header.index("Response")] = str(int(row[3]) + i % 3)
-    filled = "\n".join(map(",".join, [header, *rows]))
+    filled = "\n".join([",".join(header), *(",".join(row) + str(int(row[3]) + i % 3) for i, row in enumerate(rows))])
     write(filled, "sheet.csv")
     assert (cli(line).code, Path("sheet.csv").read_text()) == (2, filled)
     assert cli("check sheet.csv --expect {3.2}.2 --forbid Temp=200,Time=0.4").code == 0
