@@ -66,6 +66,7 @@ catalog_folder = click.option("--catalog", metavar="DIR", help="Your catalogue f
 no_catalog = click.option("--no-catalog", is_flag=True, help="Neither read nor write any catalogue.")
 seed = click.option("--seed", type=int, default=0, help="Seed of the search and of --randomize.")
 workers = click.option("--workers", type=int, help="Cores to use; all by default.")
+scheduler = click.option("--scheduler", metavar="ADDRESS", help="Share the work among a Dask cluster's workers.")
 engine = click.option(
     "--engine", type=click.Choice(["auto", "cpsat", "local"]), default="auto", help="Use one engine unaided."
 )
