@@ -5,13 +5,16 @@ import json
 import math
 import sys
 import threading
+from contextlib import ExitStack
 from itertools import islice
 from pathlib import Path
+from unittest.mock import patch
 
 import mepsat
 from mepsat.analysis.requests.options import make_request
 from mepsat.search.compiled import loader
 from mepsat.search.exhaustive.kernels.parts import TREE
+from mepsat.search.local import circulants, polishing, runs, symmetric
 from mepsat.search.local.strategies import CIRCULANT, POLISH, SYMMETRIC, TABU, TRACE
 from mepsat.search.portfolio.policy import ALL_KERNELS
 from mepsat.search.state.pool import Clock, Pool, Target
@@ -35,24 +38,30 @@ WALKS = [
     ("{2^9}", 10, {}, [CIRCULANT]),
     ("{3^2}.{2^3}", 15, {}, [SYMMETRIC]),
 ]
-WALK_STEPS = 6
+SYMMETRIC_STEPS = 20  # as most of them draw an action that has no plan; other strategies take one step
+CHUNK_SECONDS = 2e-5  # of compiled work in a step, which takes hundreds of times as long as plain Python
 
 
 def lists():
-    results = [mepsat.enumerate(text, runs, workers=1, time_limit=300, **options) for text, runs, options in LISTS]
+    results = [mepsat.enumerate(text, n, workers=1, time_limit=300, **options) for text, n, options in LISTS]
     assert all(result.complete for result in results)
     return [[plan.tolist() for plan in result.plans] for result in results]
 
 
+def walk(request, strategies):
+    pool = Pool(request, Settings(workers=1), Clock(math.inf))
+    for strategy in strategies:
+        steps = strategy.steps(Target(pool, pool.standings.whole.shape, [0]))
+        list(islice(steps, SYMMETRIC_STEPS if strategy is SYMMETRIC else 1))
+    return pool.standings.best is not None
+
+
 def walks():
     """Whether each request got a plan."""
-    found = []
-    for text, runs, options, strategies in WALKS:
-        pool = Pool(make_request(text, runs, **options), Settings(workers=1), Clock(math.inf))
-        for strategy in strategies:
-            list(islice(strategy.steps(Target(pool, pool.standings.whole.shape, [0])), WALK_STEPS))
-        found.append(pool.standings.best is not None)
-    return found
+    with ExitStack() as patches:
+        for module in (circulants, polishing, runs, symmetric):
+            patches.enter_context(patch.object(module, "CHUNK_SECONDS", CHUNK_SECONDS))
+        return [walk(make_request(text, n, **options), strategies) for text, n, options, strategies in WALKS]
 
 
 if __name__ == "__main__":
