@@ -12,7 +12,7 @@ Hash = Any  # a signed machine word whose sums and products wrap around, which t
 if TYPE_CHECKING or IS_INTERPRETED:
 
     def popcount(word: int) -> int:
-        return (int(word) % 2**WORD_BITS).bit_count()
+        return (int(word) % (1 << WORD_BITS)).bit_count()
 
 else:
     from numba import types
