@@ -75,6 +75,6 @@ def test_a_workbook_carries_its_interactions_and_blocks(cli):
     assert checked["d_efficiency"] == pytest.approx(found["d_efficiency"])
     book = openpyxl.load_workbook("plan.xlsx")
     for row in range(2, 18):
-        book.worksheets[0].cell(row, 7, row**2 % 11)
+        book.worksheets[0].cell(row, 8, row**2 % 11)
     book.save("plan.xlsx")
     assert [term.name for term in mepsat.anova("plan.xlsx").terms] == ["Temp", "Time", "Cat", "Block", "Temp:Time"]
