@@ -161,7 +161,8 @@ def enough_runs(campaign: Campaign, request: Request, wanted: float) -> FindResu
         first = search.undecided[0]
         reason = f"no plan with a power of {wanted:g} was found in the time; the first size still open has {first} runs"
     else:
-        reason = f"no plan of up to {MAX_RUNS:,} runs that meets the request was found to have a power of {wanted:g}"
+        most = run_counts(request).stop - 1
+        reason = f"no plan of up to {most:,} runs that meets the request was found to have a power of {wanted:g}"
     if request.whole_plots and request.hard:
         reason += "; use more whole plots"
     return campaign.no_plan(request, "unknown", reason, search.undecided)

@@ -14,6 +14,7 @@ from ..requests.request import Request
 
 DEFAULT_ALPHA = 0.05
 _SURE = 1e6  # a noncentrality past which scipy's tail may fail, and the power is 1 to any precision shown
+_LEAST_DF = 0.05  # with fewer, F's critical value nears the largest float, and scipy's tail gives any power
 _SHARE_STEP = 0.99  # between the shares that a bound tries; it is then loose by 2% of the degrees of freedom
 
 
@@ -44,7 +45,7 @@ class Aim:
         """`information` is the noncentrality of a pattern of 1 and -1."""
         from scipy.special import fdtri, ncfdtr
 
-        if error_df <= 0:
+        if error_df < _LEAST_DF:
             return None
         noncentrality = min(_SURE, information * self.effect**2 / 4)
         missed = float(ncfdtr(df, error_df, noncentrality, float(fdtri(df, error_df, 1 - self.alpha))))
@@ -120,7 +121,8 @@ def _most_power_between(
     A whole plot of k runs weighs k / (1 + R k). Say that the easy terms leave a contrast the share t of its
     information. By Cauchy and Schwarz it then has at most spare_plots * (heaviest / lightest / t)^2 degrees of freedom.
     With the term's largest t, that limits both its noncentrality and the least degrees of freedom of its canonical
-    contrasts. The joint ones are their harmonic mean, and so at most `width` times the least."""
+    contrasts. (Any contrast's 1 / df is at most the largest of theirs, by convexity.) The joint ones are their harmonic
+    mean, and so at most `width` times the least."""
     if spare_plots <= 0 or most_df <= 0:
         return 0.0
     sizes = np.array(plots.sizes)

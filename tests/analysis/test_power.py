@@ -154,6 +154,16 @@ def test_a_plan_that_is_not_orthogonal_may_have_more_power_than_a_perfect_one():
     assert perfect < uneven <= most_power(request, aim)
 
 
+def test_next_to_no_degrees_of_freedom_give_next_to_no_power():
+    for df in np.geomspace(1e-6, 0.1, 30):
+        assert (Aim(1).power(10, 1, df) or 0.0) < 0.06
+
+
+def test_distinct_runs_limit_the_sizes_that_were_tried():
+    result = mepsat.find("2^3", distinct=True, effect=1, power=0.8, workers=1, catalog=False)
+    assert "no plan of up to 8 runs" in result.reason
+
+
 def test_the_table_holds_the_fewest_runs_for_the_usual_powers(cli):
     table = cli("sizes 3^2.2^2 --effect 2 --json --time-limit 3 --workers 1").json
     powers = {row["runs"]: min(value or 0 for value in row["power"].values()) for row in table["sizes"]}
