@@ -50,10 +50,10 @@ def as_xlsx(sheet: Sheet) -> bytes:
     for c, column in enumerate(page.iter_cols(), 1):
         column[0].font = Font(bold=True)
         longest = 0
-        for cell in column:
-            text = str(cell.value or "")
+        for entry in column:
+            text = str(entry.value or "")
             if is_model_cell(text):
-                cell.alignment = clipped
+                entry.alignment = clipped
             else:
                 longest = max(longest, len(text))
         page.column_dimensions[get_column_letter(c)].width = min(3 + longest, _WIDEST_COLUMN)
