@@ -49,7 +49,8 @@ def pad(folder: Path, times: int) -> None:
 
 
 def main() -> None:
-    one, two = first_round_seconds(1), first_round_seconds(2)
+    one = first_round_seconds(1)
+    two = first_round_seconds(2)
     print(f"extend, {SCOPE.size()} cases: {one} s with one worker, {two} s with two, ratio {one / two:.2f}")
     with tempfile.TemporaryDirectory() as empty, tempfile.TemporaryDirectory() as padded:
         pad(Path(padded), 9)

@@ -42,17 +42,20 @@ def _theirs(request: Request) -> int:
 
 def _timed(count: Callable[[], int]) -> tuple[int, float]:
     started = time.perf_counter()
-    return count(), time.perf_counter() - started
+    result = count()
+    return result, time.perf_counter() - started
 
 
 def compare(series: Sequence[str], strength: int) -> None:
     ratios = []
     for levels, runs in (text.split("/") for text in series):
         request = make_request(levels, int(runs), resolution=strength + 1)
-        (count, seconds), (other, peer_seconds) = (_timed(partial(side, request)) for side in (_ours, _theirs))
+        count, seconds = _timed(partial(_ours, request))
+        other, peer_seconds = _timed(partial(_theirs, request))
         if count != other:
             raise SystemExit(f"{levels} in {runs} runs: {count} arrays, but OApackage has {other}")
-        ratios += [peer_seconds / seconds] * (peer_seconds > SLOW)
+        if peer_seconds > SLOW:
+            ratios.append(peer_seconds / seconds)
         print(f"{levels}/{runs}: {count} arrays, {seconds:.3f} s against {peer_seconds:.3f} s", flush=True)
     mean = statistics.geometric_mean(ratios)
     print(f"strength {strength}: {mean:.1f} times as fast on the {len(ratios)} series over {SLOW} s")

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 from mepsat.benchmarks.cases import SUITES, load_cases
-from mepsat.benchmarks.report import summarise
+from mepsat.benchmarks.report import Report
 from mepsat.benchmarks.rows import append_rows, read_rows
 
 CASES = "name;request;runs;options\n=one;{3^2}.2;6;\nnone;3.2^2;6;--max-class 1\n"
@@ -46,7 +46,7 @@ def test_runs_are_recorded_and_resumed(cli, name):
         )
         for (s, n), at in times.items()
     ]
-    base, other = summarise(made, "a", "answer", 0.5)[:2]
+    base, other = Report(made, "a", "answer").summary()[:2]
     assert (base.solved, other.solved, other.speedup) == (1, 2, pytest.approx(10))
     assert base.shifted_mean == pytest.approx((1.1 * 20.1) ** 0.5 - 0.1)
 
@@ -64,7 +64,7 @@ def test_suites_load():
 def test_a_record_of_the_first_release_opens_and_goes_on(cli):
     Path("cases.csv").write_text("request,runs,a3,a4\n2^4,8,0,1\n")
     assert cli("bench cases.csv --out new.csv --json").json["summary"][0]["targets_reached"] == 1
-    lines = [line.rsplit(",", 4)[0] for line in Path("new.csv").read_text().splitlines()]
+    lines = [line.rsplit(",", 7)[0] for line in Path("new.csv").read_text().splitlines()]
     assert lines[0].endswith("versions,hardware")
     Path("old.csv").write_text("\n".join(lines) + "\n")
     assert cli("bench cases.csv --out old.csv --seeds 2").code == 0
