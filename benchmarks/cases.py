@@ -5,16 +5,18 @@ import re
 import shlex
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 from itertools import chain, islice, zip_longest
 from pathlib import Path
 
 from ..analysis.errors import MAX_RUNS, InputError
 from ..analysis.paper import paper_plans
 from ..analysis.proofs.verify import Assessment
-from ..analysis.requests.naming import headline, name_request
+from ..analysis.requests.naming import name_request
 from ..analysis.requests.options import parse_flags
 from ..analysis.requests.request import Request
 from ..catalog.catalog import SHIPPED, Catalog
+from ..catalog.folder import Folder
 from ..formats.numbers import as_number
 from ..formats.reading.grid import Reading
 from ..formats.reading.headers import simplified
@@ -167,8 +169,9 @@ def _with_header(table: Table) -> Table:
 # The catalogue.
 
 
-def _lot(text: str) -> int:
+def _lot(salt: str, request: Request) -> int:
     """A random number that is the same on every machine, and does not depend on what else the catalogue holds."""
+    text = f"{salt}{request.notation} in {request.n} runs"
     return int.from_bytes(hashlib.sha256(text.encode()).digest()[:8])
 
 
@@ -185,16 +188,18 @@ class _Sample:
     def cases(self, note: Callable[[list[str]], None]) -> list[BenchCase]:
         catalog = Catalog(SHIPPED)
         halves: dict[str, list[Request]] = {half: [] for half in HALVES}
-        for request in self._requests(catalog):
-            halves[HALVES[_lot(headline(request)) % 2]].append(request)
-        in_turn = chain(*zip_longest(*(self._drawn(catalog, half, halves[half]) for half in HALVES)))
+        for request in self._requests(catalog.user):
+            halves[HALVES[_lot("", request) % 2]].append(request)
+        in_turn = chain.from_iterable(zip_longest(*(self._drawn(catalog, half, halves[half]) for half in HALVES)))
         cases = list(islice(filter(None, in_turn), self.size))
         if len(cases) < self.size:
             note([f"the catalogue has only {len(cases)} such cases"])
         return cases
 
-    def _requests(self, catalog: Catalog) -> Iterator[Request]:
-        for record in chain.from_iterable(map(catalog.records, self.runs)):
+    def _requests(self, shipped: Folder) -> Iterator[Request]:
+        """From the records as they stand. Checking takes far longer, and is done for those that are drawn."""
+        files = [path for runs in self.runs for path in shipped.files(runs)]
+        for _, record in shipped.records(files):
             result = next((result for result in record["results"] if not result["request"]), None)
             if result and record["plans"] and self._wants(result["optimal"]):
                 yield Request(tuple(record["levels"]), record["runs"])
@@ -202,17 +207,13 @@ class _Sample:
     def _wants(self, is_proved: bool) -> bool:
         return self.status in ("any", "proved" if is_proved else "open")
 
-    def _drawn(self, catalog: Catalog, half: str, requests: list[Request]) -> list[BenchCase]:
-        cases: list[BenchCase] = []
-        for request in sorted(requests, key=lambda request: _lot(f"{self.seed} {headline(request)}")):
-            if len(cases) == self.size:
-                break
+    def _drawn(self, catalog: Catalog, half: str, requests: list[Request]) -> Iterator[BenchCase]:
+        for request in sorted(requests, key=partial(_lot, f"{self.seed} ")):
             standings = catalog.recall(request).standings
             if standings.best and self._wants(standings.optimal):  # a stored proof may have been withdrawn
                 highest = max(plan.assessment.d_efficiency for plan in standings.front)
                 grade = _grade(standings.best.assessment, highest)
-                cases.append(BenchCase(CATALOGUE, _default_name(request), request, half, "found", grade=grade))
-        return cases
+                yield BenchCase(CATALOGUE, _default_name(request), request, half, "found", grade=grade)
 
 
 _SAMPLE_KEYS = {
