@@ -25,6 +25,8 @@ if TYPE_CHECKING:
     from .api.certifying import certify as certify
     from .api.certifying import verify_certificate as verify_certificate
     from .api.checking import check as check
+    from .api.exporting import ExportResult as ExportResult
+    from .api.exporting import export as export
     from .api.finding import enumerate as enumerate
     from .api.finding import find as find
     from .api.finding import sizes as sizes
@@ -57,6 +59,7 @@ _HOMES = {
     ".api.certifying": "certify verify_certificate",
     ".certificates.proving": "CertifyResult",
     ".api.checking": "check",
+    ".api.exporting": "ExportResult export",
     ".api.finding": "enumerate find sizes write",
     ".api.reporting": "write_report",
     ".formats.writing.effect_pictures": "draw_effects",

@@ -211,11 +211,15 @@ def _gist(problem: Problem) -> tuple[object, ...]:
 def in_todays_words(rows: Sequence[Row], problems: Collection[Problem]) -> list[Row]:
     """The rows, with any that an earlier version wrote for one of these problems renamed to it."""
     by_gist = {_gist(problem): problem for problem in sorted(problems)}
+    taken = {(row.problem, row.setting, row.seed) for row in rows}
 
     def renamed(row: Row) -> Row:
         if row.cpu_seconds is not None or row.problem in problems:
             return row
-        return replace(row, request=by_gist.get(_gist(row.problem), row.problem)[0])
+        problem = by_gist.get(_gist(row.problem), row.problem)
+        if (problem, row.setting, row.seed) in taken:  # so they are two requests
+            return row
+        return replace(row, request=problem[0])
 
     return [renamed(row) for row in rows]
 
@@ -225,7 +229,10 @@ def read_records(paths: Sequence[str], note: Callable[[list[str]], None]) -> lis
     for a setting of its own in each."""
     records = {path: read_rows(Path(path)) for path in paths}
     every_row = [row for rows in records.values() for row in rows]
+    # Today's words are those of a row that has today's columns. Failing that, the latest are.
     problems = {row.problem for row in every_row if row.cpu_seconds is not None}
+    latest = {_gist(row.problem): row.problem for row in every_row}
+    problems |= {latest[gist] for gist in latest.keys() - map(_gist, problems)}
     records = {path: in_todays_words(rows, problems) for path, rows in records.items()}
 
     homes: dict[tuple[str, Problem, int], str] = {}

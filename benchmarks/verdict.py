@@ -4,9 +4,11 @@ import math
 import statistics
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
+from ..analysis.core.plan import BoolArray
 from .grades import are_best
 from .metrics import METRICS, TIME_OUT_CHARGE
 from .rows import Problem, Row
@@ -64,6 +66,16 @@ def log_ratio(seeds: Sequence[Pair], metric: str) -> float:
     return statistics.fmean(math.log(own / other) for own, other in times)
 
 
+@lru_cache(maxsize=4)
+def _subsets(count: int) -> BoolArray:
+    """Of so many cases, one a row, and none empty."""
+    if count <= _ALL_SUBSETS:
+        members = (np.arange(2**count)[:, None] >> np.arange(count)) % 2 == 1
+    else:
+        members = np.random.default_rng(0).integers(2, size=(2**_ALL_SUBSETS, count), dtype=bool)
+    return np.asarray(members[members.any(axis=1)])
+
+
 def interval(logs: Sequence[float], widest: float) -> tuple[float, float]:
     """For the centre of the values, by inverting the test that flips their signs.
 
@@ -73,12 +85,8 @@ def interval(logs: Sequence[float], widest: float) -> tuple[float, float]:
     count = len(logs)
     if count < FEWEST_CASES:
         return -widest, widest
-    if count <= _ALL_SUBSETS:
-        members = np.arange(2**count)[:, None] >> np.arange(count) & 1
-    else:
-        members = np.random.default_rng(0).integers(2, size=(2**_ALL_SUBSETS, count), dtype=np.int8)
-    members = members[members.any(axis=1)]
-    means = np.sort(members @ np.array(logs) / members.sum(axis=1))
+    members = _subsets(count)
+    means = np.sort(np.einsum("ij,j->i", members, logs) / members.sum(axis=1))
     outside = int(_TAIL * (len(means) + 1))
     return float(means[outside - 1]), float(means[-outside])
 

@@ -22,6 +22,7 @@ _COMMANDS = (
     "rediscover",
     "catalog",
     "bench",
+    "export",
 )
 
 
