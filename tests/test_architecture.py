@@ -7,7 +7,10 @@ import mepsat
 from mepsat.analysis.requests.request import OPTIONS
 
 ROOT = Path(mepsat.__file__).parent
-ENGINES = ["models", *(f"search/{name}" for name in ("space", "constructions", "cpsat", "exhaustive", "local"))]
+ENGINES = [
+    "models",
+    *(f"search/{name}" for name in ("space", "constructions", "cpsat", "exhaustive", "local", "plots")),
+]
 # The options, and what a request derives from them for the front ends.
 RAW = {*OPTIONS, "layout", "plot_layout", "groups", "block_count", "has_plots", "territories", "required_strength"}
 # These make small requests of their own, for the parts of a plan, and read those. None of them proves anything.

@@ -38,6 +38,8 @@ trivial       x x x x x x x x x x x x x x x x x x x x
 room          x x x x x x x x x x x x x x x x x x x x
 strength      x x x x x x x x x x x x x x x x x x x x
 strata        x x x x x x x x x x x x x x x x x x x x
+block-trace   x x x x x x x x x x x x x x x x x x x x
+plot-tree     x x x x x x x x x x x x x x x x x x x x
 word-bound    x x x x x x x x x x x x x x x x x x x x
 # It looks at columns of the model matrix, which adjusting for blocks only shortens.
 two-level     x x x x x x x x x x x x x x x x . . . .
@@ -51,7 +53,11 @@ terms-2       x x x x x x x x x x x x x x x x . . . .
 # Classes and efficiency must follow from the factors' incidence counts. No merit passes the determinant.
 cases         x x x x x x x x x x x x x x . . . . . .
 patterns      x x x x x x x x x x x x x x . . . . . .
+whole-numbers x x x x x x x x x x x x x x . . . . . .
+coincidences  x x x x x x x x x x x x x x . . . . . .
 plain-model   x x x x x x x x x x x x . . . . . . . .
+# It lists tables up to the order of like levels and factors, so no option may name one but for its replication.
+tables        x x x x . . x . . x . x . . . . . . . .
 # It lists the tables of one class with one pivot up to the order of levels, which forbid and keep tell apart.
 through       x x x x x x . . . x . x . . . . . . . .
 # From a request to a stricter one. carrying.py has the rule for each option.
@@ -142,6 +148,7 @@ HANDLES = _ROWS["strategies"]
 _BUILT_ON: dict[str, tuple[str, str | None]] = {
     "cases": ("replication", None),  # these two go through its list of classes and replications
     "patterns": ("replication", None),
+    "tables": ("whole-numbers", None),  # for its list of replications
     "strength": ("counting-2", None),  # for the arrays of strength 2 that a stronger one holds
     "counting-2": ("strength", "interactions"),  # orthogonal interactions among four factors need strength 4
 }
@@ -164,6 +171,11 @@ _WORDINGS = {
     "room": "counting runs",
     "strength": "bounds on strength",
     "strata": "the bound by strata",
+    "block-trace": "the trace bound for groups of runs",
+    "plot-tree": "exhaustive search of the whole plots",
+    "whole-numbers": "the bound from whole numbers",
+    "coincidences": "the levels that pairs of runs share",
+    "tables": "exhaustive search of the incidence counts",
     "word-bound": "the bound on word lengths",
     "two-level": "bounds on two-level determinants",
     "counting": "counting",

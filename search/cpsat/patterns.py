@@ -13,6 +13,7 @@ from ...analysis.requests.problem import MARGIN, Case, Problem
 from ...models.tuned import Tables, Variant
 from ..space.cases import case_log_bound, cases_of, forced_pairs
 from ..space.tables import ClassPatterns, Pattern, TooMany
+from ..space.whole_numbers import determinant_at
 from ..state.pool import Steps, Target
 from .budgets import grown
 from .casework import build, fits_in_memory
@@ -32,7 +33,6 @@ _MOST_PENDING = 6  # combinations that share the solver's time
 _FIRST_BUDGET = 0.05  # with all tables fixed, most models are settled within it
 _GROWTH = 3
 _CASE_COST = 5e-5  # estimated seconds
-_LEAST_EXPONENT = -700  # a little lower, exp() loses digits and then gives 0
 _REASON = "no better pattern of incidence counts can be realised"
 
 
@@ -44,14 +44,6 @@ class Combination:
     case: Case
     tables: Tables
     budget: float = _FIRST_BUDGET
-
-
-def determinant_at(problem: Problem, log_value: float) -> int:
-    """The largest determinant G whose log det(X'X / n) is at most this value, up to rounding."""
-    if log_value >= _LEAST_EXPONENT:
-        return problem.to_determinant(Fraction(math.exp(log_value)))
-    halvings = math.ceil(-log_value / math.log(2))
-    return problem.to_determinant(Fraction(math.exp(log_value + halvings * math.log(2))) / 2**halvings)
 
 
 def solve_patterns(target: Target) -> Steps:

@@ -20,8 +20,9 @@ from ...analysis.requests.problem import MARGIN, Case, Problem
 from ...analysis.requests.table import Vector
 from ..space.replications import allowed_vectors, log_share
 from ..space.tables import TooMany
+from ..space.whole_numbers import determinant_at
 from ..state.pool import Steps, Target
-from .patterns import Combination, determinant_at, realise_band
+from .patterns import Combination, realise_band
 from .pivot_tables import MOST_ROWS, Pivot
 
 _MOST_NODES = 300_000  # in the queue, to limit the memory

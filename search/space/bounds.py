@@ -10,9 +10,10 @@ from ..state.pool import Steps, Target
 from .cases import case_log_bound, cases_of, forced_pairs
 from .counting import counting_obstacles, fewest_pairs, orthogonal_plan_obstacle
 from .room import room_obstacles
-from .strata import strata_bound
+from .strata import strata_bound, trace_bound
 from .strength import strength_obstacles
 from .two_level import two_level_bound
+from .whole_numbers import coincidence_bound
 
 _CASES_TRIED = 200  # keeps this strategy to milliseconds; CP-SAT goes on through the later cases
 _COST = 0.001  # about its seconds
@@ -22,6 +23,8 @@ BY_STRENGTH = ARGUMENTS["strength"]
 COUNTING = ARGUMENTS["counting-2"]
 TWO_LEVEL = ARGUMENTS["two-level"]
 BY_STRATA = ARGUMENTS["strata"]
+BY_TRACE = ARGUMENTS["block-trace"]
+COINCIDENCES = ARGUMENTS["coincidences"]
 REPLICATION = ARGUMENTS["replication"]
 
 
@@ -73,6 +76,12 @@ def _limit_determinant(target: Target) -> None:
     problem = target.problem
     if (highest := two_level_bound(problem)) is not None:
         target.prove("bound", "by the bounds of Barba, Ehlich and Wojtas", highest, TWO_LEVEL)
+    if COINCIDENCES.holds_for(problem.request) and (highest := coincidence_bound(problem)) is not None:
+        target.prove("bound", "pairs of runs share whole numbers of levels", highest, COINCIDENCES)
+    if len(problem.groupings) != 1 or not problem.model.groupings:  # whole plots within blocks are not covered
+        return
+    reason = "the groups of runs are too small to balance every factor"
+    target.prove("bound", reason, trace_bound(problem), BY_TRACE)
     if problem.model.plots:
         highest = problem.to_determinant(strata_bound(problem))
         target.prove("bound", "the whole plots are too few or too small to balance every factor", highest, BY_STRATA)

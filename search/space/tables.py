@@ -193,7 +193,7 @@ class ClassPatterns:
             raise TooMany
         distinct = {}
         for index, matrix in enumerate(counts):
-            distinct[self._key(matrix, k)] = index
+            distinct[self.key(matrix, k)] = index
             yield _KEY_COST
         kept = [index for index in distinct.values() if self._admissible(counts[index], k)]
         yield len(distinct) * _CHECK_COST
@@ -219,7 +219,7 @@ class ClassPatterns:
         deviations = counts[:, symbols[:, None], symbols] - proportional
         return np.asarray(np.linalg.det(deviations / np.sqrt(np.outer(r, r))))
 
-    def _key(self, matrix: IntArray, k: int) -> bytes:
+    def key(self, matrix: IntArray, k: int) -> bytes:
         """The counts among the first k + 1 factors, with interchangeable factors and levels in an
         order that mostly ignores their labels. Equal keys are always equivalent patterns: a poor order
         only lets a pattern through twice."""

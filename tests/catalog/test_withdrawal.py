@@ -50,7 +50,8 @@ def refutation(catalog):
 def test_withdrawal_follows_a_chain_of_derivations(name, tmp_path, monkeypatch):
     catalog = store_chain(tmp_path, name)
     expected = {name, *STEPS}
-    expected |= {"cases": {"replication"}, "patterns": {"replication"}, "strength": {"counting-2"}}.get(name, set())
+    built_on = {"cases": "replication", "patterns": "replication", "strength": "counting-2", "tables": "whole-numbers"}
+    expected.add(built_on.get(name, name))
     assert refutation(catalog).arguments == expected
     for withdrawn in ARGUMENTS:
         with monkeypatch.context() as patch:

@@ -1,0 +1,1 @@
+"""Exhaustive search for small split plots, whose efficiency does not follow from incidence counts."""

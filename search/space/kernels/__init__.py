@@ -1,0 +1,1 @@
+"""The compiled search through tables of counts."""
