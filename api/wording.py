@@ -8,7 +8,7 @@ from ..analysis.proofs.arguments import describe
 from ..analysis.proofs.ranking import Standings
 from ..analysis.requests.naming import format_command
 from ..analysis.requests.request import Request
-from ..formats.wording.text import number
+from ..formats.wording.text import analysis_rows, number
 from ..search.state.result import FindResult
 
 if TYPE_CHECKING:
@@ -48,6 +48,17 @@ def _counts(runs: Sequence[int]) -> str:
     return ", ".join(listed)
 
 
+def fact_rows(result: FindResult) -> list[tuple[str, str]]:
+    """Headings with their texts, on the plan itself."""
+    assert result.analysis
+    remedy = None
+    if size := result.testable_size:
+        remedy = f"a plan that has some needs at least {size.runs} runs"
+        if size.has_plan:
+            remedy = f"{size.runs} runs are the fewest that have some"
+    return analysis_rows(result.analysis, remedy=remedy)
+
+
 def search_rows(result: FindResult) -> Iterator[tuple[str, str]]:
     """Headings with their texts, for a result that has a plan."""
     if result.centre_points:
@@ -62,6 +73,12 @@ def search_rows(result: FindResult) -> Iterator[tuple[str, str]]:
 def no_plan_rows(result: FindResult) -> Iterator[tuple[str, str]]:
     yield "Reason", result.reason or ""
     yield from _under("Proved", grounds(result))
+    yield from _under("Nearest", (alternative(result, other) for other in result.alternatives))
+
+
+def no_size_rows(result: "SizesResult") -> Iterator[tuple[str, str]]:
+    """Where it is proved that no size has a plan."""
+    yield "Reason", result.reason or ""
     yield from _under("Nearest", (alternative(result, other) for other in result.alternatives))
 
 
@@ -80,6 +97,8 @@ def _source(result: FindResult) -> list[str]:
 def _trade_offs(result: FindResult) -> Iterator[str]:
     for offer in result.trade_offs:
         figures = f"D {offer.d_efficiency:.4f}, A {offer.a_efficiency:.4f}"
+        if offer.least_power:
+            figures += f", least power {_rounded_down(offer.least_power)}"
         if offer.random_plan:
             figures += _RANDOM
         yield f"classes of {offer.largest_class} give {figures}: {offer.command}"
@@ -144,13 +163,32 @@ def grounds(result: FindResult) -> list[str]:
     return [f"by {', '.join(others)} and {last}" if others else f"by {last}"]
 
 
-def alternative(result: FindResult, other: FindResult) -> str:
+def _dropped(asked: Request, request: Request) -> Iterator[str]:
+    yield from (flag for key, flag in _CONDITIONS.items() if getattr(asked, key) and not getattr(request, key))
+    for term in asked.interactions:
+        if term not in request.interactions:
+            yield f"the interaction {asked.term_name(term)}"
+    for combination in asked.forbid:
+        if combination not in request.forbid:
+            yield f"the ban on {asked.describe(combination)}"
+
+
+def _regrouped(asked: Request, request: Request) -> str:
+    if request.block_sizes != asked.block_sizes:
+        return f" in blocks of {','.join(map(str, request.block_sizes))}"
+    if request.whole_plot_sizes and request.whole_plot_sizes != asked.whole_plot_sizes:
+        return f" in whole plots of {','.join(map(str, request.whole_plot_sizes))}"
+    if (request.whole_plots, request.whole_plot_sizes) != (asked.whole_plots, asked.whole_plot_sizes):
+        return f" in {len(request.plot_layout())} whole plots"
+    return ""
+
+
+def alternative(result: "FindResult | SizesResult", other: FindResult) -> str:
     assert other.analysis
     asked = result.request
     request = other.request
-    change = f"{other.runs} runs"
-    dropped = [flag for key, flag in _CONDITIONS.items() if getattr(asked, key) and not getattr(request, key)]
-    if dropped:
+    change = f"{other.runs} runs{_regrouped(asked, request)}"
+    if dropped := list(_dropped(asked, request)):
         change += " without " + joined(", ", dropped)
     if request.required_strength < asked.required_strength:
         if request.required_strength:
@@ -203,6 +241,8 @@ def _rounded_down(power: float) -> str:
 
 
 def size_notes(result: "SizesResult") -> Iterator[str]:
+    if result.reason:
+        return
     if result.orthogonal_is_ruled_out:
         yield "Every run count within the limits was ruled out for an orthogonal plan."
     elif result.orthogonal_runs is None:

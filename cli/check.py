@@ -56,7 +56,7 @@ def command(file: str, expect: str | None, runs: int | None, **values: Any) -> i
 def _lines(result: CheckResult, expect: str | None, extras: dict[str, Any]) -> Iterator[str]:
     yield f"{result.structure} in {result.runs} runs"
     yield ""
-    yield from analysis_lines(result, details=True)
+    yield from analysis_lines(result)
     if result.violations:
         yield "\nThe plan fails the check:"
         yield from (f"  {violation}" for violation in result.violations[:_MOST_VIOLATIONS])

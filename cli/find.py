@@ -9,8 +9,8 @@ import click
 from ..analysis.errors import InputError
 from ..analysis.requests.naming import headline
 from ..api.finding import find, write
-from ..api.wording import no_plan_rows, search_rows
-from ..formats.wording.text import alias_lines, analysis_lines, headed, plan_lines
+from ..api.wording import fact_rows, no_plan_rows, search_rows
+from ..formats.wording.text import alias_lines, headed, plan_lines
 from ..search.state import interrupt
 from ..search.state.result import FindResult
 from ..search.state.settings import parse_parameter
@@ -106,5 +106,5 @@ def result_lines(result: FindResult) -> Iterator[str]:
         yield f"{title}: {result.status}"
         yield from headed(no_plan_rows(result))
         return
-    yield from (title, "", *plan_lines(result.analysis), "", *analysis_lines(result.analysis))
+    yield from (title, "", *plan_lines(result.analysis), "", *headed(fact_rows(result)))
     yield from headed(search_rows(result))

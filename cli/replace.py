@@ -17,7 +17,7 @@ from ..analysis.requests.options import make_request
 from ..analysis.requests.request import Request
 from ..analysis.requests.words import factor_index
 from ..api.checking import check
-from ..formats.wording.text import analysis_lines, plan_lines
+from ..formats.wording.text import analysis_rows, headed, plan_lines
 from ..formats.writing.output import check_target, write_file
 from ..formats.writing.pictures import draw_graph
 from ..formats.writing.runsheet import SUFFIXES, run_sheet, sheet_bytes
@@ -97,7 +97,7 @@ def command(base: str, runs: int | None, blocks: int, **values: Any) -> int:
         if values["graph"]:
             draw_graph(result, values["graph"], values["force"])
 
-    lines = [f"{result.structure} in {result.runs} runs", "", *plan_lines(result), "", *analysis_lines(result)]
+    lines = [f"{result.structure} in {result.runs} runs", "", *plan_lines(result), "", *headed(analysis_rows(result))]
     options.report(values["as_json"], content, lambda: lines, save)
     return 0 if result.ok else CHECK_FAILED
 

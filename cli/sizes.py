@@ -4,12 +4,13 @@ from typing import Any
 
 import click
 
+from ..analysis.requests.naming import headline
 from ..api.finding import sizes
-from ..api.wording import size_notes, size_rows
-from ..formats.wording.text import aligned
+from ..api.wording import no_size_rows, size_notes, size_rows
+from ..formats.wording.text import aligned, headed
 from ..search.sizes import SizesResult
 from . import options
-from .codes import UNKNOWN
+from .codes import INFEASIBLE, UNKNOWN
 from .searching import search_arguments, watching
 
 
@@ -26,10 +27,14 @@ def command(**values: Any) -> int:
         result = sizes(request, watch=watch, **search_arguments(values))
     options.warn(result.warnings)
     options.report(values["as_json"], result.to_dict, lambda: _lines(result))
+    if result.reason:
+        return INFEASIBLE
     return 0 if result.rows else UNKNOWN
 
 
 def _lines(result: SizesResult) -> list[str]:
+    if result.reason:
+        return [f"{headline(result.request)}: infeasible", *headed(no_size_rows(result))]
     rows = size_rows(result)
     lines = aligned(rows, left=(rows[0].index("Classes"), rows[0].index("Proved")))
     if notes := list(size_notes(result)):

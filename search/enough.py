@@ -11,6 +11,7 @@ from ..analysis.messages import Message
 from ..analysis.requests.problem import Problem
 from ..analysis.requests.request import Request
 from ..analysis.responses.power import Aim, most_power, power
+from .fewest import at_no_size
 from .portfolio.campaign import Campaign
 from .run_count import run_counts, without_plots
 from .space.bounds import obstacle
@@ -154,6 +155,8 @@ class PowerSearch:
 
 def enough_runs(campaign: Campaign, request: Request, wanted: float) -> FindResult:
     check_power(request, campaign.aim, wanted)
+    if refused := at_no_size(campaign, request):
+        return refused
     search = PowerSearch(campaign, request, wanted).run(campaign.remaining)
     if search.found:
         return campaign.answer(search.found, undecided_runs=tuple(search.undecided))

@@ -5,10 +5,11 @@ from dataclasses import replace
 
 from ..analysis.errors import MAX_RUNS
 from ..analysis.requests.request import Request
-from .nearest import improve_hint
+from .nearest import NEAREST_SECONDS, impasse, improve_hint, nearest
 from .portfolio.campaign import Campaign
 from .run_count import RunCountSearch, possible_counts, promise, run_counts
 from .state.result import FindResult
+from .testable import testable_size
 
 _COUNT_SHARE = 0.75  # of the time may go to the run count
 _BEST_SHARE = 0.8  # of the rest may go to the best plan of that size
@@ -41,6 +42,8 @@ def orthogonal_as_possible(request: Request) -> Request:
 def with_fewest_runs(campaign: Campaign, request: Request) -> FindResult:
     """Orthogonality that nobody asked for, and likely sizes of a split plot, are only preferences. Where they lead to
     no plan they are given up, so an answer without a plan is always about the request itself."""
+    if refused := at_no_size(campaign, request):
+        return refused
     preferred = with_default_structure(request)
     counts = _count(RunCountSearch(campaign, preferred, run_counts(preferred)))
     if counts.found:
@@ -62,6 +65,15 @@ def with_fewest_runs(campaign: Campaign, request: Request) -> FindResult:
     if counts.found and note:
         campaign.warnings.append(f"{note}; this one has the fewest runs that were found without that condition")
     return _best_plan(counts, request) if counts.found else _no_plan(counts)
+
+
+def at_no_size(campaign: Campaign, request: Request) -> FindResult | None:
+    """The answer to a request that no run count can meet, with the changes that would help."""
+    reason = impasse(request)
+    if reason is None:
+        return None
+    ways_on = tuple(map(campaign.result, nearest(campaign, request, NEAREST_SECONDS)))
+    return campaign.no_plan(request, "infeasible", reason, (), {"room"}, ways_on)
 
 
 def _count(counts: RunCountSearch) -> RunCountSearch:
@@ -87,6 +99,7 @@ def _best_plan(counts: RunCountSearch, asked: Request) -> FindResult:
         size_arguments=() if undecided else tuple(sorted(counts.arguments | {"trivial"})),
         assumed_orthogonal=is_assumed,
         alternatives=(campaign.result(smaller),) if smaller else (),
+        testable_size=testable_size(campaign, replace(asked, runs=counts.found.n)),
     )
 
 

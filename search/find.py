@@ -4,8 +4,7 @@ from ..analysis.proofs.claims import Proof
 from ..analysis.requests.request import Request
 from .portfolio.campaign import Campaign
 from .state.result import FindResult
-
-_NEAREST_SECONDS = 0.4  # for each alternative: the refutation is the answer, and must not wait for hints
+from .testable import testable_size
 
 
 def find(campaign: Campaign, request: Request) -> FindResult:
@@ -14,16 +13,19 @@ def find(campaign: Campaign, request: Request) -> FindResult:
 
         return with_fewest_runs(campaign, request)
     proof = campaign.search(request).refutation
-    return _refuted(campaign, request, proof) if proof else campaign.answer(request)
+    if proof:
+        return _refuted(campaign, request, proof)
+    testable = testable_size(campaign, request) if campaign.known(request).front else None
+    return campaign.answer(request, testable_size=testable)
 
 
 def _refuted(campaign: Campaign, request: Request, proof: Proof) -> FindResult:
     from ..analysis.requests.problem import Problem
-    from .nearest import nearest
+    from .nearest import NEAREST_SECONDS, nearest
     from .space.bounds import obstacle
 
     reason = None
-    seconds = _NEAREST_SECONDS
+    seconds = NEAREST_SECONDS
     if proof.source == "catalog":
         reason = obstacle(Problem(request), request.largest_class)  # a stored one has the names of whoever asked first
         seconds = 0.0  # an answer from the catalogue stays instant

@@ -8,12 +8,15 @@ from typing import Any
 from ..analysis.errors import MAX_RUNS
 from ..analysis.proofs.ranking import is_no_worse
 from ..analysis.requests.naming import name_request
+from ..analysis.requests.problem import Problem
 from ..analysis.requests.request import Request
 from ..analysis.responses.power import most_power
 from .enough import PowerSearch
-from .fewest import orthogonal_as_possible
+from .fewest import at_no_size, orthogonal_as_possible
+from .find import find
 from .portfolio.campaign import Campaign
 from .run_count import RunCountSearch, promise, run_counts
+from .space.bounds import obstacle
 from .state.result import FindResult
 
 _MOST_SIZES = 24
@@ -38,7 +41,8 @@ class SizesResult:
     """`rows` holds the run counts at which structure, efficiency or power is better than at every smaller one.
     `orthogonal_runs` is the first count with an orthogonal plan, if one was found. `skipped` lists the
     counts for which there was no time, or no plan in the time. With an effect, `powers` says which rows are the first
-    to reach the usual powers."""
+    to reach the usual powers. If it is proved that no size has a plan, `reason` says why, and `alternatives` holds
+    plans for the nearest requests that have one."""
 
     request: Request
     rows: list[FindResult]
@@ -48,6 +52,8 @@ class SizesResult:
     warnings: tuple[str, ...]
     powers: tuple[PowerSize, ...] = ()
     orthogonal_is_ruled_out: bool = False  # at every run count up to the limit
+    reason: str | None = None
+    alternatives: tuple[FindResult, ...] = ()
 
     def to_dict(self) -> dict[str, Any]:
         return {
@@ -59,11 +65,25 @@ class SizesResult:
             "orthogonal_is_ruled_out": self.orthogonal_is_ruled_out,
             "powers": list(map(asdict, self.powers)),
             "skipped": self.skipped,
+            "reason": self.reason,
+            "alternatives": [other.to_dict() for other in self.alternatives],
             "warnings": list(self.warnings),
         }
 
 
 def sizes(campaign: Campaign, request: Request) -> SizesResult:
+    if refused := _refusal(campaign, request):
+        return SizesResult(
+            request,
+            rows=[],
+            orthogonal_runs=None,
+            orthogonal_is_fewest=False,
+            skipped=[],
+            warnings=refused.warnings,
+            orthogonal_is_ruled_out=True,
+            reason=refused.reason,
+            alternatives=refused.alternatives,
+        )
     orthogonal = RunCountSearch(campaign, orthogonal_as_possible(request), run_counts(request))
     orthogonal.run(campaign.remaining * _ORTHOGONAL_SHARE)
     undecided = orthogonal.undecided()
@@ -105,6 +125,14 @@ def sizes(campaign: Campaign, request: Request) -> SizesResult:
         powers=tuple(_power_size(search, rows) for search in searches),
         orthogonal_is_ruled_out=orthogonal.found is None and not undecided,
     )
+
+
+def _refusal(campaign: Campaign, request: Request) -> FindResult | None:
+    """The answer, if counting shows that no size that the request allows has a plan."""
+    if only := request.implied_runs:
+        sized = replace(request, runs=only)
+        return find(campaign, sized) if obstacle(Problem(sized), sized.largest_class) else None
+    return at_no_size(campaign, replace(request, runs=None))
 
 
 def _found(searches: Sequence[PowerSearch]) -> list[Request]:

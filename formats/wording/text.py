@@ -207,8 +207,15 @@ def _partial_pairs(analysis: CheckResult, details: bool) -> list[str]:
     return texts
 
 
-def analysis_rows(analysis: CheckResult, details: bool = False) -> Rows:
-    """`details` leaves out no pair."""
+def _error_df(analysis: CheckResult, remedy: str | None) -> Rows:
+    if analysis.error_df:
+        return [("Error df", str(analysis.error_df))]
+    texts = [f"{analysis.error_df} (saturated: effects can be estimated, but have no F test)"]
+    return _under("Error df", [*texts, remedy] if remedy else texts)
+
+
+def analysis_rows(analysis: CheckResult, details: bool = False, remedy: str | None = None) -> Rows:
+    """`details` leaves out no pair. `remedy` says what would give a saturated plan a test."""
     names = analysis.names
     rows = [("Classes", _classes(analysis)), *_under("Contrasts", _partial_pairs(analysis, details))]
     for pivot in analysis.through:
@@ -218,25 +225,29 @@ def analysis_rows(analysis: CheckResult, details: bool = False) -> Rows:
         return rows + _power(analysis)
     rows.append(("Efficiency", f"D {analysis.d_efficiency:.4f}, A {analysis.a_efficiency:.4f}"))
     rows += _aliasing(analysis)
-    error_df = str(analysis.error_df)
-    if not analysis.error_df:
-        error_df += " (saturated: effects can be estimated, but have no F test)"
-    return [*rows, ("Error df", error_df), *_strata(analysis), *_power(analysis)]
+    return [*rows, *_error_df(analysis, remedy), *_strata(analysis), *_power(analysis)]
 
 
 def headed(rows: Iterable[tuple[str, str]]) -> list[str]:
     return [f"{heading:<12}{text}" for heading, text in rows]
 
 
-def analysis_lines(analysis: CheckResult, details: bool = False) -> list[str]:
-    """`details` adds each factor's efficiencies, and leaves out no pair."""
-    lines = headed(analysis_rows(analysis, details))
-    if details:
-        table: list[Sequence[object]] = [("Factor", "Levels", "Replication", "D", "A")]
-        for f, name in enumerate(analysis.names):
-            labels = ", ".join(analysis.labels[f])
-            replication = ",".join(map(str, analysis.replication[f]))
-            efficiencies = map(number, (analysis.factor_d_efficiency[f], analysis.factor_a_efficiency[f]))
-            table.append((name, labels, replication, *efficiencies))
-        lines += ["", *aligned(table, left=(0, 1, 2))]
-    return lines
+def factor_rows(analysis: CheckResult) -> list[list[str]]:
+    """A header, and each factor's replication and efficiencies."""
+    rows = [["Factor", "Levels", "Replication", "D", "A"]]
+    for f, name in enumerate(analysis.names):
+        labels = ", ".join(analysis.labels[f])
+        replication = ",".join(map(str, analysis.replication[f]))
+        efficiencies = map(number, (analysis.factor_d_efficiency[f], analysis.factor_a_efficiency[f]))
+        rows.append([name, labels, replication, *efficiencies])
+    return rows
+
+
+def check_rows(analysis: CheckResult) -> Rows:
+    """For a plan that was brought, and that no request keeps from growing."""
+    remedy = f"{analysis.runs + 1} runs would have some: make any run twice"
+    return analysis_rows(analysis, details=True, remedy=remedy)
+
+
+def analysis_lines(analysis: CheckResult) -> list[str]:
+    return [*headed(check_rows(analysis)), "", *aligned(factor_rows(analysis), left=(0, 1, 2))]

@@ -192,7 +192,13 @@ class Campaign:
         return FindResult.of(self.known(request), request, self.settings.engine, reason, **more)
 
     def no_plan(
-        self, request: Request, status: Status, reason: str, undecided: Iterable[int], arguments: Iterable[str] = ()
+        self,
+        request: Request,
+        status: Status,
+        reason: str,
+        undecided: Iterable[int],
+        arguments: Iterable[str] = (),
+        alternatives: tuple[FindResult, ...] = (),
     ) -> FindResult:
         """The command's answer where no run count gave a plan."""
         return FindResult(
@@ -202,6 +208,7 @@ class Campaign:
             reason=reason,
             undecided_runs=tuple(undecided),
             arguments=tuple(sorted(arguments)),
+            alternatives=alternatives,
             **self._circumstances(),  # type: ignore[misc]
         )
 

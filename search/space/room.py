@@ -7,15 +7,21 @@ from collections.abc import Iterator
 from ...analysis.core.plan import FREE
 from ...analysis.requests.problem import Problem
 from ...analysis.requests.table import Vector
+from .bans import ban_obstacles
 
 
 def room_obstacles(problem: Problem) -> Iterator[str]:
     if problem.distinct:
         yield from _too_few_combinations(problem)
-    yield from _too_few_plots(problem)
-    yield from _needed_but_forbidden(problem)
+    yield from lasting_obstacles(problem)
     for factor in range(problem.treatments):
         yield from _crowded_by_kept_runs(problem, factor)
+
+
+def lasting_obstacles(problem: Problem) -> Iterator[str]:
+    """Those that hold at every run count."""
+    yield from _too_few_plots(problem)
+    yield from ban_obstacles(problem)
 
 
 def _too_few_combinations(problem: Problem) -> Iterator[str]:
@@ -37,18 +43,6 @@ def _too_few_plots(problem: Problem) -> Iterator[str]:
     needed = problem.hard_parameters
     if 0 < stated < needed:
         yield f"the hard factors' terms and the mean need {needed} whole plots, and there are {stated}"
-
-
-def _needed_but_forbidden(problem: Problem) -> Iterator[str]:
-    for combination in problem.forbid:
-        factors = tuple(f for f, _ in combination)
-        if factors in problem.interactions:
-            who = problem.request.term_name(factors)
-        elif len(factors) <= problem.strength:
-            who = f"strength {problem.strength}"
-        else:
-            continue
-        yield f"{who} needs every combination of levels, but {problem.request.describe(combination)} is forbidden"
 
 
 def _crowded_by_kept_runs(problem: Problem, factor: int) -> Iterator[str]:

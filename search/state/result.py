@@ -11,7 +11,7 @@ from ...analysis.proofs.ranking import Candidate, Standings
 from ...analysis.report import CheckResult, describe
 from ...analysis.requests.naming import format_command, name_request
 from ...analysis.requests.request import Request
-from ...analysis.responses.power import Aim
+from ...analysis.responses.power import Aim, power
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -44,7 +44,8 @@ class Timing:
 
 @dataclass(frozen=True)
 class TradeOff:
-    """A plan with larger classes that is clearly more efficient, and the command that gives it."""
+    """A plan with larger classes that is clearly more efficient, and the command that gives it. With an effect to
+    find, `least_power` is that of its weakest test, and 0 if it has none."""
 
     largest_class: int
     pairs: int
@@ -52,9 +53,24 @@ class TradeOff:
     a_efficiency: float
     command: str
     random_plan: bool = False
+    least_power: float | None = None
 
 
-def _trade_offs(standings: Standings, request: Request, best: Candidate) -> Iterator[TradeOff]:
+@dataclass(frozen=True)
+class TestableSize:
+    """No plan for the request has degrees of freedom for error in fewer `runs`. One in so many may be known."""
+
+    runs: int
+    has_plan: bool
+
+
+def _least(powers: dict[str, float | None]) -> float:
+    return min((value or 0.0 for value in powers.values()), default=0.0)
+
+
+def _trade_offs(
+    standings: Standings, request: Request, best: Candidate, aim: Aim | None, centre_points: int
+) -> Iterator[TradeOff]:
     """For each class size, the most efficient plan known, if it clearly beats the one before it."""
     last = best.assessment
     class_sizes = {candidate.score.largest_class for candidate in standings.front}
@@ -66,7 +82,8 @@ def _trade_offs(standings: Standings, request: Request, best: Candidate) -> Iter
         gain = max(found.d_efficiency - last.d_efficiency, a_efficiency - last.precision.a_efficiency)
         if found.merit > last.merit and gain >= CLEAR_GAIN and found.largest_class > best.score.largest_class:
             command = format_command(replace(request, max_class=size))
-            yield TradeOff(size, found.pairs, found.d_efficiency, a_efficiency, command, is_random(winner))
+            least_power = _least(power(found.plan, request, aim, centre_points)) if aim else None
+            yield TradeOff(size, found.pairs, found.d_efficiency, a_efficiency, command, is_random(winner), least_power)
             last = found
 
 
@@ -95,6 +112,7 @@ class Circumstances(TypedDict, total=False):
     assumed_orthogonal: bool
     alternatives: tuple["FindResult", ...]
     known_analysis: CheckResult | None
+    testable_size: TestableSize | None
 
 
 @dataclass(frozen=True)
@@ -133,6 +151,7 @@ class FindResult:
     size_arguments: tuple[str, ...] = ()
     assumed_orthogonal: bool = False
     known_analysis: CheckResult | None = field(default=None, repr=False, compare=False)  # spares making it again
+    testable_size: TestableSize | None = None  # for a plan with no error degrees of freedom
 
     def __post_init__(self) -> None:
         has_plan = self.winner is not None
@@ -165,6 +184,8 @@ class FindResult:
         assert request == standings.request
         if best := standings.best:
             d_upper_bound, a_upper_bound = _upper_bounds(standings, best)
+            aim = circumstances.get("aim")
+            trade_offs = _trade_offs(standings, request, best, aim, circumstances.get("centre_points", 0))
             return cls(
                 request,
                 "found",
@@ -174,7 +195,7 @@ class FindResult:
                 d_upper_bound=d_upper_bound,
                 a_upper_bound=a_upper_bound,
                 minimum_aberration=standings.minimum_aberration,
-                trade_offs=tuple(_trade_offs(standings, request, best)) if request.ranks_structure else (),
+                trade_offs=tuple(trade_offs) if request.ranks_structure else (),
                 arguments=standings.arguments,
                 **circumstances,
             )
@@ -246,7 +267,7 @@ class FindResult:
 
     @property
     def least_power(self) -> float:
-        return min((value or 0.0 for value in (self.power or {}).values()), default=0.0)
+        return _least(self.power or {})
 
     @property
     def block_word_lengths(self) -> tuple[float, ...] | None:
@@ -323,6 +344,7 @@ class FindResult:
             "assumed_orthogonal": self.assumed_orthogonal,
             "arguments": list(self.arguments),
             "size_arguments": list(self.size_arguments),
+            "testable_size": asdict(self.testable_size) if self.testable_size else None,
             "random_plan": self.random_plan,
             "interrupted": self.interrupted,
             "lineage": list(self.lineage),
