@@ -3,12 +3,13 @@
 import json
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
+from functools import lru_cache
 
 from ..analysis.core.plan import Plan
 from ..analysis.proofs.carrying import carried, covers
 from ..analysis.proofs.claims import Candidate, Claim
 from ..analysis.proofs.ranking import Standings
-from ..analysis.proofs.verify import assess, meets
+from ..analysis.proofs.verify import Assessment, assess, meets
 from ..analysis.requests.naming import headline
 from ..analysis.requests.request import Request
 from ..analysis.requests.storage import encode_options
@@ -22,6 +23,9 @@ __all__ = ["Entry", "Result", "StoredPlan", "mismatches"]
 
 _DECIMALS = 6  # of a stored efficiency
 _TOLERANCE = 2e-6  # two machines may round it differently
+# So many plans stay verified in memory, at about 15 kB each, if they have at most so many cells.
+_KEPT_PLANS = 4096
+_KEPT_CELLS = 1000
 
 
 @dataclass(frozen=True)
@@ -91,7 +95,8 @@ class Entry:
                 self.results.append(new)
         # Without its braces, the JSON of the request with no options comes first.
         self.results.sort(key=lambda result: json.dumps(encode_options(result.request))[1:-1])
-        self.plans += other.plans
+        held = {stored.candidate.assessment for stored in self.plans}
+        self.plans += [stored for stored in other.plans if stored.candidate.assessment not in held]
         self.notes += other.notes
         self._drop_spare_plans()
         self.check_proofs()
@@ -144,7 +149,7 @@ class Entry:
             entry = cls(record["runs"], tuple(record["levels"]))
             anything = Request(entry.levels, entry.runs).validated()
             for plan in record["plans"]:
-                assessment = assess(Plan.from_factors(plan["factors"]))
+                assessment = _assessed(plan["factors"])
                 if not meets(assessment, anything):
                     raise Damaged("a plan is not a connected plan of this size")
                 candidate = Candidate(assessment, plan["source"], tuple(plan.get("lineage", ())))
@@ -153,6 +158,18 @@ class Entry:
         except (AttributeError, LookupError, TypeError, ValueError) as error:
             raise Damaged(f"it is malformed ({error!r})") from None
         return entry
+
+
+def _assessed(factors: list[str]) -> Assessment:
+    """`extend` reads a plan again and again, for its own case and for the neighbours."""
+    if sum(map(len, factors)) > _KEPT_CELLS:
+        return assess(Plan.from_factors(factors))
+    return _assessed_once(tuple(factors))
+
+
+@lru_cache(maxsize=_KEPT_PLANS)
+def _assessed_once(factors: tuple[str, ...]) -> Assessment:
+    return assess(Plan.from_factors(factors))
 
 
 def _fitted(candidate: Candidate, request: Request) -> Candidate | None:

@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import AbstractContextManager, suppress
 from itertools import count
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from ..analysis.errors import MAX_FILE_BYTES, InputError
 from .entry import Entry
@@ -15,8 +16,11 @@ from .keys import decode_request
 from .migration import migrated
 from .record import Damaged, Json, check, record_name
 
+if TYPE_CHECKING:
+    from filelock import BaseFileLock
+
 FORMAT = 4
-_LOCK_SECONDS = 30.0
+LOCK_SECONDS = 30.0
 _REPLACE_TRIES = 40  # on Windows a file cannot be replaced while it is being read; 2 s in all
 
 
@@ -26,11 +30,22 @@ class NewerFormat(InputError):
 
 def read_records(path: Path) -> list[Json]:
     """The records of a file, of which only the outline has been checked."""
+    return _parse(path, _read_bytes(path))
+
+
+def _read_bytes(path: Path) -> bytes:
     try:
         if path.stat().st_size > MAX_FILE_BYTES:
             raise Damaged(f"it is past the limit of {MAX_FILE_BYTES // 10**6} MB for a file")
-        content = json.loads(path.read_bytes())
-    except (OSError, ValueError, RecursionError) as error:
+        return path.read_bytes()
+    except OSError as error:
+        raise Damaged(f"it cannot be read as JSON ({error})") from None
+
+
+def _parse(path: Path, raw: bytes) -> list[Json]:
+    try:
+        content = json.loads(raw)
+    except (ValueError, RecursionError) as error:
         raise Damaged(f"it cannot be read as JSON ({error})") from None
     version = content.get("format") if isinstance(content, dict) else None
     if type(version) is int and version > FORMAT:
@@ -66,35 +81,64 @@ def _replace(draft: Path, path: Path) -> None:
     draft.replace(path)
 
 
-def _rewritable(path: Path) -> list[Json]:
-    """A file's records in the present format. Raises Damaged unless all are intact."""
-    records = read_records(path)
-    for record in records:
-        check(record)
-    return list(map(migrated, records))
+def _line(record: Json) -> str:
+    return json.dumps(record, separators=(",", ":"))
 
 
-def write_records(path: Path, records: list[Json]) -> None:
+class _File:
+    """The records in a file's bytes. It spares parsing, checking and encoding those that have not changed."""
+
+    def __init__(self, content: bytes, records: list[Json], lines: list[str] | None = None) -> None:
+        self.content = content
+        self.records = records
+        self._lines = lines
+
+    def rewritable(self) -> list[tuple[Json, str]]:
+        """Each record in the present format, with its line. Raises Damaged unless all are intact."""
+        if self._lines is None:
+            for record in self.records:
+                check(record)
+            self.records = list(map(migrated, self.records))
+            self._lines = list(map(_line, self.records))
+        return list(zip(self.records, self._lines, strict=True))
+
+
+def _write(path: Path, rows: list[tuple[Json, str]]) -> _File:
     """One record a line, in a fixed order, so that a change shows as one line in a diff."""
-    lines = (json.dumps(record, separators=(",", ":")) for record in sorted(records, key=lambda r: r["levels"]))
+    rows = sorted(rows, key=lambda row: row[0]["levels"])
+    lines = [line for _, line in rows]
+    content = (f'{{"format":{FORMAT},"entries":[\n' + ",\n".join(lines) + "\n]}\n").encode()
     draft = path.with_suffix(".draft")
     try:
-        with draft.open("w", encoding="utf-8", newline="\n") as file:
-            file.write(f'{{"format":{FORMAT},"entries":[\n' + ",\n".join(lines) + "\n]}\n")
+        with draft.open("wb") as file:
+            file.write(content)
             file.flush()
             os.fsync(file.fileno())
         _replace(draft, path)
     finally:
         with suppress(OSError):
             draft.unlink()
+    return _File(content, [record for record, _ in rows], lines)
 
 
 class Folder:
-    """`warn` is told of each damaged file or record that is passed over."""
+    """`warn` is told of each damaged file or record that is passed over. The records that it gives out are shared,
+    and must not be changed."""
 
     def __init__(self, root: Path, warn: Callable[[str], None]) -> None:
         self.root = root
         self.warn = warn
+        self._files: dict[Path, _File] = {}
+        self._lock: BaseFileLock | None = None
+
+    def _file(self, path: Path) -> _File:
+        """The bytes are compared, since a time stamp can be too coarse to show another process's write."""
+        content = _read_bytes(path)
+        known = self._files.get(path)
+        if known is None or known.content != content:
+            known = _File(content, _parse(path, content))
+            self._files[path] = known
+        return known
 
     def _path(self, runs: int, factors: int, sibling: int = 1) -> Path:
         """Siblings take new records when the file before them is damaged."""
@@ -124,7 +168,7 @@ class Folder:
             paths = self.files()
         for path in paths:
             try:
-                yield from ((path, record) for record in read_records(path))
+                yield from ((path, record) for record in self._file(path).records)
             except Damaged as error:
                 self._damaged(path, error)
 
@@ -139,11 +183,22 @@ class Folder:
             else:
                 yield record
 
+    def _siblings(self, runs: int, factors: int) -> list[Path]:
+        first = self._path(runs, factors)
+        try:
+            names = os.listdir(first.parent)
+        except (FileNotFoundError, NotADirectoryError):
+            return []
+        except OSError as error:
+            self.warn(f"the catalogue in {self.root} cannot be read: {error.strerror}")
+            return []
+        paths = (first.parent / name for name in names if name.startswith(first.stem) and name.endswith(".json"))
+        return sorted(path for path in paths if _is_sibling(path, first))
+
     def entries(self, runs: int, levels: tuple[int, ...]) -> Iterator[Entry]:
-        first = self._path(runs, len(levels))
-        paths = [path for path in self.files(runs) if _is_sibling(path, first)]
-        for path, record in self.records(paths):
-            if (record["runs"], tuple(record["levels"])) == (runs, levels):
+        wanted = list(levels)
+        for path, record in self.records(self._siblings(runs, len(levels))):
+            if record["levels"] == wanted and record["runs"] == runs:
                 try:
                     entry = Entry.decode(record)
                     entry.check_proofs()
@@ -152,15 +207,19 @@ class Folder:
                 except Damaged as error:
                     self._damaged(path, f"{record_name(record)}: {error}")
 
-    def _locked(self, patience: float) -> AbstractContextManager[object]:
+    def locked(self, patience: float = LOCK_SECONDS) -> AbstractContextManager[object]:
+        """No other process writes meanwhile. It may be nested. May raise OSError."""
         from filelock import FileLock
 
-        return FileLock(self.root / "write.lock", timeout=patience)
+        self.root.mkdir(parents=True, exist_ok=True)
+        if self._lock is None:
+            self._lock = FileLock(self.root / "write.lock")
+        return self._lock.acquire(patience)
 
-    def store(self, entry: Entry, patience: float = _LOCK_SECONDS) -> bool:
+    def store(self, entry: Entry, patience: float = LOCK_SECONDS) -> bool:
         """Merge an entry into the folder. Return whether that changed anything. May raise OSError."""
         self._path(entry.runs, len(entry.levels)).parent.mkdir(parents=True, exist_ok=True)
-        with self._locked(patience):
+        with self.locked(patience):
             for sibling in count(1):
                 path = self._path(entry.runs, len(entry.levels), sibling)
                 try:
@@ -172,28 +231,35 @@ class Folder:
         raise AssertionError("unreachable")
 
     def _merge_into(self, path: Path, entry: Entry) -> bool:
-        records = _rewritable(path) if path.exists() else []
-        old = [record for record in records if (record["runs"], tuple(record["levels"])) == (entry.runs, entry.levels)]
+        old = []
+        others = []
+        if path.exists():
+            for record, line in self._file(path).rewritable():
+                if (record["runs"], tuple(record["levels"])) == (entry.runs, entry.levels):
+                    old.append(record)
+                else:
+                    others.append((record, line))
         merged = Entry(entry.runs, entry.levels)
         for known in (*map(Entry.decode, old), entry):
             merged.absorb(known)
-        new = merged.encode()
+        line = _line(merged.encode())
+        new = json.loads(line)  # just as it will be read
         self.tell(merged)
         if old == [new]:
             return False
-        others = [record for record in records if record not in old]
-        write_records(path, [*others, new])
+        self._files[path] = _write(path, [*others, (new, line)])
         return True
 
     def amend(self, runs: int, amended: Mapping[str, Json]) -> None:
         """Replace records of one run count, given by their checksums in the present format. One that has changed
         meanwhile stays as it is. May raise OSError."""
-        with self._locked(_LOCK_SECONDS):
+        with self.locked():
             for path in self.files(runs):
                 try:
-                    records = _rewritable(path)
+                    records = [record for record, _ in self._file(path).rewritable()]
                 except Damaged as error:
                     self._damaged(path, error)
                     continue
                 if any(record["checksum"] in amended for record in records):
-                    write_records(path, [amended.get(record["checksum"], record) for record in records])
+                    records = [amended.get(record["checksum"], record) for record in records]
+                    self._files[path] = _write(path, [(record, _line(record)) for record in records])
