@@ -4,6 +4,7 @@ import os
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -14,13 +15,18 @@ from ..analysis.proofs.verify import assess, meets
 from ..analysis.requests.problem import Problem
 from ..analysis.requests.request import Request
 from .entry import Entry, StoredPlan
-from .folder import Folder
+from .figures import Figures
+from .folder import LOCK_SECONDS, Folder
 from .keys import canonical
 from .library import Library
 from .record import Json
 from .result import Result
 
+if TYPE_CHECKING:
+    from .history import Change
+
 SHIPPED = Path(__file__).parent / "data"
+MOST_STORED_PARAMETERS = 400  # larger plans take too long to verify each time that their entry is read or written
 
 
 def user_folder(given: str | os.PathLike[str] | None = None) -> Path:
@@ -46,14 +52,22 @@ class Memory:
 def _reordered(candidate: Candidate, order: list[int], request: Request) -> Candidate:
     """The plan with its factors in this order, which is the request's, and its runs in standard order."""
     problem = Problem(request)
-    array = problem.to_plan_array(problem.from_plan_array(candidate.assessment.plan.array[:, order]))
+    given = candidate.assessment
+    array = problem.to_plan_array(problem.from_plan_array(given.plan.array[:, order]))
+    if given.model == request.model and np.array_equal(array, given.plan.array):
+        return candidate
     return replace(candidate, assessment=assess(Plan(array), request.model))
 
 
 class Catalog:
-    """`warnings` collects, once each, what was damaged or could not be written."""
+    """`warnings` collects, once each, what was damaged or could not be written. `changes` collects what it has stored,
+    which goes into the history under the name of the `command`."""
 
-    def __init__(self, folder: str | os.PathLike[str] | None = None, shipped: bool = True) -> None:
+    def __init__(
+        self, folder: str | os.PathLike[str] | None = None, shipped: bool = True, command: str = "find"
+    ) -> None:
+        self.command = command
+        self.changes: list[Change] = []
         self.warnings: list[str] = []
         self.user = Folder(user_folder(folder), self.warn)
         self.layers = [self.user]
@@ -76,15 +90,20 @@ class Catalog:
         self.user.tell(merged)
         return merged
 
-    def records(self, runs: int | None = None) -> Iterator[Json]:
-        """Every intact record in order of size, with those that both layers hold merged."""
+    def records(self, runs: int | None = None, mine: bool = False) -> Iterator[Json]:
+        """Every intact record in order of size, with those that both layers hold merged. With `mine`, only those that
+        the user's folder holds."""
+        own = set()
         by_key: dict[tuple[int, int, tuple[int, ...]], Json | None] = {}
         for layer in self.layers:
             for record in layer.intact_records(runs):
                 key = (record["runs"], len(record["levels"]), tuple(record["levels"]))
                 by_key[key] = None if key in by_key else record
-        for (n, _, levels), single in sorted(by_key.items(), key=lambda item: item[0]):
-            yield single or self.entry(n, levels).encode()
+                if layer is self.user:
+                    own.add(key)
+        for key in sorted(own if mine else by_key):
+            n, _, levels = key
+            yield by_key[key] or self.entry(n, levels).encode()
 
     def recall(self, request: Request) -> Memory:
         key, order = canonical(request)
@@ -103,7 +122,7 @@ class Catalog:
         return Memory(standings, result.effort, result.settled)
 
     def remember(
-        self, standings: Standings, effort: float, settled: bool, provenance: Json, patience: float = 30.0
+        self, standings: Standings, effort: float, settled: bool, provenance: Json, patience: float = LOCK_SECONDS
     ) -> bool:
         """Store what a search has added, after verifying it once more. May raise OSError."""
         key, order = canonical(standings.request)
@@ -115,9 +134,29 @@ class Catalog:
             if meets(candidate.assessment, key):
                 plain = candidate.assessment.under(Request(key.levels, key.n))
                 entry.plans.append(StoredPlan(replace(candidate, assessment=plain), provenance))
-        # The user's folder is complete by itself, so it also gets the shipped plans and proofs used.
-        known = self.entry(key.n, key.levels)
         proofs = tuple(proof for proof in standings.proofs if proof.source != "catalog")
         entry.results.append(Result(key, proofs, round(effort, 2), settled, provenance, standings.tie))
-        known.absorb(entry)
-        return self.user.store(known, patience)
+        return self.add(entry, patience)
+
+    def add(self, entry: Entry, patience: float = LOCK_SECONDS, alone: bool = False) -> bool:
+        """Merge a verified entry into the user's folder, and note in the history each answer that changes.
+        Return whether the folder has changed. May raise OSError.
+
+        The folder is complete by itself, so it also gets the shipped plans and proofs that the entry may lean on,
+        unless the entry stands `alone`."""
+        from .history import Change, History
+
+        with self.user.locked(patience):
+            known = self.entry(entry.runs, entry.levels)
+            requests = dict.fromkeys(result.request for result in known.results + entry.results)
+            before = {request: Figures.of(known.standings(request)) for request in requests}
+            known.absorb(entry)
+            if not self.user.store(entry if alone and not known.notes else known):
+                return False
+            # Only now, so that the history never tells of a change that a kill has lost.
+            after = {request: Figures.of(known.standings(request)) for request in requests}
+            compared = (Change.now(request, before[request], after[request], self.command) for request in requests)
+            changes = [change for change in compared if change.kinds]
+            self.changes += changes
+            History(self.user.root, self.warn).append(changes)
+        return True

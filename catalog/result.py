@@ -123,7 +123,7 @@ def _encode_proof(proof: Proof) -> Json:
 
 
 def decode_proof(stored: Json) -> Proof:
-    region = Region(stored["max_class"], stored["max_pairs"], _decode_merit(stored["floor"]))
+    region = Region(stored["max_class"], stored["max_pairs"], decode_merit(stored["floor"]))
     return Proof(region, stored["source"], stored.get("reason", ""), stored["method"], frozenset(stored["origins"]))
 
 
@@ -140,7 +140,7 @@ def _encode_tie(tie: Tie) -> Json:
 
 
 def _decode_tie(stored: Json) -> Tie:
-    score = Score(stored["max_class"], stored["pairs"], -_decode_merit(stored["merit"]))
+    score = Score(stored["max_class"], stored["pairs"], -decode_merit(stored["merit"]))
     return Tie(score, tuple(stored["words"]), stored.get("method"), frozenset(stored.get("origins", ())))
 
 
@@ -150,7 +150,7 @@ def _encode_merit(merit: Merit) -> str:
     return f"{merit.numerator:x}/{merit.denominator:x}"
 
 
-def _decode_merit(text: str) -> Merit:
+def decode_merit(text: str) -> Merit:
     numerator, _, denominator = text.partition("/")
     if denominator:
         return Fraction(int(numerator, 16), int(denominator, 16))

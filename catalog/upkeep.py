@@ -161,10 +161,7 @@ def merge(catalog: Catalog, sources: list[Path]) -> tuple[int, int]:
         try:
             if problem := next(mismatches(record), None):
                 raise Damaged(problem)
-            entry = Entry.decode(record)
-            combined = catalog.entry(entry.runs, entry.levels)
-            combined.absorb(entry)
-            changed += catalog.user.store(combined if combined.notes else entry)
+            changed += catalog.add(Entry.decode(record), alone=True)
         except Damaged as error:
             catalog.warn(f"{path}: {record_name(record)} was not merged: {error}")
         except OSError as error:
