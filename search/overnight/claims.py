@@ -1,10 +1,12 @@
 """Which process is searching which case. A claim is a file lock, so it ends with its process."""
 
+import hashlib
 from contextlib import suppress
 from pathlib import Path
 
 from filelock import BaseFileLock, FileLock, Timeout
 
+from ...analysis.requests.naming import headline
 from ...analysis.requests.request import Request
 
 
@@ -16,7 +18,8 @@ class Claims:
     def take(self, request: Request) -> bool:
         if request in self._held:
             return False
-        lock = FileLock(self._root / f".claim-{request.n}-{request.notation.replace('^', '_')}.lock")
+        digest = hashlib.sha256(headline(request).encode()).hexdigest()[:16]  # options can hold any text
+        lock = FileLock(self._root / f".claim-{digest}.lock")
         try:
             lock.acquire(timeout=0)
         except Timeout:

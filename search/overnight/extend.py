@@ -2,55 +2,53 @@
 stopped at any moment and a restart goes on from what the catalogue records."""
 
 import datetime
-import math
 import time
-from collections import Counter, deque
-from collections.abc import Callable, Generator, Iterator
+from collections import deque
+from collections.abc import Callable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, wait
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
-import numpy as np
-
-from ...analysis.errors import MAX_FACTORS, InputError, check_limits
-from ...analysis.messages import Message
+from ...analysis.cluster import workers_for
+from ...analysis.errors import InputError
 from ...analysis.proofs.ranking import Standings
 from ...analysis.requests.naming import headline
-from ...analysis.requests.notation import format_structure
 from ...analysis.requests.request import Request
 from ...analysis.workers import Workers
 from ...catalog.catalog import Catalog
+from ...catalog.figures import Figures
+from ...catalog.history import Change, count_kinds, net_changes
 from ...catalog.record import Json
-from ...catalog.withdrawal import has_withdrawn
 from ..compiled import loader
 from ..portfolio.policy import ALL_KERNELS
 from ..state import interrupt
+from ..state.provenance import versions
+from ..state.settings import MAX_SEED, Settings
+from .agenda import GLANCE, Agenda, Turn
 from .claims import Claims
-from .neighbours import add_neighbours
+from .neighbours import inherit_proofs
 from .origins import trace_origins
+from .passing import Passing
 from .task import Findings, Report, Task, run_task
-from .workers import workers_for
-from .worklist import level_combinations
+from .worklist import Named, Scope
 
-GLANCE = 0.25  # seconds: enough for a first plan, which every case gets before any gets more
-FIRST_BUDGET = 2.0  # most cases that are ever proved are proved in this
-GROWTH = 2
-_NEARLY = 0.9  # a search that had this share of a budget need not be repeated
-_LEAST_SECONDS = 0.1  # for a task that starts at the deadline: enough for bounds and formulas
 _POLL_SECONDS = 0.1
 _MOST_FAILURES = 10  # in a row
 _GRACE_SECONDS = 1.0
-_PROVED = math.inf  # as the effort spent on a case
+_CLEAR_GAIN = 0.005  # in efficiency; after a smaller one, the larger neighbours would only find their own plans again
+_EFFORT_ROUNDING = 0.01  # as it is stored
 
 
 @dataclass
 class Summary:
-    """`new` cases had no plan before, `improved` ones got a better plan, and `proved` ones are now optimal."""
+    """`new` cases had no plan before, `improved` ones got a better plan, `proved` ones are now optimal or infeasible,
+    and `tightened` ones only got a lower bound. Until the end, a case counts each time that it changes."""
 
     searched: int = 0
     new: int = 0
     improved: int = 0
     proved: int = 0
+    tightened: int = 0
     failed: int = 0
     cases: int = 0
     open: int = 0
@@ -58,209 +56,234 @@ class Summary:
     interrupted: bool = False
     last: str = ""
     warnings: list[str] = field(default_factory=list)
+    changes: list[Change] = field(default_factory=list)
 
     def to_dict(self) -> dict[str, Any]:
-        return {key: value for key, value in asdict(self).items() if key != "last"}
-
-
-@dataclass(frozen=True)
-class Scope:
-    max_runs: int
-    max_levels: int = 5
-    min_runs: int = 3
-    max_factors: int = MAX_FACTORS
-
-    def requests(self, runs: int) -> Iterator[Request]:
-        return (Request(levels, runs) for levels in level_combinations(runs, self.max_levels, self.max_factors))
-
-    def size(self) -> int:
-        """The number of cases, counted as partitions of the degrees of freedom."""
-        ways = np.zeros((min(self.max_factors, self.max_runs) + 1, self.max_runs), dtype=object)  # by factors and df
-        ways[0, 0] = 1
-        for part in range(1, min(self.max_levels, self.max_runs)):
-            for factors in range(1, len(ways)):
-                ways[factors, part:] += ways[factors - 1, :-part]
-        return int(ways[2:].sum(axis=0).cumsum()[self.min_runs - 1 :].sum())
-
-    def holds(self, levels: tuple[int, ...]) -> bool:
-        return 1 < len(levels) <= self.max_factors and levels[0] <= self.max_levels
-
-
-def _budgets() -> Iterator[float]:
-    """The seconds that a case gets in each round."""
-    yield GLANCE
-    budget = FIRST_BUDGET
-    while True:
-        yield budget
-        budget *= GROWTH
-
-
-def _effort_on(record: Json) -> float:
-    """What has been spent on a record's request with no options."""
-    result = next((result for result in record["results"] if not result["request"]), None)
-    if result is None or not record["plans"]:
-        return 0.0
-    if has_withdrawn(record):
-        return GLANCE
-    if result["optimal"]:
-        return _PROVED
-    return max(float(result["effort"]), GLANCE)
+        content = {key: value for key, value in vars(self).items() if key != "last"}
+        return content | {"changes": [change.to_dict() for change in self.changes]}
 
 
 class Extension:
-    def __init__(self, catalog: Catalog, scope: Scope, seconds: float, watch: Callable[[Summary], None]) -> None:
-        check_limits(runs=scope.max_runs, levels=scope.max_levels)
-        if scope.max_runs < max(3, scope.min_runs) or min(scope.max_levels, scope.max_factors) < 2:
-            raise InputError(
-                Message(
-                    "{--max-runs} must be at least 3 and {--min-runs}, "
-                    "and {--max-levels} and {--max-factors} at least 2"
-                )
-            )
+    """Unless it `searches`, it only passes plans down and applies the bounds, once to each stored case."""
+
+    def __init__(
+        self,
+        catalog: Catalog,
+        scope: Scope | Named,
+        seconds: float,
+        watch: Callable[[Summary], None],
+        settings: Settings | None = None,
+        searches: bool = True,
+    ) -> None:
         self.catalog = catalog
         self.scope = scope
         self.watch = watch
+        self.settings = settings or Settings()
+        self.searches = searches
         self.started = time.monotonic()
         self.deadline = self.started + seconds
         self.summary = Summary(cases=scope.size(), warnings=catalog.warnings)
-        self._running: dict[Future[Report], tuple[Task, Standings]] = {}
+        self._agenda = Agenda(catalog, scope, polishes=self.settings.is_unrestricted)
+        self._passing = Passing(catalog, scope, self._agenda, self._store_passed)
+        self._running: dict[Future[Report], Task] = {}
         self._claims = Claims(catalog.user.root)
         self._failures = 0
 
-    def _progress(self, runs: int) -> dict[tuple[int, ...], float]:
-        """The effort spent on each case of one size; infinity where it is proved."""
-        efforts: dict[tuple[int, ...], float] = {}
-        for layer in self.catalog.layers:
-            for record in layer.intact_records(runs):
-                levels = tuple(record["levels"])
-                efforts[levels] = max(efforts.get(levels, 0.0), _effort_on(record))
-        return efforts
+    @property
+    def _is_over(self) -> bool:
+        return interrupt.requested() or time.monotonic() > self.deadline
+
+    def _run_counts(self) -> Iterator[int]:
+        """Those of the scope, for as long as there is time."""
+        for runs in self.scope.run_counts:
+            if self._is_over:
+                return
+            yield runs
 
     def _trace_origins(self) -> None:
-        for runs in range(self.scope.min_runs, self.scope.max_runs + 1):
-            if interrupt.requested() or time.monotonic() > self.deadline:
-                return
+        for runs in self._run_counts():
             traced, untraced = trace_origins(self.catalog, runs)
             if traced:
                 self._log(f"{runs} runs: the origins of {traced} older proofs were traced, and of {untraced} not")
 
-    def _count_open(self) -> int:
-        proved = 0
-        for runs in range(self.scope.min_runs, self.scope.max_runs + 1):
-            efforts = self._progress(runs).items()
-            proved += sum(effort == _PROVED and self.scope.holds(levels) for levels, effort in efforts)
-        return self.summary.cases - proved
+    # What to do. Among the tasks, None asks to wait.
 
-    def _tasks(self) -> Iterator[tuple[Task, Standings] | None]:
-        """Round after round, each case that has not yet had the round's budget. None asks to wait."""
-        for turn, budget in enumerate(_budgets()):
-            any_open = False
-            taken: deque[Request] = deque()  # by a task that is running, here or in another process
-            for runs in range(self.scope.min_runs, self.scope.max_runs + 1):
-                efforts = self._progress(runs)
-                for request in self.scope.requests(runs):
-                    spent = efforts.get(request.levels, 0.0)
-                    any_open |= spent < _PROVED
-                    if spent >= _NEARLY * budget:
-                        continue
-                    is_dealt_with = yield from self._claim(request, budget, turn)
-                    if not is_dealt_with:
-                        taken.append(request)
-            while taken:
-                request = taken.popleft()
-                is_dealt_with = yield from self._claim(request, budget, turn)
-                if not is_dealt_with:
-                    taken.append(request)
-                    yield None
-            if not any_open:
-                return
+    def _searches(self) -> Iterator[Task | None]:
+        for runs in self._run_counts():
+            for request in self._agenda.known(runs):
+                self._agenda.rank(request)
+        taken: deque[Request] = deque()  # by another process
+        while (request := self._agenda.take()) or taken or self._running or self._passing.is_due:
+            if request is None:
+                yield None
+            elif not self._claims.take(request):
+                taken.append(request)
+                continue
+            elif task := self._prepare(request):
+                yield task
+            else:
+                self._release(request)
+                yield from self._pause()
+            if taken:
+                self._agenda.put_back(taken.popleft())
 
-    def _claim(self, request: Request, budget: float, seed: int) -> Generator[tuple[Task, Standings], None, bool]:
-        """Yield the case's task, unless it has had the budget meanwhile. Return False if it is taken."""
-        if not self._claims.take(request):
-            return False
+    def _pause(self) -> Iterator[None]:
+        """Let the coordinator stop, or pass on a gain, between cases that give no task."""
+        if self._is_over or self._passing.is_due:
+            yield None
+
+    def _prepare(self, request: Request) -> Task | None:
+        """None if the case has no work left, or another process has worked on it, which changes its place."""
+        case = self._agenda.case(request)
+        if not request.options:
+            self._passing.fetch_for(request)
         memory = self.catalog.recall(request)
-        before = memory.standings
-        if before.optimal or (before.front and max(memory.effort, GLANCE) >= _NEARLY * budget):
-            self._claims.release(request)
-        else:
-            known = Standings(request, list(before.front), list(before.proofs), list(before.ties))
-            add_neighbours(self.catalog, known)
-            left = max(_LEAST_SECONDS, self.deadline - time.monotonic())
-            yield Task(Findings.of(known), min(budget, left), seed), before
-        return True
+        believed_effort = case.effort
+        self._agenda.update(request, memory)
+        turn = self._agenda.turn(request)
+        if turn is None or memory.effort > believed_effort + _EFFORT_ROUNDING:
+            return None
+        return self._task(turn, memory.standings, seed=round(case.effort / _EFFORT_ROUNDING) % MAX_SEED)
+
+    def _task(self, turn: Turn, known: Standings, seed: int = 0) -> Task:
+        request = turn.request
+        smaller = []
+        if not request.options and not known.optimal:
+            inherit_proofs(self.catalog, known)
+            if turn.is_glance and turn.seconds:
+                smaller = self._passing.smaller_plans(request)
+        seconds = min(turn.seconds, max(GLANCE, self.deadline - time.monotonic()))
+        return Task(Findings.of(known), seconds, replace(self.settings, seed=seed), turn.is_glance, smaller)
+
+    def _bounds(self) -> Iterator[Task | None]:
+        """Plans go from the largest case down, and then proofs from the smallest up."""
+        for runs in self._run_counts():
+            for larger in (runs, runs + 1):
+                for levels in self._agenda.read(larger):
+                    self._passing.ask((larger, levels))
+        while self._passing.is_due:
+            yield None
+        for runs in self._run_counts():
+            for request in self._agenda.known(runs):
+                if not self._agenda.case(request).figures.is_proved and self._claims.take(request):
+                    yield self._task(Turn(request, 0.0, True), self.catalog.recall(request).standings)
+
+    # What comes of it.
 
     def _log(self, message: str) -> None:
         self.summary.last = message
         with (self.catalog.user.root / "extend.log").open("a", encoding="utf-8") as log:
             log.write(f"{datetime.datetime.now().isoformat(timespec='seconds')} {message}\n")
 
-    def _collect(self, future: Future[Report]) -> None:
-        task, before = self._running.pop(future)
-        try:
-            self._record(future, task.known.request, before)
-        finally:
-            self._claims.release(task.known.request)
+    def _release(self, request: Request) -> None:
+        self._claims.release(request)
+        self._agenda.put_back(request)
 
-    def _record(self, future: Future[Report], request: Request, before: Standings) -> None:
-        summary = self.summary
-        name = headline(request)
+    def _collect(self, future: Future[Report]) -> None:
+        task = self._running.pop(future)
+        request = task.known.request
+        case = self._agenda.case(request)
+        case.effort = round(case.effort + task.seconds if task.is_glance else max(case.effort, task.seconds), 2)
+        case.has_new_start = False
+        if case.figures.optimal:
+            case.needs_polish = False  # it gets one try a night
         try:
             report = future.result()
             if report.findings.request != request:
                 raise ValueError("the report is about another request")
             after = report.findings.verified()
         except Exception as error:  # whatever ended one worker's task must not end the night
-            self._fail(name, error)
-            return
-        self.catalog.remember(after, report.effort, report.settled, report.provenance)
-        self._failures = 0
-        old = before.best
-        best = after.best
-        changes = Counter(
-            new=old is None and best is not None,
-            improved=old is not None and best is not None and best.score != old.score,
-            proved=after.optimal,
-        )
-        summary.searched += 1
-        summary.new += changes["new"]
-        summary.improved += changes["improved"]
-        summary.proved += changes["proved"]
-        summary.open -= changes["proved"]
-        plan = "no plan"
-        if best:
-            plan = f"{format_structure(request.levels, best.assessment.classes)}, D {best.assessment.d_efficiency:.4f}"
-        self._log(f"{name}: {plan}; {', '.join(+changes) or 'unchanged'} ({report.effort:.1f} s)")
+            self._fail(request, error)
+        else:
+            self._record(task, report, after)
+        finally:
+            self._release(request)
 
-    def _fail(self, name: str, error: Exception) -> None:
+    def _record(self, task: Task, report: Report, after: Standings) -> None:
+        request = after.request
+        self._failures = 0
+        self.summary.searched += task.seconds > 0
+        for warning in report.warnings:
+            self.catalog.warn(warning)
+            self._log(f"{headline(request)}: {warning}")
+        effort = self._agenda.case(request).effort
+        if after.optimal:
+            effort = report.seconds
+        if not task.seconds or not self.settings.is_unrestricted:  # or else later nights would pass the case over
+            effort = 0.0
+        is_news = any(item.source != "catalog" for item in (*after.front, *after.proofs))
+        work = "bounds"
+        if task.seconds:
+            work = f"{'glance' if task.is_glance else 'search'}, {report.seconds:.1f} s"
+        has_changed = False
+        if is_news or task.seconds:
+            has_changed = self._store(after, effort, report.settled, report.provenance, work)
+        if task.seconds and not has_changed:
+            self._log(f"{headline(request)}: unchanged ({work})")
+
+    def _store_passed(self, standings: Standings) -> None:
+        date = datetime.date.today().isoformat()
+        provenance = {"engine": "auto", "seed": 0, "seconds": 0.0, "date": date, "versions": versions(["mepsat"])}
+        self._store(standings, 0.0, False, provenance, "passed down")
+        self._agenda.rank(standings.request)
+
+    def _store(self, standings: Standings, effort: float, settled: bool, provenance: Json, work: str) -> bool:
+        """Return whether an answer has changed."""
+        request = standings.request
+        summary = self.summary
+        case = self._agenda.case(request)
+        before = case.figures
+        earlier = len(self.catalog.changes)
+        self.catalog.remember(standings, effort, settled, provenance)
+        self._agenda.update(request, self.catalog.recall(request))
+        summary.open -= case.figures.is_proved - before.is_proved
+        changes = self.catalog.changes[earlier:]
+        for change in changes:
+            self._log(f"{change} ({work})")
+        for kind, number in count_kinds(changes).items():
+            setattr(summary, kind, getattr(summary, kind) + number)
+        if not request.options and case.figures != before:
+            if _plans(case.figures) != _plans(before):
+                self._passing.note_gain((request.n, request.levels))
+            if self.searches:
+                self._agenda.rank_neighbours(request, _is_clear_gain(before, case.figures))
+        return bool(changes)
+
+    def _fail(self, request: Request, error: Exception) -> None:
         self.summary.failed += 1
         self._failures += 1
-        self._log(f"{name}: failed and left open: {error!r}")
+        self._log(f"{headline(request)}: failed and left open: {error!r}")
         if self._failures >= _MOST_FAILURES:
             raise InputError(f"{_MOST_FAILURES} searches in a row failed, the last with {error!r}")
 
     def _work(self, workers: Workers) -> None:
-        tasks = self._tasks()
-        exhausted = False
-        upcoming: tuple[Task, Standings] | None = None
+        """One thing at a time, the most urgent first. One task is prepared ahead, so that no worker waits for that."""
+        tasks = self._searches() if self.searches else self._bounds()
+        has_tasks = True
+        upcoming: Task | None = None
         while (left := self.deadline - time.monotonic()) > -_GRACE_SECONDS and not interrupt.requested():
-            # One task is prepared ahead, so that a worker never waits for the catalogue.
             finished = [future for future in self._running if future.done()]
+            is_idle = False
             if upcoming and left > 0 and len(self._running) - len(finished) < workers.capacity:
-                self._running[workers.submit(run_task, upcoming[0])] = upcoming
+                self._running[workers.submit(run_task, upcoming)] = upcoming
                 upcoming = None
             elif finished:
                 self._collect(finished[0])
-            elif (exhausted or left <= 0) and not self._running:
-                return
-            if upcoming is None and not exhausted and left > 0:
+            elif self._passing.is_due:
+                self._passing.pass_next()
+            elif upcoming is None and has_tasks and left > 0:
                 try:
                     upcoming = next(tasks)
+                    is_idle = upcoming is None and not self._passing.is_due
                 except StopIteration:
-                    exhausted = True
-            if self._running and (upcoming is None or left <= 0 or len(self._running) >= workers.capacity):
+                    has_tasks = False
+            elif not self._running:
+                return
+            else:
+                is_idle = True
+            if is_idle and self._running:
                 wait(self._running, _POLL_SECONDS, FIRST_COMPLETED)
-            elif upcoming is None and not exhausted:
+            elif is_idle:
                 time.sleep(_POLL_SECONDS)  # another process has the remaining cases
             self.watch(self.summary)
 
@@ -269,18 +292,18 @@ class Extension:
         summary = self.summary
         try:
             self.catalog.user.root.mkdir(parents=True, exist_ok=True)
-            summary.open = self._count_open()
+            summary.open = self._agenda.count_open()
             self._log(f"start: {summary.open} of {summary.cases} cases are open in {self.scope}")
             self._trace_origins()
             if scheduler is None:  # compile once for all workers, and not at the time limit's expense
                 compiling = time.monotonic()
                 loader.wait(ALL_KERNELS, lambda: not interrupt.requested())
                 self.deadline += max(0.0, time.monotonic() - compiling - _GRACE_SECONDS)
-            with workers_for(workers, scheduler) as pool:
+            with workers_for(workers, scheduler, interrupt.requested) as pool:
                 self._work(pool)
             summary.interrupted = interrupt.requested()
             if not summary.interrupted:
-                summary.open = self._count_open()  # others may have helped
+                summary.open = Agenda(self.catalog, self.scope).count_open()  # others may have helped
         except KeyboardInterrupt:
             summary.interrupted = True
         except OSError as error:
@@ -290,5 +313,18 @@ class Extension:
         finally:
             self._claims.release_all()
         summary.seconds = round(time.monotonic() - self.started, 1)
+        summary.changes = net_changes(self.catalog.changes)
+        for kind, number in count_kinds(summary.changes).items():
+            setattr(summary, kind, number)
         self._log(f"end: {summary.new} new, {summary.improved} improved, {summary.proved} proved, {summary.open} open")
         return summary
+
+
+def _plans(figures: Figures) -> tuple[object, ...]:
+    return figures.largest_class, figures.pairs, figures.efficiency, figures.highest
+
+
+def _is_clear_gain(before: Figures, after: Figures) -> bool:
+    if before.largest_class is None or after.largest_class is None:
+        return after.has_plan
+    return after.largest_class < before.largest_class or after.highest > before.highest + _CLEAR_GAIN

@@ -1,6 +1,7 @@
 """Formats 2 and 3 did not record what a `neighbour` proof rests on. Deriving it again finds that out."""
 
 from collections import defaultdict
+from copy import deepcopy
 
 from ...analysis.proofs.arguments import UNRECORDED
 from ...analysis.proofs.claims import Proof
@@ -10,8 +11,7 @@ from ...catalog.entry import Entry
 from ...catalog.migration import migrated
 from ...catalog.record import Json, signed
 from ...catalog.result import decode_proof, decode_results
-from .neighbours import NEIGHBOUR, implied
-from .worklist import Levels
+from .neighbours import NEIGHBOUR, Levels, implied
 
 
 def trace_origins(catalog: Catalog, runs: int) -> tuple[int, int]:
@@ -20,6 +20,7 @@ def trace_origins(catalog: Catalog, runs: int) -> tuple[int, int]:
     own = [migrated(record) for record in catalog.user.intact_records(runs)]
     if not any(map(_untraced, own)):
         return 0, 0
+    own = deepcopy(own)  # the folder's records are shared
     records: dict[Levels, list[Json]] = defaultdict(list)
     for record in own:
         records[tuple(record["levels"])].append(record)

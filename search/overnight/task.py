@@ -1,8 +1,14 @@
 """The unit of work, the same on a local process and on a Dask worker. It touches no catalogue."""
 
 import gc
+import math
 import time
-from dataclasses import dataclass
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+
+import flint  # noqa: F401 - once it is imported, determinants are far quicker
+import numpy as np
 
 from ...analysis.core.plan import IntArray, Plan
 from ...analysis.proofs.ranking import Candidate, Proof, Standings, Tie
@@ -10,10 +16,22 @@ from ...analysis.proofs.verify import assess, meets
 from ...analysis.requests.request import Request
 from ...catalog.record import Json
 from ..compiled import loader
-from ..portfolio.policy import ALL_KERNELS
-from ..portfolio.search import Search
+from ..local import strategies as local
+from ..portfolio.policy import ALL_KERNELS, QUICK, Row, shares
+from ..portfolio.scheduler import Scheduler
+from ..portfolio.search import Search, new_pool
+from ..portfolio.situation import If
+from ..state.pool import Stopped
 from ..state.provenance import effort, provenance
+from ..state.result import FindResult, Timing, is_random
 from ..state.settings import Settings
+from .agenda import GLANCE
+from .enlarge import starts_from
+
+_WALKS = (Row(local.TABU, If.LOCAL, 1, sets_standard=True),)
+_BOUND_SECONDS = 1.0  # of the processor; bounds and formulas mostly end in a fiftieth of that
+_WALK_SECONDS_PER_CELL = 0.001  # a tiny plan needs less than a glance
+_LONG_SECONDS = 0.5  # of a search that leaves enough garbage to repay collecting it
 
 
 @dataclass(frozen=True)
@@ -47,28 +65,85 @@ class Findings:
 
 @dataclass(frozen=True)
 class Task:
+    """A glance applies bounds and formulas, and walks for its `seconds`, if any, from the `smaller` plans too.
+    Otherwise it is a search with every engine."""
+
     known: Findings
     seconds: float
-    seed: int
+    settings: Settings
+    is_glance: bool = False
+    smaller: list[IntArray] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
 class Report:
     findings: Findings
-    effort: float
     settled: bool
     provenance: Json
+    seconds: float
+    warnings: list[str]
 
 
 def run_task(task: Task) -> Report:
-    from ..cpsat import casework  # noqa: F401 - imports must not count against the budget
-
     loader.load(ALL_KERNELS)
     known = task.known.verified()
-    settings = Settings(time_limit=task.seconds, seed=task.seed, workers=1)
-    result, standings = Search(settings, time.monotonic() + task.seconds).run(known)
-    if result.timing.end > 0.5:
-        gc.collect()  # suspended strategies hold their tables in reference cycles
+    settings = replace(task.settings, time_limit=task.seconds or None, workers=1)
+    if task.is_glance:
+        result, standings = _glance(known, settings, task.seconds, task.smaller)
+    else:
+        result, standings = _search(known, settings, task.seconds)
+    if not standings.optimal:
+        standings.front = [plan for plan in standings.front if not is_random(plan)]
     _, settled = effort(result, settings)
-    spent = result.timing.end if result.optimal else task.seconds
-    return Report(Findings.of(standings), spent, settled, provenance(result, settings))
+    record = provenance(result, settings)
+    return Report(Findings.of(standings), settled, record, result.timing.end, list(map(str, result.warnings)))
+
+
+def _search(known: Standings, settings: Settings, seconds: float) -> tuple[FindResult, Standings]:
+    from ..cpsat import casework  # noqa: F401 - imports must not count against the budget
+
+    result, standings = Search(settings, time.monotonic() + seconds).run(known)
+    if result.timing.end > _LONG_SECONDS:
+        gc.collect()  # suspended strategies hold their tables in reference cycles
+    if result.random_plan:
+        _, standings = _glance(standings, settings, GLANCE, [])
+    return result, standings
+
+
+def _glance(
+    known: Standings, settings: Settings, seconds: float, smaller: list[IntArray]
+) -> tuple[FindResult, Standings]:
+    """In a short search with every engine, bounds and constructions can use up the time before the first walk, above
+    all on a busy machine, and leave a random plan. So here the walks have seconds of their own, on the processor."""
+    started = time.monotonic()
+    request = known.request
+    warnings: list[str] = []
+
+    def work(before: Standings, table: Sequence[Row], budget: float, seeds: Sequence[IntArray] = ()) -> Standings:
+        pool = new_pool(request, settings, math.inf)
+        pool.standings.ties = list(before.ties)
+        for plan in before.front:
+            pool.add(plan)
+        for proof in before.proofs:
+            pool.prove(proof)
+        pool.hints.seeds += seeds
+        end = time.thread_time() + budget
+        with suppress(Stopped):
+            for _ in Scheduler(pool, shares(pool, table)).steps():
+                if time.thread_time() > end:
+                    break
+        warnings.extend(pool.log.warnings)
+        return pool.standings
+
+    standings = known
+    if not seconds or not any(proof.method != "neighbour" for proof in known.proofs):
+        standings = work(standings, QUICK, _BOUND_SECONDS)
+    if seconds and not standings.optimal and not standings.refutation:
+        shapes = {region.shape for region in standings.open_regions()}
+        seeds = starts_from(smaller, request, np.random.default_rng(settings.seed))
+        seconds = min(seconds, _WALK_SECONDS_PER_CELL * request.n * request.factors)
+        standings = work(standings, _WALKS, seconds, seeds)
+        if not shapes.issuperset(region.shape for region in standings.open_regions()):
+            standings = work(standings, QUICK, _BOUND_SECONDS)
+    timing = Timing(end=time.monotonic() - started)
+    return FindResult.of(standings, request, settings.engine, timing=timing, warnings=tuple(warnings)), standings

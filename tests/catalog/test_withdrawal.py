@@ -16,9 +16,10 @@ from mepsat.catalog.catalog import Catalog
 from mepsat.catalog.listing import listing
 from mepsat.catalog.result import decode_results
 from mepsat.catalog.withdrawal import WITHDRAWN, has_withdrawn, is_withdrawn
-from mepsat.search.overnight.extend import Extension, Scope
-from mepsat.search.overnight.neighbours import add_neighbours, implied
+from mepsat.search.overnight.agenda import Agenda
+from mepsat.search.overnight.neighbours import implied, inherit_proofs
 from mepsat.search.overnight.origins import trace_origins
+from mepsat.search.overnight.worklist import Scope
 from mepsat.search.portfolio.search import new_pool
 from mepsat.search.state.settings import Settings
 
@@ -37,7 +38,7 @@ def store_chain(folder, name):
     catalog.remember(first, 5.0, True, SEARCH)
     for factors in (3, 4):
         standings = Standings(Request((2,) * factors, 5))
-        add_neighbours(catalog, standings)
+        inherit_proofs(catalog, standings)
         catalog.remember(standings, 5.0, True, SEARCH)
     return catalog
 
@@ -190,7 +191,7 @@ def test_a_nameless_proof_goes_with_any_argument_of_its_time(monkeypatch):
 
 def test_nothing_is_listed_or_passed_over_as_optimal_on_a_withdrawn_proof(mixed, monkeypatch):
     def open_cases():
-        return Extension(mixed, Scope(6, 3, 6), 1, print)._count_open()
+        return Agenda(mixed, Scope(6, 3, 6)).count_open()
 
     assert open_cases() == 0
     monkeypatch.setitem(WITHDRAWN, "counting-2", set())
@@ -201,7 +202,7 @@ def test_nothing_is_listed_or_passed_over_as_optimal_on_a_withdrawn_proof(mixed,
 
 def test_tracing_changes_nothing_but_origins(mixed, cli):
     before = claims(mixed)
-    cli(f"catalog extend --catalog {mixed.user.root} --no-shipped --min-runs 6 --max-runs 6 --max-levels 3 --workers 1")
+    cli(f"catalog extend --catalog {mixed.user.root} --no-shipped --min-runs 6 --max-runs 6 --max-levels 3 --no-search")
     after = claims(mixed)
     assert [replace(claim, origins=None) for _, claim in after] == [replace(claim, origins=None) for _, claim in before]
     assert {request.n for request, claim in before if UNRECORDED in claim.origins} == {6, 16}

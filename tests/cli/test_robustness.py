@@ -107,7 +107,7 @@ def test_the_cache_follows_imported_kernels_and_the_processor(tmp_path):
 
 
 def test_a_silent_scheduler_times_out(cli, monkeypatch):
-    monkeypatch.setattr("mepsat.search.overnight.workers._DASK_SECONDS", 0.5)
+    monkeypatch.setattr("mepsat.analysis.cluster._DASK_SECONDS", 0.5)
     with socket.create_server(("127.0.0.1", 0)) as server:
         outcome = cli(f"catalog extend --no-shipped --scheduler tcp://127.0.0.1:{server.getsockname()[1]}")
     assert (outcome.code, "no Dask scheduler answers" in outcome.err) == (2, True)

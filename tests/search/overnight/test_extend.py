@@ -6,7 +6,6 @@ import os
 import random
 import signal
 import time
-from concurrent.futures import Future
 from dataclasses import replace
 
 import psutil
@@ -17,10 +16,9 @@ from distributed import LocalCluster
 from mepsat.analysis.proofs.ranking import Standings
 from mepsat.analysis.requests.request import Request
 from mepsat.catalog.catalog import Catalog
-from mepsat.search.overnight.extend import Extension, Scope
-from mepsat.search.overnight.neighbours import add_neighbours
-from mepsat.search.overnight.task import Findings, run_task
-from mepsat.search.overnight.worklist import level_combinations
+from mepsat.search.overnight.neighbours import inherit_proofs
+from mepsat.search.overnight.task import Findings
+from mepsat.search.overnight.worklist import Scope, level_combinations
 
 EXTEND = "catalog extend --no-shipped --json --workers 2 --time-limit 5m --max-runs"
 
@@ -93,13 +91,13 @@ def test_two_processes_write_at_once_and_neighbours_are_sound(start, cli, user_c
     inherited = 0
     for levels in level_combinations(6, 5):
         standings = Standings(Request(levels, 6))
-        add_neighbours(Catalog(shipped=False), standings)
+        inherit_proofs(Catalog(shipped=False), standings)
         truth = scores(standings.request, 2_000_000)
         for region in (proof.region for proof in standings.proofs):
             assert not [
                 s for s in truth if s[0] <= region.max_class and s[1] <= region.max_pairs and s[2] > region.floor
             ]
-        inherited += len(standings.proofs) * len(standings.front)
+        inherited += len(standings.proofs)
     assert inherited
 
 
@@ -121,21 +119,6 @@ def test_dask_cluster_on_loopback(cli, user_catalog):
     with LocalCluster(n_workers=1, threads_per_worker=1, host="127.0.0.1", dashboard_address=None) as cluster:
         summary = cli(f"{EXTEND} 5 --scheduler {cluster.scheduler_address}").json
     assert (summary["proved"], summary["open"]) == (len(stored(user_catalog)), 0)
-
-
-def test_a_result_that_comes_during_the_next_round_is_not_searched_again(user_catalog):
-    user_catalog.mkdir(exist_ok=True)
-    extension = Extension(Catalog(user_catalog, shipped=False), Scope(min_runs=4, max_runs=4), 600, print)
-    tasks = extension._tasks()
-    futures = [Future() for _ in range(3)]
-    for future in futures:
-        extension._running[future] = next(tasks)
-    assert next(tasks) is None  # the second round has read the catalogue, and waits for its first case
-    for future in futures:
-        task = replace(extension._running[future][0], seconds=60)  # so that a busy machine proves it too
-        future.set_result(run_task(task))
-        extension._collect(future)
-    assert (extension.summary.proved, next(tasks, "done")) == (3, "done")
 
 
 @pytest.mark.parametrize("scope", [Scope(9), Scope(14, 4, 11, 3), Scope(8, 12, 3, 2)])

@@ -1,0 +1,189 @@
+"""Which case is next, and for how long: the one with the most promise for each second that it will then have had."""
+
+import heapq
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from itertools import count
+
+from ...analysis.requests.request import Request
+from ...catalog.catalog import Catalog, Memory
+from ...catalog.figures import Figures
+from ...catalog.record import Json
+from ...catalog.withdrawal import has_withdrawn
+from .neighbours import Levels, Size, larger_sizes, smaller_sizes
+from .worklist import Named, Scope
+
+GLANCE = 0.1  # seconds of walks, which bring most plans within 1% of the best efficiency
+_GLANCES = 0.5  # seconds in all; what so many glances have not found needs the other engines
+_FIRST_SEARCH = 1.0  # in less, their setting up takes most of the time
+_GROWTH = 2
+_POLISHING = 2.0  # at most, as it ends by itself
+
+# A case's promise is in units of efficiency. Its gap counts once.
+_OPEN = 0.05  # any open case may yet get smaller classes, of which its gap says nothing
+_LAG = 10  # a gap may be the bound's fault, but to lag behind a harder case is the plan's
+_NEAR = 0.5  # so that the first search for a near proof ranks with a first glance at an ordinary case
+_UNPOLISHED = 0.05  # `find` would have to polish it before it answers
+
+
+@dataclass
+class Case:
+    """What is believed of a case. It is checked against the catalogue before any work."""
+
+    figures: Figures = field(default_factory=Figures)
+    effort: float = 0.0
+    needs_polish: bool = False
+    has_new_start: bool = False  # a smaller neighbour has gained since its last glance
+
+
+@dataclass(frozen=True)
+class Turn:
+    request: Request
+    seconds: float
+    is_glance: bool
+    priority: float = 0.0
+
+
+def _stored_case(record: Json) -> Case | None:
+    result = next((result for result in record["results"] if not result["request"]), None)
+    if result is None:
+        return None
+    if has_withdrawn(record):
+        return Case(Figures.stored(record, result | {"status": "unknown", "optimal": False, "proofs": []}))
+    figures = Figures.stored(record, result)
+    return Case(figures, result["effort"], needs_polish=figures.optimal and "tie" not in result)
+
+
+class Agenda:
+    """Cases that nothing is stored for come first, the smallest first."""
+
+    def __init__(self, catalog: Catalog, scope: Scope | Named, polishes: bool = True) -> None:
+        self._catalog = catalog
+        self._scope = scope
+        self._polishes = polishes
+        self._by_runs: dict[int, dict[Levels, Case]] = {}  # read when first needed, in the scope or not
+        self._with_options: dict[Request, Case] = {}
+        self._fresh = self._untried()
+        self._heap: list[tuple[float, int, Request]] = []
+        self._tickets: dict[Request, int] = {}  # of each waiting case's latest place in the heap
+        self._counter = count()
+        self._out: set[Request] = set()  # given out, and not yet put back
+
+    def read(self, runs: int) -> dict[Levels, Case]:
+        if runs not in self._by_runs:
+            self._by_runs[runs] = {}
+            for layer in self._catalog.layers:
+                for record in layer.intact_records(runs):
+                    self._take_in(self._by_runs[runs], record)
+        return self._by_runs[runs]
+
+    @staticmethod
+    def _take_in(cases: dict[Levels, Case], record: Json) -> None:
+        """Of two layers, the one that has got further."""
+        levels = tuple(record["levels"])
+        case = _stored_case(record)
+        if case is None:
+            return
+        other = cases.get(levels, case)
+        cases[levels] = max(case, other, key=lambda each: (each.figures.is_proved, each.effort))
+
+    def at(self, size: Size) -> Case | None:
+        runs, levels = size
+        return self.read(runs).get(levels)
+
+    def case(self, request: Request) -> Case:
+        if not request.options:
+            return self.read(request.n).setdefault(request.levels, Case())
+        if request not in self._with_options:
+            self._with_options[request] = Case()
+            self.update(request, self._catalog.recall(request))
+        return self._with_options[request]
+
+    def known(self, runs: int) -> list[Request]:
+        """The cases of the scope that something is stored for, and those with options; the smallest first."""
+        requests = [Request(levels, runs) for levels in self.read(runs) if self._scope.holds(runs, levels)]
+        requests += [request for request in self._scope.with_options() if request.n == runs]
+        return sorted(requests, key=lambda request: request.parameters)
+
+    def count_open(self) -> int:
+        requests = (request for runs in self._scope.run_counts for request in self.known(runs))
+        return self._scope.size() - sum(self.case(request).figures.is_proved for request in requests)
+
+    def _untried(self) -> Iterator[Request]:
+        for runs in self._scope.run_counts:
+            for request in self._scope.requests(runs):
+                case = self.case(request)
+                if not case.effort and not case.figures.is_proved and not case.figures.has_plan:
+                    yield request
+
+    def update(self, request: Request, memory: Memory) -> None:
+        case = self.case(request)
+        standings = memory.standings
+        was_optimal = case.figures.optimal
+        case.figures = Figures.of(standings)
+        case.effort = max(case.effort, memory.effort)
+        if not was_optimal or standings.tie:
+            case.needs_polish = case.figures.optimal and not standings.tie
+
+    def turn(self, request: Request) -> Turn | None:
+        """The case's next piece of work, if it has any."""
+        case = self.case(request)
+        if case.figures.is_proved:
+            if case.needs_polish and self._polishes:
+                return Turn(request, _POLISHING, False, _UNPOLISHED / _POLISHING)
+            return None
+        promise = _OPEN + _LAG * self._lag(request, case)
+        promise += 1.0 if case.figures.gap is None else case.figures.gap
+        is_near = self._is_near_a_proof(request)
+        if not case.effort or case.has_new_start or (case.effort < _GLANCES and not is_near):
+            return Turn(request, GLANCE, True, promise / (case.effort + GLANCE))
+        if is_near:
+            promise += _NEAR
+        seconds = max(_FIRST_SEARCH, _GROWTH * case.effort)
+        return Turn(request, seconds, False, promise / (case.effort + seconds))
+
+    def _lag(self, request: Request, case: Case) -> float:
+        """By how much its most efficient plan falls short of one for more factors or levels in the same runs."""
+        if request.options:
+            return 0.0
+        harder = (self.at(size) for size in larger_sizes(request.n, request.levels) if size[0] == request.n)
+        highest = max((other.figures.highest for other in harder if other), default=0.0)
+        return max(0.0, highest - case.figures.highest)
+
+    def _is_near_a_proof(self, request: Request) -> bool:
+        """Whether the cases with a factor or level less are all proved. One with options has none to tell by."""
+        if request.options:
+            return True
+        easier = (self.at(size) for size in smaller_sizes(request.n, request.levels) if size[0] == request.n)
+        return all(other is not None and other.figures.is_proved for other in easier)
+
+    def rank(self, request: Request) -> None:
+        """Give the case its place, or a new one."""
+        self._tickets.pop(request, None)
+        if request not in self._out and (turn := self.turn(request)):
+            self._tickets[request] = next(self._counter)
+            heapq.heappush(self._heap, (-turn.priority, self._tickets[request], request))
+
+    def rank_neighbours(self, request: Request, has_gained: bool) -> None:
+        """After a change to a case with no options. A clear gain is a new start for the larger ones."""
+        larger = larger_sizes(request.n, request.levels)
+        for size in larger + smaller_sizes(request.n, request.levels):
+            if self._scope.holds(*size) and (case := self.at(size)) and not case.figures.is_proved:
+                case.has_new_start |= has_gained and size in larger
+                self.rank(Request(size[1], size[0]))
+
+    def take(self) -> Request | None:
+        """The next case, which must be put back."""
+        request = next((fresh for fresh in self._fresh if fresh not in self._out), None)
+        while request is None and self._heap:
+            _, ticket, waiting = heapq.heappop(self._heap)
+            if self._tickets.get(waiting) == ticket:
+                request = waiting
+        if request is not None:
+            self._tickets.pop(request, None)
+            self._out.add(request)
+        return request
+
+    def put_back(self, request: Request) -> None:
+        self._out.discard(request)
+        self.rank(request)
