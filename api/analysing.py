@@ -17,7 +17,7 @@ from ..analysis.responses.anova import analyse
 from ..analysis.responses.comparisons import compare
 from ..analysis.responses.experiment import Experiment
 from ..analysis.responses.fit import Fit
-from ..analysis.responses.results import AnovaResult, AnovaResults
+from ..analysis.responses.results import AnovaResult, AnovaResults, Prediction
 from ..formats.numbers import as_number, read_responses
 from ..formats.reading.experiments import Source, columns_named, response_columns
 from ..formats.reading.grid import Reading
@@ -96,7 +96,7 @@ def _read(table: Table, response: Any, asked: Options) -> tuple[Source, Response
 
     roles = {"response": columns, "replicate": replicates, "covariate": covariates}
     source = replace(
-        Source.of(table, asked["factors"], roles, asked["whole_plot"]),
+        Source.of(table, asked["factors"], roles, asked["whole_plot"], asked["block"], asked["ignore"]),
         covariates={table.names[i]: numbers(table.columns[i], "covariate") for i in covariates},
         hard=asked["hard"],
         drop=asked["drop"],
@@ -172,13 +172,15 @@ def _settings_to_predict(experiment: Experiment, item: Levels) -> dict[str, str]
     return settings
 
 
-def _goal(value: str | float) -> decisions.Goal:
+def _goal(value: str | float) -> decisions.Goal | None:
     word = str(value).strip().lower()
+    if word == "none":
+        return None
     if word in ("max", "min"):
         return word
     target = as_number(word)
     if target is None or not math.isfinite(target):
-        raise InputError(Message("{--goal} must be max, min or a number, not {value!r}", value=value))
+        raise InputError(Message("{--goal} must be max, min, none or a number, not {value!r}", value=value))
     return target
 
 
@@ -191,9 +193,14 @@ def _with_best(results: list[AnovaResult], source: Source, asked: Options) -> tu
     fits = [_estimable(result, "--goal") for result in results]
     first = fits[0].experiment
     forbidden = [_settings(first, item, "--forbid") for item in asked["forbid"]] + source.forbidden(first)
-    best = decisions.best_settings(fits, goals, forbidden)
+    aims = {k: goal for k, goal in enumerate(goals) if goal is not None}
+    if not aims:
+        raise InputError(Message("{--goal}: at least one response needs max, min or a number"))
+    best = decisions.best_settings([fits[k] for k in aims], list(aims.values()), forbidden)
+    judged = dict(zip(aims, best.predictions, strict=True))
     decided = []
-    for result, fit, goal, prediction in zip(results, fits, goals, best.predictions, strict=True):
+    for k, (result, fit, goal) in enumerate(zip(results, fits, goals, strict=True)):
+        prediction = judged.get(k) or _by_the_way(fit, best.predictions[0].levels)
         notes = list(result.notes)
         if not best.is_sure:
             notes.append(
@@ -203,3 +210,12 @@ def _with_best(results: list[AnovaResult], source: Source, asked: Options) -> tu
             notes.append(f"The best settings average over {', '.join(blocks)}, taken as blocks that cannot be set.")
         decided.append(replace(result, goal=goal, best=prediction, notes=notes))
     return decided, best.desirability
+
+
+def _by_the_way(fit: Fit, settings: Mapping[str, str]) -> Prediction:
+    """The prediction of a response that had no part in the choice of these settings."""
+    for name, labels in zip(fit.experiment.names, fit.experiment.labels, strict=True):
+        if name in settings and settings[name] not in labels:
+            response = fit.experiment.response
+            raise InputError(f"{response} has no value at {name}={settings[name]}, the best level", about="--goal")
+    return decisions.predict(fit, settings)

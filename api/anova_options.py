@@ -12,6 +12,9 @@ Names = str | Iterable[str]
 Levels = str | Mapping[str, Any]  # "A=1,B=2", or the same as a mapping
 
 RESPONSE = Option("response", Takes.TEXTS, "A column of results; Response by default. Repeatable.", "NAME")
+WHOLE_PLOT = Option(
+    "whole_plot", Takes.TEXTS, "A random grouping of the runs, as Plot or Block:Tillage. Repeatable.", "COLUMN"
+)
 MODEL_OPTIONS = (
     Option("replicates", Takes.TEXTS, "Columns that hold replicates of one response.", "Y1,Y2,..."),
     Option("signal_to_noise", Takes.TEXT, "Analyse Taguchi's ratio of the replicates.", choices=tuple(RATIOS)),
@@ -27,10 +30,12 @@ MODEL_OPTIONS = (
     Option(
         "drop", Takes.TEXTS, "Pool this term into error.", "TERM", form=Form("Terms to pool into error", "One a line.")
     ),
-    Option("whole_plot", Takes.TEXTS, "A random grouping of the runs; again for a nested one.", "COLUMN"),
+    Option("block", Takes.TEXTS, "A fixed grouping: adjusted for, never recommended. Repeatable.", "COLUMN"),
+    WHOLE_PLOT,
+    Option("ignore", Takes.TEXTS, "Read the file as if it lacked this column. Repeatable.", "COLUMN"),
     Option("hard", Takes.TEXTS, "These factors must keep one level in each whole plot.", "A,B"),
     Option("ss_type", Takes.WHOLE, "2 by default, and 3 with whole plots.", "2|3", choices=("2", "3")),
-    Option("goal", Takes.TEXTS, "Give the best settings; one for each response.", "max|min|VALUE"),
+    Option("goal", Takes.TEXTS, "Give the best settings; one for each response.", "max|min|VALUE|none"),
     Option(
         "forbid",
         Takes.TEXTS,
@@ -98,7 +103,9 @@ class AnovaOptions(TypedDict, total=False):
     covariates: Names
     interactions: Names
     drop: Names
+    block: Names
     whole_plot: Names
+    ignore: Names
     hard: Names
     ss_type: int | None
     goal: str | float | Iterable[str | float] | None

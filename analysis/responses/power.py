@@ -105,7 +105,7 @@ def most_power(request: Request, aim: Aim, centre_points: int = 0, floor: float 
         covered = math.prod(2 / a for a in levels)
         width = math.prod(a - 1 for a in levels)
         if plots and plots.ratio and is_hard:
-            spare_plots = plots.count - request.hard_parameters
+            spare_plots = plots.count - request.hard_parameters - (request.block_count - 1)
             bounds.append(_most_power_between(aim, plots, spare_plots, covered, width, error_df, floor))
         else:
             bounds.append(aim.power(covered * request.n, width, error_df) or 0.0)

@@ -84,6 +84,7 @@ class Source:
     found: Layout
     given: Mapping[str, list[int]]
     plots: list[int]
+    blocks: list[int]
     covariates: Mapping[str, FloatArray] = field(default_factory=dict)
     interactions: Sequence[str] = ()
     hard: Sequence[str] = ()
@@ -97,11 +98,16 @@ class Source:
         table: Table,
         factors: Sequence[str] | None,
         given: Mapping[str, list[int]],
-        whole_plot: str | Iterable[str],
+        whole_plot: str | Iterable[str] = (),
+        block: str | Iterable[str] = (),
+        ignore: str | Iterable[str] = (),
     ) -> "Source":
+        for index in columns_named(table, ignore, "--ignore"):
+            table.columns[index] = [""] * len(table.places)
+        blocks = columns_named(table, block, "--block")
         plots = columns_named(table, whole_plot, "--whole-plot")
         own = table.plot_column
-        if own is not None and own not in plots and len(set(table.columns[own])) < len(table.places):
+        if own is not None and own not in plots and 1 < len(set(table.columns[own])) < len(table.places):
             plots.insert(0, own)
         results = [i for columns in given.values() for i in columns]
         if len({*results, *plots}) < len(results) + len(plots):
@@ -115,7 +121,8 @@ class Source:
         rest = replace(table, columns=[[""] * len(c) if i in hidden else c for i, c in enumerate(table.columns)])
         found = layout(rest, factors, results)
         table.columns = [table.columns[i] if i in plots else column for i, column in enumerate(rest.columns)]
-        return cls(table, found, given, plots)
+        found.factors += [i for i in blocks if i not in (*found.factors, found.block)]
+        return cls(table, found, given, plots, blocks)
 
     def take_model(self, interactions: list[str], use_planned: bool) -> None:
         """The interactions to fit. If there are none, `use_planned` takes those that a sheet was planned for."""
@@ -161,8 +168,8 @@ class Source:
     @property
     def roles(self) -> dict[str, str]:
         kinds: dict[str, Sequence[int | None]] = {
+            "block": [self.found.block, *self.blocks],
             "factor": self.found.factors,
-            "block": [self.found.block],
             "whole plot": self.plots,
             **self.given,
         }
@@ -216,6 +223,7 @@ class Source:
             blocks = [request.factors - 1] if is_own_block else []
         else:
             blocks = [f for f, own in enumerate(found.names) if is_nuisance(own)]
+        blocks = sorted({*blocks, *(f for f, own in enumerate(found.names) if table.find(own) in self.blocks)})
         plots = groupings(table, self.plots, rows, {found.names[f]: found.plan.array[:, f] for f in blocks})
         if "all" in self.interactions and (is_own_block or plots):  # a block is no factor
             terms = [term for term in terms if not set(term) & set(blocks)]

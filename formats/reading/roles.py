@@ -10,7 +10,7 @@ from ..numbers import NO_VALUE, NO_VALUE_ADVICE, as_number
 from .headers import COUNTER, NOTES, simplified
 from .levels import spelling
 from .planned import Column, centre_marks, doubtful, unplanned
-from .table import GROUP_COLUMN, Table
+from .table import Table
 
 # Names, as `simplified`, from Minitab, Design-Expert, JMP, SPSS Conjoint, MODDE and R's DoE.base.
 _ORDER = re.compile(r"(std|standard|run)order|std|runno(instdorder|stdrp)?|card(id|no|number)?|exp(no|name)")
@@ -55,9 +55,8 @@ def layout(
     block = None
     if table.is_sheet:
         found.order.sort(key=lambda row: as_number(table.columns[1][row]) or 0)
-        found.bookkeeping = [0, 1, GROUP_COLUMN]
-        if table.plot_column is None:
-            block = GROUP_COLUMN
+        block = table.block_column
+        found.bookkeeping = [i for i in (0, 1, block, table.plot_column) if i is not None]
     else:
         if named_block:
             block = next((i for i in others if _BLOCK.fullmatch(keys[i])), None)

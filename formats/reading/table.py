@@ -47,12 +47,22 @@ class Table:
     @property
     def plot_column(self) -> int | None:
         """The whole plots of one of our run sheets. If its model says that it has some, they may stand anywhere."""
-        if self.is_sheet:
-            return GROUP_COLUMN if simplified(self.names[GROUP_COLUMN]) == "wholeplot" else None
         named = [i for i, name in enumerate(self.names) if simplified(name) == "wholeplot"]
+        if self.is_sheet and GROUP_COLUMN in named:
+            return GROUP_COLUMN
+        if self.is_sheet and GROUP_COLUMN + 1 in named:  # a factor of that name would cross the blocks
+            blocks, plots = self.columns[GROUP_COLUMN : GROUP_COLUMN + 2]
+            is_nested = 1 < len(set(blocks)) < len(set(plots)) == len(set(zip(blocks, plots, strict=True)))
+            if is_nested or self.planned.variance_ratio is not None:
+                return GROUP_COLUMN + 1
         if self.planned.variance_ratio is not None and len(named) == 1:
             return named[0]
         return None
+
+    @property
+    def block_column(self) -> int | None:
+        """The blocks of one of our run sheets."""
+        return GROUP_COLUMN if self.is_sheet and self.plot_column != GROUP_COLUMN else None
 
     @property
     def response_column(self) -> int | None:

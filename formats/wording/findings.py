@@ -201,7 +201,10 @@ def sections(result: AnovaResult, effects: bool = False) -> Iterator[Section]:
         yield _lenth(result.lenth)
     if result.comparisons:
         yield from _comparisons(result)
-    if result.best:
+    if result.best and result.goal is None:
+        predicted = f"Predicted: {_predicted(result.best, _spread(result))}."
+        yield Section(f"{result.response} at the best settings", [], 1, [predicted])
+    elif result.best:
         yield _best(result, result.best)
     for found in result.predictions:
         settings = ", ".join(f"{name}={level}" for name, level in found.levels.items())
