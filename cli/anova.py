@@ -12,6 +12,7 @@ from ..formats.wording.findings import anova_lines, each_response
 from ..formats.writing.effect_pictures import draw_effects
 from . import options
 from .codes import CHECK_FAILED
+from .helping import Command
 
 _OUTPUT = (
     Option("effects", Takes.NOTHING, "List each level's effect and its standard error."),
@@ -20,7 +21,9 @@ _OUTPUT = (
 )
 
 
-@click.command("anova")
+@click.command(
+    "anova", cls=Command, examples=["mepsat anova runs.csv --response Yield --goal max --report report.html"]
+)
 @click.argument("file")
 @options.flags([RESPONSE, *ANOVA_OPTIONS, *_OUTPUT])
 @options.force

@@ -22,10 +22,16 @@ from ..formats.writing import output, pictures
 from ..search.state.settings import Settings, parse_duration
 from . import options
 from .codes import CHECK_FAILED
+from .helping import Command
 from .options import Values
 
 
-@click.command("bench")
+@click.command(
+    "bench",
+    cls=Command,
+    examples=["mepsat bench paper --max-runs 8 --setting default --setting cpsat"],
+    is_grouped=False,
+)
 @click.argument("suites", metavar="[SUITE|FILE]...", nargs=-1)
 @click.option(
     "--setting",

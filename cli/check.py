@@ -11,11 +11,12 @@ from ..formats.wording.text import alias_lines, analysis_lines, matrix_lines
 from ..formats.writing.pictures import draw_graph
 from . import options
 from .codes import CHECK_FAILED
+from .helping import Command
 
 _MOST_VIOLATIONS = 50  # that are printed; the JSON has them all
 
 
-@click.command("check")
+@click.command("check", cls=Command, examples=["mepsat check runs.csv"])
 @click.argument("file")
 @click.option("--expect", metavar="REQUEST", help="The levels and classes that the plan should have.")
 @click.option("--runs", type=int, metavar="N", help="The number of runs that it should have.")

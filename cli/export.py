@@ -8,9 +8,10 @@ import click
 from ..analysis.requests.naming import headline
 from ..api.exporting import DEFAULT_MODELS, MANIFEST, ExportResult, export
 from . import options
+from .helping import Command
 
 
-@click.command("export")
+@click.command("export", cls=Command, examples=['mepsat export "{3^2}.2" --runs 6 --out models'])
 @click.option("--runs", type=int, metavar="N", help="The number of runs.")
 @options.request
 @click.option("--out", required=True, metavar="DIR", help=f"The folder for the models and {MANIFEST}.")

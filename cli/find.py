@@ -16,10 +16,18 @@ from ..search.state.result import FindResult
 from ..search.state.settings import parse_parameter
 from . import options
 from .codes import INFEASIBLE, UNKNOWN
+from .helping import Command
 from .searching import search_arguments, watching
 
 
-@click.command("find")
+@click.command(
+    "find",
+    cls=Command,
+    examples=[
+        "mepsat find --factor Temp=150,175,200 --factor Time=10,20 --factor Salt=no,yes --out runs.csv",
+        'mepsat find "3^2.2^3" --runs 12',
+    ],
+)
 @click.option("--runs", type=int, metavar="N", help="The number of runs; the fewest possible by default.")
 @options.request
 @options.aim

@@ -9,6 +9,7 @@ import click
 from ..analysis.errors import InputError
 from ..analysis.version import VERSION
 from .codes import BAD_INPUT, INTERRUPTED
+from .helping import Group
 
 _COMMANDS = (
     "find",
@@ -26,7 +27,7 @@ _COMMANDS = (
 )
 
 
-class _Commands(click.Group):
+class _Commands(Group):
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(_COMMANDS)
 
@@ -37,7 +38,11 @@ class _Commands(click.Group):
         return command
 
 
-@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.group(
+    cls=_Commands,
+    examples=["mepsat serve", "mepsat find --factor Temp=150,175,200 --factor Time=10,20 --factor Salt=no,yes"],
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
 @click.version_option(VERSION, prog_name="mepsat")
 def main() -> None:
     """Find main effect plans for factors with mixed numbers of levels, or prove that none exists.

@@ -17,10 +17,11 @@ from ..search.portfolio.campaign import Campaign
 from ..search.state.result import FindResult
 from . import options
 from .codes import CHECK_FAILED
+from .helping import Command
 from .searching import read_settings, watching
 
 
-@click.command("rediscover")
+@click.command("rediscover", cls=Command, examples=["mepsat rediscover A15"])
 @click.argument("names", nargs=-1)
 @click.option("--summary", is_flag=True, help="Print only the figures, not the plans.")
 @options.first

@@ -26,10 +26,13 @@ from ..search.portfolio.campaign import Campaign
 from . import options
 from .codes import CHECK_FAILED
 from .find import check_outputs
+from .helping import Command
 from .searching import open_campaign
 
 
-@click.command("replace")
+@click.command(
+    "replace", cls=Command, examples=['mepsat replace "4^5" --runs 16 --collapse A=0,1,2,0 --drop E'], is_grouped=False
+)
 @click.argument("base")
 @click.option("--runs", type=int, metavar="N", help="The runs of a base that is given as a request.")
 @click.option(

@@ -11,12 +11,13 @@ import click
 from ..analysis.errors import InputError
 from ..catalog.catalog import user_folder
 from . import options
+from .helping import Command
 
 _PORT = 8642  # the same every time, so that a plan's address lasts
 _THREADS = 12  # each waiting page holds one
 
 
-@click.command("serve")
+@click.command("serve", cls=Command, examples=["mepsat serve --port 8000"])
 @click.option("--port", type=click.IntRange(0, 65535), default=_PORT, help=f"{_PORT} by default; 0 for any free one.")
 @click.option("--no-browser", is_flag=True, help="Only print the address.")
 @options.catalog_folder

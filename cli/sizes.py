@@ -11,10 +11,15 @@ from ..formats.wording.text import aligned, headed
 from ..search.sizes import SizesResult
 from . import options
 from .codes import INFEASIBLE, UNKNOWN
+from .helping import Command
 from .searching import search_arguments, watching
 
 
-@click.command("sizes")
+@click.command(
+    "sizes",
+    cls=Command,
+    examples=["mepsat sizes --factor Temp=150,175,200 --factor Time=10,20 --factor Salt=no,yes --effect 2"],
+)
 @options.request
 @options.aim
 @options.engine
