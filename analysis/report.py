@@ -16,6 +16,7 @@ from .core.model import MAIN_EFFECTS, Model
 from .core.orthogonality import is_orthogonal_through
 from .core.plan import Classes, IntArray, Plan, parameter_count
 from .core.whole_plots import StratumDf, stratum_df
+from .display import Shown
 from .errors import InputError
 from .messages import Message
 from .proofs.verify import Assessment, violations
@@ -45,8 +46,8 @@ class PairContrasts:
     full_model: list[Contrast] | None
 
 
-@dataclass(frozen=True)
-class CheckResult:
+@dataclass(frozen=True, repr=False)
+class CheckResult(Shown):
     """The exact analysis of a plan. `violations` lists how it fails the request, if one was given."""
 
     plan: IntArray

@@ -7,6 +7,7 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
+from ..analysis.display import Shown
 from ..analysis.errors import InputError
 from ..analysis.messages import Message
 from ..analysis.requests.naming import name_request
@@ -23,8 +24,8 @@ _FILES = "model-[0-9][0-9][0-9][0-9].pbtxt"
 _FORMAT = 1
 
 
-@dataclass(frozen=True)
-class ExportResult:
+@dataclass(frozen=True, repr=False)
+class ExportResult(Shown):
     """`models` are the manifest's entries. `left_out` says which plans are in no model, even up to symmetry, and
     `left_to_check` what a solution may still fail."""
 

@@ -3,15 +3,19 @@
 from collections.abc import Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING
 
+from ..analysis.core.plan import Plan
 from ..analysis.messages import Message, joined, mention
 from ..analysis.proofs.arguments import describe
 from ..analysis.proofs.ranking import Standings
+from ..analysis.proofs.verify import assess
 from ..analysis.requests.naming import format_command
+from ..analysis.requests.notation import format_structure
 from ..analysis.requests.request import Request
 from ..formats.wording.text import analysis_rows, number
 from ..search.state.result import FindResult
 
 if TYPE_CHECKING:
+    from ..search.enumerate import EnumerateResult
     from ..search.sizes import PowerSize, SizesResult
 
 _SOURCES = {
@@ -23,6 +27,7 @@ _SOURCES = {
 _EXHAUSTIVE = "exhaustive search"  # the first step of such a plan's lineage; its source is "local"
 _RANDOM = " (a random plan, which no search has improved)"
 _MOST_COUNTS = 8  # in a list of run counts
+_MOST_PLANS = 20  # in a list of plans
 # The conditions that an alternative may drop.
 _CONDITIONS = {
     "equal_replication": mention("--equal-replication"),
@@ -271,6 +276,32 @@ def _power_note(size: "PowerSize", request: Request) -> str:
     if open_counts:
         return f"The time ran out before a plan with {power} was found; not ruled out: {open_counts}, or more."
     return f"No run count within the limits was found to give {power}."
+
+
+def plan_count(result: "EnumerateResult") -> str:
+    count = "1 plan" if result.count == 1 else f"{result.count:,} plans"
+    return count if result.complete else f"at least {count}"
+
+
+def count_notes(result: "EnumerateResult") -> Iterator[str]:
+    if not result.complete:
+        yield f"The list is not complete: {result.reason}"
+    elif result.reason:
+        yield f"None exists: {result.reason}"
+
+
+def listed_plan_rows(result: "EnumerateResult") -> list[list[str]]:
+    """A header, and a row for each of the best plans."""
+    request = result.request
+    rows = [["Plan", "Classes", "D", "A", "A3", "A4", "Factors"]]
+    for rank, array in enumerate((result.plans or [])[:_MOST_PLANS], 1):
+        plan = Plan(array)
+        found = assess(plan, request.model)
+        word_lengths = [scaled / request.n**2 for scaled in found.words[2:4]]
+        figures = [found.d_efficiency, found.precision.a_efficiency, *word_lengths]
+        structure = format_structure(request.levels, found.factor_classes)
+        rows.append([str(rank), structure, *map(number, figures), " | ".join(plan.to_factors())])
+    return rows
 
 
 def search_state(standings: Standings) -> str:

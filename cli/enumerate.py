@@ -6,27 +6,24 @@ from typing import Any
 
 import click
 
-from ..analysis.core.plan import Plan
-from ..analysis.proofs.verify import assess
 from ..analysis.requests.naming import headline
-from ..analysis.requests.notation import format_structure
-from ..analysis.requests.request import Request
 from ..api import finding
+from ..api.wording import count_notes, listed_plan_rows, plan_count
 from ..formats.reading.arrays import format_oa
-from ..formats.wording.text import aligned, number
+from ..formats.wording.text import aligned
 from ..formats.writing import output
 from ..search.enumerate import EnumerateResult
 from ..search.state import interrupt
 from ..search.state.settings import parse_duration
 from . import options
 from .codes import INFEASIBLE, UNKNOWN
+from .helping import Command
 from .progress import progress
 
 _SUFFIXES = (".json", ".oa")
-_MOST_SHOWN = 20
 
 
-@click.command("enumerate")
+@click.command("enumerate", cls=Command, examples=['mepsat enumerate "2^5" --runs 12 --resolution III'])
 @click.option("--runs", type=int, metavar="N", help="The number of runs.")
 @options.request
 @click.option("--count", "count_only", is_flag=True, help="Only count the plans, which is quicker.")
@@ -74,28 +71,10 @@ def command(count_only: bool, out: str | None, time_limit: str | None, **values:
 
 
 def _lines(result: EnumerateResult) -> Iterator[str]:
-    count = "1 plan" if result.count == 1 else f"{result.count:,} plans"
-    if not result.complete:
-        count = f"at least {count}"
-    yield f"{headline(result.request)}: {count} up to isomorphism, {result.seconds:.1f} s"
-    if not result.complete:
-        yield f"The list is not complete: {result.reason}"
-    elif result.reason:
-        yield f"None exists: {result.reason}"
-    if not result.plans:
-        return
-    rows: list[tuple[object, ...]] = [("Plan", "Classes", "D", "A", "A3", "A4", "Factors")]
-    for rank, array in enumerate(result.plans[:_MOST_SHOWN], 1):
-        rows.append((rank, *_describe(Plan(array), result.request)))
-    yield ""
-    yield from aligned(rows, left=(1, 6))
-    if len(result.plans) > _MOST_SHOWN:
-        yield f"and {len(result.plans) - _MOST_SHOWN:,} more; --out or --json gives them all"
-
-
-def _describe(plan: Plan, request: Request) -> list[str]:
-    found = assess(plan, request.model)
-    word_lengths = [scaled / request.n**2 for scaled in found.words[2:4]]
-    figures = [found.d_efficiency, found.precision.a_efficiency, *word_lengths]
-    structure = format_structure(request.levels, found.factor_classes)
-    return [structure, *map(number, figures), " | ".join(plan.to_factors())]
+    yield f"{headline(result.request)}: {plan_count(result)} up to isomorphism, {result.seconds:.1f} s"
+    yield from count_notes(result)
+    if result.plans:
+        rows = listed_plan_rows(result)
+        yield from ("", *aligned(rows, left=(1, 6)))
+        if unlisted := len(result.plans) - len(rows[1:]):
+            yield f"and {unlisted:,} more; --out or --json gives them all"

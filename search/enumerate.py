@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..analysis.core.plan import IntArray, Plan
+from ..analysis.display import Shown
 from ..analysis.errors import InputError
 from ..analysis.messages import Message
 from ..analysis.proofs.ranking import ELIGIBLE_SHARE, Candidate, Score
@@ -37,8 +38,8 @@ _EXACT_OPTIONS = {"classes", "max_class", "equal_replication", "replication", "b
 Watcher = Callable[[int, int], None]  # it is told how many plans and partial plans there are
 
 
-@dataclass(frozen=True)
-class EnumerateResult:
+@dataclass(frozen=True, repr=False)
+class EnumerateResult(Shown):
     """`complete` says that no class is missing; otherwise `reason` says why some may be. `plans` is None
     if they were only counted."""
 

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
+from ..analysis.display import Shown
 from ..analysis.errors import MAX_RUNS
 from ..analysis.proofs.ranking import is_no_worse
 from ..analysis.requests.naming import name_request
@@ -36,8 +37,8 @@ class PowerSize:
     undecided_runs: list[int]
 
 
-@dataclass(frozen=True)
-class SizesResult:
+@dataclass(frozen=True, repr=False)
+class SizesResult(Shown):
     """`rows` holds the run counts at which structure, efficiency or power is better than at every smaller one.
     `orthogonal_runs` is the first count with an orthogonal plan, if one was found. `skipped` lists the
     counts for which there was no time, or no plan in the time. With an effect, `powers` says which rows are the first

@@ -3,6 +3,7 @@
 from dataclasses import asdict, dataclass, field, fields, is_dataclass
 from typing import Any
 
+from ..display import Shown
 from .fit import Fit
 from .lenth import Lenth
 
@@ -124,8 +125,8 @@ def _plain(value: Any) -> Any:
     return value
 
 
-@dataclass(frozen=True)
-class AnovaResult:
+@dataclass(frozen=True, repr=False)
+class AnovaResult(Shown):
     """With whole plots, `error_df` and `error_ss` are those within them, and `strata` has those between them."""
 
     response: str
@@ -163,8 +164,8 @@ class AnovaResult:
         return content | {"error": error, "total": {"df": self.runs - 1, "ss": content.pop("total_ss")}}
 
 
-@dataclass(frozen=True)
-class AnovaResults:
+@dataclass(frozen=True, repr=False)
+class AnovaResults(Shown):
     """The analyses of several responses. With goals, each one's `best` is at the same levels, which have this
     overall `desirability`."""
 

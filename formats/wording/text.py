@@ -1,7 +1,7 @@
 """The analysis of a plan in words, and the layout of plain text."""
 
 import unicodedata
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -39,18 +39,27 @@ def number(value: float | None, spec: str = ".4f") -> str:
     return "-" if value is None else format(value, spec)
 
 
-def plan_lines(analysis: CheckResult) -> list[str]:
+def _plan_columns(analysis: CheckResult) -> Iterator[tuple[str, Sequence[str], IntArray]]:
+    """Each column's name, its labels, and each run's place among them."""
     counters = {"Run": (1,) * analysis.runs, "Block": analysis.block_sizes, "WholePlot": analysis.whole_plot_sizes}
-    columns = []
     for name, sizes in counters.items():
         if sizes:
-            columns.append(_column(name, [str(k + 1) for k in range(len(sizes))], group_of(sizes)))
-    for name, labels, levels in zip(analysis.names, analysis.labels, analysis.plan.T, strict=True):
-        columns.append(_column(name, labels, levels))
+            yield name, [str(k + 1) for k in range(len(sizes))], group_of(sizes)
+    yield from zip(analysis.names, analysis.labels, analysis.plan.T, strict=True)
+
+
+def plan_rows(analysis: CheckResult) -> list[list[str]]:
+    """A header, and the runs."""
+    columns = [[name, *(labels[level] for level in levels)] for name, labels, levels in _plan_columns(analysis)]
+    return list(map(list, zip(*columns, strict=True)))
+
+
+def plan_lines(analysis: CheckResult) -> list[str]:
+    columns = [_padded(*column) for column in _plan_columns(analysis)]
     return ["  ".join(row) for row in zip(*columns, strict=True)]
 
 
-def _column(name: str, labels: Sequence[str], levels: IntArray) -> list[str]:
+def _padded(name: str, labels: Sequence[str], levels: IntArray) -> list[str]:
     """Each label is padded once, however many runs have it."""
     title, *padded = aligned(([text] for text in (name, *labels)), left=())
     return [title, *np.array(padded, dtype=object)[levels]]

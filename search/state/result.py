@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal, TypedDict, Unpack
 
 from ...analysis.core.plan import Classes, IntArray
+from ...analysis.display import Shown
 from ...analysis.messages import Message
 from ...analysis.proofs.ranking import Candidate, Standings
 from ...analysis.report import CheckResult, describe
@@ -115,8 +116,8 @@ class Circumstances(TypedDict, total=False):
     testable_size: TestableSize | None
 
 
-@dataclass(frozen=True)
-class FindResult:
+@dataclass(frozen=True, repr=False)
+class FindResult(Shown):
     """A verified plan, a proof that there is none, or neither. It is built once, and checks that its claims agree.
 
     `d_upper_bound` limits the D-efficiency of every plan that meets the request; where the engine
