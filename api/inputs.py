@@ -25,7 +25,8 @@ def typed_factors(text: str) -> tuple[dict[str, Any], list[str]]:
         raise InputError("give your factors, each on a line of its own, as in Flour: white, wheat, rye")
     if re.fullmatch(r"[\d {}^.*x×]+(:\{[A-Z,{}]+)?", text.strip()):
         return {"request": text.strip()}, []
-    factors, notes = read_factors(Upload("the list", text.encode("utf-8", "replace")), Reading(encoding="utf-8"))
+    file = Upload("the list", text.encode("utf-8", "replace"))
+    factors, notes = read_factors(file, Reading(encoding="utf-8"), asks=True)
     return {"factors": factors}, notes
 
 

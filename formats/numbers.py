@@ -49,6 +49,24 @@ def _read(text: str, decimal: str) -> float | None:
     return float(plain)
 
 
+def typed_number(text: str) -> float:
+    """A number that stands alone, so that no others show what its comma means.
+
+    >>> [typed_number(text) for text in ("1,5", "0,125", "1,500.5", "1 500", "1.500")]
+    [1.5, 0.125, 1500.5, 1500.0, 1.5]
+    """
+    plain = _normal(text.strip())
+    with_point = _read(plain, ".")
+    with_comma = _read(plain, ",")
+    if with_point is None:
+        if with_comma is None:
+            raise InputError(f"{text!r} is not a number")
+        return with_comma
+    if with_comma is not None and "," in plain:
+        raise InputError(f"is {text!r} {with_point:g} or {with_comma:g}? Write it in one of those ways")
+    return with_point
+
+
 def read_responses(
     cells: Sequence[str], places: Sequence[str], separator: str, decimal: str | None, what: str = "response"
 ) -> list[float]:

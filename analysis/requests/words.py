@@ -18,6 +18,8 @@ if TYPE_CHECKING:
 
 _WORD_START = r"(?:^|(?<=[,;:=*]))\s*"
 _QUOTED = re.compile(_WORD_START + r'"((?:[^"]|"")*+)"\s*(?=$|[,;:=*])')
+_COMMA_IN_NUMBER = re.compile("(?<=[0-9]),(?=[0-9])")
+WHICH_COMMAS = "which of these commas separate levels? Put semicolons between the levels, as in 800; 1,200"
 _MOST_NAMES_LISTED = 12  # in an error, which should fit a line or two
 
 
@@ -36,16 +38,38 @@ def unquote(text: str) -> str:
     return quoted[1].replace('""', '"') if quoted else text.strip()
 
 
+def _masked(text: str) -> str:
+    return _QUOTED.sub(lambda quoted: "_" * len(quoted[0]), text)
+
+
 def _cuts(text: str, separator: str) -> list[int]:
     """Where the separator stands outside quotes."""
-    masked = _QUOTED.sub(lambda quoted: "_" * len(quoted[0]), text)
-    return [at for at, char in enumerate(masked) if char == separator]
+    return [at for at, char in enumerate(_masked(text)) if char == separator]
+
+
+def _cut(text: str, cuts: Sequence[int]) -> list[str]:
+    return [text[start + 1 : end].strip() for start, end in zip([-1, *cuts], [*cuts, len(text)], strict=True)]
 
 
 def split(text: str, separator: str) -> list[str]:
     """The parts keep their quotes."""
-    cuts = _cuts(text, separator)
-    return [text[start + 1 : end].strip() for start, end in zip([-1, *cuts], [*cuts, len(text)], strict=True)]
+    return _cut(text, _cuts(text, separator))
+
+
+def split_at_commas(text: str, masked: str) -> list[str]:
+    """Levels, which may be numbers with commas of their own. `masked` is the text without what is quoted.
+
+    >>> split_at_commas("1,200, 2,400", "1,200, 2,400"), split_at_commas("1,2,3", "1,2,3")
+    (['1,200', '2,400'], ['1', '2', '3'])
+    """
+    commas = [at for at, char in enumerate(masked) if char == ","]
+    in_numbers = {found.start() for found in _COMMA_IN_NUMBER.finditer(masked)}
+    if not in_numbers or not re.search(r",\s", masked):
+        return _cut(text, commas)
+    between = [at for at in commas if at not in in_numbers]
+    if between and all(map(_COMMA_IN_NUMBER.search, _cut(masked, between))):
+        return _cut(text, between)
+    raise InputError(WHICH_COMMAS)
 
 
 def parse_factor(text: str) -> tuple[str, list[str]]:
@@ -59,8 +83,11 @@ def parse_factor(text: str) -> tuple[str, list[str]]:
     if cut is None:
         raise InputError(Message("{--factor} {text!r}: write it as NAME=LEVEL,LEVEL,...", text=text))
     levels = text[cut + 1 :]
-    separator = ";" if _cuts(levels, ";") else ","
-    return unquote(text[:cut]), [unquote(level) for level in split(levels, separator)]
+    try:
+        parts = split(levels, ";") if _cuts(levels, ";") else split_at_commas(levels, _masked(levels))
+    except InputError as error:
+        raise InputError(Message("{--factor} {text!r}: ", text=text) + error.message) from None
+    return unquote(text[:cut]), list(map(unquote, parts))
 
 
 def format_factor(name: str, labels: Sequence[str]) -> str:

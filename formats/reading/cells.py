@@ -22,6 +22,10 @@ from .workbook import read_workbook
 _MOST_CELLS = 8_000_000
 _MOST_LINE_LENGTH = 1_000_000
 _BINARY_OA = b"A\0\0\0"  # the number 65 in four bytes, which is followed by the sizes
+# Such an archive starts with its type, and the flat form names it in its first element.
+_OPEN_DOCUMENT = re.compile(
+    rb"(?s)(PK\x03\x04.{26}mimetype.{0,99}|<\?xml.{0,9999})application/vnd\.oasis\.opendocument"
+)
 _QUOTED = re.compile(r'(?<![^\n\r\t;,| ])"(?:[^"]|"")*"(?![^\n\r\t;,| ])')
 _SHEET_HEADER = re.compile(r'Run_*"?([\t;,])"?StdOrder_*"?\1"?(Block|WholePlot)')
 _SEPARATORS = ("\t", ";", ",", "|", " ")
@@ -72,6 +76,8 @@ def _raw_rows(data: bytes, cells: Cells, how: Reading) -> Iterable[Row]:
     is_packed_oa = cells.source.endswith(".oa.gz") and data.startswith(b"\x1f\x8b")
     if is_packed_oa or (data.startswith(_BINARY_OA) and not how.encoding):
         raise InputError("it is a binary .oa file of OApackage; convert it to the text format with oaconvert -f T")
+    if _OPEN_DOCUMENT.match(data) or (data.startswith(b"PK") and cells.source.lower().endswith(".ods")):
+        raise InputError("it is an OpenDocument file (.ods), which cannot be read; save it as .xlsx or CSV")
     if data.startswith(b"PK\x03\x04"):
         return read_workbook(data, cells, how)
     if how.sheet is not None:
@@ -171,6 +177,7 @@ def _text_rows(text: str, cells: Cells, array: int | None) -> Iterable[Row]:
     if declared := re.match(r'"?sep=(.)"?[ \t]*(?=[\r\n])', text):
         text = text[declared.end() :]
     cells.separator = declared[1] if declared else _separator(text)
+    cells.lines = re.split(r"\r\n?|\n", text)
     reader = _parse(text, cells.separator)
     return ((reader.line_num, [from_spreadsheet(cell) for cell in row]) for row in reader)
 

@@ -49,10 +49,19 @@ class Reading:
 DETECT = Reading()
 
 
+@dataclass(frozen=True)
+class Worksheets:
+    """The titles of a workbook's visible sheets, and of the one that was read."""
+
+    titles: tuple[str, ...]
+    read: str
+
+
 @dataclass
 class Cells:
     """The rows that are not empty. `notes` says what was guessed or left out. `is_bare` says that
-    they are all runs. `planned` is a model that the file holds outside its rows."""
+    they are all runs. `planned` is a model that the file holds outside its rows. `lines` are those of
+    a plain text, as they were typed."""
 
     source: str
     rows: list[Row]
@@ -60,6 +69,8 @@ class Cells:
     notes: list[str] = field(default_factory=list)
     is_bare: bool = False
     planned: Planned = field(default_factory=Planned)
+    lines: list[str] = field(default_factory=list)
+    worksheets: Worksheets | None = None
 
 
 @contextmanager

@@ -11,7 +11,7 @@ from ...analysis.errors import InputError
 from ...analysis.messages import Message
 from ..numbers import NO_VALUE
 from .arrays import Row
-from .grid import MOST_LINES, Cells, Reading, cell_text, check_size
+from .grid import MOST_LINES, Cells, Reading, Worksheets, cell_text, check_size
 from .model_lists import KEYS, from_lists
 
 _MODEL_SHEET = "mepsat interactions"  # hidden, in the run sheets that have no column for their model
@@ -39,7 +39,9 @@ def read_workbook(data: bytes, cells: Cells, how: Reading) -> list[Row]:
                     f"it unpacks to {unpacked // 10**6} MB, which is past the limit for a workbook of its size"
                 )
             book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
-            sheet = _chosen([sheet for sheet in book.worksheets if sheet.sheet_state == "visible"], how, cells.notes)
+            visible = [sheet for sheet in book.worksheets if sheet.sheet_state == "visible"]
+            sheet = _chosen(visible, how, cells.notes)
+            cells.worksheets = Worksheets(tuple(str(own.title) for own in visible), str(sheet.title))
             rows = _as_shown(dict(_rows(sheet)), archive.read(sheet._worksheet_path), cells.notes)
             if _MODEL_SHEET in book.sheetnames:
                 names = [cell for _, row in rows[:_HEADER_LINES] if "StdOrder" in row for cell in row]

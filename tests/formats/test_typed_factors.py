@@ -1,0 +1,137 @@
+"""Typed or pasted factors give those factors, or an error that names the line. They never give other factors."""
+
+import pytest
+
+import mepsat
+from mepsat.api.inputs import typed_factors
+from mepsat.formats.reading.factors import read_factors
+from mepsat.formats.reading.grid import Upload
+
+BREAD = {"Flour": ["white", "wheat", "rye"], "Oven": ["200", "220"]}
+LINES = {
+    "Temperature, °C: 150, 175": ("Temperature, °C", ["150", "175"]),
+    "Flour: white/wheat/rye": ("Flour", ["white", "wheat", "rye"]),
+    "Flour:white,wheat, rye,": ("Flour", ["white", "wheat", "rye"]),
+    "Flour = [white, wheat, or rye]": ("Flour", ["white", "wheat", "rye"]),
+    "2. Flour: 'white' | 'rye'": ("Flour", ["white", "rye"]),
+    "pH: <=5, >5": ("pH", ["<=5", ">5"]),
+    "pH:<=5,>=6": ("pH", ["<=5", ">=6"]),
+    "pH=<=5,>5": ("pH", ["<=5", ">5"]),
+    "Oil:water ratio: 1, 2": ("Oil:water ratio", ["1", "2"]),
+    "Oil:water ratio: 1:2, 1:3": ("Oil:water ratio", ["1:2", "1:3"]),
+    "Oil:water:1,2": ("Oil:water", ["1", "2"]),
+    "Start:9:00,14:30": ("Start", ["9:00", "14:30"]),
+    "Step 1: heat: low, high": ("Step 1: heat", ["low", "high"]),
+    "Mode: n=1, none": ("Mode", ["n=1", "none"]),
+    "Mode:n=1,n=2": ("Mode", ["n=1", "n=2"]),
+    "Dose (1 = low, 2 = high): 1, 2": ("Dose (1 = low, 2 = high)", ["1", "2"]),
+    "Speed: 1,200, 2,400": ("Speed", ["1,200", "2,400"]),
+    "Speed: 800; 1,200": ("Speed", ["800", "1,200"]),
+    "Speed: 5 m/s / 9 m/s": ("Speed", ["5 m/s", "9 m/s"]),
+    "Dose: 0,5, 1,5": ("Dose", ["0,5", "1,5"]),
+    "Dose: 1/2, 1/4": ("Dose", ["1/2", "1/4"]),
+    "Age: (0,5], (5,9]": ("Age", ["(0,5]", "(5,9]"]),
+    'Pipe: 1", 2"': ("Pipe", ['1"', '2"']),
+    'Spice: none, "salt and pepper"': ("Spice", ["none", "salt and pepper"]),
+    "Design: old, new": ("Design", ["old", "new"]),
+    "Name: Ann, Bob": ("Name", ["Ann", "Bob"]),
+}
+
+
+@pytest.mark.parametrize("line", LINES)
+def test_a_line_is_read_alike_wherever_it_stands(line):
+    name, levels = LINES[line]
+    assert typed_factors(line)[0] == {"factors": {name: levels}}
+    for text in (f"{line}\nSteam: off, on", f"Steam: off, on\r\n{line}\r\n"):
+        assert typed_factors(text)[0] == {"factors": {name: levels, "Steam": ["off", "on"]}}
+        assert read_factors(Upload("file", text.encode()))[0][name] == levels
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "Flour white wheat rye",
+        "Flour white, wheat, rye",
+        "Flour - white, rye",
+        "Flour: white wheat rye",
+        "Flour: white, wheat and rye",
+        "Flour:",
+        "Flour: white, rye; Oven: 200, 220",
+        "Oven 200-220",
+        "Oven: 200, 210, ..., 250",
+        "Speed: 10 m/s",
+        "Speed: 800, 1,200",
+        "Speed: 1,200,2,400",
+        "Dose: 0,5 1,5",
+    ],
+)
+def test_a_doubtful_line_is_named(line):
+    for number, text in enumerate((f"{line}\nSteam: off, on", f"Steam: off, on\n{line}"), 1):
+        with pytest.raises(mepsat.InputError, match=f"line {number}, '{line[:8]}"):
+            typed_factors(text)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Flour\twhite, wheat, rye\nOven\t200, 220",
+        "Flour\twhite,wheat,rye\nOven\t200,220",
+        "Flour\twhite/wheat/rye\nOven\t200; 220",
+        "Flour:\twhite, wheat, rye\nOven:\t200\t220",
+        'Flour,"white, wheat, rye"\nOven,"200, 220"',
+        '"Flour: white, wheat, rye"\n"Oven: 200, 220"',
+        "Factor\tLevels\nFlour\twhite/wheat/rye\nOven\t200, 220",
+        "Flour\tOven\nwhite, wheat, rye\t200, 220",
+        "Flour:\tOven:\nwhite\t200\nwheat\t220\nrye",
+        "Flour, white, wheat, rye\nOven, 200, 220",
+        "Flour white wheat rye\nOven 200 220",
+        "My factors:\n- Flour: white, wheat, rye\n- Oven: 200, 220",
+        "Factor: levels\nFlour: white, wheat, rye\nOven: 200, 220",
+        "Experiment: bread\nFlour\tOven\nwhite\t200\nwheat\t220\nrye",
+    ],
+)
+def test_other_layouts(text):
+    assert typed_factors(text)[0] == {"factors": BREAD}
+
+
+@pytest.mark.parametrize(
+    "factors",
+    [
+        {"Kind": ["a", "b"], "Dose, g": ["0,5", "1,5"]},
+        {"Oil:water": ["1:2", "1:3"], "pH": ["<=5", ">5"]},
+        {"Mode": ["n=1", "n=2"], "Speed": ["1,200", "2,400"]},
+    ],
+)
+def test_pasted_columns_may_hold_signs_and_commas(factors):
+    rows = [factors, *zip(*factors.values())]
+    assert typed_factors("\n".join(map("\t".join, rows)))[0] == {"factors": factors}
+
+
+def test_numbers_show_that_a_square_table_has_a_factor_in_each_row():
+    factors = {"Flour": ["white", "rye"], "Oven": ["200", "220"], "Steam": ["off", "on"]}
+    text = "\n".join("\t".join([name, *levels]) for name, levels in factors.items())
+    assert typed_factors(text) == ({"factors": factors}, [])
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Flour\nOven\nSteam",
+        "Flour, Oven, Steam",
+        "Flour:\nwhite\nrye\nOven:\n200\n220",
+        "Flour\nwhite, rye\nOven\n200, 220",
+        "Flour white, wheat, rye\nOven 200, 220, 240",
+        "Flour, white, rye\nSteam, off, on\nSalt, low, high",
+        "Oven temp 200 220\nFlour white rye",
+        "Thing\tOptions\nFlour\twhite, rye\nOven\t200, 220",
+        "Oven\t°C\t200, 220\nTime\tmin\t10, 20",
+    ],
+)
+def test_a_doubtful_table_gets_a_question(text):
+    with pytest.raises(mepsat.InputError, match=r"line \d.*\?"):
+        typed_factors(text)
+
+
+def test_the_terminal_reads_commas_in_numbers_alike(cli):
+    assert cli("find --factor 'Speed=1,200, 2,400' --json").json["labels"] == [["1,200", "2,400"]]
+    assert "semicolons" in cli("find --factor 'Speed=800, 1,200'").err
