@@ -7,6 +7,7 @@ from ..state.pool import Pool
 _TINY_RUNS = 12  # up to here, any engine is quicker than a nested search
 _SMALL_RUNS = 20  # up to here, the exhaustive engine settles most requests
 _LARGE_RUNS = 24  # past it, only structure leads to an orthogonal plan
+_FEW_FACTORS = 8  # up to here, the search through tables often ends within a second
 _TREE_RUNS = 64  # from here on, only regular fractions come near the least aberration
 
 
@@ -22,6 +23,7 @@ class If(Flag):
     SMALL = auto()
     PAST_SMALL = auto()
     LARGE = auto()
+    FEW_FACTORS = auto()
     ORTHOGONAL = auto()
     CLASSES_ALLOWED = auto()
     BOUNDED_CLASSES = auto()
@@ -51,6 +53,7 @@ def situation(pool: Pool) -> If:
         If.SMALL: request.n <= _SMALL_RUNS,
         If.PAST_SMALL: request.n > _SMALL_RUNS,
         If.LARGE: request.n > _LARGE_RUNS,
+        If.FEW_FACTORS: request.factors <= _FEW_FACTORS,
         If.ORTHOGONAL: request.largest_class == 1,
         If.CLASSES_ALLOWED: request.largest_class > 1,
         If.BOUNDED_CLASSES: request.largest_class < request.factors,
