@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from ortools.sat.python import cp_model
 
-from ..analysis.core.plan import IntArray
+from ..analysis.core.plan import FREE, IntArray
 from ..analysis.requests.problem import Problem
 
 Literal = Any  # a CP-SAT literal, or a bool where the value is known
@@ -63,13 +63,15 @@ class PlanModel:
         return literals
 
     def add_factor(self, factor: int, known: Sequence[int] | None = None) -> None:
-        """`known` gives its level in every run."""
+        """`known` gives its level in every run, or FREE."""
         self.tick()
         levels = self.problem.levels[factor]
-        if known is None:
-            self.cells[factor] = [self.new_cell(levels) for _ in range(self.problem.runs)]
-        else:
-            self.cells[factor] = [[level == x for level in range(levels)] for x in known]
+        self.cells[factor] = []
+        for given in known or [FREE] * self.problem.runs:
+            if given == FREE:
+                self.cells[factor].append(self.new_cell(levels))
+            else:
+                self.cells[factor].append([level == given for level in range(levels)])
 
     def require_any(self, literals: Iterable[Literal]) -> None:
         """With none, the model has no solution."""

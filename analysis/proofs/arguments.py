@@ -89,6 +89,7 @@ symmetric     x x x x . . x x . x . x x x . . . . . .
 circulant     x x x x . . . x . x . x x x . . . . . .
 # CP-SAT
 orbits        x x x x x x x x x x . x x x . . . . . .
+lns           x x x x x . x . x x x x x x . . . . . .
 pivots        x x x x x x x x x x x x . . . . . . . .
 """
 

@@ -41,11 +41,11 @@ def draw_seed(target: Target) -> int:
     return int(target.rng.integers(SEEDS))
 
 
-def _new_solver(pool: Pool, budget: float, seed: int, presolve: bool) -> cp_model.CpSolver:
+def _new_solver(pool: Pool, budget: float, seed: int, presolve: bool, tuning: str) -> cp_model.CpSolver:
     settings = pool.settings
     solver = cp_model.CpSolver()
     parameters = solver.parameters
-    parameters.merge_text_format(TUNED if settings.model == "tuned" else f"num_workers:{settings.threads}")
+    parameters.merge_text_format(tuning if settings.model == "tuned" else f"num_workers:{settings.threads}")
     parameters.random_seed = seed
     apply(solver, settings.params)
     # What follows overrides the user's parameters.
@@ -62,11 +62,11 @@ def _new_solver(pool: Pool, budget: float, seed: int, presolve: bool) -> cp_mode
 
 
 def run_solver(
-    pool: Pool, model: cp_model.CpModel, budget: float, seed: int, presolve: bool = True
+    pool: Pool, model: cp_model.CpModel, budget: float, seed: int, presolve: bool = True, tuning: str = TUNED
 ) -> tuple[Verdict, cp_model.CpSolver]:
     """`budget` is in CP-SAT's deterministic seconds."""
     clock = pool.clock
-    solver = _new_solver(pool, budget, seed, presolve)
+    solver = _new_solver(pool, budget, seed, presolve, tuning)
     clock.solvers.add(solver)
     try:
         clock.tick()

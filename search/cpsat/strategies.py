@@ -11,6 +11,7 @@ CASES = Strategy("cases", _steps("casework:solve_cases"), proves=ARGUMENTS["case
 PLAIN = Strategy("cases", _steps("casework:solve_plain"), proves=ARGUMENTS["plain-model"])
 PATTERNS = Strategy("patterns", _steps("patterns:solve_patterns"), proves=ARGUMENTS["patterns"])
 ORBITS = Strategy("orbits", _steps("orbits:solve_orbits"), strengths=ALL_STRENGTHS)
+LNS = Strategy("lns", _steps("neighbourhoods:search_neighbourhoods"))
 THROUGH = Strategy("through", _steps("through_exact:optimise_through"), proves=ARGUMENTS["through"])
 PIVOTS = Strategy("pivots", _steps("pivots:solve_pivots"), part_of="through")
 TERMS = Strategy(

@@ -13,7 +13,7 @@ RANDOM = _part("random", _steps("random_plans:random_plans"))
 TRACE = _part("trace", _steps("runs:local_search", by_trace=True), kernels=WALK)
 UNCOMPILED = _part("uncompiled", _steps("runs:local_search", compiled=False))
 SYMMETRIC = _part("symmetric", _steps("symmetric:search_with_symmetry"), kernels=SYMMETRY)
-CIRCULANT = _part("circulant", _steps("symmetric:search_circulants"), kernels=SYMMETRY)
+CIRCULANT = _part("circulant", _steps("circulants:search_circulants"), kernels=SYMMETRY)
 STRENGTHEN = _part("strengthen", _steps("polishing:strengthen"), kernels=POLISHING, strengths=PAST_PAIRS)
 POLISH = _part(
     "polish", _steps("polishing:polish_plan"), kernels=POLISHING, strengths=ALL_STRENGTHS, patience=patience_by_size

@@ -14,7 +14,6 @@ from ...models.action import Action, pair_orbits
 from ..space.actions import Draw, Family, group_families, is_small_enough, order_of, pick_case
 from ..space.cases import forced_pairs
 from ..state.pool import Steps, Target
-from .circulants import search_circulants  # noqa: F401
 from .kernels.common import new_generator
 from .kernels.symmetric import Orbits, search_orbits
 from .runs import CHUNK_SECONDS

@@ -99,6 +99,7 @@ SEARCH = (
     Row(cpsat.CASES, If.CPSAT | If.PAST_PAIRS, 1, 12),
     Row(cpsat.CASES, If.CPSAT | If.LARGE | If.CLASSES_ALLOWED, 0.3, builds=8),
     Row(cpsat.CASES, If.CPSAT, 1, parallel=True, builds=1),
+    Row(cpsat.LNS, If.CPSAT_ALONE, 4, 0.05, parallel=True, sets_standard=True),
     Row(cpsat.PATTERNS, If.CPSAT_ALONE | If.FIRST, 0.05, 0.3),
     Row(cpsat.PATTERNS, If.CPSAT | If.FIRST, 0.1),
     Row(cpsat.PATTERNS, If.CPSAT, 1),
@@ -177,7 +178,8 @@ def _share(pool: Pool, row: Row) -> Share:
     if strategy.proves and row.when & (If.CPSAT | If.CPSAT_ALONE):
         strategy = _as_trusted(pool, strategy)
     copies = pool.threads if row.parallel else 1
-    return Share(strategy, row.weight, delay, copies, row.sets_standard)
+    weight = row.weight * pool.settings.share_of(strategy.name, strategy.part_of)
+    return Share(strategy, weight, delay, copies, row.sets_standard)
 
 
 def _as_trusted(pool: Pool, strategy: Strategy) -> Strategy:

@@ -250,7 +250,9 @@ class Scheduler:
                 pool.clock.stop()
 
         def look() -> None:
-            if pool.finished:
+            # One worker ends by itself, and so has counted all its work, which must repeat exactly.
+            is_cut_short = workers > 1 or time.monotonic() > pool.wrap_up
+            if pool.finished and is_cut_short:
                 stop()
             else:
                 watch()

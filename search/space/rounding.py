@@ -1,0 +1,65 @@
+"""Replications by what they promise. Counts are whole numbers, so the most even replication is often not the best:
+beside factors of 4 levels in 17 runs, one of 3 levels does better with (8, 5, 4) than with (6, 6, 5).
+
+These are estimates, on which no proof may rest.
+"""
+
+import math
+from collections.abc import Sequence
+from functools import lru_cache
+
+import numpy as np
+
+from ...analysis.core.plan import BoolArray
+from ...analysis.requests.problem import Problem
+from ...analysis.requests.request import Vector
+from ..state.pool import Target
+from .replications import allowed_vectors, log_share
+
+_VECTORS_PER_GCD = 8  # the most even ones; later ones lose more than any rounding gains
+_TEMPERATURE = 0.03  # in log det(X'X): about the error of the estimate
+
+
+@lru_cache(maxsize=2**14)
+def _row_loss(total: int, other: Vector) -> float:
+    """The least that a level which occurs so often adds to |Q_AB|^2."""
+    expected = [total * count / sum(other) for count in other]
+    below = [share % 1 for share in expected]
+    loss = sum(gap**2 / share for gap, share in zip(below, expected, strict=True))
+    rises = sorted((1 - 2 * gap) / share for gap, share in zip(below, expected, strict=True))
+    return (loss + sum(rises[: round(sum(below))])) / sum(other)
+
+
+@lru_cache(maxsize=2**14)
+def rounding_loss(first: Vector, second: Vector) -> float:
+    """About the least |Q_AB|^2, which is the pair's loss in log det(X'X) to second order.
+
+    >>> rounding_loss((2, 2), (2, 2)), round(rounding_loss((3, 3), (3, 3)), 3)
+    (0.0, 0.111)
+    """
+    by_rows = sum(_row_loss(count, second) for count in first)
+    by_columns = sum(_row_loss(count, first) for count in second)
+    return max(by_rows, by_columns)
+
+
+def _candidates(problem: Problem, factor: int) -> list[Vector]:
+    vectors = []
+    for gcd, listed in allowed_vectors(problem, factor).items():
+        if gcd % problem.balanced_blocks == 0:
+            vectors += [vector for vector in map(listed.get, range(_VECTORS_PER_GCD)) if vector]
+    return vectors
+
+
+def draw_replication(target: Target, replications: Sequence[Vector], free: BoolArray, factor: int) -> Vector:
+    """One with which the factor can be orthogonal wherever its pair is not `free`, mostly the most promising."""
+    problem = target.problem
+    others = [other for other in range(problem.treatments) if other != factor]
+    needed = math.lcm(*(problem.runs // math.gcd(*replications[other]) for other in others if not free[factor, other]))
+    kind = problem.kinds[factor]
+    candidates = target.pool.memo(("replications", kind), lambda: _candidates(problem, kind))
+    vectors = [vector for vector in candidates if math.gcd(*vector) % needed == 0]
+    if not vectors:
+        return replications[factor]
+    partners = [replications[other] for other in others if free[factor, other]]
+    promises = [log_share(vector) - sum(rounding_loss(vector, other) for other in partners) for vector in vectors]
+    return vectors[np.argmax(promises + target.rng.gumbel(scale=_TEMPERATURE, size=len(vectors)))]
