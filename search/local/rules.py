@@ -12,6 +12,7 @@ from .kernels.records import Rules
 from .starts import Start
 
 _NONE = -1  # pads a row
+_TALLY_BETWEEN_CLASSES = 2  # or the determinant pulls the replications away from those that divisibility needs
 _SALTS = 2**52  # so that the sum over a thousand factors fits 64 bits
 
 
@@ -20,6 +21,7 @@ def make_rules(problem: Problem, start: Start, codings: list[FloatArray], size: 
     model = problem.model
     levels = problem.treatment_levels
     strict = ~start.free & ~np.eye(len(start.free), dtype=bool)
+    has_classes = bool(strict.any() and start.free.any())
     products = _products(problem)
     is_by_block = problem.balanced_blocks > 1
     return Rules(
@@ -27,10 +29,10 @@ def make_rules(problem: Problem, start: Start, codings: list[FloatArray], size: 
         starts=np.cumsum([0, *map(len, products)]),
         products=_padded([row for own in products for row in own]),
         codings=np.vstack([np.hstack([c, np.zeros((len(c), max(levels) - len(c)))]) for c in codings]),
-        weights=_weights(problem, strict, size),
+        weights=_weights(problem, strict, size, has_classes),
         nuisance=model.nuisance(problem.runs) @ np.linalg.cholesky(model.inverse_nuisance(problem.runs)),
         group_of=problem.block_of if is_by_block else np.zeros(problem.runs, dtype=np.int64),
-        tally_weights=_tally_weights(problem, strict),
+        tally_weights=_tally_weights(problem, strict) * (_TALLY_BETWEEN_CLASSES if has_classes else 1),
         forbidden=forbidden_symbols(problem),
         salts=rng.integers(_SALTS, size=sum(levels) if problem.distinct else 0),
         conditions=_conditions(problem, start.free),
@@ -81,14 +83,18 @@ def _products(problem: Problem) -> list[list[list[int]]]:
     return rows
 
 
-def _weights(problem: Problem, strict: BoolArray, size: int) -> FloatArray:
+def _weights(problem: Problem, strict: BoolArray, size: int, has_classes: bool) -> FloatArray:
     if not strict.any():
         return np.zeros((0, 0))
     levels = problem.treatment_levels
     widths = [*levels, *problem.model.widths(levels)[problem.treatments :]]
     term_of = np.repeat(np.arange(len(widths)), widths)
     scale = np.append(levels, np.ones(len(problem.interactions)))[term_of]  # an indicator's variance is about 1/a
-    weights = np.where(strict[np.ix_(term_of, term_of)], np.outer(scale, scale) / (2 * problem.runs**2), 0.0)
+    prices = np.outer(scale, scale)
+    is_strict = strict[np.ix_(term_of, term_of)]
+    if has_classes and problem.model.is_plain:  # one count out of place spoils a pair, however few its levels
+        prices = np.sqrt(prices * prices[is_strict].mean())
+    weights = np.where(is_strict, prices / (2 * problem.runs**2), 0.0)
     return np.pad(weights, (0, size - len(term_of)))
 
 

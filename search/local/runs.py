@@ -1,14 +1,13 @@
 """Local search: walks of growing length, each from its own start."""
 
-import math
 from dataclasses import replace
 from itertools import count
 
-import numpy as np
-
+from ..space.outlines import lacks_outlines
 from ..state.pool import Steps, Target
 from .kernels.tabu import tabu
 from .plain_tabu import plain_tabu
+from .pressure import Pressure
 from .starts import Start, pick_start, start_from
 from .walk import Walk
 
@@ -19,8 +18,8 @@ _FEWEST_STEPS = 100  # in a walk and in its first chunk: fewer would not repay s
 _STEPS_AFTER_GAIN = 20  # for each cell, at most
 _UNCOMPILED_SHORTENING = 3  # its steps are so slow that more starts do better
 _SEED_LENGTH = 0.1  # a walk from a seed soon forgets it, so many short ones do better
-_TENURE = 0.35  # for each run of the plan
-_RISE_IN_PRESSURE = 3  # over a whole walk, as long as it has met no valid plan
+_TENURE = 0.25  # for each run of the plan
+_TENURE_BETWEEN_CLASSES = 0.17  # the penalty leaves few good changes, and these must not all be tabu
 _FOLLOWING_WALKS = 4  # of the least length, each with its own tenure
 _CLIMB_SHARE = 1 / 8  # of a walk on the trace, that first goes to the determinant
 _SINGULAR = -4.0  # a log A-efficiency this low is mostly the ridge's, and no guide
@@ -46,7 +45,7 @@ def local_search(target: Target, by_trace: bool = False, compiled: bool = True) 
         if start := pick_start(target, turn):
             yield from _walk_from(target, start, _length(turn), by_trace, compiled)
             yield _SETUP_COST
-        elif turn > _MOST_FAILED_TURNS and target.max_class == 1:
+        elif (turn > _MOST_FAILED_TURNS and target.max_class == 1) or lacks_outlines(target):
             return
         else:
             yield _NO_START_COST
@@ -71,14 +70,14 @@ def _walk_from(target: Target, start: Start, length: float, by_trace: bool, comp
 def run_walk(walk: Walk, length: float, compiled: bool = True) -> Steps:
     problem = walk.target.problem
     cells = walk.symbols.size
-    tenure = _draw_tenure(walk.target.rng, problem.runs)
-    pressure = _draw_pressure(walk.target.rng)
+    tenure = _draw_tenure(walk)
     wanted_steps = length * _STEPS * cells
     step_seconds = walk.step_seconds
     if not compiled:
         wanted_steps /= _UNCOMPILED_SHORTENING
         step_seconds = 2 * walk.refresh_seconds
     steps = max(_FEWEST_STEPS, int(wanted_steps))
+    pressure = Pressure(walk, steps)
     # Each chunk starts with a refresh, which must not take most of its time.
     longest_chunk = 1 + int(max(CHUNK_SECONDS, 3 * walk.refresh_seconds) / step_seconds)
     done = 0
@@ -89,12 +88,12 @@ def run_walk(walk: Walk, length: float, compiled: bool = True) -> Steps:
             state = walk.refresh()
             if walk.by_trace and walk.progress.value < _SINGULAR * problem.parameters:
                 return
-            walk.progress = tabu(walk.rules, state, walk.work, walk.progress, done, done + chunk, tenure, pressure)
-        else:
-            plain_tabu(walk, done, done + chunk, tenure, pressure)
+        for first, last in pressure.rounds(done, done + chunk):
+            if compiled:
+                walk.progress = tabu(walk.rules, state, walk.work, walk.progress, first, last, tenure, pressure.level)
+            else:
+                plain_tabu(walk, first, last, tenure, pressure.level)
         done += chunk
-        if not walk.progress.was_valid:
-            pressure *= _RISE_IN_PRESSURE ** (chunk / steps)
         cost = walk.refresh_seconds + chunk * step_seconds
         if walk.offer_best(cost):  # a gain is never the last chunk
             steps = max(steps, done + min(done, _STEPS_AFTER_GAIN * cells))
@@ -103,11 +102,7 @@ def run_walk(walk: Walk, length: float, compiled: bool = True) -> Steps:
         walk.target.pool.hints.near_misses[walk.target.shape] = problem.from_plan_array(walk.array)
 
 
-def _draw_tenure(rng: np.random.Generator, runs: int) -> int:
+def _draw_tenure(walk: Walk) -> int:
     """From half to twice the usual one."""
-    return 2 + int(_TENURE * runs * 2 ** rng.uniform(-1, 1))
-
-
-def _draw_pressure(rng: np.random.Generator) -> float:
-    """The walk does best where the determinant still guides it, so high pressure is rare."""
-    return math.exp(rng.uniform(-0.5, 0.7) + 2 * rng.random() ** 6)
+    usual = _TENURE_BETWEEN_CLASSES if walk.has_classes else _TENURE
+    return 2 + int(usual * walk.target.problem.runs * 2 ** walk.target.rng.uniform(-1, 1))

@@ -1,16 +1,14 @@
 """Starting points for local search: an array, its replications, and the pairs that may be non-orthogonal."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ...analysis.core.plan import FREE, BoolArray, IntArray, balanced
-from ...analysis.requests.problem import Case
 from ...analysis.requests.table import Vector
-from ..space.cases import case_log_bound, cases_of
 from ..space.free_pairs import draw_free_pairs, link_strengths
+from ..space.outlines import draw_outline, is_unbound
 from ..state.pool import Target
 from .hard_factors import fill_hard
 
@@ -18,7 +16,6 @@ _KNOWN_SHARE = 0.35  # of the walks start from a known plan
 _FRESH_SEED_SHARE = 0.8  # and from an array that a construction has left, if one has not been tried
 _OLD_SEED_SHARE = 0.15  # or else
 _LEADER_SHARE = 0.5  # of the known plans taken are the shape's best; the others come from any shape
-_MOST_CASES = 300  # the best ones, from which replications are drawn
 
 
 @dataclass(frozen=True)
@@ -110,11 +107,6 @@ def pick_start(target: Target, turn: int) -> Start | None:
     return _at_random(target, turn)
 
 
-def _is_unbound(target: Target) -> bool:
-    """Whether no pair need be orthogonal."""
-    return target.max_pairs == math.comb(len(target.problem.terms), 2)
-
-
 def _from_seed(target: Target) -> Start | None:
     """The oldest seed that has not been tried, or now and then any."""
     seeds = target.pool.hints.seeds
@@ -137,7 +129,7 @@ def _from_known_plan(target: Target) -> Start | None:
     if not front or rng.random() >= _KNOWN_SHARE:
         return None
     known = None
-    if _is_unbound(target) or rng.random() < _LEADER_SHARE:
+    if is_unbound(target) or rng.random() < _LEADER_SHARE:
         known = target.leader
     if known is None:
         known = front[rng.integers(len(front))]
@@ -145,34 +137,18 @@ def _from_known_plan(target: Target) -> Start | None:
 
 
 def _at_random(target: Target, turn: int) -> Start | None:
-    problem = target.problem
+    if _needs_outline(target, turn) and (outline := draw_outline(target, turn)):
+        return Start(filled(target, outline.replications), outline.replications, outline.free)
     vectors = even_replications(target)
-    together = np.zeros((len(problem.terms), len(problem.terms)))
-    if _needs_case(target, turn) and (case := _draw_case(target, turn)):
-        treatments = slice(problem.treatments)
-        vectors = list(case.replication[treatments])
-        together[treatments, treatments] = case.together[treatments, treatments]
-    free = draw_free_pairs(target, vectors, lambda: together)
+    free = draw_free_pairs(target, vectors)
     if free is None:
         return None
     return Start(filled(target, vectors), vectors, free)
 
 
-def _needs_case(target: Target, turn: int) -> bool:
-    """Whether divisibility limits the replications. Cases know nothing of kept runs, which so get every other turn."""
+def _needs_outline(target: Target, turn: int) -> bool:
+    """Whether divisibility limits the replications. Outlines ignore kept runs, which so get every other turn."""
     problem = target.problem
     if not problem.follows_counts or (problem.keep and turn % 2 == 0):
         return False
-    return not _is_unbound(target) or problem.balanced_blocks > 1 or bool(problem.through)
-
-
-def _draw_case(target: Target, turn: int) -> Case | None:
-    """One of the best cases that could still give a better plan."""
-    cases = cases_of(target)
-    index = int(target.rng.random() ** 3 * min(2 * turn - 2, _MOST_CASES))
-    while index > 0:
-        case = cases.get(index)
-        if case is not None and case_log_bound(case) >= target.log_needed:
-            return case
-        index = int(target.rng.integers(index))
-    return cases.get(0)
+    return not is_unbound(target) or problem.balanced_blocks > 1 or bool(problem.through)

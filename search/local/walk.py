@@ -38,6 +38,7 @@ class Walk:
         of_nuisance = np.array(problem.model.prior(), dtype=float)
         self._prior = np.full(len(self._used), RIDGE)
         self._prior[-len(of_nuisance) :] += of_nuisance
+        self.has_classes = bool(len(self.rules.weights) and start.free.any())  # only some pairs must be orthogonal
 
         # The plan.
         self.symbols = np.ascontiguousarray(start.array + self.rules.offsets[:-1])

@@ -59,7 +59,7 @@ SEARCH = (
     *QUICK,
     # Arrays nearby seed the local search. Replacement reaches large plans with small classes.
     Row(constructions.COLUMNS, If.AUTO | If.INTERACTIONS, 0.5),
-    Row(constructions.NEIGHBOURS, If.AUTO | If.CLASSES_ALLOWED, 4, 0.02),
+    Row(constructions.NEIGHBOURS, If.AUTO | If.CLASSES_ALLOWED, 8, 0.02),
     Row(constructions.REPLACEMENT, If.AUTO | If.OUTERMOST | If.TINY, 0.3, 0.02),
     Row(constructions.REPLACEMENT, If.AUTO | If.OUTERMOST, 2),
     Row(constructions.STRATA, If.AUTO | If.PLOTS | If.OUTERMOST, 0.5, 0.05),
@@ -72,6 +72,7 @@ SEARCH = (
     Row(exhaustive.EXTENSION, If.AUTO | If.SMALL, 4, parallel=True),
     Row(exhaustive.EXTENSION, If.AUTO | If.PAST_PAIRS | If.PAST_TREE, 4, parallel=True),
     Row(exhaustive.EXTENSION, If.AUTO | If.PAST_PAIRS, 40, parallel=True),
+    Row(exhaustive.EXTENSION, If.AUTO | If.WIDE, 0.5, 0.5),
     Row(exhaustive.EXTENSION, If.AUTO, 0.5),
     # Local search gives most plans. Orthogonal ones are quicker to enumerate, so there it waits.
     Row(local.RANDOM, If.LOCAL | If.FIRST, FIRST, 1.0),  # or it would end the search before a formula does
@@ -79,6 +80,7 @@ SEARCH = (
     Row(local.UNCOMPILED, If.LOCAL | If.OUTERMOST, 4, sets_standard=True),
     Row(local.TABU, If.LOCAL | If.TERMS, 8, parallel=True, sets_standard=True),
     Row(local.TABU, If.LOCAL | If.ORTHOGONAL, 4, 0.03, parallel=True, sets_standard=True),
+    Row(local.TABU, If.LOCAL | If.WIDE, 12, parallel=True, sets_standard=True),
     Row(local.TABU, If.LOCAL, 4, parallel=True, sets_standard=True),
     # Symmetry pays once plain runs have stopped gaining, and most where all pairs must be orthogonal.
     Row(local.CIRCULANT, If.LOCAL | If.OUTERMOST | If.SQUARE_TWO_LEVEL, 12, 0.2, parallel=True, sets_standard=True),
@@ -97,11 +99,13 @@ SEARCH = (
     Row(cpsat.CASES, If.CPSAT_ALONE, 1, parallel=True, builds=1),
     Row(cpsat.CASES, If.CPSAT | If.PAST_PAIRS | If.PAST_TREE, 0.3, 0.5, builds=4),
     Row(cpsat.CASES, If.CPSAT | If.PAST_PAIRS, 1, 12),
+    Row(cpsat.CASES, If.CPSAT | If.WIDE, 0.3, 0.5, builds=8),
     Row(cpsat.CASES, If.CPSAT | If.LARGE | If.CLASSES_ALLOWED, 0.3, builds=8),
     Row(cpsat.CASES, If.CPSAT, 1, parallel=True, builds=1),
     Row(cpsat.LNS, If.CPSAT_ALONE, 4, 0.05, parallel=True, sets_standard=True),
     Row(cpsat.PATTERNS, If.CPSAT_ALONE | If.FIRST, 0.05, 0.3),
     Row(cpsat.PATTERNS, If.CPSAT | If.FIRST, 0.1),
+    Row(cpsat.PATTERNS, If.AUTO | If.CPSAT | If.WIDE, 0.5, 0.5),
     Row(cpsat.PATTERNS, If.CPSAT, 1),
     # Prescribed symmetry pays where many pairs must be orthogonal, and little else reaches large arrays.
     Row(cpsat.ORBITS, If.CPSAT | If.SMALL, 0.25, 0.2, parallel=True),
@@ -110,6 +114,7 @@ SEARCH = (
     Row(cpsat.ORBITS, If.CPSAT_ALONE | If.LARGE | If.ORTHOGONAL, 4, parallel=True),
     Row(cpsat.ORBITS, If.CPSAT | If.LARGE | If.ORTHOGONAL, 8, parallel=True),
     Row(cpsat.ORBITS, If.CPSAT | If.BOUNDED_CLASSES, 2, parallel=True),
+    Row(cpsat.ORBITS, If.AUTO | If.CPSAT | If.WIDE, 0.5, 0.5, parallel=True),
     Row(cpsat.ORBITS, If.CPSAT, 0.5, parallel=True),
     Row(cpsat.TERMS, If.CPSAT_ALONE | If.TERMS, 1),
     Row(cpsat.TERMS, If.CPSAT | If.TERMS, 0.5, 0.2, builds=30),

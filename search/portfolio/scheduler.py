@@ -21,6 +21,8 @@ _SLICE = 0.02  # seconds in one turn: long against the cost of choosing a task, 
 _FIRST_SLICE = 0.002  # turns grow from this, so that easy requests end within a few short ones
 _LADDER = 6  # with more open shapes than this, each would get too little time
 _WHOLE_RUNS = 12  # at this size, the widest shape gets as much time as any other
+_STANDARD_RUNS = 60  # likewise for a heuristic, which at half this size comes within 1% of the best in 10 ms
+_HIGHEST_PRICE = 4
 # A step that takes longer than this grace, and so many times its estimate, was importing.
 _IMPORT_GRACE = 0.1
 _ESTIMATE_ERROR = 8
@@ -96,8 +98,6 @@ class Scheduler:
         self._failed: set[str] = set()
         self._waiting = False
         self._whole = pool.standings.whole.shape
-        # The larger the plan, the longer it takes to learn how efficient it can be.
-        self._whole_price = 2 / (1 + pool.problem.runs / _WHOLE_RUNS)
 
     def _shapes(self) -> list[Shape]:
         """The open shapes; of a long ladder of class sizes, only a few rungs."""
@@ -115,6 +115,17 @@ class Scheduler:
         if task.share.sets_standard and task.target.shape == self._whole:
             return task.target.seen_floor
         return self.pool.open.get(task.target.shape)
+
+    def _price(self, task: _Task) -> float:
+        """A task whose time counts double gets half as much of it. The larger the plan, the longer it takes to learn
+        how efficient it can be; a heuristic need only come near that if a plan with smaller classes is the best."""
+        if task.target.shape != self._whole:
+            return 1.0
+        runs = self.pool.problem.runs
+        price = 2 / (1 + runs / _WHOLE_RUNS)
+        if task.share.sets_standard and self.pool.request.ranks_structure:
+            return max(price, min(_HIGHEST_PRICE, (_STANDARD_RUNS / runs) ** 2))
+        return price
 
     def _drop_stale_tasks(self) -> None:
         for key, task in list(self._tasks.items()):
@@ -216,7 +227,7 @@ class Scheduler:
                 continue
             cost = self._turn(task, timed)
             with pool.lock:
-                task.spent += cost * (self._whole_price if task.target.shape == self._whole else 1)
+                task.spent += cost * self._price(task)
                 self.spent[task.share.name] += cost
                 pool.spent += cost
                 task.running = False

@@ -2,12 +2,14 @@
 
 from enum import Flag, auto
 
+from ...analysis.requests.request import Request
 from ..state.pool import Pool
 
 _TINY_RUNS = 12  # up to here, any engine is quicker than a nested search
 _SMALL_RUNS = 20  # up to here, the exhaustive engine settles most requests
 _LARGE_RUNS = 24  # past it, only structure leads to an orthogonal plan
 _FEW_FACTORS = 8  # up to here, the search through tables often ends within a second
+_NARROW_FACTORS = 5  # with more, proofs about classes in over 20 runs are rare, and never quick
 _TREE_RUNS = 64  # from here on, only regular fractions come near the least aberration
 
 
@@ -24,6 +26,7 @@ class If(Flag):
     PAST_SMALL = auto()
     LARGE = auto()
     FEW_FACTORS = auto()
+    WIDE = auto()
     ORTHOGONAL = auto()
     CLASSES_ALLOWED = auto()
     BOUNDED_CLASSES = auto()
@@ -37,6 +40,11 @@ class If(Flag):
     PAST_PAIRS = auto()
     PAST_TREE = auto()
     PLOTS = auto()
+
+
+def _is_about_classes(request: Request) -> bool:
+    """Whether plans differ in their classes and efficiency, with no condition that is too hard for a walk."""
+    return request.largest_class > 1 and request.required_strength <= 2 and not (request.through or request.partial)
 
 
 def situation(pool: Pool) -> If:
@@ -54,6 +62,7 @@ def situation(pool: Pool) -> If:
         If.PAST_SMALL: request.n > _SMALL_RUNS,
         If.LARGE: request.n > _LARGE_RUNS,
         If.FEW_FACTORS: request.factors <= _FEW_FACTORS,
+        If.WIDE: request.n > _SMALL_RUNS and request.factors > _NARROW_FACTORS and _is_about_classes(request),
         If.ORTHOGONAL: request.largest_class == 1,
         If.CLASSES_ALLOWED: request.largest_class > 1,
         If.BOUNDED_CLASSES: request.largest_class < request.factors,

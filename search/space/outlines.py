@@ -32,6 +32,11 @@ def draw_outline(target: Target, turn: int) -> Outline | None:
     return outline
 
 
+def lacks_outlines(target: Target) -> bool:
+    """Whether divisibility seems to leave no better plan of the shape."""
+    return has_profiles(target.problem) and not len(profiles_of(target).fitting(target))
+
+
 def _draw_rank(target: Target, turn: int) -> int:
     return int(target.rng.random() ** 3 * min(2 * turn - 2, _MOST_RANKS))
 

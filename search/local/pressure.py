@@ -1,0 +1,54 @@
+"""How much a walk's penalty weighs against its value.
+
+Too little, and the walk never meets a valid plan; too much, and the determinant no longer guides it. Where that
+balance lies differs tenfold between shapes, so each walk finds it: the pressure rises until a plan is valid, and then
+falls.
+"""
+
+import math
+from collections.abc import Iterator
+
+from .walk import Walk
+
+_ROUND = 0.16  # steps for each cell at one pressure: enough to repair a few counts
+_SHORTEST_ROUND = 40  # steps; fewer would not repay calling the kernel
+_FALL = 0.75  # after a round with a valid plan
+# Where all pairs must be orthogonal, value and penalty pull the same way. Between classes they are at odds.
+_RISE = 3  # over a whole walk that meets no valid plan
+_RISE_BETWEEN_CLASSES = 10
+_START_BETWEEN_CLASSES = 2
+
+
+class Pressure:
+    """For a walk of so many steps."""
+
+    def __init__(self, walk: Walk, steps: int) -> None:
+        rng = walk.target.rng
+        self._walk = walk
+        self._steps = steps
+        self._round = max(_SHORTEST_ROUND, int(_ROUND * walk.symbols.size))
+        self._rise = _RISE
+        self.level = math.exp(rng.uniform(-0.5, 0.7) + 2 * rng.random() ** 6)  # high ones are rare
+        if walk.has_classes:
+            self._rise = _RISE_BETWEEN_CLASSES
+            self.level *= _START_BETWEEN_CLASSES
+
+    def rounds(self, first: int, last: int) -> Iterator[tuple[int, int]]:
+        """Cut these steps into rounds. Once the caller has made a round's steps, the level follows their outcome."""
+        walk = self._walk
+        if not walk.has_classes:
+            yield first, last
+            if not walk.progress.was_valid:
+                self.level *= self._rise ** ((last - first) / self._steps)
+            return
+        for start in range(first, last, self._round):
+            end = min(start + self._round, last)
+            was_ever_valid = walk.progress.was_valid
+            walk.progress = walk.progress._replace(was_valid=False)
+            yield start, end
+            if walk.progress.was_valid:
+                self.level *= _FALL
+            else:
+                self.level *= self._rise ** ((end - start) / self._steps)
+            if was_ever_valid:
+                walk.progress = walk.progress._replace(was_valid=True)
