@@ -14,7 +14,9 @@ from ..cpsat.parameters import untrusted
 from ..exhaustive import strategies as exhaustive
 from ..local import strategies as local
 from ..local.kernels.parts import WALK
+from ..plots.strategies import PLOT_TREE
 from ..space.bounds import bound
+from ..space.strategies import WHOLE_NUMBERS
 from ..state.pool import Pool
 from ..state.strategy import ALL_STRENGTHS, Strategy
 from .loading import load_kernels, search_while_compiling
@@ -121,6 +123,16 @@ SEARCH = (
     # Where the exact method for a pivot applies, nothing else comes near it.
     Row(cpsat.THROUGH, If.CPSAT | If.THROUGH, 40),
     Row(cpsat.PIVOTS, If.CPSAT | If.THROUGH, 2, 0.1),
+    # Few factors have few good tables of counts however many the runs, while the tree explodes.
+    Row(cpsat.TABLES, If.AUTO | If.CPSAT | If.OUTERMOST | If.FIRST, 0.1),
+    Row(cpsat.TABLES, If.AUTO | If.CPSAT | If.OUTERMOST | If.CRITERION_A | If.PAST_SMALL, 0.1),
+    Row(cpsat.TABLES, If.AUTO | If.CPSAT | If.OUTERMOST | If.FEW_FACTORS | If.PAST_SMALL, 6),
+    Row(cpsat.TABLES, If.AUTO | If.CPSAT | If.OUTERMOST | If.FEW_FACTORS, 3),
+    Row(cpsat.TABLES, If.AUTO | If.CPSAT | If.OUTERMOST, 0.4),
+    # It gains most in its first hundredths of a second, and ends by itself.
+    Row(WHOLE_NUMBERS, If.OUTERMOST | If.CLASSES_ALLOWED, 0.5, 0.05),
+    Row(PLOT_TREE, If.AUTO | If.PLOTS | If.SMALL, 4, 0.02),
+    Row(PLOT_TREE, If.AUTO | If.PLOTS, 0.5, 0.1),
 )
 
 # After a proof that came early, a short look at the widest shape shows what the small classes cost.
