@@ -1,12 +1,15 @@
-"""The proof checker: forward checking by reverse unit propagation (Goldberg and Novikov, 2003).
+"""The proof checker: forward checking of DRAT.
 
-A proof adds clauses and deletes clauses, a line at a time. A clause may be added only if assuming its literals false
-leads, by unit propagation alone, to a conflict. So every clause that is ever held, and every literal that is ever
-fixed, *follows from the formula*, and if the empty clause does then the formula has no solution.
+It holds a formula: the stored clauses, and a unit clause for each literal that is fixed. A proof adds clauses and
+deletes clauses, a line at a time. No step takes the last solution from what is held, so if the empty clause can be
+added then the given formula had none.
 
-Deleting only forgets. Whichever clause it takes, and whatever was derived from that clause, the rest still follows
-from the formula. DRAT's other rule, RAT, adds clauses that need not follow, and is not accepted: our solver never
-uses it.
+- RUP: a clause may be added if assuming its literals false leads, by unit propagation alone, to a conflict. Every
+  solution then satisfies it.
+- RAT: or if, for its first literal p, that is so for the clause together with the rest of each held clause that has
+  -p. A solution that fails the clause then stays a solution when p is made true. The unit clause -p counts among
+  those, so a fixed literal is never turned over.
+- Deleting only forgets a stored clause. A fixed literal stays held, whatever becomes of the clause that fixed it.
 
 Literals index arrays directly, the negative ones from the end.
 """
@@ -26,13 +29,14 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 # The store is one array. It starts with the first clause that watches each literal, at `variables + literal`.
 # The clauses follow. Each watches its first two literals, and has these fields:
-SIZE = 0  # 0 once it is deleted
+SIZE = 0  # negated once it is deleted
 TWIN = 1  # an earlier clause with the same key, or 0
 NEXT = 2  # and 3: the next clause that watches its first literal, and its second, or 0
 LITERALS = 4
 
 MOST_NUMBERS = 2**26  # in the store: 256 MB, and under 3 GB with its index while it is rebuilt
 _SPARE_NUMBERS = 2**20  # so that a small store is seldom rebuilt
+_LEAST_NEW_VARIABLES = 1000  # a proof may bring in as many as its formula has, or so many
 _BYTES_PER_VARIABLE = 24  # in a line: twice what both of its literals take
 CONFLICT = -1
 
@@ -71,7 +75,7 @@ def _propagate(store: Numbers, is_true: Truths, trail: Numbers, start: int, end:
             clause = store[link]
             side = 0 if store[clause + LITERALS] == false else 1
             onward = clause + NEXT + side
-            if store[clause + SIZE] == 0:
+            if store[clause + SIZE] < 0:
                 store[link] = store[onward]
                 continue
             other = store[clause + LITERALS + 1 - side]
@@ -139,13 +143,24 @@ def _hold(store: Numbers, is_true: Truths, trail: Numbers, fixed: int, literals:
     return fixed
 
 
+@_compiled("(int32[::1], int64, int64, int64)")
+def _next_with(store: Numbers, clause: int, end: int, literal: int) -> int:
+    """The first clause from this one on that has the literal and is not deleted, or else `end`."""
+    while clause < end:
+        for place in range(clause + LITERALS, clause + LITERALS + store[clause + SIZE]):
+            if store[place] == literal:
+                return clause
+        clause += LITERALS + abs(store[clause + SIZE])
+    return end
+
+
 def _key(literals: Numbers) -> int:
     """What finds a clause when it is to be deleted. A collision could only make us forget the wrong one."""
     return hash(literals.tobytes())
 
 
 class Clauses:
-    """What is known to follow from a formula."""
+    """What is held. It has a solution if the given formula has."""
 
     def __init__(self, variables: int, tick: Tick) -> None:
         self._tick = tick
@@ -195,12 +210,26 @@ class Clauses:
     def delete(self, literals: Numbers) -> None:
         key = _key(literals)
         if clause := self._by_key.pop(key, 0):
-            self._store[clause + SIZE] = 0
+            self._store[clause + SIZE] *= -1
             if twin := self._store.item(clause + TWIN):
                 self._by_key[key] = twin
 
     def imply(self, literals: Numbers) -> bool:
         return self._fixed == CONFLICT or _follows(self._store, self._is_true, self._trail, self._fixed, literals)
+
+    def allow(self, literals: Numbers, pivot: int) -> bool:
+        """Whether a clause that is not implied may be added by RAT, on this one of its literals."""
+        if pivot not in literals or self._is_true[-pivot]:
+            return False
+        store = self._store
+        clause = len(self._is_true)
+        while (clause := _next_with(store, clause, self._end, -pivot)) < self._end:
+            self._tick()
+            other = store[clause + LITERALS : clause + LITERALS + store[clause + SIZE]]
+            if not self.imply(np.concatenate((literals, other[other != -pivot]))):
+                return False
+            clause += LITERALS + len(other)
+        return True
 
 
 def _clause(literals: Iterable[int], variables: int) -> Numbers:
@@ -211,8 +240,8 @@ def _clause(literals: Iterable[int], variables: int) -> Numbers:
     return np.array(ordered, dtype=np.int32)
 
 
-def _steps(proof: IO[bytes], variables: int, tick: Tick) -> Iterator[tuple[int, bool, Numbers]]:
-    """The number of each line that has a clause, whether it deletes that clause, and the clause."""
+def _steps(proof: IO[bytes], variables: int, tick: Tick) -> Iterator[tuple[int, bool, Numbers, int]]:
+    """The number of each line that has a clause, whether it deletes that clause, the clause, and its first literal."""
     longest = _BYTES_PER_VARIABLE * variables + 2**16
     for number, line in enumerate(iter(lambda: proof.readline(longest), b""), 1):
         tick()
@@ -228,21 +257,22 @@ def _steps(proof: IO[bytes], variables: int, tick: Tick) -> Iterator[tuple[int, 
             if last != 0:
                 raise ValueError
         except ValueError:
-            raise BadProof(f"line {number} is not a clause in the formula's variables") from None
-        yield number, deletes, clause
+            raise BadProof(f"line {number} is not a clause in variables up to {variables}") from None
+        yield number, deletes, clause, literals[0] if literals else 0
 
 
 def replay(variables: int, formula: Iterable[Iterable[int]], proof: IO[bytes], tick: Tick) -> None:
     """Return only if the proof, which is DRAT as text, shows that the formula has no solution."""
-    clauses = Clauses(variables, tick)
+    with_new_ones = variables + max(variables, _LEAST_NEW_VARIABLES)
+    clauses = Clauses(with_new_ones, tick)
     for literals in formula:
         tick()
         clauses.add(_clause(literals, variables))
-    for number, deletes, clause in _steps(proof, variables, tick):
+    for number, deletes, clause, pivot in _steps(proof, with_new_ones, tick):
         if deletes:
             clauses.delete(clause)
-        elif not clauses.imply(clause):
-            raise BadProof(f"line {number} does not follow by unit propagation")
+        elif not (clauses.imply(clause) or clauses.allow(clause, pivot)):
+            raise BadProof(f"line {number} does not follow by unit propagation, nor by RAT")
         elif len(clause) == 0:
             return
         else:

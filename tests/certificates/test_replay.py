@@ -10,8 +10,8 @@ import pytest
 from pysat.solvers import Cadical195
 
 from mepsat.certificates import replay
+from mepsat.certificates.drat import as_text
 from mepsat.certificates.limits import no_limit
-from mepsat.certificates.solving import _proof_lines
 
 ROUNDS = int(os.environ.get("WITNESS_ROUNDS", "1"))
 
@@ -41,15 +41,17 @@ def solved(formula):
     """Whether it is satisfiable, and the solver's proof."""
     with Cadical195(bootstrap_with=formula, with_proof=True) as solver:
         verdict = solver.solve()
-        theirs = [text for text in solver.get_proof() if text != "0"]
-        ours = [text.strip() for text in _proof_lines(solver.prfile)]
-    assert ours == [*theirs, "0"]
-    return verdict, ours
+        theirs = solver.get_proof()
+        solver.prfile.seek(0)
+        ours = b"".join(as_text(solver.prfile)).decode().splitlines()
+    assert ours == (theirs if "0" in theirs else [*theirs, "0"])
+    return verdict, ours[: ours.index("0") + 1]
 
 
 def mutated(rng, lines, formula, variables):
     lines = list(lines)
     for _ in range(rng.randint(0, 4)):
+        fixed = rng.choice(formula)[0]
         place = rng.randrange(len(lines))
         words = lines[place].split()
         word = rng.randrange(len(words))
@@ -61,6 +63,7 @@ def mutated(rng, lines, formula, variables):
                 [" ".join(words[:word] + words[word + 1 :])],
                 [" ".join([*words[:word], f"-{words[word]}".replace("--", ""), *words[word + 1 :]])],
                 [rng.choice(lines)],
+                [*(line(clause, deletes=True) for clause in formula if fixed in clause), line([-fixed]), lines[place]],
             ]
         )
     return lines
@@ -124,6 +127,52 @@ def test_each_random_step_that_is_accepted_holds_in_every_solution():
     assert {(True, True), (False, True), (True, False)} <= verdicts
 
 
+def held(clauses):
+    """The stored clauses, and a unit clause for each fixed literal."""
+    if clauses._fixed == replay.CONFLICT:
+        return [[]]
+    stored = [literals.tolist() for _, literals in clauses._stored(clauses._store, clauses._by_key)]
+    return stored + [[literal] for literal in clauses._trail[: clauses._fixed].tolist()]
+
+
+def test_no_random_step_by_rat_takes_the_last_solution_from_what_is_held():
+    """Each solution stays one, if need be with the pivot made true."""
+    rng = random.Random(2)
+    by_rat = 0
+    for _ in range(150 * ROUNDS):
+        variables = rng.randint(2, 6)
+        everything = [frozenset(true) for true in product(*((-v, v) for v in range(1, variables + 1)))]
+        live = [random_clause(rng, variables - 1, (1, 2, 2, 3, 3)) for _ in range(rng.randint(1, 2 * variables))]
+        clauses = replay.Clauses(variables, no_limit)
+        for clause in live:
+            clauses.add(replay._clause(clause, variables))
+        for _ in range(40):
+            if live and rng.random() < 0.35:
+                clauses.delete(replay._clause(live.pop(rng.randrange(len(live))), variables))
+                continue
+            clause = random_clause(rng, variables, (1, 1, 2, 2, 3))
+            literals = replay._clause(clause, variables)
+            if clauses.imply(literals) or not clauses.allow(literals, clause[0]):
+                continue
+            by_rat += 1
+            before = held(clauses)
+            clauses.add(literals)
+            live.append(clause)
+            after = held(clauses)
+            for true in everything:
+                if all(true.intersection(old) for old in before):
+                    mended = true if true.intersection(clause) else true ^ {clause[0], -clause[0]}
+                    assert all(mended.intersection(new) for new in after)
+    assert by_rat > 300
+
+
+def test_a_proof_may_define_a_new_variable():
+    formula = [[1, 2, 3], [1, -2, 3], [-1, 2, 3], [-1, -2, 3], [-3, 4], [-3, -4]]
+    definition = ["5 -1 -2 0", "-5 1 0", "-5 2 0"]
+    assert accepts(4, formula, [*definition, "-3 0", "-5 0", "-1 0", "0"])
+    assert not accepts(4, formula, ["5 1 0", "-5 0", "0"])
+
+
 def test_a_literal_whose_reason_is_deleted_cannot_be_turned_over():
     assert not accepts(2, [[1], [-1, 2]], ["d -1 2 0", "-2 0", "0"])
     assert not accepts(1, [[1]], ["d 1 0", "-1 0", "0"])
@@ -132,7 +181,7 @@ def test_a_literal_whose_reason_is_deleted_cannot_be_turned_over():
 def test_a_proof_needs_its_empty_clause_and_may_have_comments():
     formula = [[1, 2], [1, -2], [-1, 2], [-1, -2]]
     assert accepts(2, formula, ["c by hand\r", "", "1 0\r", "0"])
-    for lines in ([], ["0"], ["1 0"], ["1 0", "d 0"], ["1", "0"], ["1 0 0"], ["3 0", "1 0", "0"], ["d"], ["é 0"]):
+    for lines in ([], ["0"], ["1 0"], ["1 0", "d 0"], ["1", "0"], ["1 0 0"], ["3000 0", "1 0", "0"], ["d"], ["é 0"]):
         assert not accepts(2, formula, lines)
 
 
