@@ -2,18 +2,21 @@
 
 import math
 import time
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import Any
 
+from ..analysis.cluster import DaskWorkers
 from ..analysis.core.plan import Plan
 from ..analysis.errors import InputError
 from ..analysis.messages import Message
 from ..analysis.requests.options import RequestLike, gather_options, make_request
-from ..analysis.workers import Processes
+from ..analysis.workers import Processes, Workers
 from ..certificates.cases import require_statable
 from ..certificates.checking import CertificateCheck, Watch, check
 from ..certificates.folder import held
+from ..certificates.forecast import Progress
 from ..certificates.proving import DEFAULT_DISK_MB, CertifyResult, Prover
 from ..certificates.solving import require_extra
 from ..search.state.settings import Settings
@@ -24,10 +27,19 @@ DEFAULT_CHECK_LIMIT = 3600.0  # a check takes about as long as the proof did, wh
 # For the search that proposes a plan. The solver finds any better one.
 _PLAN_SHARE = 0.1
 _PLAN_SECONDS = 3.0
+_LOOK_UP_SECONDS = 0.001  # which leaves time for the catalogue alone
 
 
 def _settings(time_limit: float | None, default: float, workers: int | None) -> Settings:
     return Settings(time_limit=default if time_limit is None else time_limit, workers=workers).validated()
+
+
+def _plan_seconds(time_limit: float, goes_on: bool) -> float:
+    """A short run that goes on would spend much of its time on loading the engines, only to search again."""
+    seconds = _PLAN_SHARE * time_limit
+    if seconds >= _PLAN_SECONDS:
+        return _PLAN_SECONDS
+    return min(seconds, _LOOK_UP_SECONDS) if goes_on else seconds
 
 
 def certify(
@@ -40,10 +52,14 @@ def certify(
     max_disk: float = DEFAULT_DISK_MB,
     catalog: CatalogChoice = True,
     watch: Watch = lambda done, cases: None,
+    scheduler: str | None = None,
+    show: Callable[[Callable[[], Progress]], None] = lambda estimate: None,
     **options: Any,
 ) -> CertifyResult:
     """Prove with a SAT solver that no plan exists, or that one is the most efficient, and write the proof to the
-    folder `out`. The same call goes on from what the folder holds. `max_disk` is in megabytes."""
+    folder `out`. The same call goes on from what the folder holds. `max_disk` is in megabytes. `scheduler` is the
+    address of a Dask cluster to solve on. `watch` is often told how many formulas are done, and of how many; `show`
+    is as often given a function that estimates the share done and the time left."""
     started = time.time()
     request, options = gather_options(request, options)
     if "keep" in options:
@@ -54,18 +70,23 @@ def certify(
     wanted = make_request(request, runs, **options)
     require_statable(wanted)
     require_extra()
+    new_workers: Callable[[], Workers] = partial(Processes, settings.threads)
+    if scheduler is not None:
+        new_workers = partial(DaskWorkers, scheduler)
     with held(Path(out)) as folder:
+        record = folder.resume(wanted)
         prover = Prover(
-            folder.resume(wanted),
+            record,
             deadline=started + settings.seconds,
             folder=folder,
-            new_workers=partial(Processes, settings.threads),
+            new_workers=new_workers,
             disk_mb=max_disk,
             watch=watch,
             first=wanted.ranks_structure,
             started=started,
+            show=show,
         )
-        seconds = min(_PLAN_SECONDS, _PLAN_SHARE * settings.seconds)
+        seconds = _plan_seconds(settings.seconds, goes_on=bool(record.cases))
         proposed = find(wanted, time_limit=seconds, workers=workers, catalog=catalog, first=prover.first).plan
         if proposed is not None:
             prover.offer(Plan(proposed))

@@ -1,8 +1,9 @@
-"""Check a certificate. Only the request and the plan are taken from it; all else is derived again, or recomputed."""
+"""Check a certificate. Only the request, the plan and the cubes are taken from it; all else is derived again."""
 
 from collections.abc import Callable, Iterator
 from contextlib import closing
 from dataclasses import asdict, dataclass, field
+from functools import lru_cache
 from itertools import zip_longest
 from pathlib import Path
 from typing import IO, Any
@@ -16,6 +17,7 @@ from ..analysis.requests.request import Request
 from ..analysis.workers import Inline, Processes, Workers, completed
 from .cases import SOLVER, Case
 from .cnf import Formula
+from .cubes import Piece, confining_clauses, outside, stem
 from .encoding import Encoding
 from .limits import GRACE_SECONDS, MOST_CHECKED_CLAUSES, OutOfTime, Tick, TooManyClauses, Unfinished, clock
 from .record import Record, listed_cases
@@ -48,15 +50,23 @@ class _Invalid(Exception):
 
 
 @dataclass(frozen=True)
-class _Job:
+class Replay:
+    """A piece to check. Its proof is the folder's, unless another is given."""
+
     folder: Path
     request: Request
     case: Case
+    piece: Piece
     deadline: float
+    proof: Path | None = None
+
+    @property
+    def stem(self) -> str:
+        return stem(self.case.name, self.piece)
 
 
 @dataclass
-class _Findings:
+class Findings:
     """What is wrong, and what could not be checked. A certificate is valid just if both stay empty."""
 
     faults: list[str] = field(default_factory=list)
@@ -76,44 +86,53 @@ def _words_by_line(file: IO[bytes], tick: Tick) -> Iterator[list[bytes]]:
             yield words
 
 
-def _formula(job: _Job, tick: Tick) -> Formula:
-    """The case's formula, derived again. The stored one is for other checkers, and must be the same."""
-    path = job.folder / f"{job.case.name}.cnf"
+@lru_cache(maxsize=1)  # as the pieces of a case come in a row
+def _derived(request: Request, case: Case, deadline: float, most_clauses: int) -> Formula:
+    return Encoding(request, case, clock(deadline), most_clauses).formula
+
+
+def _formula(job: Replay, tick: Tick) -> Formula:
+    """The piece's formula, derived again. The stored one is for other checkers, and must be the same."""
+    path = job.folder / f"{job.stem}.cnf"
     differs = _Invalid(f"{path.name} is not the formula of its case")
     with _open(path) as file:
-        room = path.stat().st_size // _LEAST_CLAUSE_BYTES
+        room = 2 ** (path.stat().st_size // _LEAST_CLAUSE_BYTES).bit_length()  # rounded up, for the cache's sake
         try:
-            formula = Encoding(job.request, job.case, tick, min(room, MOST_CHECKED_CLAUSES)).formula
+            whole = _derived(job.request, job.case, job.deadline, min(room, MOST_CHECKED_CLAUSES))
         except TooManyClauses:
             if room < MOST_CHECKED_CLAUSES:
                 raise differs from None
             raise
+        if any(abs(literal) > whole.variables for cube in job.piece for literal in cube):
+            raise _Invalid(f"a cube of {job.stem} has a variable that its formula lacks")
+        formula = whole.with_clauses(confining_clauses(job.piece))
         derived = (line.encode().split() for line in formula.dimacs_lines())
         if any(ours != theirs for ours, theirs in zip_longest(derived, _words_by_line(file, tick))):
             raise differs
     return formula
 
 
-def _check_case(job: _Job) -> _Findings:
+def check_piece(job: Replay) -> Findings:
+    """Raises OutOfTime."""
     from .replay import BadProof, replay  # which needs numba
 
     tick = clock(job.deadline)
-    path = job.folder / f"{job.case.name}.drat"
+    name = f"{job.stem}.drat"
     try:
         formula = _formula(job, tick)
-        with _open(path) as proof:
+        with _open(job.proof or job.folder / name) as proof:
             replay(formula.variables, formula.clauses(), proof, tick)
     except _Invalid as fault:
-        return _Findings([str(fault)])
+        return Findings([str(fault)])
     except BadProof as fault:
-        return _Findings([f"{path.name} does not refute its formula: {fault}"])
+        return Findings([f"{name} does not refute its formula: {fault}"])
     except OSError as error:
-        return _Findings([f"{Path(error.filename or path).name} cannot be read: {error.strerror}"])
+        return Findings([f"{Path(error.filename or name).name} cannot be read: {error.strerror}"])
     except OutOfTime:
         raise
     except (Unfinished, MemoryError) as limit:
-        return _Findings([], [f"{path.name} was not checked: {str(limit) or 'the memory ran out'}"])
-    return _Findings()
+        return Findings([], [f"{name} was not checked: {str(limit) or 'the memory ran out'}"])
+    return Findings()
 
 
 def _floor(record: Record) -> int:
@@ -127,7 +146,7 @@ def _floor(record: Record) -> int:
     return assess(record.plan).determinant
 
 
-def _check(folder: Path, record: Record, count: int, deadline: float, watch: Watch, found: _Findings) -> None:
+def _check(folder: Path, record: Record, count: int, deadline: float, watch: Watch, found: Findings) -> None:
     derived = listed_cases(record.request, _floor(record), clock(deadline))
     listed = set(record.cases)
     for case in derived:
@@ -135,9 +154,14 @@ def _check(folder: Path, record: Record, count: int, deadline: float, watch: Wat
             found.faults.append(f"{case.name} is missing: classes {case.classes}, replications {case.replication}")
     found.faults += sorted(f"{case.name} is not a case of this claim" for case in listed.difference(derived))
 
-    jobs = [
-        _Job(folder, record.request, case, deadline) for case in derived if case.reason == SOLVER and case in listed
-    ]
+    jobs = []
+    for case in derived:
+        if case.reason != SOLVER or case not in listed:
+            continue
+        work = record.work_on(case)
+        if uncovered := outside(work.refuted):
+            found.faults.append(f"the cubes of {case.name} do not cover it: none has the cube {list(uncovered[0])}")
+        jobs += [Replay(folder, record.request, case, piece, deadline) for piece in work.pieces]
     done = 0
     give_up = clock(deadline + GRACE_SECONDS)
 
@@ -147,9 +171,9 @@ def _check(folder: Path, record: Record, count: int, deadline: float, watch: Wat
 
     workers: Workers = Processes(count) if min(count, len(jobs)) > 1 else Inline()
     with closing(workers):
-        for job, own in completed(workers, _check_case, jobs, wait):
+        for job, own in completed(workers, check_piece, jobs, wait):
             if isinstance(own, WorkerLost):
-                found.unchecked.append(f"{job.case.name}.drat was not checked: {own}")
+                found.unchecked.append(f"{job.stem}.drat was not checked: {own}")
             else:
                 found.faults += own.faults
                 found.unchecked += own.unchecked
@@ -164,7 +188,7 @@ def check(folder: Path, workers: int, deadline: float, watch: Watch = lambda don
         record = Record.read(folder)
     except InputError as error:
         return CertificateCheck("", [str(error)])
-    found = _Findings()
+    found = Findings()
     try:
         _check(folder, record, workers, deadline, watch, found)
     except _Invalid as faults:

@@ -41,6 +41,16 @@ class Formula:
         for clause in self.clauses():
             yield " ".join(map(str, clause)) + " 0\n"
 
+    def with_clauses(self, clauses: Iterable[Iterable[int]]) -> "Formula":
+        """A copy that ends with these, just as they are."""
+        longer = Formula()
+        longer.variables = self.variables
+        longer.clause_count = self.clause_count
+        longer._literals = self._literals[:]
+        for clause in clauses:
+            longer._add(*clause)
+        return longer
+
     def variable(self) -> int:
         self.variables += 1
         return self.variables

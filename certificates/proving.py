@@ -1,4 +1,4 @@
-"""Work through a claim's cases on several cores, and keep the certificate up to date."""
+"""Share a claim's open cubes among the workers, and keep the certificate up to date."""
 
 import time
 from collections.abc import Callable, Iterator
@@ -9,25 +9,37 @@ from typing import Any
 from ..analysis.core.plan import IntArray, Plan
 from ..analysis.messages import Message
 from ..analysis.processes import WorkerLost
+from ..analysis.progress import progress_keys
 from ..analysis.proofs.verify import assess, meets
 from ..analysis.requests.naming import name_request
 from ..analysis.requests.request import Request
 from ..analysis.workers import Inline, Workers, completed
-from .cases import SOLVER, Case
+from .backlog import Backlog
+from .cubes import merged
 from .folder import Folder
+from .forecast import Progress, progress_of
 from .limits import GRACE_SECONDS, OutOfDisk, OutOfTime, Unfinished, clock
 from .record import Record, listed_cases
-from .solving import Job, solve
+from .solving import Job, Outcome, solve
+from .store import Offer, Store
 
 DEFAULT_DISK_MB = 1000.0
 TOO_MANY_TABLES = "a class has too many count tables to list"
-_SAVE_SECONDS = 2.0
-_SAVE_SHARE = 0.1  # of the time, at most, as a long list of cases takes seconds to write
+
+# How long a job lasts. A kill loses the jobs under way, and each new one has to learn its clauses again.
+_JOB_SHARE = 1 / 6  # of the time so far
+_SHORTEST_JOB_SECONDS = 1.0
+_LONGEST_JOB_SECONDS = 30.0  # whose proof takes some tens of megabytes, and is held in memory
+
+_OVERTIME_SHARE = 0.1  # of the time limit, or the grace if that is longer, for writing the open formulas
 
 
 @dataclass(frozen=True)
 class CertifyResult:
-    """`status` is infeasible or optimal if that is certified. Otherwise `reason` says why it is found or unknown."""
+    """`status` is infeasible or optimal if that is certified. Otherwise `reason` says why it is found or unknown,
+    `progress` estimates the share of the proof that is done, and `seconds_left` what the same workers need for the
+    rest. `outlook` is that in a word, or "nothing" if no time would do. The folder then holds `open_formulas` for
+    other solvers. `notes` name what was left out or not taken."""
 
     request: Request
     status: str
@@ -39,6 +51,12 @@ class CertifyResult:
     reason: str | None
     folder: str | None
     seconds: float = 0.0
+    progress: float | None = None
+    seconds_left: float | None = None
+    outlook: str | None = None
+    open_formulas: int = 0
+    formulas_left_out: int = 0
+    notes: list[str] = field(default_factory=list)
 
     def to_dict(self) -> dict[str, Any]:
         return vars(self) | {
@@ -49,11 +67,24 @@ class CertifyResult:
         }
 
 
+class _Jobs(Iterator[Job]):
+    """Unlike a generator, it may have another job after it has had none, as running jobs give cubes back."""
+
+    def __init__(self, next_job: Callable[[], Job | None]) -> None:
+        self._next_job = next_job
+
+    def __next__(self) -> Job:
+        if job := self._next_job():
+            return job
+        raise StopIteration
+
+
 @dataclass
 class Prover:
     """`floor` rises with each better plan. With `first`, any plan above it ends the work. `watch` is told how many
-    of the solver's cases are done, and of how many. Without a `folder`, no proof is written. A better plan
-    makes the running jobs moot, so each floor has new workers. Times are by `time.time()`."""
+    of the solver's cases are done, and of how many; `show` is given a function that estimates the progress. Without a
+    `folder`, no proof is written. A better plan makes the running jobs moot, so each floor has new workers. Times are
+    by `time.time()`."""
 
     record: Record
     deadline: float
@@ -64,12 +95,18 @@ class Prover:
     floor: int = 0
     first: bool = False
     started: float = field(default_factory=time.time)
-    _spare_bytes: float = field(default=0.0, init=False)
-    _has_news: bool = field(default=False, init=False)  # that the folder's record lacks
-    _save_at: float = field(default=0.0, init=False)
+    show: Callable[[Callable[[], Progress]], None] = lambda estimate: None
+    _store: Store | None = field(default=None, init=False)
+    _capacity: int = field(default=1, init=False)
+    _running: int = field(default=0, init=False)
+    _lacks_disk: bool = field(default=False, init=False)
+    _is_hopeless: bool = field(default=False, init=False)  # however much time and disk it is given
+    _listed_floor: int | None = field(default=None, init=False)  # that for which the record has the cases
 
     def __post_init__(self) -> None:
         self.offer(self.record.plan)
+        if self.folder:
+            self._store = Store(self.folder, self.record, 1e6 * self.disk_mb)
 
     def offer(self, plan: Plan | None) -> bool:
         """Keep the plan if it is valid and passes the floor, and say if it does."""
@@ -82,73 +119,99 @@ class Prover:
         self.floor = found.determinant
         return True
 
-    def _for_the_solver(self) -> list[Case]:
-        return [case for case in self.record.cases if case.reason == SOLVER]
+    def _progress(self) -> Progress:
+        return progress_of(self.record, self._capacity)
 
-    def _open(self) -> list[Case]:
-        return [case for case in self._for_the_solver() if case.name not in self.record.digests]
-
-    def _jobs(self, waiting: list[Case], workers: Workers) -> Iterator[Job]:
-        """The disk that is left is shared equally among the workers."""
-        path = self.folder.path if self.folder else None
-        for case in waiting:
-            if self._spare_bytes < 0:
-                raise OutOfDisk
-            yield Job(self.record.request, case, self.deadline, path, self._spare_bytes / workers.capacity)
-
-    def _mark_refuted(self, case: Case) -> None:
-        self.record.digests[case.name] = self.folder.digest(case) if self.folder else "done"
-        self._has_news = True
-        if self.folder:
-            self._spare_bytes -= self.folder.size(case)
-
-    def _save_if_due(self) -> None:
+    def _next_job(self, backlog: Backlog) -> Job | None:
         now = time.time()
-        if self.folder and self._has_news and now > self._save_at:
-            self.record.write(self.folder.path)
-            self._has_news = False
-            self._save_at = now + max(_SAVE_SECONDS, (time.time() - now) / _SAVE_SHARE)
+        if not backlog or self._lacks_disk or now > self.deadline:
+            return None
+        seconds = min(max(_SHORTEST_JOB_SECONDS, _JOB_SHARE * (now - self.started)), _LONGEST_JOB_SECONDS)
+        if not backlog.has_cubes_for(max(1, self._capacity - self._running)):
+            seconds = 0.0  # split at once, for the workers that are idle
+        case, cubes = backlog.take(self._capacity)
+        most_bytes = self._store.spare_bytes / self._capacity if self._store else None
+        self._running += 1
+        return Job(self.record.request, case, cubes, seconds, self.deadline - now, most_bytes)
+
+    def _book(self, job: Job, outcome: Outcome) -> None:
+        """Store what the job has refuted, and how it has split the rest."""
+        assert merged([*outcome.refuted, *outcome.rest]) == merged(job.cubes), "a job accounts for its own cubes"
+        work = self.record.work_on(job.case)
+        work.seconds += outcome.seconds
+        if self._store:
+            self._store.keep(job.case, outcome.refuted, outcome.dimacs, outcome.proof)
+        elif outcome.refuted:
+            work.pieces[outcome.refuted] = ""
+        work.splits = [cube for cube in work.splits if cube not in job.cubes]
+        work.splits += [cube for cube in outcome.rest if cube]
+        if outcome.lacks_disk and not outcome.refuted:
+            self._lacks_disk = True
 
     def _round(self) -> str | None:
-        """Solve the open cases, or stop at a better plan. Return why a case stays open, if one does."""
-        formulas = self._for_the_solver()
-        waiting = self._open()
-        done = len(formulas) - len(waiting)
-        self._spare_bytes = 1e6 * self.disk_mb
-        if self.folder:
-            self._spare_bytes -= sum(self.folder.size(case) for case in formulas if case.name in self.record.digests)
+        """Solve the open cubes, or stop at a better plan. Return why a case stays open, if one does."""
+        backlog = Backlog(self.record)
+        formulas = len(self.record.formulas())
+        done = formulas - len(self.record.open_formulas())
         give_up = clock(self.deadline + GRACE_SECONDS)
+        self._running = 0
+        self._is_hopeless = False
 
         def attend() -> None:
+            if self._store:
+                self._store.save_if_due()
             give_up()
-            self._save_if_due()
-            self.watch(done, len(formulas))
+            self._capacity = workers.capacity
+            self.watch(done, formulas)
+            self.show(self._progress)
 
         obstacle = None
         with closing(self.new_workers()) as workers:
-            for job, outcome in completed(workers, solve, self._jobs(waiting, workers), attend):
+            self._capacity = workers.capacity
+            for job, outcome in completed(workers, solve, _Jobs(lambda: self._next_job(backlog)), attend):
+                self._running -= 1
                 if isinstance(outcome, WorkerLost):
-                    obstacle = f"{outcome}; the same command tries its formula again"
-                elif outcome.is_refuted:
-                    self._mark_refuted(job.case)
-                    done += 1
+                    obstacle = obstacle or f"{outcome}; the same command tries its formula again"
                 elif self.offer(outcome.plan):
                     return None
-                else:  # a plan that does not pass the floor can only come from a class without conditions
+                elif outcome.plan or outcome.obstacle:
+                    # A plan that does not pass the floor can only come from a class without conditions.
                     obstacle = outcome.obstacle or TOO_MANY_TABLES
+                    backlog.give_up(job.case)
+                    self._is_hopeless = True
+                else:
+                    self._book(job, outcome)
+                    backlog.put(job.case, outcome.rest)
+                    if self.record.work_on(job.case).is_done:
+                        done += 1
                 attend()
+        if backlog and not self._is_hopeless:
+            raise OutOfDisk if self._lacks_disk else OutOfTime
         return obstacle
+
+    def _list_cases(self) -> None:
+        """Those of the present floor. With a folder the grace is theirs too, as other solvers may want the formulas."""
+        record = self.record
+        deadline = self.deadline + GRACE_SECONDS if self._store else self.deadline
+        record.cases = listed_cases(record.request, self.floor, clock(deadline))
+        self._listed_floor = self.floor
+        for name in record.work.keys() - {case.name for case in record.formulas()}:
+            if self._store:
+                for piece in list(record.work[name].pieces):
+                    self._store.drop(name, piece)
+            del record.work[name]
+        if self._store:
+            self._store.take_proofs(deadline)
 
     def _work(self) -> str | None:
         """Return what keeps the claim from being proved, if anything does."""
-        record = self.record
-        while not (self.first and record.plan):
-            floor = self.floor
+        while not (self.first and self.record.plan):
             try:
-                record.cases = listed_cases(record.request, floor, clock(self.deadline))
+                self._list_cases()
             except OutOfTime:
                 return "the time ran out while the cases were listed"
             except Unfinished as limit:
+                self._is_hopeless = True
                 return str(limit)
             try:
                 obstacle = self._round()
@@ -156,38 +219,57 @@ class Prover:
                 return "the time ran out; the same command goes on from here"
             except OutOfDisk:
                 return Message("the proofs outgrew {size:g} MB; give a larger {--max-disk} to go on", size=self.disk_mb)
-            if obstacle or self.floor == floor:
+            if obstacle or self.floor == self._listed_floor:
                 return obstacle
+        self._is_hopeless = True
         return Message("a plan exists; to certify the best one, give braces or {--max-class}")
-
-    def _save(self) -> None:
-        if self.folder:
-            self.folder.tidy(self.record)  # first, which may make room on a full disk
-            self.record.write(self.folder.path)
 
     def run(self) -> CertifyResult:
         record = self.record
         try:
             reason = self._work()
         except BaseException:
-            with suppress(OSError):
-                self._save()
+            if self._store:
+                with suppress(OSError):
+                    self._store.save()
             raise
         if reason:
             record.claim = "found" if record.plan else "unknown"
         else:
-            assert not self._open()
+            assert self.floor == self._listed_floor and not record.open_formulas()
             record.claim = "optimal" if record.plan else "infeasible"
-        self._save()
+        if self._store:
+            self._store.save()
+        return self._result(reason)
+
+    def _result(self, reason: str | None) -> CertifyResult:
+        record = self.record
+        is_listed = self.floor == self._listed_floor
+        forecast: dict[str, Any] = {}
+        if reason and self._is_hopeless:
+            forecast["outlook"] = "nothing"
+        elif reason and is_listed:
+            forecast = progress_keys(self._progress().estimate)
+        notes = list(self.folder.notes) if self.folder else []
+        offer = Offer()
+        if self._store and is_listed:
+            overtime = max(GRACE_SECONDS, _OVERTIME_SHARE * (self.deadline - self.started))
+            offer = self._store.offer_open_formulas(max(self.deadline, time.time()) + overtime)
+        if offer.reason:
+            notes.append(f"{offer.left_out:,} of the open formulas are left out of the folder: " + offer.reason)
         return CertifyResult(
             request=record.request,
             status=record.claim,
             plan=record.plan.array if record.plan else None,
             d_efficiency=assess(record.plan).d_efficiency if record.plan else None,
             cases=len(record.cases),
-            solver_cases=len(self._for_the_solver()),
-            open_cases=len(self._open()),
+            solver_cases=len(record.formulas()),
+            open_cases=len(record.open_formulas()),
             reason=reason,
             folder=str(self.folder.path) if self.folder else None,
             seconds=round(time.time() - self.started, 3),
+            open_formulas=offer.written,
+            formulas_left_out=offer.left_out,
+            notes=notes,
+            **forecast,
         )

@@ -1,6 +1,8 @@
-"""certificate.json: the request, the claim and every case."""
+"""certificate.json: the request, the claim, every case, and the pieces that are refuted."""
 
+import hashlib
 import json
+import math
 from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any
@@ -10,36 +12,77 @@ from ..analysis.errors import InputError
 from ..analysis.requests.request import Request
 from ..analysis.requests.storage import decode_options, encode_options
 from .cases import SOLVER, TOO_MANY_CASES, Case, cases, require_statable
+from .cubes import WHOLE, Cube, Piece, outside
 from .limits import MOST_CASES, MOST_RECORD_BYTES, Tick, Unfinished
 
 FILE = "certificate.json"
 DRAFT = f"{FILE}.draft"
-FORMAT = 1
+FORMAT = 2
+ENCODING = 1  # the version of the cases and their formulas. Format 1 has the same ones, but no cubes
 _BYTES_BESIDE_THE_CASES = 1_000_000  # far more than a request and its plan take
 
 
 @dataclass
+class Work:
+    """What has been done on one formula, in so many `seconds` of one core. `pieces` has the digest of each refuted
+    piece's files. `splits` are the open cubes into which the rest has been divided; no claim rests on them."""
+
+    pieces: dict[Piece, str] = field(default_factory=dict)
+    splits: list[Cube] = field(default_factory=list)
+    seconds: float = 0.0
+
+    @property
+    def refuted(self) -> list[Cube]:
+        return [cube for piece in self.pieces for cube in piece]
+
+    @property
+    def is_done(self) -> bool:
+        return not outside(self.refuted)
+
+    def open_cubes(self) -> list[Cube]:
+        """Between them they hold all that is not refuted."""
+        unrefuted = set(outside(self.refuted))
+        splits = [cube for cube in self.splits if any(cube[:depth] in unrefuted for depth in range(len(cube) + 1))]
+        return splits + outside(self.refuted + splits)
+
+
+@dataclass
 class Record:
-    """`plan` is the best one known. `digests` marks the cases that are done, so that a run can go on from them."""
+    """`plan` is the best one known. `work` is by the name of the case. A record `is_edited` if its file no longer
+    matches its checksum. That is no matter to a check, which trusts nothing, but no run goes on from it."""
 
     request: Request
     claim: str = "unknown"
     plan: Plan | None = None
     cases: list[Case] = field(default_factory=list)
-    digests: dict[str, str] = field(default_factory=dict)
+    work: dict[str, Work] = field(default_factory=dict)
+    is_edited: bool = False
+
+    def work_on(self, case: Case) -> Work:
+        return self.work.setdefault(case.name, Work())
+
+    def formulas(self) -> list[Case]:
+        return [case for case in self.cases if case.reason == SOLVER]
+
+    def open_formulas(self) -> list[Case]:
+        return [case for case in self.formulas() if not self.work_on(case).is_done]
 
     def write(self, folder: Path) -> None:
         request = self.request
         content = {
             "format": FORMAT,
+            "encoding": ENCODING,
             "request": {"levels": request.levels, "runs": request.runs, **encode_options(request)},
             "claim": self.claim,
             "plan": None if self.plan is None else self.plan.array.tolist(),
-            "cases": [_encode_case(case, self.digests.get(case.name)) for case in self.cases],
+            "cases": [_encode_case(case, self.work.get(case.name, Work())) for case in self.cases],
         }
+        text = json.dumps(content | {"sha256": _checksum(content)}) + "\n"
+        if len(text) > MOST_RECORD_BYTES:
+            raise InputError(f"{folder / FILE} would grow past {MOST_RECORD_BYTES / 1e6:g} MB, and stays as it was")
         draft = folder / DRAFT
         try:
-            draft.write_text(json.dumps(content) + "\n", encoding="utf-8")
+            draft.write_text(text, encoding="utf-8")
             draft.replace(folder / FILE)
         finally:
             draft.unlink(missing_ok=True)
@@ -48,22 +91,38 @@ class Record:
     def read(cls, folder: Path) -> "Record":
         try:
             content = _load(folder / FILE)
-            if content["format"] != FORMAT:
+            if content["format"] not in (1, FORMAT):
                 raise ValueError("it has a format that this release does not know")
+            if content["format"] == FORMAT and content["encoding"] != ENCODING:
+                raise ValueError("its formulas are of another version of the encoding")
             request = _decode_request(content["request"])
             record = cls(request, content["claim"], _decode_plan(content["plan"], request))
             if not isinstance(record.claim, str) or len(content["cases"]) > MOST_CASES:
                 raise ValueError("its claim is not a word, or it has too many cases")
+            if content["format"] == FORMAT:
+                checksum = content.pop("sha256", None)
+                record.is_edited = checksum != _checksum(content)
             for item in content["cases"]:
                 case = Case(*(_frozen(item[part.name]) for part in fields(Case)))
                 hash(case)  # which fails for a malformed one
                 record.cases.append(case)
-                if item.get("sha256"):
-                    record.digests[case.name] = item["sha256"]
+                if case.reason != SOLVER:
+                    continue
+                if content["format"] == FORMAT:
+                    record.work[case.name] = _decode_work(item)
+                else:
+                    record.work[case.name] = _work_of_format_1(item, content["claim"])
         except (OSError, ValueError, LookupError, TypeError, AttributeError, RecursionError, MemoryError) as error:
             cause = error.strerror if isinstance(error, OSError) else error
             raise InputError(f"{folder / FILE} cannot be read as a certificate: {cause}") from None
         return record
+
+
+def _checksum(content: dict[str, Any]) -> str:
+    return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()
+
+
+_DONE_AT_ONCE = Work({WHOLE: "0" * 64}, seconds=1000.001)
 
 
 def listed_cases(request: Request, floor: int, tick: Tick) -> list[Case]:
@@ -72,7 +131,7 @@ def listed_cases(request: Request, floor: int, tick: Tick) -> list[Case]:
     size = _BYTES_BESIDE_THE_CASES
     for case in cases(request, floor, tick):
         listed.append(case)
-        size += len(json.dumps(_encode_case(case, "0" * 64))) + len(", ")
+        size += len(json.dumps(_encode_case(case, _DONE_AT_ONCE))) + len(", ")
         if len(listed) > MOST_CASES:
             raise Unfinished(TOO_MANY_CASES)
         if size > MOST_RECORD_BYTES:
@@ -80,12 +139,37 @@ def listed_cases(request: Request, floor: int, tick: Tick) -> list[Case]:
     return listed
 
 
-def _encode_case(case: Case, digest: str | None) -> dict[str, Any]:
+def _encode_case(case: Case, work: Work) -> dict[str, Any]:
     content = {part.name: getattr(case, part.name) for part in fields(Case)}
     content["name"] = case.name
     if case.reason == SOLVER:
-        content["sha256"] = digest
+        content["pieces"] = [{"cubes": piece, "sha256": digest} for piece, digest in work.pieces.items()]
+        content["open"] = work.splits
+        content["seconds"] = round(work.seconds, 3)
     return content
+
+
+def _decode_cubes(cubes: Any) -> Piece:
+    if any(type(literal) is not int for cube in cubes for literal in cube):
+        raise ValueError("a cube is malformed")
+    return tuple(tuple(cube) for cube in cubes)
+
+
+def _decode_work(item: dict[str, Any]) -> Work:
+    pieces = {_decode_cubes(piece["cubes"]): piece["sha256"] for piece in item["pieces"]}
+    work = Work(pieces, list(_decode_cubes(item["open"])), item["seconds"])
+    if () in pieces or not 0 <= work.seconds < math.inf:
+        raise ValueError("the work on a formula is malformed")
+    for cubes in (*pieces, work.refuted, work.refuted + work.splits):
+        outside(cubes)  # which fails unless they form a tree
+    return work
+
+
+def _work_of_format_1(item: dict[str, Any], claim: str) -> Work:
+    """Each formula was one piece, and a check did not ask for its digest."""
+    if item.get("sha256") or claim in ("infeasible", "optimal"):
+        return Work({WHOLE: item.get("sha256", "")})
+    return Work()
 
 
 def _load(path: Path) -> Any:

@@ -1,15 +1,16 @@
 """`mepsat certify`."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import Any
 
 import click
 from click.core import ParameterSource
 
+from ..analysis.progress import Estimate
 from ..analysis.requests.naming import command_line, headline
 from ..api.certifying import certify, verify_certificate
-from ..certificates.checking import CertificateCheck, Watch
+from ..certificates.checking import CertificateCheck
+from ..certificates.forecast import Progress
 from ..certificates.proving import DEFAULT_DISK_MB, CertifyResult
 from ..search.state.settings import parse_duration
 from . import options
@@ -28,9 +29,10 @@ _FOR_VERIFY = ("verify", "time_limit", "workers", "as_json", "no_catalog", "max_
 @click.option("--verify", metavar="DIR", help="Check this certificate instead.")
 @click.option("--time-limit", metavar="S", help="As 30, 5m or 1h. Default 5m, and 1h for --verify.")
 @click.option(
-    "--max-disk", type=float, default=DEFAULT_DISK_MB, metavar="MB", show_default=True, help="For the proofs."
+    "--max-disk", type=float, default=DEFAULT_DISK_MB, metavar="MB", show_default=True, help="For the folder."
 )
 @options.workers
+@options.scheduler
 @options.no_catalog
 @options.as_json
 def command(**values: Any) -> int:
@@ -41,17 +43,24 @@ def command(**values: Any) -> int:
     """
     context = click.get_current_context()
     given = {name for name, value in values.items() if value and context.get_parameter_source(name) == _TYPED}
+    if {"verify", "scheduler"} <= given:
+        raise click.UsageError("--verify checks on this machine, and takes no --scheduler")
     if not given & {"out", "verify"} or ("verify" in given and not given.issubset(_FOR_VERIFY)):
         raise click.UsageError("give a request with --out DIR, or --verify DIR without one")
     time_limit = None if values["time_limit"] is None else parse_duration(values["time_limit"])
     if values["verify"]:
-        with _watching() as watch:
-            found = verify_certificate(values["verify"], workers=values["workers"], time_limit=time_limit, watch=watch)
+        with progress() as update:
+            found = verify_certificate(
+                values["verify"],
+                workers=values["workers"],
+                time_limit=time_limit,
+                watch=lambda done, proofs: update(lambda: f"{done} of {proofs} proofs checked"),
+            )
         options.report(values["as_json"], found.to_dict, lambda: _check_lines(found))
         if found.unfinished:
             return UNKNOWN
         return 0 if found.ok else CHECK_FAILED
-    with _watching() as watch:
+    with progress() as update:
         result = certify(
             options.read_request(values, values["runs"]),
             out=values["out"],
@@ -59,16 +68,26 @@ def command(**values: Any) -> int:
             workers=values["workers"],
             max_disk=values["max_disk"],
             catalog=not values["no_catalog"],
-            watch=watch,
+            scheduler=values["scheduler"],
+            show=lambda estimate: update(lambda: _progress_line(estimate())),
         )
+    options.warn(result.notes)
     options.report(values["as_json"], result.to_dict, lambda: _lines(result))
     return UNKNOWN if result.reason else 0
 
 
-@contextmanager
-def _watching() -> Iterator[Watch]:
-    with progress() as update:
-        yield lambda done, formulas: update(lambda: f"{done} of {formulas} formulas done")
+def _how_far(result: CertifyResult) -> str:
+    if result.outlook == "nothing":
+        return "no more time would close it"
+    if result.progress is None or result.seconds_left is None:
+        return "too little is done to tell whether minutes, days or years would close it"
+    spent = result.seconds_left * result.progress / (1 - result.progress)
+    return f"{Estimate(spent, result.seconds_left).words()}; {result.outlook} may close it"
+
+
+def _progress_line(now: Progress) -> str:
+    formulas = f"{now.done} of {now.formulas} formulas done"
+    return f"{formulas}; in all {now.estimate.words()}" if now.estimate else formulas
 
 
 def _check_lines(found: CertificateCheck) -> Iterator[str]:
@@ -92,6 +111,10 @@ def _lines(result: CertifyResult) -> Iterator[str]:
     if result.reason:
         yield f"{cases}, {result.open_cases} open"
         yield f"{'Not proved':<12}{result.reason}"
+        yield f"{'Progress':<12}{_how_far(result)}"
+        if result.open_formulas:
+            where = f"{result.open_formulas:,} in {result.folder}"
+            yield f"{'Formulas':<12}{where}: each NAME.cnf that lacks a NAME.drat, which another solver may supply"
     else:
         yield cases
         yield f"{'Check it':<12}{command_line(['certify', '--verify', str(result.folder)])}"

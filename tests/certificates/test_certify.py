@@ -19,11 +19,12 @@ from mepsat.analysis.core.plan import Plan
 from mepsat.analysis.processes import WorkerLost
 from mepsat.analysis.proofs.verify import assess
 from mepsat.certificates.cases import SOLVER, STATED, cases
+from mepsat.certificates.cubes import WHOLE
 from mepsat.certificates.encoding import Encoding
 from mepsat.certificates.folder import held
 from mepsat.certificates.limits import OutOfTime
 from mepsat.certificates.proving import Prover
-from mepsat.certificates.record import Record
+from mepsat.certificates.record import Record, Work
 from mepsat.certificates.tables import _pair_tables
 
 ROUNDS = int(os.environ.get("WITNESS_ROUNDS", "1"))
@@ -134,6 +135,8 @@ def rewrite(folder, pattern, change):
         (lambda f: edit(f, lambda c: c["request"].pop("equal_replication")), "is missing"),
         (lambda f: edit(f, lambda c: c.update(claim="optimal")), "claims neither"),
         (lambda f: edit(f, lambda c: c["request"].update(distinct=True)), "cannot be read"),
+        (lambda f: edit(f, lambda c: c.update(format=3)), "a format that this release does not know"),
+        (lambda f: edit(f, lambda c: c.update(encoding=2)), "another version of the encoding"),
         (lambda f: rewrite(f, "*.cnf", lambda text: "p cnf 1 2\n1 0\n-1 0\n"), "is not the formula"),
         (lambda f: rewrite(f, "*.drat", lambda text: text[: text.index("\n", len(text) // 9)]), "does not refute"),
         (lambda f: rewrite(f, "*.drat", lambda text: "0\n"), "does not refute"),
@@ -172,7 +175,9 @@ def test_a_run_goes_on_from_intact_proofs_only(cli, folder):
     assert cli(line).code == 0
     assert proof.stat().st_mtime == pytest.approx(before, abs=1)
     proof.write_text("0\n")
-    assert (cli(line).code, cli("certify --verify proof").code) == (0, 0)
+    answer = cli(line)
+    assert f"{proof.name} or its formula is damaged" in answer.err
+    assert (answer.code, cli("certify --verify proof").code) == (0, 0)
     assert "another request" in cli("certify 2^3 --runs 4 --out proof").err
 
 
@@ -214,7 +219,7 @@ def test_an_unfinished_check_verifies_nothing(cli, folder, monkeypatch):
 def test_a_claim_of_many_cases_or_large_formulas_is_checked_in_little_room(cli, folder, monkeypatch):
     request = mepsat.Request((2,) * 16, 128, resolution=5)
     (case,) = cases(request, 0)
-    Record(request, "infeasible", cases=[case]).write(folder)
+    Record(request, "infeasible", cases=[case], work={case.name: Work({WHOLE: ""})}).write(folder)
     (folder / f"{case.name}.cnf").write_text("p cnf 1 2\n1 0\n-1 0\n")
     assert mepsat.verify_certificate(folder).problems == [f"{case.name}.cnf is not the formula of its case"]
     monkeypatch.setattr("mepsat.certificates.record.MOST_CASES", 3)
@@ -241,7 +246,7 @@ def test_a_lost_worker_leaves_its_case_open_and_unchecked(folder, monkeypatch):
         raise WorkerLost("it was killed")
 
     monkeypatch.setattr("mepsat.certificates.proving.solve", lost)
-    monkeypatch.setattr("mepsat.certificates.checking._check_case", lost)
+    monkeypatch.setattr("mepsat.certificates.checking.check_piece", lost)
     result = Prover(Record(Record.read(folder).request), math.inf).run()
     assert (result.status, result.open_cases, "it was killed" in result.reason) == ("unknown", 1, True)
     found = mepsat.verify_certificate(folder)
@@ -256,11 +261,11 @@ def test_one_command_at_a_time_has_a_folder(cli):
 
 
 @pytest.mark.skipif(not os.path.exists("/dev/full"), reason="no device that is always full")
-@pytest.mark.parametrize("name", ["certificate.json.draft", "*.drat"])
+@pytest.mark.parametrize("name", ["*.json", "*.cnf", "*.drat"])
 def test_a_full_disk_is_an_error_and_the_same_command_goes_on(cli, folder, name):
     line = "certify 3.2^5 --runs 12 --max-class 1 --equal-replication --out proof"
-    full = next(folder.glob(name), folder / name)
-    full.unlink(missing_ok=True)
+    full = folder / f"{next(folder.glob(name)).name}.draft"
+    next(folder.glob("*.drat")).unlink()
     full.symlink_to("/dev/full")
     answer = cli(line)
     assert (answer.code, answer.err.splitlines()[-1]) == (2, "Error: cannot write to proof: No space left on device")

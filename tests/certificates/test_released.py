@@ -41,12 +41,20 @@ def test_a_false_certificate_is_refused(cli):
     assert (answer.code, "line 17 does not follow" in answer.out) == (1, True)
 
 
-def test_certify_goes_on_from_a_released_folder_and_writes_the_same_record():
+@pytest.mark.parametrize("is_finished", [True, False])
+def test_certify_goes_on_from_a_released_folder(is_finished):
     released = DATA / "format-1" / "blocks"
-    shutil.copytree(released, "proof")
-    assert mepsat.certify("{3^2}.2^2", 8, blocks=2, out="proof", workers=1).status == "infeasible"
-    ours, theirs = (json.loads((folder / "certificate.json").read_text()) for folder in (Path("proof"), released))
-    assert ours == theirs
+    proof = next(shutil.copytree(released, Path("proof")).glob("*.drat"))
+    if not is_finished:
+        content = json.loads((released / "certificate.json").read_text()) | {"claim": "unknown"}
+        content["cases"][0]["sha256"] = None
+        Path("proof/certificate.json").write_text(json.dumps(content))
+        proof.unlink()
+    result = mepsat.certify("{3^2}.2^2", 8, blocks=2, out="proof", workers=1)
+    assert (result.status, result.notes, mepsat.verify_certificate("proof").ok) == ("infeasible", [], True)
+    assert Record.read(Path("proof")).cases == Record.read(released).cases
+    if is_finished:
+        assert proof.read_bytes() == (released / proof.name).read_bytes()
 
 
 def test_the_cases_and_the_first_formulas_of_each_claim_are_as_released():
