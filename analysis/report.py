@@ -15,7 +15,7 @@ from .core.groupings import group_of
 from .core.model import MAIN_EFFECTS, Model
 from .core.orthogonality import is_orthogonal_through
 from .core.plan import Classes, IntArray, Plan, parameter_count
-from .core.whole_plots import StratumDf, stratum_df
+from .core.whole_plots import StratumDf, efficiency_factor, stratum_df
 from .display import Shown
 from .errors import InputError
 from .messages import Message
@@ -82,6 +82,7 @@ class CheckResult(Shown):
     best_at_every_ratio: bool = False
     aim: Aim | None = None
     power: dict[str, float | None] | None = None  # by term
+    efficiency_factor: float | None = None  # within the innermost groups, if no factor is hard
 
     @property
     def generators(self) -> list[str] | None:
@@ -187,6 +188,7 @@ class CheckResult(Shown):
             "variance_ratio": self.variance_ratio,
             "stratum_df": self.stratum_df and self.stratum_df._asdict(),
             "best_at_every_ratio": self.best_at_every_ratio,
+            "efficiency_factor": self.efficiency_factor,
             **({**vars(self.aim), "power": self.power} if self.aim else {}),
             "violations": self.violations,
             "notes": list(self.notes),
@@ -220,12 +222,15 @@ def describe(
     blocks: tuple[int, ...] = ()
     block_df = 0
     powers = None
+    within_groups = None
     strata = _Strata()
     if request:
         faults = list(violations(assessment, request))
         blocks = request.layout(plan.runs)
         block_df = request.block_count - 1
         strata = _strata(assessment, request, is_valid=connected and not faults)
+        if connected and not request.hard and (request.block_sizes or request.has_plots):
+            within_groups = efficiency_factor(plan, model, request.groups(plan.runs))
         if aim and connected and plan.levels == request.levels:
             powers = power(plan, request, aim, centre_points)
     if notes is not None:
@@ -264,6 +269,7 @@ def describe(
         best_at_every_ratio=strata.is_best_at_every_ratio,
         aim=aim,
         power=powers,
+        efficiency_factor=within_groups,
     )
 
 
@@ -281,7 +287,9 @@ def _strata(assessment: Assessment, request: Request, is_valid: bool) -> _Strata
     sizes = request.plot_layout(assessment.plan.runs)
     if not sizes:
         return _Strata()
-    df = stratum_df(assessment.plan, assessment.model, sizes) if assessment.connected else None
+    df = None
+    if assessment.connected:
+        df = stratum_df(assessment.plan, assessment.model, sizes, request.block_count)
     is_best = is_valid and _is_perfect_in_strata(assessment, request)
     return _Strata(sizes, request.hard, float(request.variance_ratio), df, is_best)
 

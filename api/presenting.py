@@ -8,7 +8,7 @@ from ..analysis.errors import InputError
 from ..analysis.report import CheckResult
 from ..formats.wording.text import analysis_rows
 from ..formats.writing.pictures import ACCENT, INK, SHADE, Picture, graph_picture
-from ..formats.writing.runsheet import run_sheet
+from ..formats.writing.runsheet import counter_names, run_sheet
 from ..search.sizes import SizesResult
 from ..search.state.result import FindResult
 from .reporting import as_image
@@ -26,10 +26,11 @@ def plan_parts(result: FindResult, seed: int) -> dict[str, Any]:
     analysis = result.analysis
     assert analysis
     sheet = run_sheet(analysis, result.request, seed, result.centre_points)
-    shown = [0]  # of the sheet's columns: the run, any group, and the factors
+    counters = len(counter_names(analysis))
+    shown = [0]  # of the sheet's columns: the run, any groups, and the factors
     if analysis.block_sizes or analysis.whole_plot_sizes:
-        shown.append(2)
-    shown += range(3, 3 + len(analysis.levels))
+        shown += range(2, counters)
+    shown += range(counters, counters + len(analysis.levels))
     facts: list[tuple[str, list[str]]] = []
     for heading, text in analysis_rows(analysis):
         if heading:

@@ -120,7 +120,7 @@ class PowerSearch:
         if not usual.hard or usual.whole_plots or usual.whole_plot_sizes or usual.keep:
             return groupings
         fewest = len(usual.plot_layout()) + 1
-        counts = [count for count in divisors(usual.n) if fewest <= count <= usual.n // 2]
+        counts = [count for count in divisors(usual.n) if fewest <= count <= usual.n // 2 and count % usual.blocks == 0]
         finest_first = (replace(usual, whole_plots=count) for count in sorted(counts, reverse=True))
         return groupings + list(takewhile(self._may_suffice, finest_first))[::-1]
 

@@ -43,9 +43,11 @@ def possible_counts(request: Request, start: int = 0, stop: int = MAX_RUNS) -> r
 
 
 def run_counts(request: Request, start: int = 0, stop: int = MAX_RUNS) -> range:
-    """The possible counts in which any stated number of whole plots can be equal."""
+    """The possible counts in which any stated number of whole plots can be equal. A resolvable plan's cannot always
+    be, as its size is that of its replicates."""
     counts = possible_counts(request, start, stop)
-    if request.whole_plots and not request.replication:
+    is_resolvable = request.factors == 1 and request.blocks > 1 and not request.hard
+    if request.whole_plots and not (request.replication or request.block_sizes or is_resolvable):
         return _multiples(math.lcm(counts.step, request.whole_plots), counts.start, counts.stop - 1)
     return counts
 
@@ -70,7 +72,8 @@ def _suits_plots(request: Request) -> bool:
     if not request.has_plots or request.whole_plot_sizes or request.replication:
         return True
     sizes = request.plot_layout()
-    is_testable = request.whole_plots > 0 or (request.hard_parameters < len(sizes) and len(set(sizes)) == 1)
+    between = request.hard_parameters + request.block_count - 1
+    is_testable = request.whole_plots > 0 or (between < len(sizes) and len(set(sizes)) == 1)
     is_split = min(sizes) > 1 or len(request.hard) == request.factors
     plain = without_plots(request)
     return is_testable and is_split and not obstacle(Problem(plain), plain.largest_class)

@@ -30,8 +30,8 @@ def strength(array):
     return len(counts)
 
 
-def split_plot(array, levels, interactions, sizes, hard, ratio):
-    """The D- and A-efficiency under V = I + R ZZ'."""
+def split_plot(array, levels, interactions, sizes, hard, ratio, blocks=()):
+    """The D- and A-efficiency under V = I + R ZZ'. The mean averages any blocks, each weighed by its information."""
     terms, z = (
         [(f,) for f in range(len(levels))] + list(interactions),
         np.eye(len(sizes))[np.repeat(range(len(sizes)), sizes)],
@@ -40,7 +40,14 @@ def split_plot(array, levels, interactions, sizes, hard, ratio):
     inverse, x = np.linalg.inv(np.eye(len(array)) + ratio * z @ z.T), np.hstack(parts)
     full = [inverse.sum() if set(term) <= set(hard) else len(array) for term in [(), *terms]]
     scale = np.repeat(full, [part.shape[1] for part in parts]) ** -0.5
-    values = np.linalg.eigvalsh(x.T @ inverse @ x * np.outer(scale, scale))
+    information = x.T @ inverse @ x
+    if len(blocks) > 1:
+        marks = np.eye(len(blocks))[np.repeat(range(len(blocks)), blocks)]
+        weights = marks.T @ inverse.sum(axis=1)
+        others = marks[:, 1:] - np.outer(marks[:, 0], weights[1:] / weights[0])
+        cross = others.T @ inverse @ x
+        information -= cross.T @ np.linalg.solve(others.T @ inverse @ others, cross)
+    values = np.linalg.eigvalsh(information * np.outer(scale, scale))
     return (np.exp(np.log(values).mean()), 1 / (1 / values).mean()) if values[0] > 1e-9 else (0.0, 0.0)
 
 

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 from fractions import Fraction
-from itertools import combinations, product
+from itertools import accumulate, combinations, product
 
 import numpy as np
 from definitions import strength
@@ -145,7 +145,12 @@ def block_sizes(rng, plan, request):
 
 def whole_plot_sizes(rng, plan, request):
     cuts = {*(np.flatnonzero(np.diff(plan.array[:, 0])) + 1).tolist(), int(rng.integers(1, plan.runs))}
+    cuts.update(accumulate(request.layout()[:-1]))
     return tuple(np.diff([0, *sorted(cuts), plan.runs]).tolist())
+
+
+def whole_plots(rng, plan, request):
+    return int(rng.integers(2, plan.runs // request.blocks + 1)) * request.blocks if plan.runs > request.blocks else 0
 
 
 def hard(rng, plan, request):
@@ -162,7 +167,7 @@ GENERATORS = {
     "interactions": lambda rng, plan, request: hierarchy(
         some(rng, combinations(range(plan.factors), 3 if plan.runs >= 8 and rng.random() < 0.3 else 2))
     ),
-    "whole_plots": lambda rng, plan, request: int(rng.integers(2, plan.runs + 1)),
+    "whole_plots": whole_plots,
     "whole_plot_sizes": whole_plot_sizes,
     "hard": hard,
     "variance_ratio": lambda rng, plan, request: Fraction(one_of(rng, ["0", "1/3", "5/2", "10"])),
@@ -182,7 +187,7 @@ GENERATORS = {
     "distinct": lambda rng, plan, request: True,
     "keep": keep,
 }
-# Runs have one grouping only, and it is asked for in one way.
+# Each grouping is asked for in one way.
 BLOCKS, PLOTS = (
     {"blocks", "block_sizes", "through_block"},
     {"hard", "whole_plots", "whole_plot_sizes", "variance_ratio"},
@@ -191,7 +196,14 @@ PAIRS = [
     pair
     for pair in combinations(GENERATORS, 2)
     if set(pair) not in ({"blocks", "block_sizes"}, {"whole_plots", "whole_plot_sizes"})
-    and not (BLOCKS & set(pair) and PLOTS & set(pair))
+]
+# Whole plots within blocks, with each other option.
+NESTED = [
+    (blocks, plots, other)
+    for blocks in ("blocks", "block_sizes")
+    for plots in ("hard", "whole_plots", "whole_plot_sizes")
+    for other in GENERATORS
+    if {(blocks, other), (other, blocks)} & set(PAIRS) and {(plots, other), (other, plots)} & set(PAIRS)
 ]
 
 
@@ -214,7 +226,9 @@ def witness(rng, options, most_runs=10, among=GENERATORS):
         array = linear(rng, (*levels, 2)) if has_strength else draw(rng, levels)
         if has_strength:  # the last column gives two blocks
             array = array[np.argsort(array[:, -1], kind="stable"), :-1]
-        array = array[np.argsort(array[:, 0], kind="stable")] if wanted & PLOTS else array
+        if wanted & PLOTS:  # the first factor is held, within each of two blocks if there are any
+            halves = np.array_split(array, 2 if wanted & BLOCKS else 1)
+            array = np.vstack([half[np.argsort(half[:, 0], kind="stable")] for half in halves])
         if len(array) > most_runs * (1 + 0.6 * has_strength) + attempt // 500 or [len(set(c)) for c in array.T] != list(
             levels
         ):

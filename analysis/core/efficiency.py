@@ -36,7 +36,7 @@ def _log(value: Merit) -> float:
 def _perfect_determinant(runs: int, levels: tuple[int, ...], model: Model) -> Fraction:
     """det X'X of a perfect plan, for the nuisance columns and orthonormal contrasts."""
     mean, *terms = model.full_information(runs, len(levels))
-    nuisance = math.prod(model.blocks) if model.blocks else mean * math.prod(k + 1 / model.ratio for k in model.plots)
+    nuisance = math.prod(model.block_information(runs)) * math.prod(k + 1 / model.ratio for k in model.plots)
     between = sum(width for width, own in zip(model.widths(levels), terms, strict=True) if own != runs)
     return Fraction(nuisance * mean**between * runs ** (model.parameters(levels) - 1 - between))
 
@@ -49,7 +49,7 @@ def log_perfect_determinant(runs: int, levels: Sequence[int], model: Model) -> f
 def _unit(runs: int, levels: tuple[int, ...], model: Model) -> Fraction:
     terms = zip(model.terms(len(levels)), model.widths(levels), strict=True)
     recoding = math.prod(levels[f] ** (levels[f] * width // (levels[f] - 1)) for term, width in terms for f in term)
-    scaling = model.gram_scale ** (len(model.plots) + model.parameters(levels))
+    scaling = model.gram_scale ** (len(model.prior()) + model.parameters(levels) - 1)
     return Fraction(recoding, scaling) / _perfect_determinant(runs, levels, model)
 
 
@@ -150,7 +150,7 @@ def a_merit(plan: Plan, classes: Classes, model: Model, determinant: int) -> Mer
     parameters = model.parameters(plan.levels)
     if determinant == 0 or determinant * unit == 1:
         return determinant
-    if parameters + len(model.blocks or model.plots) <= _EXACT_TRACE_PARAMETERS:
+    if parameters + len(model.blocks) + len(model.plots) <= _EXACT_TRACE_PARAMETERS:
         return exact_a_efficiency(plan, model) ** parameters / unit
     below = Fraction(precision(plan, classes, model).a_efficiency * (1 - 1e-11)) ** parameters / unit
     return min(determinant, max(1, math.floor(below)))

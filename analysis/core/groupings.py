@@ -1,8 +1,10 @@
 """Groups of runs: blocks and whole plots."""
 
+from bisect import bisect_right
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
+from itertools import accumulate
 
 import numpy as np
 
@@ -56,6 +58,19 @@ class Grouping:
         (True, False)
         """
         return len(set(zip(self.group_of.tolist(), outer.group_of.tolist(), strict=True))) == self.count
+
+
+def split_by(inner: Sequence[int], outer: Sequence[int]) -> list[tuple[int, ...]]:
+    """For each outer group, the sizes of the inner ones that start in it. Groups of both kinds follow each other.
+
+    >>> split_by((2, 2, 4), (4, 4))
+    [(2, 2), (4,)]
+    """
+    ends = list(accumulate(outer))
+    parts: list[list[int]] = [[] for _ in outer]
+    for size, end in zip(inner, accumulate(inner), strict=True):
+        parts[bisect_right(ends, end - size)].append(size)
+    return list(map(tuple, parts))
 
 
 def blocks_among(groupings: Iterable[Grouping]) -> Grouping | None:

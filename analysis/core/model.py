@@ -1,8 +1,8 @@
 """The linear model by which a plan is judged, and the one source of its columns.
 
-A model has *terms*, and *nuisance columns* that the terms are adjusted for: the mean, fixed blocks, or the
-random effects of whole plots. Whole plots of variance R enter as fixed blocks would, with 1/R added to their
-diagonal of X'X (Henderson's equations). Eliminating them then leaves X'V^-1 X, for V = I + R ZZ'.
+A model has *terms*, and *nuisance columns* that the terms are adjusted for: the mean or fixed blocks, and the
+random effects of any whole plots within them. Whole plots of variance R enter as fixed blocks would, with 1/R added to
+their diagonal of X'X (Henderson's equations). Eliminating them then leaves X'V^-1 X, for V = I + R ZZ'.
 """
 
 import math
@@ -17,7 +17,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from . import exact
-from .groupings import Grouping, blocks_among, plots_among
+from .groupings import Grouping, blocks_among, plots_among, split_by
 from .groupings import group_of as group_of
 from .plan import BoolArray, FloatArray, IntArray, Plan
 
@@ -147,17 +147,24 @@ class Model:
         fixed = [Fraction(0)] * max(1, len(self.blocks))
         return random + fixed
 
+    def block_information(self, runs: int) -> list[Fraction]:
+        """What each block knows of its own mean: 1'V^-1 1. Without blocks, all runs form one."""
+        blocks = self.blocks or (runs,)
+        if not self.plots:
+            return list(map(Fraction, blocks))
+        by_size = {size: size / (1 + self.ratio * size) for size in set(self.plots)}
+        return [sum(map(by_size.__getitem__, sizes), Fraction(0)) for sizes in split_by(self.plots, blocks)]
+
     def mean_weights(self, runs: int) -> list[Fraction]:
-        """The mean as a combination of the nuisance parameters."""
+        """The mean as a combination of the nuisance parameters. Each block counts by its information."""
         random = [Fraction(0) for _ in self.plots]
-        fixed = [Fraction(size, runs) for size in self.blocks or (runs,)]
-        return random + fixed
+        known = self.block_information(runs)
+        total = sum(known)
+        return random + [own / total for own in known]
 
     def full_information(self, runs: int, factors: int) -> list[Fraction]:
         """What a perfect plan knows of each parameter: for the mean, and then for each term."""
-        between = Fraction(runs)
-        if self.plots:
-            between = sum((size / (1 + self.ratio * size) for size in self.plots), Fraction(0))
+        between = sum(self.block_information(runs), Fraction(0))
         hard = set(self.hard)
         return [between if hard.issuperset(term) else Fraction(runs) for term in ((), *self.terms(factors))]
 

@@ -56,8 +56,9 @@ class Assessment:
         return {}
 
     def aberration(self, request: Request) -> Words:
-        """What ranks ties: the word lengths, and then those of the request's blocks or whole plots."""
-        return self.words + self.block_words(request.groups(self.plan.runs))
+        """What ranks ties: the word lengths, and then those of the request's groups of runs, the innermost first."""
+        groupings = reversed(request.groupings(self.plan.runs))
+        return sum((self.block_words(grouping.sizes) for grouping in groupings), self.words)
 
     @cached_property
     def factor_classes(self) -> Classes:

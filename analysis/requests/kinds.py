@@ -4,11 +4,12 @@ import math
 import re
 from collections.abc import Iterable, Mapping
 from fractions import Fraction
+from itertools import groupby
 from typing import TYPE_CHECKING, Any
 
 from ..core.model import Term, hierarchy
 from ..core.plan import FREE, Classes
-from ..errors import InputError
+from ..errors import MAX_RUNS, InputError
 from ..messages import Message, mention
 from .words import factor_index, format_settings, format_term, parse_interactions, parse_settings, quote, split_names
 
@@ -21,6 +22,8 @@ Renumbering = Mapping[int, int]  # from old to new numbers
 _NUMERALS = ["I", "II", "III", "IV", "V", "VI", "VII", "VIII", "IX", "X", "XI", "XII"]
 _HIGHEST_ORDER = 9  # of an interaction, which brings 2^9 terms and so nearly the most parameters that a model may have
 _RATIO = re.compile(r"\s*([0-9]{1,30}/0*[1-9][0-9]{0,30}|[0-9]{0,30}\.?[0-9]{1,30}\.?([eE][-+]?[0-9]{1,2})?)\s*")
+_TIMES = re.compile("[xX*\N{MULTIPLICATION SIGN}]")
+_MOST_SPELT_OUT = 6  # equal sizes in a row; more are hard to count by eye
 _BLOCK_WORDS = ("Block", "Blocks")
 
 
@@ -154,10 +157,47 @@ class Ratio(Kind):
 
 
 def _group_sizes(given: Any, flag: str) -> "Vector | None":
-    """None if a number of groups was given instead."""
+    """None if a number of groups was given instead.
+
+    >>> _group_sizes("3x5,4", "--blocks")
+    (5, 5, 5, 4)
+    """
     if isinstance(given, str):
-        return tuple(_whole(part, flag) for part in given.split(",")) if "," in given else None
-    return tuple(_whole(part, flag) for part in given) if isinstance(given, Iterable) else None
+        given = given.split(",") if "," in given or _TIMES.search(given) else None
+    if not isinstance(given, Iterable):
+        return None
+    sizes: list[int] = []
+    for part in given:
+        count, size = _repeated_size(str(part), flag)
+        if len(sizes) + count > MAX_RUNS:
+            template = "{option}: so many groups are past the limit of {most:,} runs"
+            raise InputError(Message(template, option=mention(flag), most=MAX_RUNS))
+        sizes += [size] * count
+    return tuple(sizes)
+
+
+def _repeated_size(text: str, flag: str) -> tuple[int, int]:
+    """How many groups, and their size."""
+    numbers = _TIMES.split(text)
+    if len(numbers) == 1:
+        return 1, _whole(text, flag)
+    if len(numbers) > 2 or not all(re.fullmatch(r"\s*0*[1-9][0-9]{0,8}\s*", number) for number in numbers):
+        template = "{option} {text!r}: write the number of groups and then their size, as in 18x5"
+        raise InputError(Message(template, option=mention(flag), text=text))
+    return int(numbers[0]), int(numbers[1])
+
+
+def format_sizes(sizes: Iterable[int]) -> str:
+    """As an option takes them.
+
+    >>> format_sizes([5] * 18 + [4, 4])
+    '18x5,4,4'
+    """
+    parts = []
+    for size, same in groupby(sizes):
+        count = len(list(same))
+        parts += [f"{count}x{size}"] if count > _MOST_SPELT_OUT else [str(size)] * count
+    return ",".join(parts)
 
 
 class GroupCount(Kind):
@@ -179,7 +219,7 @@ class GroupSizes(Kind):
         return _group_sizes(given, flag) or ()
 
     def write(self, request: "Fields", value: "Vector") -> list[str]:
-        return [_commas(value)]
+        return [format_sizes(value)]
 
     def implied_runs(self, value: "Vector") -> int:
         return sum(value)

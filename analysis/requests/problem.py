@@ -9,7 +9,7 @@ from itertools import combinations
 import numpy as np
 
 from ..core.efficiency import Merit, determinant_unit, log_determinant
-from ..core.groupings import blocks_among, group_of, plots_among
+from ..core.groupings import blocks_among, group_of, plots_among, split_by
 from ..core.model import Model
 from ..core.plan import BoolArray, Classes, IntArray, symbol_offsets
 from .request import Request, Vector
@@ -43,6 +43,7 @@ class Problem:
         self.groupings = request.groupings()
         self.blocks = blocks_among(self.groupings)
         self.plots = plots_among(self.groupings)
+        self.block_count = request.block_count
         self.hard = request.hard
         self.stated_plots = request.whole_plots or len(request.whole_plot_sizes)  # 0 if their number was chosen
         self.follows_counts = request.follows_counts
@@ -94,6 +95,17 @@ class Problem:
     def has_sized_blocks(self) -> bool:
         """Whether there are blocks within which the factors need not be balanced."""
         return self.blocks is not None and not self.blocks.is_balanced
+
+    @property
+    def is_nested(self) -> bool:
+        """Whether there are whole plots within blocks."""
+        return self.blocks is not None and self.plots is not None
+
+    @cached_property
+    def plots_by_block(self) -> list[Vector]:
+        """The sizes of each block's whole plots. Without blocks, all runs form one."""
+        assert self.plots
+        return split_by(self.plots.sizes, self.blocks.sizes if self.blocks else (self.runs,))
 
     @property
     def groups(self) -> Vector:

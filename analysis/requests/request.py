@@ -87,8 +87,10 @@ class Request(Fields):
 
     def model_for(self, runs: int) -> Model:
         adjusted_for = []
+        # Balanced counts do not make blocks orthogonal to factors where whole plots weigh the runs.
+        counts_suffice = not self.interactions and not (self.has_plots and self.variance_ratio)
         for grouping in self.groupings(runs):
-            is_orthogonal_to_terms = grouping.is_balanced and not self.interactions
+            is_orthogonal_to_terms = grouping.is_balanced and counts_suffice
             if grouping.ratio != 0 and not is_orthogonal_to_terms:
                 adjusted_for.append(replace(grouping, is_balanced=False))  # which is a condition, not part of a model
         return Model(self.interactions, tuple(adjusted_for), self.criterion)

@@ -55,16 +55,16 @@ _THROUGH = Option(
 _BLOCKS = Option(
     "blocks",
     Takes.TEXT,
-    "J equal blocks with the same replications, or blocks of these sizes.",
-    "J|6,4,4",
-    form=Form("Blocks", "Days or batches: how many, as in 2, or their sizes, as in 6,4,4.", GROUPS),
+    "J equal blocks with the same replications, or blocks of these sizes; 18x5 is 18 of 5 runs.",
+    "J|6,4,4|18x5",
+    form=Form("Blocks", "Days or batches: how many, as in 2, or their sizes, as in 6,4,4 or 18x5 (18 of 5).", GROUPS),
 )
 _WHOLE_PLOTS = Option(
     "whole_plots",
     Takes.TEXT,
-    "J groups of runs with a random effect, or their sizes.",
+    "J groups of runs with a random effect, in all blocks together, or their sizes.",
     "J|4,4,3",
-    form=Form("Whole plots", "How many, or their sizes. Leave it empty to have them chosen.", GROUPS),
+    form=Form("Whole plots", "How many in all, or their sizes. Leave it empty to have them chosen.", GROUPS),
 )
 _RESOLUTIONS = (
     ("", "any"),

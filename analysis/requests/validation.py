@@ -1,6 +1,8 @@
 """Refuse a request that is malformed or contradicts itself, and say why."""
 
+from bisect import bisect_left
 from fractions import Fraction
+from itertools import accumulate
 from typing import TYPE_CHECKING, Any
 
 from ..core.groupings import group_of
@@ -145,17 +147,17 @@ def _validate_plots(request: "Request") -> None:
     _validate_ratio(request)
     if not request.has_plots:
         return
-    if request.block_count > 1:
-        raise _refusal("{--blocks} cannot be combined with {--hard} or {--whole-plots}: runs have one grouping only")
     count = request.whole_plots
     sizes = request.whole_plot_sizes
     if count == 1 or (sizes and (count or len(sizes) < 2 or min(sizes) < 1)):
         raise _refusal("{--whole-plots} takes a number of at least 2, or two or more sizes of at least 1 run")
     _validate_groups(count, sizes, request.runs, "--whole-plots", "whole plots")
+    _validate_plots_per_block(request)
     if request.runs is None:
         return
     if count > request.runs:
         raise InputError(f"{request.runs} runs cannot form {count} whole plots", about="--whole-plots")
+    _validate_nesting(request)
     plots = group_of(request.plot_layout())
     for run in range(1, min(len(request.keep), len(plots))):
         changed = [f for f in request.hard if request.keep[run][f] != request.keep[run - 1][f]]
@@ -166,6 +168,32 @@ def _validate_plots(request: "Request") -> None:
                 place=request.place(run),
                 name=request.name(changed[0]),
                 plot=plots[run] + 1,
+            )
+
+
+def _validate_plots_per_block(request: "Request") -> None:
+    blocks = request.block_count
+    stated = request.whole_plots or len(request.whole_plot_sizes)
+    if 0 < stated <= blocks:
+        fault = f"{blocks} blocks need more than {stated}"
+    elif request.whole_plots % request.blocks:
+        fault = f"{blocks} equal blocks cannot share {stated} equally"
+    else:
+        return
+    template = "{--whole-plots} counts those of all blocks, and {fault}; for {stated} in each of {--blocks}, give {all}"
+    raise _refusal(template, about="--whole-plots", fault=fault, stated=stated, all=stated * blocks)
+
+
+def _validate_nesting(request: "Request") -> None:
+    ends = list(accumulate(request.whole_plot_sizes))
+    for block, end in enumerate(accumulate(request.layout()), 1):
+        if ends and end not in ends:
+            raise _refusal(
+                "{--whole-plots} must lie within {--blocks}, but block {block} ends at run {end}, in whole plot {plot}",
+                about="--whole-plots",
+                block=block,
+                end=end,
+                plot=bisect_left(ends, end) + 1,
             )
 
 

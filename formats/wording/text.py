@@ -149,13 +149,25 @@ def _strata(analysis: CheckResult) -> Rows:
         return []
     hard = ", ".join(analysis.names[f] for f in analysis.hard)
     runs = " or ".join(map(str, sorted(set(sizes))))
+    layout = f"{len(sizes)} of {runs} runs"
+    if analysis.block_sizes:
+        layout += f" in {len(analysis.block_sizes)} blocks"
     texts = [
-        f"{len(sizes)} of {runs} runs, with {hard or 'no factor'} held; variance ratio {analysis.variance_ratio:g}",
+        f"{layout}, with {hard or 'no factor'} held; variance ratio {analysis.variance_ratio:g}",
         f"error df: {df.whole_plot} between whole plots, {df.sub_plot} within them",
     ]
     if analysis.best_at_every_ratio:
         texts.append("orthogonal in both strata, and so the best plan at every variance ratio")
     return _under("Whole plots", texts)
+
+
+def _efficiency_factor(analysis: CheckResult) -> Rows:
+    """It is what users of incomplete blocks and of resolvable plans compare."""
+    is_resolvable = analysis.block_sizes and analysis.whole_plot_sizes
+    if analysis.efficiency_factor is None or not (is_resolvable or len(analysis.levels) == 1):
+        return []
+    groups = "whole plots" if analysis.whole_plot_sizes else "blocks"
+    return [("", f"efficiency factor {analysis.efficiency_factor:.4f}, from comparisons within the {groups} alone")]
 
 
 def alias_lines(aliases: Mapping[str, list[dict[str, Any]]]) -> list[str]:
@@ -233,6 +245,7 @@ def analysis_rows(analysis: CheckResult, details: bool = False, remedy: str | No
         rows.append(("Connected", f"no; confounded: {', '.join(names[f] for f in analysis.confounded)}"))
         return rows + _power(analysis)
     rows.append(("Efficiency", f"D {analysis.d_efficiency:.4f}, A {analysis.a_efficiency:.4f}"))
+    rows += _efficiency_factor(analysis)
     rows += _aliasing(analysis)
     return [*rows, *_error_df(analysis, remedy), *_strata(analysis), *_power(analysis)]
 

@@ -6,12 +6,10 @@ from typing import TYPE_CHECKING, Any
 from ...analysis.report import CheckResult
 from ...analysis.requests.request import Request
 from ..numbers import as_number
-from .runsheet import run_sheet
+from .runsheet import counter_names, run_sheet
 
 if TYPE_CHECKING:
     import pandas as pd
-
-_COUNTERS = 3  # Run, StdOrder and the group come before the factors
 
 
 def plan_frame(
@@ -24,7 +22,7 @@ def plan_frame(
     header, *rows = run_sheet(analysis, request, seed, centre_points if layout else 0)
     columns: dict[str, list[Any]] = {}
     for index, (name, cells) in enumerate(zip(header, zip(*rows, strict=True), strict=True)):
-        factor = index - _COUNTERS
+        factor = index - len(counter_names(analysis))
         if 0 <= factor < request.factors:
             values = _values(request, factor)
             given = dict(zip(analysis.labels[factor], values, strict=True))

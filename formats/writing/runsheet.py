@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from ...analysis.core.groupings import group_of, split_by
 from ...analysis.core.plan import balanced
 from ...analysis.errors import MAX_RUNS, InputError
 from ...analysis.messages import Message
@@ -46,8 +47,9 @@ def centre_labels(request: Request, count: int) -> list[str]:
     return labels
 
 
-def _run_order(sizes: Sequence[int], kept: int, seed: int | None, moves_groups: bool) -> list[list[int]]:
-    """The runs of each group. Kept runs stay first."""
+def _run_order(blocks: Sequence[int], plots: Sequence[int], kept: int, seed: int | None) -> list[list[int]]:
+    """The runs of each whole plot, or else of each block. Whole plots stay in their blocks, and kept runs first."""
+    sizes = plots or blocks
     groups = [list(range(end - size, end)) for end, size in zip(accumulate(sizes), sizes, strict=True)]
     if seed is None:
         return groups
@@ -55,10 +57,14 @@ def _run_order(sizes: Sequence[int], kept: int, seed: int | None, moves_groups: 
     for runs in groups:
         first_new = sum(run < kept for run in runs)
         runs[first_new:] = rng.permutation(runs[first_new:]).tolist()
-    if not moves_groups:
+    if not plots:
         return groups
-    held = sum(runs[0] < kept for runs in groups)
-    return groups[:held] + [groups[held + k] for k in rng.permutation(len(groups) - held)]
+    shuffled: list[list[int]] = []
+    for own in split_by(plots, blocks):
+        of_block = groups[len(shuffled) : len(shuffled) + len(own)]
+        held = sum(runs[0] < kept for runs in of_block)
+        shuffled += of_block[:held] + [of_block[held + k] for k in rng.permutation(len(own) - held)]
+    return shuffled
 
 
 def _with_centre_points(groups: list[list[int]], count: int, kept: int) -> None:
@@ -95,27 +101,43 @@ def _check_distinct(texts: Sequence[str], as_read: Callable[[str], str], what: s
         seen[as_read(text)] = text
 
 
+def counter_names(analysis: CheckResult) -> list[str]:
+    """The columns that come before the factors, unless a factor has such a name."""
+    names = ["Run", "StdOrder"]
+    if analysis.block_sizes or not analysis.whole_plot_sizes:
+        names.append("Block")
+    if analysis.whole_plot_sizes:
+        names.append("WholePlot")
+    return names
+
+
 def run_sheet(analysis: CheckResult, request: Request, seed: int | None = None, centre_points: int = 0) -> Sheet:
     """A header and the runs, in standard order or, with a seed, shuffled within each block or whole plot. Whole plots
-    are shuffled too, and numbered in their new order. Kept runs stay first, with their results. A column carries
-    the model, if there is more to it than main effects. It precedes Response, as programs fill in the last column."""
+    are shuffled too, within their blocks, and numbered straight through in their new order. Kept runs stay first, with
+    their results. A column carries the model, if there is more to it than main effects. It precedes Response, as
+    programs fill in the last column."""
+    blocks = request.layout(analysis.runs)
     plots = analysis.whole_plot_sizes
     kept = len(request.keep)
     centre = centre_labels(request, centre_points)
-    groups = _run_order(plots or request.layout(analysis.runs), kept, seed, moves_groups=bool(plots))
+    groups = _run_order(blocks, plots, kept, seed)
     _with_centre_points(groups, centre_points, kept)
 
     taken = set(map(clean_name, analysis.names))
-    counters = [_unused(name, taken) for name in ("Run", "StdOrder", "WholePlot" if plots else "Block")]
+    counters = [_unused(name, taken) for name in counter_names(analysis)]
     results = _results(request, taken)
     rows: Sheet = []
+    block_of = group_of(blocks)
     for group, runs in enumerate(groups, 1):
+        numbers = [str(group)]
+        if plots and len(blocks) > 1:
+            numbers.insert(0, str(block_of[runs[0]] + 1))
         for standard in runs:
             levels = centre
             if standard < analysis.runs:
                 levels = [labels[x] for labels, x in zip(analysis.labels, analysis.plan[standard], strict=True)]
             known = [cells[standard] if standard < kept else "" for cells in results.values()]
-            rows.append([str(len(rows) + 1), str(standard + 1), str(group), *levels, *known])
+            rows.append([str(len(rows) + 1), str(standard + 1), *numbers, *levels, *known])
     header = [*counters, *analysis.names, *results]
 
     named = replace(request, names=analysis.names, labels=analysis.labels)
@@ -171,7 +193,7 @@ def sheet_bytes(
 ) -> bytes:
     """`summary` is what a JSON file holds besides the sheet."""
     if suffix == ".tex":
-        return as_latex(sheet, analysis.classes)
+        return as_latex(sheet, analysis.classes, len(counter_names(analysis)))
     check_names(request)
     if suffix == ".json":
         return json.dumps({**summary, "sheet": sheet}).encode() + b"\n"

@@ -93,13 +93,15 @@ def as_markdown(sheet: Sheet) -> bytes:
     return "".join(f"| {' | '.join(row)} |\n" for row in (header, rule, *runs)).encode()
 
 
-def as_latex(sheet: Sheet, classes: Classes) -> bytes:
-    """The paper's layout: a row for each factor, with rules between classes and between blocks."""
+def as_latex(sheet: Sheet, classes: Classes, counters: int) -> bytes:
+    """The paper's layout: a row for each factor, with rules between classes and between the innermost groups. So many
+    columns of the sheet come before the factors. If they hold two groupings, the outer one gets a row."""
     columns = [" & ".join(map(to_latex, column)) + r" \\" for column in zip(*sheet, strict=True)]
-    factors = columns[GROUP_COLUMN + 1 :]
-    blocks = Counter(row[GROUP_COLUMN] for row in sheet[1:]).values()
+    factors = columns[counters:]
+    blocks = Counter(row[counters - 1] for row in sheet[1:]).values()
     alignment = "l" + "".join("|" + "c" * size for size in blocks)
-    lines = [r"\begin{tabular}{" + alignment + "}", r"\hline", columns[0], r"\hline"]
+    lines = [r"\begin{tabular}{" + alignment + "}", r"\hline", columns[0]]
+    lines += [*columns[GROUP_COLUMN : counters - 1], r"\hline"]
     for members in classes:
         lines += [*(factors[f] for f in members), r"\hline"]
     return "\n".join([*lines, r"\end{tabular}", ""]).encode()

@@ -14,6 +14,7 @@ from ...analysis.requests.problem import Problem
 from ...analysis.requests.request import Request
 from ...analysis.requests.table import Vector
 from ..space.bounds import obstacle
+from ..space.dealing import dealt
 from ..space.replications import divisors, log_share
 from ..state.pool import Steps, Target
 from .packing import Built
@@ -56,9 +57,10 @@ def _collapses(problem: Problem, strength: int) -> Iterator[Maps]:
 
 
 def _offer(target: Target, maps: Maps, columns: IntArray, lineage: tuple[str, ...]) -> None:
-    """A last column beyond the factors' gives the blocks or whole plots."""
+    """A last column beyond the factors' gives the innermost groups."""
     array = np.column_stack([own[column] for own, column in zip(maps, columns.T, strict=False)])
     array = array[np.argsort(columns[:, -1], kind="stable")]
+    array = dealt(target.problem, array, target.rng)
     offer_with_kept(target, target.problem.from_plan_array(array), lineage)
 
 

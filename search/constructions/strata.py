@@ -1,5 +1,6 @@
 """Split plots from two smaller searches: one for the hard factors over the whole plots, and one for the easy factors
-in balanced blocks. Every easy factor is then orthogonal to every hard one, and to the whole plots."""
+in balanced blocks. Every easy factor is then orthogonal to every hard one, and to the whole plots. Any blocks
+around the whole plots are part of the first search."""
 
 from collections.abc import Generator
 from dataclasses import replace
@@ -9,6 +10,7 @@ import numpy as np
 
 from ...analysis.core.plan import IntArray
 from ...analysis.requests.request import Request
+from ..space.dealing import dealt
 from ..state.pool import Pool, Steps, Target
 from .replacement import is_first_to_ask
 
@@ -44,16 +46,24 @@ def by_strata(target: Target, quick: bool) -> Steps:
     plain = replace(no_plots, replication=(), distinct=False)  # those concern whole plans, and not their parts
     budgets = _BUDGETS[:1] if quick else _BUDGETS[1:]
     pairings = _PAIRINGS if problem.interactions else 1
+    over_plots = replace(plain, runs=len(sizes))
+    if problem.has_sized_blocks:
+        over_plots = replace(over_plots, block_sizes=tuple(map(len, problem.plots_by_block)))
+    over_runs = replace(plain, blocks=len(sizes), block_sizes=())
     for budget in budgets:
-        between = yield from _part(pool, replace(plain, runs=len(sizes)), hard, budget)
+        between = yield from _part(pool, over_plots, hard, budget)
         if between is None:
             continue
-        within = yield from _part(pool, replace(plain, blocks=len(sizes)), easy, budget)
+        within = yield from _part(pool, over_runs, easy, budget)
         if within is None:
             continue
         for _ in range(pairings):
-            of_hard = target.rng.permutation(between)[problem.plot_of]
+            by_block = np.split(between, np.cumsum(list(map(len, problem.plots_by_block[:-1]))).astype(int))
+            of_hard = np.vstack([target.rng.permutation(own) for own in by_block])[problem.plot_of]
             array = np.hstack([of_hard, within])[:, np.argsort(hard + easy)]
+            if not problem.has_sized_blocks:  # there the first search has dealt them
+                array = dealt(problem, array, target.rng)
+            array = problem.from_plan_array(array)
             pool.hints.seeds.append(array)
             pool.offer(array, "construction", ("a plan for the hard factors, over blocks that balance the easy ones",))
             yield _OFFER_COST

@@ -2,12 +2,14 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import chain
 
 import numpy as np
 
 from ...analysis.core.plan import FREE, IntArray, Plan
 from ...analysis.requests.problem import Problem
 from ..space.bounds import obstacle
+from ..space.dealing import dealt
 from ..state.pool import Steps, Target
 from .kernels.common import new_generator
 from .kernels.polish import Frame, polish
@@ -16,14 +18,14 @@ from .runs import CHUNK_SECONDS
 
 _MOST_RUNS = 400  # a swap is chosen among all pairs of runs
 _STEPS = (2, 4, 12)  # for each run, in placing one column: tight arrays need many, and others few
+_DEALING_COST = 0.005  # estimated seconds
 _START_SECONDS = 1.0  # for the plan of strength 2 that is then strengthened
 
 
 def _frame(problem: Problem, start: IntArray, movable: IntArray) -> tuple[Frame, Plan]:
-    """The whole plots and the interactions' cells count as further columns, whose incidences are kept too."""
-    columns = [problem.from_plan_array(start)]
-    if problem.plots:
-        columns.append(problem.plot_of)
+    """The whole plots and the interactions' cells count as further columns, whose incidences are kept too. So are
+    those of any blocks around the whole plots."""
+    columns = [start, problem.plot_of] if problem.plots else [problem.from_plan_array(start)]
     for term in problem.interactions:
         _, cell_of = np.unique(start[:, list(term)], axis=0, return_inverse=True)
         columns.append(cell_of.ravel())
@@ -52,7 +54,7 @@ def _polished(target: Target, start: IntArray) -> Iterator[tuple[float, IntArray
     problem = target.problem
     held = set(problem.hard).union(*problem.interactions)
     movable = np.array([f for f in range(problem.treatments) if f not in held], dtype=np.int64)
-    if problem.runs > _MOST_RUNS or (not len(movable) and problem.blocks is None):
+    if problem.runs > _MOST_RUNS or (not len(movable) and (problem.blocks is None or problem.plots)):
         return
     frame, plan = _frame(problem, start, movable)
     random = new_generator(target.rng)
@@ -66,7 +68,15 @@ def _polished(target: Target, start: IntArray) -> Iterator[tuple[float, IntArray
         columns = 1 + int(CHUNK_SECONDS / 2 / column_seconds)
         improved, placed = polish(frame, current, best, columns, steps, random)
         array = (best - plan.offsets[:-1])[:, : problem.factors]
+        if improved and problem.plots:
+            array = problem.from_plan_array(array[:, : problem.treatments])
         yield placed * column_seconds, array if improved else None
+
+
+def _redealt(target: Target, start: IntArray) -> Iterator[tuple[float, IntArray | None]]:
+    problem = target.problem
+    if problem.is_nested:
+        yield _DEALING_COST, problem.from_plan_array(dealt(problem, start, target.rng))
 
 
 def polish_plan(target: Target) -> Steps:
@@ -74,7 +84,8 @@ def polish_plan(target: Target) -> Steps:
     pool = target.pool
     while incumbent := pool.standings.best:
         lineage = list(dict.fromkeys((*incumbent.lineage, "columns exchanged for less aberration")))
-        for cost, array in _polished(target, incumbent.assessment.plan.array):
+        start = incumbent.assessment.plan.array
+        for cost, array in chain(_redealt(target, start), _polished(target, start)):
             if array is not None:
                 pool.offer(array, "local" if incumbent.source == "catalog" else incumbent.source, lineage)
             yield cost

@@ -100,4 +100,8 @@ class Columns:
             fits &= (counts == problem.fixed[factor]).all(axis=1)
         if problem.is_even:
             fits &= (np.sort(counts, axis=1) == sorted(balanced(problem.runs, levels))).all(axis=1)
+        if problem.balanced_blocks > 1:
+            size = problem.runs // problem.balanced_blocks
+            blocks = np.sort(columns.reshape(len(columns), problem.balanced_blocks, size), axis=2)
+            fits &= (blocks == blocks[:, :1]).all(axis=(1, 2))
         return np.asarray(fits)

@@ -43,7 +43,7 @@ _REASON = "an exhaustive search of the whole plots found none"
 
 def optimise(target: Target) -> Steps:
     problem = target.problem
-    if not problem.plots or len(problem.groupings) > 1:  # whole plots within blocks are not covered
+    if not problem.plots:
         return
     if problem.runs > _MOST_RUNS or problem.parameters > _MOST_PARAMETERS or (problem.plots.ratio or 0) > _MOST_RATIO:
         return
@@ -217,10 +217,10 @@ class _Tree:
         return any(np.all([array[:, f] == level for f, level in cells], axis=0).any() for cells in decided)
 
     def _is_connected(self, array: IntArray, depth: int) -> bool:
-        """Exactly, for the terms so far. Whole plots take no degree of freedom."""
+        """Exactly, for the terms so far. Blocks take degrees of freedom, and whole plots none."""
         problem = self._problem
         terms = term_columns(array, list(map(indicators, problem.treatment_levels)), self._terms_among(depth))
-        x = np.column_stack([np.ones(problem.runs), terms]).astype(np.int64)
+        x = np.column_stack([np.eye(problem.block_count)[problem.block_of], terms]).astype(np.int64)
         return exact.is_nonsingular(x.T @ x)
 
     def _offer(self, array: IntArray) -> Steps:

@@ -78,7 +78,7 @@ def _limit_determinant(target: Target) -> None:
         target.prove("bound", "by the bounds of Barba, Ehlich and Wojtas", highest, TWO_LEVEL)
     if COINCIDENCES.holds_for(problem.request) and (highest := coincidence_bound(problem)) is not None:
         target.prove("bound", "pairs of runs share whole numbers of levels", highest, COINCIDENCES)
-    if len(problem.groupings) != 1 or not problem.model.groupings:  # whole plots within blocks are not covered
+    if not problem.model.groupings:
         return
     reason = "the groups of runs are too small to balance every factor"
     target.prove("bound", reason, trace_bound(problem), BY_TRACE)

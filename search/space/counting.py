@@ -11,6 +11,7 @@ from itertools import chain, combinations, combinations_with_replacement, produc
 from ...analysis.core.model import Term
 from ...analysis.core.plan import balanced
 from ...analysis.messages import Message
+from ...analysis.requests.kinds import format_sizes
 from ...analysis.requests.problem import Problem
 from ...analysis.requests.request import Request
 from .replications import allowed_vectors, divisors
@@ -27,7 +28,7 @@ def counting_obstacles(problem: Problem, max_class: int) -> Iterator[str]:
     """Why no plan has classes of at most so many terms."""
     sample = _sample_of_factors(problem)
     yield from _forbidden_pairs(problem, max_class)
-    yield from _unbalanced_blocks(problem)
+    yield from unbalanced_blocks(problem)
     if max_class == 1:
         yield from _cells_as_factors(problem)
         yield from _interactions_as_strength(problem)
@@ -70,8 +71,8 @@ def _forbidden_pairs(problem: Problem, max_class: int) -> Iterator[str]:
             )
 
 
-def _unbalanced_blocks(problem: Problem) -> Iterator[str]:
-    """Balanced blocks share the runs of every level equally."""
+def unbalanced_blocks(problem: Problem) -> Iterator[str]:
+    """Balanced blocks share the runs of every level equally, in any model."""
     blocks = problem.balanced_blocks
     if blocks == 1:
         return
@@ -85,7 +86,7 @@ def _unbalanced_blocks(problem: Problem) -> Iterator[str]:
                 levels=levels,
                 name=name,
                 size=size,
-                sizes=",".join([str(size)] * blocks),
+                sizes=format_sizes([size] * blocks),
             )
         if factor in problem.fixed:
             vector = problem.fixed[factor]

@@ -8,12 +8,15 @@ from ...analysis.core.plan import FREE
 from ...analysis.requests.problem import Problem
 from ...analysis.requests.table import Vector
 from .bans import ban_obstacles
+from .counting import unbalanced_blocks
 
 
 def room_obstacles(problem: Problem) -> Iterator[str]:
     if problem.distinct:
         yield from _too_few_combinations(problem)
     yield from lasting_obstacles(problem)
+    if problem.plots:  # without them, the counting argument says this
+        yield from unbalanced_blocks(problem)
     for factor in range(problem.treatments):
         yield from _crowded_by_kept_runs(problem, factor)
 
@@ -38,11 +41,24 @@ def _too_few_combinations(problem: Problem) -> Iterator[str]:
 
 
 def _too_few_plots(problem: Problem) -> Iterator[str]:
-    """Only differences between whole plots estimate the terms of hard factors."""
+    """Only differences between whole plots estimate the blocks and the terms of hard factors. And a balanced block
+    holds every level."""
     stated = problem.stated_plots
-    needed = problem.hard_parameters
-    if 0 < stated < needed:
-        yield f"the hard factors' terms and the mean need {needed} whole plots, and there are {stated}"
+    if not stated:
+        return
+    needed = problem.hard_parameters + problem.block_count - 1
+    if stated < needed:
+        others = "the mean" if problem.block_count == 1 else f"the {problem.block_count} blocks"
+        yield f"the hard factors' terms and {others} need {needed} whole plots, and there are {stated}"
+    if problem.plots is None or problem.balanced_blocks == 1:
+        return
+    fewest = min(map(len, problem.plots_by_block))
+    for factor in problem.hard:
+        if problem.levels[factor] > fewest:
+            yield (
+                f"every block must hold all {problem.levels[factor]} levels of {problem.request.name(factor)}, which "
+                f"is hard to change, but a block has only {fewest} of the {stated} whole plots"
+            )
 
 
 def _crowded_by_kept_runs(problem: Problem, factor: int) -> Iterator[str]:

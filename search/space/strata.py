@@ -1,4 +1,5 @@
-"""Bounds on the efficiency of a plan whose runs form whole plots or blocks."""
+"""Bounds on the efficiency of a plan whose runs form whole plots, blocks, or whole plots within blocks. Adjusting for
+one more grouping only takes information away, so what limits a plan under either grouping limits it under both."""
 
 import math
 from fractions import Fraction
@@ -7,21 +8,19 @@ from ...analysis.core.efficiency import Merit
 from ...analysis.core.groupings import Grouping
 from ...analysis.core.plan import balanced
 from ...analysis.requests.problem import Problem
-from ...analysis.requests.request import Vector
 from .replications import share
 
 
 def strata_bound(problem: Problem) -> Fraction:
     """No split plot has a larger det M, over that of a perfect plan. By Fischer's inequality it is at most the product
     of what each term would keep alone, and none keeps more than 1."""
-    [plots] = problem.model.groupings
-    assert plots.is_random and sum(plots.sizes) == problem.runs
+    assert sum(problem.model.plots) == problem.runs
     bound = Fraction(1)
     for factor, levels in enumerate(problem.treatment_levels):
         if factor in problem.hard:
-            bound *= _kept_by_hard_factor(levels, plots.sizes)
+            bound *= _kept_by_hard_factor(problem, levels)
         else:
-            bound *= _mean_eigenvalue(levels, plots) ** (levels - 1)
+            bound *= _kept_by_easy_factor(problem, levels)
     return bound
 
 
@@ -29,10 +28,8 @@ def trace_bound(problem: Problem) -> Merit:
     """No plan in groups of these sizes has a higher merit. A factor's information has a limited trace, and serves
     either criterion best with equal eigenvalues, as in a balanced incomplete block design. The mean, the hard factors
     and the interactions count as perfect."""
-    [groups] = problem.model.groupings
-    assert sum(groups.sizes) == problem.runs
     easy = [levels for factor, levels in enumerate(problem.treatment_levels) if factor not in problem.hard]
-    kept = [(_mean_eigenvalue(levels, groups), levels - 1) for levels in easy]
+    kept = [_best_eigenvalues(problem, levels) for levels in easy]
     if any(eigenvalue == 0 for eigenvalue, _ in kept):  # every block is a single run
         return 0
     if problem.model.criterion == "D":
@@ -41,12 +38,49 @@ def trace_bound(problem: Problem) -> Merit:
     return (problem.parameters / variances) ** problem.parameters / problem.unit
 
 
-def _kept_by_hard_factor(levels: int, sizes: Vector) -> Fraction:
-    """It has one level in each whole plot, so with equal whole plots it keeps no more than its most even
-    replication over them."""
-    if len(set(sizes)) == 1 and len(sizes) >= levels:
-        return share(balanced(len(sizes), levels))
-    return Fraction(1)
+def _kept_by_hard_factor(problem: Problem, levels: int) -> Fraction:
+    """It has one level in each whole plot. So equal whole plots are to it what runs are to an easy factor."""
+    sizes = problem.model.plots
+    if len(set(sizes)) > 1:
+        return Fraction(1)
+    kept = _kept_by_replication(levels, len(sizes) // problem.balanced_blocks)
+    if problem.blocks:
+        blocks = Grouping(tuple(map(len, problem.plots_by_block)))
+        kept = min(kept, _mean_eigenvalue(levels, blocks) ** (levels - 1))
+    return kept
+
+
+def _kept_by_easy_factor(problem: Problem, levels: int) -> Fraction:
+    value, times = _best_eigenvalues(problem, levels)
+    if problem.balanced_blocks == 1:
+        return value**times
+    return min(value**times, _kept_by_replication(levels, problem.runs // problem.balanced_blocks))
+
+
+def _kept_by_replication(levels: int, units: int) -> Fraction:
+    """At most, by a factor whose replication is that over so many units, or a multiple of it."""
+    return share(balanced(units, levels)) if units >= levels else Fraction(1)
+
+
+def _best_eigenvalues(problem: Problem, levels: int) -> tuple[Fraction, int]:
+    """An easy factor does no better than with so many eigenvalues of this size, and the others 1.
+
+    In complete replicates it loses only to the differences between whole plots within blocks. If those are fewer than
+    its contrasts, the others lose nothing, and the whole loss falls on so many. A square lattice shares it equally."""
+    model = problem.model
+    assert all(sum(groups.sizes) == problem.runs for groups in model.groupings)
+    mean = min(_mean_eigenvalue(levels, groups) for groups in model.groupings)
+    contrasts = levels - 1
+    differences = len(model.plots) - problem.balanced_blocks
+    if 0 < differences < contrasts and _has_complete_replicates(problem, levels):
+        return 1 - (1 - mean) * contrasts / differences, differences
+    return mean, contrasts
+
+
+def _has_complete_replicates(problem: Problem, levels: int) -> bool:
+    """Whether the factor must have its levels equally often in each block. A balanced block holds every level."""
+    size = problem.runs // problem.balanced_blocks
+    return problem.balanced_blocks > 1 and (size == levels or (problem.is_even and size % levels == 0))
 
 
 def _mean_eigenvalue(levels: int, groups: Grouping) -> Fraction:

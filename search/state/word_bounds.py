@@ -11,15 +11,21 @@ WORD_BOUND = ARGUMENTS["word-bound"]
 
 
 def has_least_aberration(assessment: Assessment, request: Request) -> bool:
+    """Whether its own word lengths are the least possible, and then those of each grouping."""
+    if not all(_absorbs_least(assessment, grouping.sizes) for grouping in request.groupings()):
+        return False
+    return _has_least_words(assessment)
+
+
+def _absorbs_least(assessment: Assessment, sizes: tuple[int, ...]) -> bool:
     """The blocks' word lengths sum to a multiple of the identical pairs of runs within blocks, less what the plan's
     own word lengths settle. So if only their longest occurs, it is enough that no block repeats a run."""
     plan = assessment.plan
-    absorbed = assessment.block_words(request.groups())
-    if any(absorbed):
-        is_last_only = len(absorbed) >= plan.factors and not any(absorbed[: plan.factors - 1])
-        if not is_last_only or repeated_runs(plan.array, request.groups()):
-            return False
-    return _has_least_words(assessment)
+    absorbed = assessment.block_words(sizes)
+    if not any(absorbed):
+        return True
+    is_last_only = len(absorbed) >= plan.factors and not any(absorbed[: plan.factors - 1])
+    return is_last_only and not repeated_runs(plan.array, sizes)
 
 
 def _has_least_words(assessment: Assessment) -> bool:

@@ -46,7 +46,6 @@ def test_with_forbidden_combinations_kept_runs_and_a_resolution():
 @pytest.mark.parametrize(
     ("flags", "word"),
     [
-        ("--hard A --blocks 2", "--blocks"),
         ("--variance-ratio 2", "--variance-ratio"),
         ("--hard A --variance-ratio -1", "--variance-ratio"),
         ("--hard A --variance-ratio nan", "--variance-ratio"),

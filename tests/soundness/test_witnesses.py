@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from witnesses import GENERATORS, PAIRS, PLOTS, tight_witnesses, witness
+from witnesses import GENERATORS, NESTED, PAIRS, PLOTS, tight_witnesses, witness
 
 import mepsat
 from mepsat.analysis.core.plan import Plan
@@ -73,6 +73,19 @@ def test_each_prover_alone_on_each_pair_of_options(first):
                 assert_sound(standings, plans)
                 proved += count + result.optimal
     assert proved or first in PLOTS  # which only a bound covers
+
+
+@pytest.mark.parametrize("other", sorted({options[-1] for options in NESTED}))
+def test_whole_plots_within_blocks_with_each_other_option(other):
+    """Each round takes the next way to ask for the two groupings."""
+    ways = [options for options in NESTED if options[-1] == other]
+    for turn in range(ROUNDS):
+        options = ways[(turn + len(other)) % len(ways)]
+        request, found = witness(np.random.default_rng([turn, NESTED.index(options)]), options)
+        plans, _ = examine(request, found)
+        result, standings = search(request, Settings(workers=1, patience=0.2), time.monotonic() + 0.15)
+        assert not result.warnings, request
+        assert_sound(standings, plans)
 
 
 def test_one_class_through_a_pivot_with_like_factors_told_apart():
