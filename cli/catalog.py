@@ -29,6 +29,7 @@ from ..search.state.settings import Settings, parse_duration
 from . import options
 from .catalog_tables import SUFFIXES, change_lines, listed_file, listed_lines
 from .codes import CHECK_FAILED, UNKNOWN
+from .helping import Group
 from .progress import progress
 
 if TYPE_CHECKING:
@@ -38,12 +39,14 @@ if TYPE_CHECKING:
 _MOST_SHOWN = 20  # changes at the end of a night, which fill a screen
 
 
-@click.group("catalog")
+@click.group("catalog", cls=Group, examples=["mepsat catalog list --runs 12", "mepsat catalog extend --time-limit 8h"])
 def command() -> None:
     """Look into, check, merge and extend the catalogue of plans and proofs."""
 
 
-@command.command("list")
+@command.command(
+    "list", examples=["mepsat catalog list --runs 18 --status open", "mepsat catalog list --mine --out table.tex"]
+)
 @click.option("--runs", type=int, help="Only this run count.")
 @click.option("--max-runs", type=int, help="Only up to this run count.")
 @click.option("--levels", metavar="REQUEST", help="Only this level combination, in any order.")
@@ -101,7 +104,7 @@ def list_records(
     )
 
 
-@command.command("show")
+@command.command("show", examples=['mepsat catalog show "3^2.2^3" --runs 12'])
 @click.argument("words", metavar="REQUEST", nargs=-1, required=True)
 @click.option("--runs", type=int, required=True)
 @options.catalog_folder
@@ -128,7 +131,7 @@ def _record_lines(record: Json, rows: list[Listed]) -> Iterator[str]:
         yield from (f"  {factor}" for factor in plan["factors"])
 
 
-@command.command("verify")
+@command.command("verify", examples=["mepsat catalog verify --no-shipped --reprove"])
 @click.option("--reprove", is_flag=True, help="Run the proofs again too, with both provers. It resumes if stopped.")
 @click.option("--time-limit", default="10", metavar="S", help="For each result that is proved again. Default 10 s.")
 @click.option("--max-runs", type=int, help="Only up to this run count.")
@@ -184,7 +187,7 @@ def verify_records(
     return UNKNOWN if found.unconfirmed else 0
 
 
-@command.command("merge")
+@command.command("merge", examples=["mepsat catalog merge colleague/catalog"])
 @click.argument("sources", metavar="FOLDER...", nargs=-1, required=True)
 @options.catalog_folder
 @options.as_json
@@ -202,7 +205,7 @@ def merge_folders(sources: tuple[str, ...], catalog: str | None, as_json: bool) 
     return CHECK_FAILED if store.warnings else 0
 
 
-@command.command("changes")
+@command.command("changes", examples=["mepsat catalog changes --since 8h"])
 @click.option("--since", metavar="8h|DATE", help="So long ago, or a date such as 2027-01-31 or 2027-01-31T18:00.")
 @options.catalog_folder
 @options.as_json
@@ -242,14 +245,20 @@ def _check_folder(catalog: str | None) -> None:
         raise InputError(f"there is no catalogue folder {catalog}")
 
 
-@command.command("extend")
+@command.command(
+    "extend",
+    examples=[
+        "mepsat catalog extend --max-runs 24 --time-limit 8h",
+        "mepsat catalog extend --cases wanted.csv --time-limit 30m",
+    ],
+)
 @click.option("--max-runs", type=int, default=24, show_default=True)
 @click.option("--min-runs", type=click.IntRange(1), default=3, show_default=True)
 @click.option("--max-levels", type=int, default=5, show_default=True)
 @click.option("--max-factors", type=int, default=MAX_FACTORS, help="Only cases of at most this many factors.")
 @click.option("--cases", metavar="FILE", help="Work on these requests instead: a table or a suite, as for bench.")
 @click.option("--time-limit", default="1h", metavar="T", show_default=True, help="Such as 90s, 30m or 8h.")
-@click.option("--no-search", is_flag=True, help="Only pass plans down and apply the bounds, once to each stored case.")
+@click.option("--no-search", is_flag=True, help="Only pass plans down, and apply bounds and quick proofs, once.")
 @click.option("--setting", metavar="TEXT", help="A setting of each search, as bench writes it: KEY=VALUE,...")
 @options.workers
 @options.scheduler
@@ -280,6 +289,8 @@ def extend(
         from ..search.portfolio.setting_text import with_setting
 
         settings = Settings()
+        if setting is not None and no_search:
+            raise InputError("--setting is for searches, so it makes no sense with --no-search")
         if setting is not None:
             settings = with_setting(settings, setting, refused=("first", "workers"))
         scope = _scope(cases, limits)
