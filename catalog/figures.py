@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from ..analysis.core.efficiency import d_efficiency
 from ..analysis.core.plan import Classes
-from ..analysis.proofs.ranking import ELIGIBLE_SHARE, Standings
+from ..analysis.proofs.ranking import ELIGIBLE_SHARE, Standings, most_pairs
 from .record import Json
 from .result import decode_merit, status_of
 
@@ -27,6 +27,7 @@ class Figures:
     d_efficiency: float | None = None
     d_upper_bound: float | None = None
     highest: float = 0.0
+    may_get_smaller_classes: bool = False
 
     @property
     def has_plan(self) -> bool:
@@ -65,6 +66,7 @@ class Figures:
             round(found.d_efficiency, _DECIMALS),
             bound if is_by_d else 1.0,
             round(max(candidate.assessment.d_efficiency for candidate in standings.front), _DECIMALS),
+            any(region.max_class < found.largest_class for region in standings.open_regions()),
         )
 
     @classmethod
@@ -80,8 +82,22 @@ class Figures:
             bound = max(efficiency, _stored_bound(record, result, size, plan["pairs"]))
         classes = tuple(map(tuple, plan["classes"]))
         highest = max(other["d_efficiency"] for other in record["plans"])
+        may_shrink = False
+        if size > 1 and not result["optimal"]:
+            smaller = _stored_bound(record, result, size - 1, most_pairs(len(record["levels"]), size - 1))
+            may_shrink = smaller > highest * ELIGIBLE_SHARE + _ROUNDING
         return cls(
-            "found", result["optimal"], classes, size, plan["pairs"], efficiency, bound, efficiency, bound, highest
+            "found",
+            result["optimal"],
+            classes,
+            size,
+            plan["pairs"],
+            efficiency,
+            bound,
+            efficiency,
+            bound,
+            highest,
+            may_shrink,
         )
 
 

@@ -3,6 +3,7 @@
 import heapq
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from enum import Enum
 from itertools import count
 
 from ...analysis.requests.request import Request
@@ -13,17 +14,28 @@ from ...catalog.withdrawal import has_withdrawn
 from .neighbours import Levels, Size, larger_sizes, smaller_sizes
 from .worklist import Named, Scope
 
-GLANCE = 0.1  # seconds of walks, which bring most plans within 1% of the best efficiency
-_GLANCES = 0.5  # seconds in all; what so many glances have not found needs the other engines
+GLANCE_SECONDS = 0.15  # in which walks bring most plans within 1% of the best efficiency
+_ALL_GLANCES = 0.6  # seconds; what they have not found by then needs the other engines
 _FIRST_SEARCH = 1.0  # in less, their setting up takes most of the time
 _GROWTH = 2
 _POLISHING = 2.0  # at most, as it ends by itself
 
 # A case's promise is in units of efficiency. Its gap counts once.
-_OPEN = 0.05  # any open case may yet get smaller classes, of which its gap says nothing
+_OPEN = 0.01  # even with no gap, its proof is wanted
+_SMALLER_CLASSES = 0.05  # of which the gap says nothing
 _LAG = 10  # a gap may be the bound's fault, but to lag behind a harder case is the plan's
-_NEAR = 0.5  # so that the first search for a near proof ranks with a first glance at an ordinary case
+_NEAR = 0.15  # so that a try at a near proof ranks between the first and the second glance at an ordinary case
 _UNPOLISHED = 0.05  # `find` would have to polish it before it answers
+
+
+class Work(Enum):
+    """All but a search are glances. The values are for the log."""
+
+    BOUNDS = "bounds"  # and formulas, and the quickest prover
+    LOOK = "first look"  # all that, and walks
+    WALK = "walk"
+    PROOF = "try at a proof"
+    SEARCH = "search"  # with every engine
 
 
 @dataclass
@@ -39,9 +51,16 @@ class Case:
 @dataclass(frozen=True)
 class Turn:
     request: Request
+    work: Work
     seconds: float
-    is_glance: bool
     priority: float = 0.0
+
+    @property
+    def place(self) -> tuple[float, ...]:
+        """First looks go first, and from the largest case down, so that each starts from the last ones' plans."""
+        if self.work is Work.LOOK:
+            return 0, -self.request.n, -self.request.parameters
+        return 1, -self.priority
 
 
 def _stored_case(record: Json) -> Case | None:
@@ -55,16 +74,17 @@ def _stored_case(record: Json) -> Case | None:
 
 
 class Agenda:
-    """Cases that nothing is stored for come first, the smallest first."""
+    """Cases that nothing is stored for come first, the smallest first. Unless the settings `are_default`, all work is
+    searching, since a glance would pass them by."""
 
-    def __init__(self, catalog: Catalog, scope: Scope | Named, polishes: bool = True) -> None:
+    def __init__(self, catalog: Catalog, scope: Scope | Named, are_default: bool = True) -> None:
         self._catalog = catalog
         self._scope = scope
-        self._polishes = polishes
+        self._are_default = are_default
         self._by_runs: dict[int, dict[Levels, Case]] = {}  # read when first needed, in the scope or not
         self._with_options: dict[Request, Case] = {}
         self._fresh = self._untried()
-        self._heap: list[tuple[float, int, Request]] = []
+        self._heap: list[tuple[tuple[float, ...], int, Request]] = []
         self._tickets: dict[Request, int] = {}  # of each waiting case's latest place in the heap
         self._counter = count()
         self._out: set[Request] = set()  # given out, and not yet put back
@@ -129,18 +149,28 @@ class Agenda:
         """The case's next piece of work, if it has any."""
         case = self.case(request)
         if case.figures.is_proved:
-            if case.needs_polish and self._polishes:
-                return Turn(request, _POLISHING, False, _UNPOLISHED / _POLISHING)
+            if case.needs_polish and self._are_default:
+                return Turn(request, Work.SEARCH, _POLISHING, _UNPOLISHED / _POLISHING)
             return None
+        if not case.effort and self._are_default:
+            return Turn(request, Work.LOOK, GLANCE_SECONDS)
         promise = _OPEN + _LAG * self._lag(request, case)
         promise += 1.0 if case.figures.gap is None else case.figures.gap
+        if case.figures.may_get_smaller_classes:
+            promise += _SMALLER_CLASSES
         is_near = self._is_near_a_proof(request)
-        if not case.effort or case.has_new_start or (case.effort < _GLANCES and not is_near):
-            return Turn(request, GLANCE, True, promise / (case.effort + GLANCE))
-        if is_near:
+        work, seconds = self._next_work(case, is_near)
+        if is_near and work in (Work.PROOF, Work.SEARCH):
             promise += _NEAR
-        seconds = max(_FIRST_SEARCH, _GROWTH * case.effort)
-        return Turn(request, seconds, False, promise / (case.effort + seconds))
+        return Turn(request, work, seconds, promise / (case.effort + seconds))
+
+    def _next_work(self, case: Case, is_near_a_proof: bool) -> tuple[Work, float]:
+        if self._are_default:
+            if case.effort < _ALL_GLANCES and is_near_a_proof:
+                return Work.PROOF, _ALL_GLANCES - GLANCE_SECONDS
+            if case.effort < _ALL_GLANCES or case.has_new_start:
+                return Work.WALK, GLANCE_SECONDS
+        return Work.SEARCH, max(_FIRST_SEARCH, _GROWTH * case.effort)
 
     def _lag(self, request: Request, case: Case) -> float:
         """By how much its most efficient plan falls short of one for more factors or levels in the same runs."""
@@ -162,7 +192,7 @@ class Agenda:
         self._tickets.pop(request, None)
         if request not in self._out and (turn := self.turn(request)):
             self._tickets[request] = next(self._counter)
-            heapq.heappush(self._heap, (-turn.priority, self._tickets[request], request))
+            heapq.heappush(self._heap, (turn.place, self._tickets[request], request))
 
     def rank_neighbours(self, request: Request, has_gained: bool) -> None:
         """After a change to a case with no options. A clear gain is a new start for the larger ones."""

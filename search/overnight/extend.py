@@ -24,9 +24,9 @@ from ..portfolio.policy import ALL_KERNELS
 from ..state import interrupt
 from ..state.provenance import versions
 from ..state.settings import MAX_SEED, Settings
-from .agenda import GLANCE, Agenda, Turn
+from .agenda import GLANCE_SECONDS, Agenda, Turn, Work
 from .claims import Claims
-from .neighbours import inherit_proofs
+from .neighbours import Size
 from .origins import trace_origins
 from .passing import Passing
 from .task import Findings, Report, Task, run_task
@@ -83,8 +83,8 @@ class Extension:
         self.started = time.monotonic()
         self.deadline = self.started + seconds
         self.summary = Summary(cases=scope.size(), warnings=catalog.warnings)
-        self._agenda = Agenda(catalog, scope, polishes=self.settings.is_unrestricted)
-        self._passing = Passing(catalog, scope, self._agenda, self._store_passed)
+        self._agenda = Agenda(catalog, scope, self.settings.is_unrestricted)
+        self._passing = Passing(catalog, self._agenda, self._receives, self._store_passed)
         self._running: dict[Future[Report], Task] = {}
         self._claims = Claims(catalog.user.root)
         self._failures = 0
@@ -135,8 +135,6 @@ class Extension:
     def _prepare(self, request: Request) -> Task | None:
         """None if the case has no work left, or another process has worked on it, which changes its place."""
         case = self._agenda.case(request)
-        if not request.options:
-            self._passing.fetch_for(request)
         memory = self.catalog.recall(request)
         believed_effort = case.effort
         self._agenda.update(request, memory)
@@ -149,16 +147,23 @@ class Extension:
         request = turn.request
         smaller = []
         if not request.options and not known.optimal:
-            inherit_proofs(self.catalog, known)
-            if turn.is_glance and turn.seconds:
+            self._passing.fetch(known)
+            if turn.work in (Work.LOOK, Work.WALK):
                 smaller = self._passing.smaller_plans(request)
-        seconds = min(turn.seconds, max(GLANCE, self.deadline - time.monotonic()))
-        return Task(Findings.of(known), seconds, replace(self.settings, seed=seed), turn.is_glance, smaller)
+        seconds = min(turn.seconds, max(GLANCE_SECONDS, self.deadline - time.monotonic()))
+        return Task(Findings.of(known), turn.work, seconds, replace(self.settings, seed=seed), smaller)
+
+    def _receives(self, size: Size) -> bool:
+        """A case that waits for its first turn fetches its plans then, which saves storing each one on the way."""
+        case = self._agenda.at(size)
+        if case is None or case.figures.is_proved or not self.scope.holds(*size):
+            return False
+        return bool(case.effort) or not self.searches
 
     def _bounds(self) -> Iterator[Task | None]:
         """Plans go from the largest case down, and then proofs from the smallest up."""
         for runs in self._run_counts():
-            for larger in (runs, runs + 1):
+            for larger in (runs, runs + 1):  # a case that is asked for twice is passed once
                 for levels in self._agenda.read(larger):
                     self._passing.ask((larger, levels))
         while self._passing.is_due:
@@ -166,7 +171,8 @@ class Extension:
         for runs in self._run_counts():
             for request in self._agenda.known(runs):
                 if not self._agenda.case(request).figures.is_proved and self._claims.take(request):
-                    yield self._task(Turn(request, 0.0, True), self.catalog.recall(request).standings)
+                    turn = Turn(request, Work.BOUNDS, GLANCE_SECONDS)
+                    yield self._task(turn, self.catalog.recall(request).standings)
 
     # What comes of it.
 
@@ -183,7 +189,11 @@ class Extension:
         task = self._running.pop(future)
         request = task.known.request
         case = self._agenda.case(request)
-        case.effort = round(case.effort + task.seconds if task.is_glance else max(case.effort, task.seconds), 2)
+        if task.work is Work.SEARCH:
+            case.effort = max(case.effort, task.seconds)
+        elif task.work is not Work.BOUNDS:
+            case.effort += task.seconds
+        case.effort = round(case.effort, 2)
         case.has_new_start = False
         if case.figures.optimal:
             case.needs_polish = False  # it gets one try a night
@@ -202,23 +212,23 @@ class Extension:
     def _record(self, task: Task, report: Report, after: Standings) -> None:
         request = after.request
         self._failures = 0
-        self.summary.searched += task.seconds > 0
+        has_searched = task.work is not Work.BOUNDS
+        if has_searched:
+            self.summary.searched += 1
         for warning in report.warnings:
             self.catalog.warn(warning)
             self._log(f"{headline(request)}: {warning}")
         effort = self._agenda.case(request).effort
         if after.optimal:
             effort = report.seconds
-        if not task.seconds or not self.settings.is_unrestricted:  # or else later nights would pass the case over
+        if not has_searched or not self.settings.is_unrestricted:  # or else later nights would pass the case over
             effort = 0.0
         is_news = any(item.source != "catalog" for item in (*after.front, *after.proofs))
-        work = "bounds"
-        if task.seconds:
-            work = f"{'glance' if task.is_glance else 'search'}, {report.seconds:.1f} s"
+        work = f"{task.work.value}, {report.seconds:.1f} s"
         has_changed = False
-        if is_news or task.seconds:
+        if is_news or has_searched:
             has_changed = self._store(after, effort, report.settled, report.provenance, work)
-        if task.seconds and not has_changed:
+        if has_searched and not has_changed:
             self._log(f"{headline(request)}: unchanged ({work})")
 
     def _store_passed(self, standings: Standings) -> None:
@@ -242,9 +252,11 @@ class Extension:
             self._log(f"{change} ({work})")
         for kind, number in count_kinds(changes).items():
             setattr(summary, kind, getattr(summary, kind) + number)
+        size = (request.n, request.levels)
+        self._passing.forget(size)
         if not request.options and case.figures != before:
             if _plans(case.figures) != _plans(before):
-                self._passing.note_gain((request.n, request.levels))
+                self._passing.ask(size)
             if self.searches:
                 self._agenda.rank_neighbours(request, _is_clear_gain(before, case.figures))
         return bool(changes)

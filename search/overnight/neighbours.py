@@ -9,7 +9,6 @@ from ...analysis.proofs.claims import Proof, Region
 from ...analysis.proofs.ranking import Standings, most_pairs
 from ...analysis.requests.problem import Problem
 from ...analysis.requests.request import Request
-from ...catalog.catalog import Catalog
 from ..space.replications import share
 
 NEIGHBOUR = ARGUMENTS["neighbour"]
@@ -57,13 +56,9 @@ def larger_sizes(runs: int, levels: Levels) -> list[Size]:
     return _cases([*sizes, (runs + 1, levels)])
 
 
-def inherit_proofs(catalog: Catalog, standings: Standings) -> None:
+def inherit_proofs(standings: Standings, proofs_of: Callable[[Request], list[Proof]]) -> None:
     """Add the proofs that follow from those of smaller cases."""
-
-    def stored_proofs(smaller: Request) -> list[Proof]:
-        return catalog.entry(smaller.n, smaller.levels).standings(smaller).proofs
-
-    for region, reason, premise in implied(standings.request, stored_proofs):
+    for region, reason, premise in implied(standings.request, proofs_of):
         standings.conclude(NEIGHBOUR, region, "bound", reason, [premise])
 
 

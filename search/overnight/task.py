@@ -16,6 +16,7 @@ from ...analysis.proofs.verify import assess, meets
 from ...analysis.requests.request import Request
 from ...catalog.record import Json
 from ..compiled import loader
+from ..cpsat import strategies as cpsat
 from ..local import strategies as local
 from ..portfolio.policy import ALL_KERNELS, QUICK, Row, shares
 from ..portfolio.scheduler import Scheduler
@@ -25,12 +26,20 @@ from ..state.pool import Stopped
 from ..state.provenance import effort, provenance
 from ..state.result import FindResult, Timing, is_random
 from ..state.settings import Settings
-from .agenda import GLANCE
+from .agenda import GLANCE_SECONDS, Work
 from .enlarge import starts_from
 
-_WALKS = (Row(local.TABU, If.LOCAL, 1, sets_standard=True),)
+_WALK = Row(local.TABU, If.LOCAL, 2, sets_standard=True)
+# Tables prove most cases of few factors in a thirtieth of a second, and lower the others' bounds.
+# They wait for the walks, since a better plan leaves fewer to list. Only the default settings come here.
+_ROWS = {
+    Work.BOUNDS: (Row(cpsat.TABLES, If.ALWAYS, 1),),
+    Work.LOOK: (_WALK, Row(cpsat.TABLES, If.FEW_FACTORS, 2, 0.02), Row(cpsat.TABLES, If.ALWAYS, 0.5, 0.02)),
+    Work.WALK: (_WALK,),
+    Work.PROOF: (_WALK, Row(cpsat.TABLES, If.ALWAYS, 12)),
+}
+
 _BOUND_SECONDS = 1.0  # of the processor; bounds and formulas mostly end in a fiftieth of that
-_WALK_SECONDS_PER_CELL = 0.001  # a tiny plan needs less than a glance
 _LONG_SECONDS = 0.5  # of a search that leaves enough garbage to repay collecting it
 
 
@@ -65,13 +74,12 @@ class Findings:
 
 @dataclass(frozen=True)
 class Task:
-    """A glance applies bounds and formulas, and walks for its `seconds`, if any, from the `smaller` plans too.
-    Otherwise it is a search with every engine."""
+    """Walks start from the `smaller` plans too."""
 
     known: Findings
+    work: Work
     seconds: float
     settings: Settings
-    is_glance: bool = False
     smaller: list[IntArray] = field(default_factory=list)
 
 
@@ -85,13 +93,15 @@ class Report:
 
 
 def run_task(task: Task) -> Report:
+    from ..cpsat import casework  # noqa: F401 - imports must not count against the budget
+
     loader.load(ALL_KERNELS)
     known = task.known.verified()
-    settings = replace(task.settings, time_limit=task.seconds or None, workers=1)
-    if task.is_glance:
-        result, standings = _glance(known, settings, task.seconds, task.smaller)
-    else:
+    settings = replace(task.settings, time_limit=task.seconds, workers=1)
+    if task.work is Work.SEARCH:
         result, standings = _search(known, settings, task.seconds)
+    else:
+        result, standings = _glance(known, settings, task.work, task.seconds, task.smaller)
     if not standings.optimal:
         standings.front = [plan for plan in standings.front if not is_random(plan)]
     _, settled = effort(result, settings)
@@ -100,26 +110,24 @@ def run_task(task: Task) -> Report:
 
 
 def _search(known: Standings, settings: Settings, seconds: float) -> tuple[FindResult, Standings]:
-    from ..cpsat import casework  # noqa: F401 - imports must not count against the budget
-
     result, standings = Search(settings, time.monotonic() + seconds).run(known)
     if result.timing.end > _LONG_SECONDS:
         gc.collect()  # suspended strategies hold their tables in reference cycles
     if result.random_plan:
-        _, standings = _glance(standings, settings, GLANCE, [])
+        _, standings = _glance(standings, settings, Work.WALK, GLANCE_SECONDS, [])
     return result, standings
 
 
 def _glance(
-    known: Standings, settings: Settings, seconds: float, smaller: list[IntArray]
+    known: Standings, settings: Settings, work: Work, seconds: float, smaller: list[IntArray]
 ) -> tuple[FindResult, Standings]:
     """In a short search with every engine, bounds and constructions can use up the time before the first walk, above
-    all on a busy machine, and leave a random plan. So here the walks have seconds of their own, on the processor."""
+    all on a busy machine, and leave a random plan. So a glance runs few strategies, by the processor's clock."""
     started = time.monotonic()
     request = known.request
     warnings: list[str] = []
 
-    def work(before: Standings, table: Sequence[Row], budget: float, seeds: Sequence[IntArray] = ()) -> Standings:
+    def run(before: Standings, table: Sequence[Row], budget: float, seeds: Sequence[IntArray] = ()) -> Standings:
         pool = new_pool(request, settings, math.inf)
         pool.standings.ties = list(before.ties)
         for plan in before.front:
@@ -136,14 +144,13 @@ def _glance(
         return pool.standings
 
     standings = known
-    if not seconds or not any(proof.method != "neighbour" for proof in known.proofs):
-        standings = work(standings, QUICK, _BOUND_SECONDS)
-    if seconds and not standings.optimal and not standings.refutation:
+    if work in (Work.BOUNDS, Work.LOOK):
+        standings = run(standings, QUICK, _BOUND_SECONDS)
+    if not standings.optimal and not standings.refutation:
         shapes = {region.shape for region in standings.open_regions()}
         seeds = starts_from(smaller, request, np.random.default_rng(settings.seed))
-        seconds = min(seconds, _WALK_SECONDS_PER_CELL * request.n * request.factors)
-        standings = work(standings, _WALKS, seconds, seeds)
+        standings = run(standings, _ROWS[work], seconds, seeds)
         if not shapes.issuperset(region.shape for region in standings.open_regions()):
-            standings = work(standings, QUICK, _BOUND_SECONDS)
+            standings = run(standings, QUICK, _BOUND_SECONDS)
     timing = Timing(end=time.monotonic() - started)
     return FindResult.of(standings, request, settings.engine, timing=timing, warnings=tuple(warnings)), standings

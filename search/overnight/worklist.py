@@ -75,6 +75,12 @@ class Scope:
     def with_options(self) -> list[Request]:
         return []
 
+    def __str__(self) -> str:
+        words = f"{self.min_runs} to {self.max_runs} runs with up to {self.max_levels} levels"
+        if self.max_factors < MAX_FACTORS:
+            words += f" and {self.max_factors} factors"
+        return words
+
 
 class Named:
     """Requests with any options. Those that differ only in the order or names of their factors are one case."""

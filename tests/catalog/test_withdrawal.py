@@ -38,7 +38,7 @@ def store_chain(folder, name):
     catalog.remember(first, 5.0, True, SEARCH)
     for factors in (3, 4):
         standings = Standings(Request((2,) * factors, 5))
-        inherit_proofs(catalog, standings)
+        inherit_proofs(standings, lambda smaller: catalog.entry(smaller.n, smaller.levels).standings(smaller).proofs)
         catalog.remember(standings, 5.0, True, SEARCH)
     return catalog
 

@@ -91,7 +91,7 @@ def test_two_processes_write_at_once_and_neighbours_are_sound(start, cli, user_c
     inherited = 0
     for levels in level_combinations(6, 5):
         standings = Standings(Request(levels, 6))
-        inherit_proofs(Catalog(shipped=False), standings)
+        inherit_proofs(standings, lambda smaller: Catalog(shipped=False).recall(smaller).standings.proofs)
         truth = scores(standings.request, 2_000_000)
         for region in (proof.region for proof in standings.proofs):
             assert not [
