@@ -14,6 +14,8 @@ from .walk import Walk
 CHUNK_SECONDS = 0.02  # in one call of a kernel, which is one turn of the scheduler
 _MOST_COLUMNS = 1500  # past this, one update of the inverse takes milliseconds
 _STEPS = 25  # for each cell, in a walk of unit length
+_LENGTH_BETWEEN_CLASSES = 0.25  # there the outline matters more than the walk, so more of them do better
+_SETTLING_STEPS = 4  # for each cell, which it takes on top of that to meet a valid plan at all
 _FEWEST_STEPS = 100  # in a walk and in its first chunk: fewer would not repay setting it up
 _STEPS_AFTER_GAIN = 20  # for each cell, at most
 _UNCOMPILED_SHORTENING = 3  # its steps are so slow that more starts do better
@@ -72,6 +74,8 @@ def run_walk(walk: Walk, length: float, compiled: bool = True) -> Steps:
     cells = walk.symbols.size
     tenure = _draw_tenure(walk)
     wanted_steps = length * _STEPS * cells
+    if walk.has_classes:
+        wanted_steps = min(wanted_steps, _SETTLING_STEPS * cells + _LENGTH_BETWEEN_CLASSES * wanted_steps)
     step_seconds = walk.step_seconds
     if not compiled:
         wanted_steps /= _UNCOMPILED_SHORTENING

@@ -58,6 +58,9 @@ QUICK = (
 )
 
 SEARCH = (
+    # The cases of a wide request take ten times as long to list as the bound reports, and seldom settle it.
+    Row(BOUND, If.BOUNDED_CLASSES, FIRST),
+    Row(BOUND, If.WIDE | If.LOCAL, 0.25),
     *QUICK,
     # Arrays nearby seed the local search. Replacement reaches large plans with small classes.
     Row(constructions.COLUMNS, If.AUTO | If.INTERACTIONS, 0.5),
@@ -83,6 +86,7 @@ SEARCH = (
     Row(local.TABU, If.LOCAL | If.TERMS, 8, parallel=True, sets_standard=True),
     Row(local.TABU, If.LOCAL | If.ORTHOGONAL, 4, 0.03, parallel=True, sets_standard=True),
     Row(local.TABU, If.LOCAL | If.WIDE, 12, parallel=True, sets_standard=True),
+    Row(local.TABU, If.LOCAL | If.PAST_SMALL | If.CLASSES_ALLOWED, 8, parallel=True, sets_standard=True),
     Row(local.TABU, If.LOCAL, 4, parallel=True, sets_standard=True),
     # Symmetry pays once plain runs have stopped gaining, and most where all pairs must be orthogonal.
     Row(local.CIRCULANT, If.LOCAL | If.OUTERMOST | If.SQUARE_TWO_LEVEL, 12, 0.2, parallel=True, sets_standard=True),

@@ -1,11 +1,15 @@
 """What a heuristic settles before it places a level: the replications, and the pairs that may be non-orthogonal."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
+from itertools import combinations
 
 import numpy as np
 
 from ...analysis.core.plan import BoolArray
+from ...analysis.proofs.ranking import most_pairs
 from ...analysis.requests.request import Vector
 from ..state.pool import Target
 from .cases import case_log_bound, cases_of
@@ -14,6 +18,10 @@ from .profiles import has_profiles, profiles_of
 from .rounding import draw_replication
 
 _MOST_RANKS = 300  # the best cases or profiles, from which one is drawn
+# A shape that asks for one pair fewer than the best plan has would be met again and again. So most outlines leap.
+_LEAP_SHARE = 0.7
+_LEAP_ROOM = 0.6  # of the efficiency that may be given up, what a leap spends on replications. Rounding takes the rest
+_LEAP_LOADS = (0.2, 0.7)  # a walk meets nearly every load up to 0.6, and few past 0.7
 
 
 @dataclass(frozen=True)
@@ -46,11 +54,49 @@ def _from_profile(target: Target, turn: int) -> Outline | None:
     ranks = profiles.fitting(target)
     if not len(ranks):
         return None
-    vectors = profiles.vectors(ranks[_draw_rank(target, turn) % len(ranks)])
+    lacks_pairs = not target.incumbent and target.max_pairs < most_pairs(target.problem.treatments, target.max_class)
+    is_leap = lacks_pairs and target.rng.random() < _LEAP_SHARE
+    rank = ranks[_draw_rank(target, turn) % len(ranks)]
+    if is_leap:
+        bounds = profiles.log_bounds[ranks]
+        room = _LEAP_ROOM * (bounds[0] - target.log_needed) * target.rng.random()
+        ranks = ranks[bounds >= bounds[0] - room]
+        rank = ranks[profiles.pairs[ranks].argmin()]
+    vectors = profiles.vectors(rank)
     free = draw_free_pairs(target, vectors)
     if free is None:
         return None
+    if is_leap:
+        free = _tightened(vectors, free, target.rng.uniform(*_LEAP_LOADS))
     return Outline(vectors, free)
+
+
+def _log_arrangements(counts: Sequence[int]) -> float:
+    return math.lgamma(sum(counts) + 1) - sum(math.lgamma(count + 1) for count in counts)
+
+
+@lru_cache(maxsize=2**14)
+def _rarity(first: Vector, second: Vector) -> float:
+    """Minus the log of the chance that random columns with these replications are orthogonal."""
+    runs = sum(first)
+    if math.gcd(*first) * math.gcd(*second) % runs:
+        return math.inf
+    table = [r * s // runs for r in first for s in second]
+    return _log_arrangements(first) + _log_arrangements(second) - _log_arrangements(table)
+
+
+def _tightened(vectors: list[Vector], free: BoolArray, load: float) -> BoolArray:
+    """With more pairs held orthogonal, the easiest first, until they use up this share of the plan's freedom."""
+    rarities = {(a, b): _rarity(vectors[a], vectors[b]) for a, b in combinations(range(len(vectors)), 2)}
+    freedom = sum(map(_log_arrangements, vectors)) - math.lgamma(sum(vectors[0]) + 1)
+    left = load * freedom - sum(rarity for pair, rarity in rarities.items() if not free[pair])
+    free = free.copy()
+    for a, b in sorted(rarities, key=rarities.__getitem__):
+        if free[a, b] and rarities[a, b] <= left:
+            left -= rarities[a, b]
+            free[a, b] = False
+            free[b, a] = False
+    return free
 
 
 def _from_case(target: Target, turn: int) -> Outline | None:
