@@ -13,6 +13,7 @@ from .partitions import class_partitions
 _MOST_LAYOUTS = 150  # each is searched on its own, for a millisecond at least
 
 Sort = tuple[int, Vector, bool]
+Partners = tuple[tuple[Sort, bool], ...]  # the sort of each other factor, and whether their pair is free
 
 
 def sort_of(problem: Problem, factor: int) -> Sort:
@@ -42,6 +43,12 @@ class Layout:
         self.free[np.ix_(places, places)] = False
         np.fill_diagonal(self.free, False)
         self.has_twin = [position > 0 and self._is_like_previous(position) for position in range(len(label))]
+        self.partners = [self._partners(position) for position in range(len(label))]
+
+    def _partners(self, position: int) -> Partners:
+        others = list(zip(self.sorts, self.free[position].tolist(), strict=True))
+        del others[position]
+        return tuple(sorted(others))
 
     def _is_like_previous(self, position: int) -> bool:
         differs = self.free[position] != self.free[position - 1]

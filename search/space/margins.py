@@ -14,7 +14,7 @@ import numpy as np
 from ...analysis.core.plan import BoolArray, FloatArray, IntArray, balanced
 from ...analysis.requests.problem import MARGIN, Problem
 from ...analysis.requests.request import Vector
-from .layouts import Layout, Sort, sort_of
+from .layouts import Layout, Partners, Sort, sort_of
 from .replications import log_share, partitions_by_product
 from .spectrum import least_loss, least_slope
 from .tables import TooMany
@@ -91,6 +91,7 @@ class Margins:
         self.slope = 2 * least_slope(room + MARGIN, self.order)
         self.links = {False: np.where(self.indivisible, np.inf, 0.0), True: self.slope * self.costs}
         self._supports: dict[tuple[Sort, bool], FloatArray] = {}
+        self._least_losses: dict[tuple[Sort, Partners], FloatArray] = {}  # layouts have most of these in common
         self.seconds = len(self.vectors) * _VECTOR_COST + 10 * self.costs.size * _ENTRY_COST
 
     def _add(self, vectors: Iterator[Vector], room: float) -> IntArray:
@@ -112,24 +113,26 @@ class Margins:
             self._supports[sort, is_free] = (self.links[is_free][:, numbers] + self.losses[numbers]).min(axis=1)
         return self._supports[sort, is_free]
 
-    def _choices(self, layout: Layout, position: int) -> IntArray:
-        """The factor's vectors, but for those whose own tables already lose too much."""
-        total = self.losses.copy()
-        for other, sort in enumerate(layout.sorts):
-            if other != position:
-                total += self._support(sort, bool(layout.free[position, other]))
-        numbers = self.numbers[layout.sorts[position]]
-        return numbers[total[numbers] <= self.depth + MARGIN]
+    def _choices(self, sort: Sort, partners: Partners) -> IntArray:
+        """A factor's vectors, but for those whose own tables already lose too much."""
+        numbers = self.numbers[sort]
+        if (sort, partners) not in self._least_losses:
+            total = self.losses + sum(self._support(*partner) for partner in partners)
+            self._least_losses[sort, partners] = total[numbers]
+        return numbers[self._least_losses[sort, partners] <= self.depth + MARGIN]
 
     def within_depth(self, layout: Layout, max_pairs: int) -> Iterator[Batch]:
         """The replications of every plan that fits the layout and loses no more than the depth, with twins in
         ascending order. Many batches are empty, and only tell of work done."""
-        choices = [self._choices(layout, position) for position in range(len(layout.order))]
+        yield _nothing(layout, _STEP_COST)
+        choices = []
+        for sort, partners in zip(layout.sorts, layout.partners, strict=True):
+            choices.append(self._choices(sort, partners))
+            if not len(choices[-1]):
+                return
         if sum(map(len, choices)) > _MOST_CHOICES:
             raise TooMany
-        yield _nothing(layout, len(choices) * _STEP_COST)
-        if all(map(len, choices)):
-            yield from _Descent(self, layout, choices, max_pairs).batches()
+        yield from _Descent(self, layout, choices, max_pairs).batches()
 
 
 def _nothing(layout: Layout, seconds: float) -> Batch:
@@ -170,7 +173,7 @@ class _Descent:
         self._ahead = np.where(is_later, by_partner, 0.0).sum(axis=1)
 
     def batches(self) -> Iterator[Batch]:
-        yield _nothing(self._layout, 5 * self._links.size * _ENTRY_COST)
+        yield _nothing(self._layout, _STEP_COST + 5 * self._links.size * _ENTRY_COST)
         no_picks = np.zeros((1, 0), dtype=np.int64)
         no_pairs = np.zeros(1, dtype=np.int64)
         yield from self._below(_Nodes(no_picks, np.zeros(1), np.zeros(1), no_pairs, np.zeros((1, len(self._numbers)))))
