@@ -4,7 +4,7 @@ import os
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import groupby
+from itertools import accumulate, groupby
 from typing import Any
 
 from ...analysis.core.model import hierarchy
@@ -21,7 +21,7 @@ from .headers import simplified
 from .levels import code_column, spelling
 from .model import carried, lost_plots_note, model_notes
 from .roles import Layout, layout
-from .table import GROUP_COLUMN, Table, as_table
+from .table import Table, as_table
 
 
 def request_with_kept(spec: RequestLike, runs: int | None = None, how: Reading = DETECT, **options: Any) -> Request:
@@ -44,13 +44,14 @@ def request_with_kept(spec: RequestLike, runs: int | None = None, how: Reading =
         hard=tuple(sorted({*base.hard, *sheet.hard})),
     )
     table.notes += lost_plots_note(table)
+    if options.get("blocks") is None and base.block_count == 1:
+        has_other_plots = table.plot_column is None and options.get("whole_plots") is not None  # which may not nest
+        options["blocks"] = _blocks(table, roles, None if has_other_plots else runs or base.runs)
     if table.plot_column is not None and options.get("whole_plots") is None:
-        options["whole_plots"] = _plots(table, table.plot_column, runs or base.runs)
-    if base.has_plots or options.get("hard") or options.get("whole_plots"):
-        if base.variance_ratio == 1:
-            base = replace(base, variance_ratio=sheet.variance_ratio)
-    elif options.get("blocks") is None and base.block_count == 1:
-        options["blocks"] = _blocks(table, roles, runs or base.runs)
+        blocked = make_request(Request(base.levels), runs or base.runs, blocks=options.get("blocks"))
+        options["whole_plots"] = _plots(table, table.plot_column, blocked)
+    if (base.has_plots or options.get("hard") or options.get("whole_plots")) and base.variance_ratio == 1:
+        base = replace(base, variance_ratio=sheet.variance_ratio)
     results = _results(table, [*columns.values(), *roles.bookkeeping, roles.block])
     if added := [base.name(f) for f in range(base.factors) if f not in columns]:
         table.notes.append(
@@ -65,14 +66,14 @@ def request_with_kept(spec: RequestLike, runs: int | None = None, how: Reading =
 
 def _group_by_group(table: Table) -> Table:
     """A run sheet with the runs of each block or whole plot together again, if a sort has mixed them."""
-    index = GROUP_COLUMN if table.is_sheet else table.plot_column
-    if index is None:
+    indices = [index for index in (table.block_column, table.plot_column) if index is not None]
+    groupings = [table.columns[index] for index in indices]
+    if all(len(_group_sizes(cells)) == len(set(cells)) for cells in groupings):
         return table
-    cells = table.columns[index]
-    if len(list(groupby(cells))) == len(set(cells)):
-        return table
-    order = sorted(range(len(cells)), key=lambda row: (as_number(cells[row]) or 0, cells[row]))
-    table.notes.append(f"the runs of {table.source} were put back in the order of {table.names[index]}")
+    keys = [[(as_number(cell) or 0, cell) for cell in row] for row in zip(*groupings, strict=True)]
+    order = sorted(range(len(keys)), key=keys.__getitem__)
+    names = " and ".join(table.names[index] for index in indices)
+    table.notes.append(f"the runs of {table.source} were put back in the order of {names}")
     columns = [[column[row] for row in order] for column in table.columns]
     return replace(table, columns=columns, places=[table.places[row] for row in order])
 
@@ -209,16 +210,18 @@ def _blocks(table: Table, roles: Layout, runs: int | None) -> list[int] | None:
     return sizes
 
 
-def _plots(table: Table, column: int, runs: int | None) -> list[int] | None:
-    """The sheet's whole plots, and then new ones of about their size."""
+def _plots(table: Table, column: int, blocked: Request) -> list[int] | None:
+    """The sheet's whole plots, and then new ones of about their size, for a request's runs and within its blocks."""
     sizes = _group_sizes(table.columns[column])
     plots = f"the whole plots of {table.source} "
-    if runs is None or runs < sum(sizes):
+    if blocked.runs is None or blocked.runs < sum(sizes):
         table.notes.append(plots + Message("were not planned for; give {--runs} or {--whole-plots}"))
         return None
     table.notes.append(plots + Message("were kept, and new runs form more; {--whole-plots} overrules that"))
-    if new := runs - sum(sizes):
-        sizes += balanced(new, max(1, round(new / max(sizes))))
+    usual = max(sizes)
+    for end in accumulate(blocked.layout()):
+        if (new := end - sum(sizes)) > 0:
+            sizes += balanced(new, max(1, round(new / usual)))
     return sizes
 
 

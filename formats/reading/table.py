@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ...analysis.core.groupings import group_of
 from ...analysis.core.plan import Plan
 from ...analysis.errors import InputError
 from ...analysis.messages import Message, mention
@@ -232,17 +231,20 @@ def as_table(data: Any, how: Reading = DETECT) -> Table:
 
 
 def _named_runs(result: Any) -> tuple[list[str], list[list[object]]]:
-    """The names and the runs of a result, with its whole plots as its run sheet has them."""
+    """The names and the runs of a result, with its whole plots, and any blocks around them, as its run sheet
+    has them."""
     request = result.request
     names = [request.name(f) for f in range(request.factors)]
     if result.plan is None:
         return names, []
     runs = [[request.label(f, x) for f, x in enumerate(run)] for run in result.plan]
-    plots = request.plot_layout(len(runs))
-    if not plots:
+    if not request.has_plots:
         return names, runs
-    numbered = [[k + 1, k + 1, plot + 1, *runs[k]] for k, plot in enumerate(group_of(plots))]
-    return ["Run", "StdOrder", "WholePlot", *names], numbered
+    groupings = request.groupings(len(runs))
+    counters = ["WholePlot" if grouping.is_random else "Block" for grouping in groupings]
+    groups = np.column_stack([grouping.group_of + 1 for grouping in groupings]).tolist()
+    numbered = [[k + 1, k + 1, *groups[k], *run] for k, run in enumerate(runs)]
+    return ["Run", "StdOrder", *counters, *names], numbered
 
 
 def _table_of(grid: NDArray[Any], names: list[str], planned: Planned) -> Table:
