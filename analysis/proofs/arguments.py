@@ -77,11 +77,14 @@ strong        x x x x x x x x x x x x x x x x x x x x
 subgroups     x x x x x x x x x x . x x x x x x x x x
 first-strata  x x x x x x x x x x . x x x x x x x x x
 strata        x x x x x x x x x x . x x x x x x x x x
+first-lattice x x x x x x x x x x x x x x x x . x x x
+lattices      x x x x x x x x x x x x x x x x . x x x
 regular       x x x x x x x x x x . x x x x x x x x x
 # Local search. The last two know neither of distinct runs nor of criterion A, but efficient plans mostly suit both.
 random        x x x x x x x x x x x x x x x x x x x x
 anneal        x x x x x x x x x x x x x x x x x x x x
 trace         x x x x x x x x x x x x x x x x x x x x
+interchange   x x x x x x x x x x x x x x x x . x x x
 polish        x x x x x x x x x x x x x x x x x x x x
 strengthen    x x x x x x x x x x x x x x x x x x x x
 uncompiled    x x x x . . x x x x x x x x . . . . . .

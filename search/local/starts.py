@@ -16,6 +16,7 @@ _KNOWN_SHARE = 0.35  # of the walks start from a known plan
 _FRESH_SEED_SHARE = 0.8  # and from an array that a construction has left, if one has not been tried
 _OLD_SEED_SHARE = 0.15  # or else
 _LEADER_SHARE = 0.5  # of the known plans taken are the shape's best; the others come from any shape
+_UNEVEN_SHARE = 0.4  # of the random starts that might need uneven replications; most plans do best with even ones
 
 
 @dataclass(frozen=True)
@@ -83,6 +84,36 @@ def even_replications(target: Target) -> list[Vector]:
     return vectors
 
 
+def random_start(target: Target) -> tuple[IntArray, list[Vector]]:
+    """A random array, and the replications that a walk from it is to keep. Balanced blocks hold a walk to them, so with
+    whole plots they are those that the first block could get, and some are uneven if an option may need that."""
+    problem = target.problem
+    vectors = even_replications(target)
+    if problem.plots is None or problem.balanced_blocks == 1 or problem.is_even:
+        return filled(target, vectors), vectors
+    loose = [f for f in range(problem.treatments) if f not in problem.fixed]
+    may_need_uneven = problem.forbid or problem.keep or problem.partial or target.max_class < len(problem.terms)
+    if may_need_uneven and target.rng.random() < _UNEVEN_SHARE:
+        for f in loose:
+            vectors[f] = _uneven(target, f, vectors[f])
+    first_block = filled(target, vectors)[: problem.runs // problem.balanced_blocks]
+    for f in loose:
+        vectors[f] = tuple((problem.balanced_blocks * _level_counts(first_block[:, f], problem.levels[f])).tolist())
+    return filled(target, vectors), vectors
+
+
+def _uneven(target: Target, factor: int, vector: Vector) -> Vector:
+    """In each block a random level gives a run, or a hard factor's a whole plot, to a random level."""
+    problem = target.problem
+    moved = problem.balanced_blocks * (min(problem.groups) if factor in problem.hard else 1)
+    counts = list(vector)
+    giver, taker = target.rng.integers(len(counts), size=2)
+    if counts[giver] > moved:
+        counts[giver] -= moved
+        counts[taker] += moved
+    return tuple(counts)
+
+
 def start_from(target: Target, known: IntArray) -> Start | None:
     """From a good array, keeping as much of its structure as the shape allows."""
     problem = target.problem
@@ -139,11 +170,11 @@ def _from_known_plan(target: Target) -> Start | None:
 def _at_random(target: Target, turn: int) -> Start | None:
     if _needs_outline(target, turn) and (outline := draw_outline(target, turn)):
         return Start(filled(target, outline.replications), outline.replications, outline.free)
-    vectors = even_replications(target)
+    array, vectors = random_start(target)
     free = draw_free_pairs(target, vectors)
     if free is None:
         return None
-    return Start(filled(target, vectors), vectors, free)
+    return Start(array, vectors, free)
 
 
 def _needs_outline(target: Target, turn: int) -> bool:

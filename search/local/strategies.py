@@ -11,6 +11,7 @@ _part = partial(Strategy, part_of="anneal")  # `without=` knows all local search
 TABU = Strategy("anneal", _steps("runs:local_search"), kernels=WALK)
 RANDOM = _part("random", _steps("random_plans:random_plans"))
 TRACE = _part("trace", _steps("runs:local_search", by_trace=True), kernels=WALK)
+INTERCHANGE = _part("interchange", _steps("interchange:interchange"))
 UNCOMPILED = _part("uncompiled", _steps("runs:local_search", compiled=False))
 SYMMETRIC = _part("symmetric", _steps("symmetric:search_with_symmetry"), kernels=SYMMETRY)
 CIRCULANT = _part("circulant", _steps("circulants:search_circulants"), kernels=SYMMETRY)

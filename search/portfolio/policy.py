@@ -53,6 +53,7 @@ QUICK = (
     Row(constructions.STRONG, If.AUTO | If.PAST_PAIRS, FIRST),
     Row(constructions.STRONG, If.AUTO | If.INTERACTIONS, FIRST),
     Row(constructions.FIRST_STRATA, If.AUTO | If.PLOTS | If.OUTERMOST, FIRST),
+    Row(constructions.FIRST_LATTICES, If.AUTO | If.PLOTS | If.OUTERMOST, FIRST),
     Row(constructions.FRACTION, If.AUTO | If.INTERACTIONS, FIRST),
     Row(constructions.FRACTION, If.AUTO | If.DISTINCT, FIRST),
 )
@@ -68,6 +69,7 @@ SEARCH = (
     Row(constructions.REPLACEMENT, If.AUTO | If.OUTERMOST | If.TINY, 0.3, 0.02),
     Row(constructions.REPLACEMENT, If.AUTO | If.OUTERMOST, 2),
     Row(constructions.STRATA, If.AUTO | If.PLOTS | If.OUTERMOST, 0.5, 0.05),
+    Row(constructions.LATTICES, If.AUTO | If.PLOTS | If.OUTERMOST, 4, 0.05),
     # Past pairs, the walk over cells has no say. Plans come from subgroups, or from less and less aberration.
     Row(constructions.SUBGROUPS, If.AUTO | If.PAST_PAIRS, 2),
     Row(constructions.SUBGROUPS, If.AUTO | If.INTERACTIONS, 0.3),
@@ -83,6 +85,7 @@ SEARCH = (
     Row(local.RANDOM, If.LOCAL | If.FIRST, FIRST, 1.0),  # or it would end the search before a formula does
     Row(local.RANDOM, If.LOCAL, FIRST),
     Row(local.UNCOMPILED, If.LOCAL | If.OUTERMOST, 4, sets_standard=True),
+    Row(local.INTERCHANGE, If.LOCAL | If.TERMS, 8, parallel=True),
     Row(local.TABU, If.LOCAL | If.TERMS, 8, parallel=True, sets_standard=True),
     Row(local.TABU, If.LOCAL | If.ORTHOGONAL, 4, 0.03, parallel=True, sets_standard=True),
     Row(local.TABU, If.LOCAL | If.WIDE, 12, parallel=True, sets_standard=True),
