@@ -4,6 +4,8 @@ import math
 from collections import Counter
 from collections.abc import Iterator
 
+import numpy as np
+
 from ...analysis.core.plan import FREE
 from ...analysis.requests.problem import Problem
 from ...analysis.requests.table import Vector
@@ -19,6 +21,7 @@ def room_obstacles(problem: Problem) -> Iterator[str]:
         yield from unbalanced_blocks(problem)
     for factor in range(problem.treatments):
         yield from _crowded_by_kept_runs(problem, factor)
+        yield from _unbalanced_by_kept_runs(problem, factor)
 
 
 def lasting_obstacles(problem: Problem) -> Iterator[str]:
@@ -74,6 +77,19 @@ def _crowded_by_kept_runs(problem: Problem, factor: int) -> Iterator[str]:
     open_runs = problem.runs - counts.total()
     if missing_levels > open_runs:
         yield f"the kept runs leave no room for the other levels of {problem.request.name(factor)}"
+
+
+def _unbalanced_by_kept_runs(problem: Problem, factor: int) -> Iterator[str]:
+    """Every balanced block has each level at least once, and as often as the kept runs of any block have it."""
+    blocks = problem.balanced_blocks
+    if blocks == 1 or not problem.keep or problem.keep[0][factor] == FREE:
+        return
+    counts = np.zeros((blocks, problem.levels[factor]), dtype=np.int64)
+    np.add.at(counts, (problem.kept[:, -1], problem.kept[:, factor]), 1)
+    needed = np.maximum(1, counts.max(axis=0))
+    if needed.sum() > problem.runs // blocks or (blocks * needed > _most_occurrences(problem, factor)).any():
+        name = problem.request.name(factor)
+        yield f"the kept runs leave {name} no allowed replication that is the same in every block"
 
 
 def _most_occurrences(problem: Problem, factor: int) -> Vector:
