@@ -25,7 +25,7 @@ def resolve_groupings(request: "Request", runs: int) -> tuple[Grouping, ...]:
         return ()
     groupings = [blocks] if blocks.count > 1 else []
     if request.has_plots:
-        plots = Grouping(_plot_sizes(request, blocks.sizes), request.variance_ratio, request.hard)
+        plots = Grouping(_plot_sizes(request, blocks), request.variance_ratio, request.hard)
         if _fits(plots, runs) and set(accumulate(blocks.sizes)) <= set(accumulate(plots.sizes)):
             groupings.append(plots)
     return tuple(groupings)
@@ -35,17 +35,18 @@ def _fits(grouping: Grouping, runs: int) -> bool:
     return sum(grouping.sizes) == runs and all(grouping.sizes)
 
 
-def _plot_sizes(request: "Request", blocks: Vector) -> Vector:
+def _plot_sizes(request: "Request", blocks: Grouping) -> Vector:
     if request.whole_plot_sizes:
         return request.whole_plot_sizes
     if request.whole_plots:
-        return shared_out(request.whole_plots, blocks)
+        return shared_out(request.whole_plots, blocks.sizes)
     hard = frozenset(request.levels[f] for f in request.hard)
     easy = frozenset(a for f, a in enumerate(request.levels) if f not in request.hard)
     between = request.hard_parameters
     settings = [[run[f] for f in request.hard] for run in request.keep]
     changes = frozenset(run for run in range(1, len(settings)) if settings[run] != settings[run - 1])
-    return shared_out(choose_count(blocks, hard, easy, between, request.parameters - between, changes), blocks)
+    count = choose_count(blocks, hard, easy, between, request.parameters - between, changes)
+    return shared_out(count, blocks.sizes)
 
 
 def shared_out(count: int, blocks: Vector) -> Vector:
@@ -69,14 +70,15 @@ def shared_out(count: int, blocks: Vector) -> Vector:
 
 @lru_cache(maxsize=1024)
 def choose_count(
-    blocks: Vector, hard: frozenset[int], easy: frozenset[int], between: int, within: int, changes: frozenset[int]
+    blocking: Grouping, hard: frozenset[int], easy: frozenset[int], between: int, within: int, changes: frozenset[int]
 ) -> int:
-    """The number of whole plots in blocks of these sizes, for hard and easy factors of these level counts, which have
+    """The number of whole plots within these blocks, for hard and easy factors of these level counts, which have
     `between` and `within` parameters. A new whole plot must start at each run in `changes`.
 
-    >>> [choose_count(blocks, frozenset([3]), frozenset([2]), 3, 4, frozenset()) for blocks in [(24,), (12, 12, 12)]]
-    [6, 9]
+    >>> choose_count(Grouping((24,)), frozenset([3]), frozenset([2]), 3, 4, frozenset())
+    6
     """
+    blocks = blocking.sizes
     runs = sum(blocks)
     between += len(blocks) - 1
 
@@ -87,7 +89,7 @@ def choose_count(
         return (
             bool(changes and not changes <= set(accumulate(sizes))),
             count < between,
-            min(by_block) < max(hard, default=1),  # a block would lack a level
+            blocking.is_balanced and min(by_block) < max(hard, default=1),  # a block would lack a level
             count == between,  # the hard factors could not be tested
             runs - count < within,  # some easy effects would have to be estimated between whole plots
             len(set(sizes)) > 1,

@@ -1,7 +1,7 @@
 """The columns that a factor may add to a partial split plot.
 
 Plans are compared column by column, and only the least of each class is needed. No swap may make it less: of two
-neighbouring runs of a whole plot, of two neighbouring whole plots, or of two levels.
+neighbouring runs of a whole plot, of two neighbouring whole plots of a block, or of two levels.
 """
 
 from typing import NamedTuple
@@ -24,8 +24,8 @@ class Ties(NamedTuple):
 
 class Columns:
     def __init__(self, problem: Problem) -> None:
-        [plots] = problem.groupings
-        assert not plots.members, "whole plots follow each other"
+        plots = problem.plots
+        assert plots and not plots.members, "whole plots follow each other"
         self._problem = problem
         self._sizes = plots.sizes
         self._starts = np.cumsum([0, *self._sizes[:-1]]).tolist()
@@ -38,7 +38,9 @@ class Columns:
         runs = [run > kept and self._group_of[run] == self._group_of[run - 1] for run in range(problem.runs)]
         groups = [False]
         for group in range(1, len(self._sizes)):
-            groups.append(self._starts[group - 1] >= kept and self._sizes[group] == self._sizes[group - 1])
+            earlier, start = self._starts[group - 1 : group + 1]
+            is_alike = self._sizes[group] == self._sizes[group - 1]
+            groups.append(earlier >= kept and is_alike and problem.block_of[earlier] == problem.block_of[start])
         return Ties(tuple(runs), tuple(groups))
 
     def ties_after(self, ties: Ties, column: IntArray) -> Ties:

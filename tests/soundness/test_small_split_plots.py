@@ -9,13 +9,14 @@ import numpy as np
 import pytest
 from soundness.test_bounds import run
 from soundness.test_brute_force import SCALE
-from witnesses import PAIRS, PLOTS, witness
+from witnesses import NESTED, PAIRS, PLOTS, witness
 
 from mepsat.analysis.core.plan import FREE, Plan
 from mepsat.analysis.proofs.ranking import Candidate, Standings
 from mepsat.analysis.proofs.verify import assess, meets
 from mepsat.analysis.requests.request import Request
 from mepsat.search.plots.strategies import PLOT_TREE
+from mepsat.search.portfolio.policy import BOUND
 
 
 def all_plans(request, most):
@@ -42,7 +43,8 @@ def compare(request, plans):
         if meets(found := assess(plan, request.model), request):
             truth.add(Candidate(found, "local"))
     standings = run(request, [PLOT_TREE])
-    assert not any(proof.is_refuted_by(truth.front, request) for proof in standings.proofs), request
+    proofs = standings.proofs + run(request, [BOUND]).proofs
+    assert not any(proof.is_refuted_by(truth.front, request) for proof in proofs), request
     if truth.front:
         assert standings.optimal and standings.best.score == truth.best.score, request
     else:
@@ -62,6 +64,10 @@ TWO = Request((2, 2), 4, whole_plots=3)
         replace(TWO, runs=5, hard=(0,), keep=((1, 1), (1, FREE), (1, 0))),
         replace(TWO, runs=6, hard=(0,), forbid=(((0, 0), (1, 0)),), variance_ratio=Fraction(0)),
         Request((3, 2), 6, whole_plots=3, hard=(0,), replication=((1, (2, 4)),)),
+        Request((2, 2), 6, blocks=2, whole_plots=4, hard=(0,)),
+        Request((2, 2), 5, block_sizes=(2, 3), whole_plots=4, hard=(1,), criterion="A"),
+        Request((2,), 6, block_sizes=(1, 5), whole_plot_sizes=(1, 1, 1, 3), keep=((1,),)),
+        Request((3,), 6, blocks=2, whole_plots=4),
     ],
 )
 def test_chosen_requests(request_):
@@ -69,9 +75,10 @@ def test_chosen_requests(request_):
 
 
 @pytest.mark.parametrize(("count", "most"), [(6, 300), pytest.param(80, 2500, marks=pytest.mark.long)])
-def test_random_options(count, most):
+@pytest.mark.parametrize("options", [PAIRS, NESTED], ids=["pairs", "within blocks"])
+def test_random_options(count, most, options):
     rng = np.random.default_rng(SCALE)
-    pairs = [pair for pair in PAIRS if PLOTS & set(pair) and not {"strength", "resolution"} & set(pair)]
+    pairs = [pair for pair in options if PLOTS & set(pair) and not {"strength", "resolution"} & set(pair)]
     left = count * SCALE
     while left:
         request, _ = witness(rng, pairs[rng.integers(len(pairs))], most_runs=6)
