@@ -52,11 +52,9 @@ def _with_block_as_factor(request: Request) -> Request:
     it is hard to change."""
     block = request.factors
     blocks = request.block_count
-    classes = request.classes
+    classes = None  # with sized blocks they are judged after adjusting for those, which no brace can ask
     if not request.block_sizes:
-        classes = (*(classes or [tuple(range(block))]), (block,))
-    else:  # classes are judged after adjusting for such blocks, which no brace can ask; the plan's check decides
-        classes = None
+        classes = (*(request.classes or [tuple(range(block))]), (block,))
     return replace(
         request,
         levels=(*request.levels, blocks),
