@@ -2,12 +2,14 @@
 
 import os
 from collections.abc import Callable, Mapping
+from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 from threading import Event
 from typing import TYPE_CHECKING, Any
 
 from ..analysis.errors import InputError
 from ..analysis.messages import Message
+from ..analysis.progress import Estimate
 from ..analysis.requests.options import RequestLike
 from ..analysis.requests.request import Request
 from ..analysis.responses.power import Aim
@@ -20,6 +22,7 @@ from ..search.state.settings import Settings
 from .asking import read_request
 
 if TYPE_CHECKING:
+    from ..analysis.workers import Workers
     from ..search.enumerate import EnumerateResult
     from ..search.sizes import SizesResult
 
@@ -28,6 +31,17 @@ CatalogChoice = bool | str | os.PathLike[str]
 
 def _open(catalog: CatalogChoice) -> Catalog | None:
     return Catalog(None if catalog is True else catalog) if catalog else None
+
+
+def _cluster(scheduler: str | None, settings: Settings) -> AbstractContextManager["Workers | None"]:
+    if scheduler is None:
+        return nullcontext()
+    if settings.engine != "auto":
+        template = "{--scheduler} shares out the exhaustive search, which {--engine} {engine} leaves out"
+        raise InputError(Message(template, engine=settings.engine))
+    from ..analysis.cluster import workers_for
+
+    return workers_for(settings.validated().threads, scheduler, lambda: settings.is_stopped)
 
 
 def _notes(spec: RequestLike, request: Request) -> tuple[str, ...]:
@@ -46,6 +60,7 @@ def find(
     workers: int | None = None,
     params: Mapping[str, object] | None = None,
     setting: str | None = None,
+    scheduler: str | None = None,
     catalog: CatalogChoice = True,
     effect: float | None = None,
     alpha: float | None = None,
@@ -61,6 +76,7 @@ def find(
     `request` is text such as "{3^2}.2^3" or a list of level counts; `factors` maps names to levels.
     `catalog` is True for the usual folder, False for none at all, or a folder. Bad input raises InputError.
     `setting` is text such as "engine=cpsat,share.orbits=2", as `mepsat bench` writes it.
+    An unfinished proof keeps its place in the catalogue. `scheduler` is the address of a Dask cluster to share it with.
     `watch` is told of the search's standings now and then, and setting `stop` ends it with the best plan so far.
     The time limit counts from the call, or from the `time.monotonic()` at which the caller `started`.
 
@@ -79,7 +95,7 @@ def find(
         from ..formats.writing.runsheet import centre_labels
 
         centre_labels(wanted, centre_points)  # which refuses before the search
-    with interrupt.deferred():
+    with interrupt.deferred(), _cluster(scheduler, settings) as cluster:
         campaign = Campaign(
             settings,
             _open(catalog),
@@ -88,6 +104,7 @@ def find(
             aim=aim,
             centre_points=centre_points,
             warnings=_notes(request, wanted),
+            cluster=cluster,
         )
         if power is None:
             return answer(campaign, wanted)
@@ -130,12 +147,16 @@ def enumerate(
     count: bool = False,
     time_limit: float | None = None,
     workers: int | None = None,
+    checkpoint: str | os.PathLike[str] | None = None,
+    scheduler: str | None = None,
     watch: Callable[[int, int], None] | None = None,
+    watch_progress: Callable[[Estimate], None] | None = None,
     started: float | None = None,
     **options: Any,
 ) -> "EnumerateResult":
     """One plan from each isomorphism class that meets the request, best first; or only their `count`.
-    `watch` is told now and then how many plans and partial plans there are.
+    `watch` is told now and then how many plans and partial plans there are, and `watch_progress` how far it is.
+    With a `checkpoint` file, the same call goes on where it stopped. `scheduler` is the address of a Dask cluster.
 
     >>> enumerate("2^5", 12, max_class=1, equal_replication=True).count
     2
@@ -144,7 +165,15 @@ def enumerate(
 
     wanted = read_request(request, runs, options)
     settings = Settings(time_limit=time_limit, workers=workers)
-    return enumerate_plans(wanted, settings, count, watch or (lambda plans, partial: None), started)
+
+    def tell(plans: int, partial: int, estimate: Estimate | None) -> None:
+        if watch_progress and estimate:
+            watch_progress(estimate)
+        if watch:
+            watch(plans, partial)
+
+    with _cluster(scheduler, settings) as cluster:
+        return enumerate_plans(wanted, settings, count, tell, started, checkpoint, cluster)
 
 
 def write(result: FindResult, path: str | Path, *, seed: int | None = None, force: bool = False) -> None:

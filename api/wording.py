@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING
 from ..analysis.core.plan import Plan
 from ..analysis.messages import Message, joined, mention
 from ..analysis.proofs.arguments import describe
-from ..analysis.proofs.ranking import Standings
 from ..analysis.proofs.verify import assess
 from ..analysis.requests.naming import format_command
 from ..analysis.requests.notation import format_structure
 from ..analysis.requests.request import Request
 from ..formats.wording.text import analysis_rows, number
+from ..search.state.ledger import LiveStandings
 from ..search.state.result import FindResult
 
 if TYPE_CHECKING:
@@ -26,6 +26,18 @@ _SOURCES = {
 }
 _EXHAUSTIVE = "exhaustive search"  # the first step of such a plan's lineage; its source is "local"
 _RANDOM = " (a random plan, which no search has improved)"
+_QUESTIONS = {
+    "existence": "whether a plan exists",
+    "classes": "classes: they could be smaller",
+    "pairs": "pairs: more could be orthogonal",
+    "efficiency": "efficiency: it could be higher",
+}
+_OUTLOOKS = {
+    "minutes": "minutes should close it",
+    "hours": "a night may close it",
+    "days": "it would take days, or a cluster",
+    "years": "nothing within reach would close it",
+}
 _MOST_COUNTS = 8  # in a list of run counts
 _MOST_PLANS = 20  # in a list of plans
 # The conditions that an alternative may drop.
@@ -69,6 +81,7 @@ def search_rows(result: FindResult) -> Iterator[tuple[str, str]]:
     if result.centre_points:
         yield "Centre", f"the run sheet has {result.centre_points} more runs, with every factor in the middle"
     yield from _under("Proved", [*claims(result), *grounds(result)])
+    yield from _under("Open", open_questions(result))
     yield from _under("Source", _source(result))
     yield from _under("Trade-off", _trade_offs(result))
     for other in result.alternatives:
@@ -78,6 +91,7 @@ def search_rows(result: FindResult) -> Iterator[tuple[str, str]]:
 def no_plan_rows(result: FindResult) -> Iterator[tuple[str, str]]:
     yield "Reason", result.reason or ""
     yield from _under("Proved", grounds(result))
+    yield from _under("Open", open_questions(result))
     yield from _under("Nearest", (alternative(result, other) for other in result.alternatives))
 
 
@@ -145,6 +159,17 @@ def claims(result: FindResult) -> Iterator[str]:
         yield "fewest runs: every smaller size was ruled out"
     elif result.undecided_runs:
         yield f"not proved the fewest runs; not ruled out: {_counts(result.undecided_runs)}"
+
+
+def open_questions(result: FindResult) -> Iterator[str]:
+    """What is not proved, and what it would take."""
+    if not result.open:
+        return
+    yield "; ".join(_QUESTIONS[question] for question in result.open)
+    if result.estimate:
+        yield f"the exhaustive search is {result.estimate.words()}: {_OUTLOOKS[result.estimate.outlook]}"
+    elif result.outlook == "nothing":
+        yield "no exhaustive search reaches this request, so more time is unlikely to close it"
 
 
 def _with_article(noun: str) -> str:
@@ -288,6 +313,8 @@ def count_notes(result: "EnumerateResult") -> Iterator[str]:
         yield f"The list is not complete: {result.reason}"
     elif result.reason:
         yield f"None exists: {result.reason}"
+    if result.estimate:
+        yield f"The search is {result.estimate.words()}"
 
 
 def listed_plan_rows(result: "EnumerateResult") -> list[list[str]]:
@@ -304,7 +331,13 @@ def listed_plan_rows(result: "EnumerateResult") -> list[list[str]]:
     return rows
 
 
-def search_state(standings: Standings) -> str:
+def search_state(standings: LiveStandings) -> str:
+    if standings.estimate:
+        return f"{_best_so_far(standings)}; proof {standings.estimate.words()}"
+    return _best_so_far(standings)
+
+
+def _best_so_far(standings: LiveStandings) -> str:
     size = f"{standings.request.n} runs"
     if (best := standings.best) is None:
         return f"{size}, no plan yet"

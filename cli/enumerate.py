@@ -1,11 +1,13 @@
 """`mepsat enumerate`."""
 
 import json
+import os
 from collections.abc import Iterator
 from typing import Any
 
 import click
 
+from ..analysis.progress import Estimate
 from ..analysis.requests.naming import headline
 from ..api import finding
 from ..api.wording import count_notes, listed_plan_rows, plan_count
@@ -29,7 +31,9 @@ _SUFFIXES = (".json", ".oa")
 @click.option("--count", "count_only", is_flag=True, help="Only count the plans, which is quicker.")
 @click.option("--out", metavar="FILE", help="Write the plans as .json, or as OApackage's .oa.")
 @click.option("--time-limit", metavar="S", help="As 30, 5m or 1h. Default 60 s.")
+@click.option("--checkpoint", metavar="FILE", help="Keep the search's place here, and go on from it.")
 @options.workers
+@options.scheduler
 @options.force
 @options.as_json
 @click.option("--no-catalog", is_flag=True, hidden=True)
@@ -41,11 +45,18 @@ def command(count_only: bool, out: str | None, time_limit: str | None, **values:
     request = options.read_request(values, values["runs"])
     if out and count_only:
         raise click.UsageError("--count keeps no plans, so there is nothing for --out")
+    if out and values["checkpoint"] and os.path.realpath(out) == os.path.realpath(values["checkpoint"]):
+        raise click.UsageError("--out and --checkpoint need a file each")
     suffix = out and output.check_target(out, _SUFFIXES, values["force"])
     seconds = None if time_limit is None else parse_duration(time_limit)
+    how_far = ""
+
+    def watch_progress(estimate: Estimate) -> None:
+        nonlocal how_far
+        how_far = f"; {estimate.words()}"
 
     def watch(plans: int, partial: int) -> None:
-        update(lambda: f"{plans:,} plans, {partial:,} partial plans")
+        update(lambda: f"{plans:,} plans, {partial:,} partial plans{how_far}")
 
     def save() -> None:
         if out and suffix == ".oa":
@@ -61,9 +72,13 @@ def command(count_only: bool, out: str | None, time_limit: str | None, **values:
                 count=count_only,
                 time_limit=seconds,
                 workers=values["workers"],
+                checkpoint=values["checkpoint"],
+                scheduler=values["scheduler"],
                 watch=watch,
+                watch_progress=watch_progress,
                 started=click.get_current_context().obj,
             )
+        options.warn(result.warnings)
         options.report(values["as_json"], result.to_dict, lambda: _lines(result), save)
     if result.count:
         return 0

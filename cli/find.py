@@ -38,6 +38,7 @@ from .searching import search_arguments, watching
 @click.option("--param", multiple=True, metavar="NAME=VALUE", help="A CP-SAT parameter.")
 @click.option("--setting", metavar="TEXT", help="A setting of the search, as bench writes it: KEY=VALUE,...")
 @options.search
+@options.scheduler
 @options.as_json
 @options.writing
 @options.aliases
@@ -61,6 +62,7 @@ def command(**values: Any) -> int:
                 first=values["first"],
                 params=dict(map(parse_parameter, values["param"])),
                 setting=values["setting"],
+                scheduler=values["scheduler"],
                 power=values["power"],
                 centre_points=values["centre_points"],
                 watch=watch,

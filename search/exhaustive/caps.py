@@ -7,6 +7,7 @@ any parts of them have alone. The parts are the classes that divisibility forces
 import math
 from collections.abc import Generator
 from fractions import Fraction
+from typing import NamedTuple
 
 from ...analysis.core.plan import IntArray, Plan
 from ...analysis.proofs.ranking import Standings
@@ -15,14 +16,24 @@ from ...analysis.requests.problem import MARGIN, Problem
 from ...analysis.requests.request import Request
 from ..state.pool import Steps
 from .columns import LEAST_GAIN
+from .pieces import TreeState
 from .splits import Gcds
 from .stages import Stages
 from .tree import Tree
 
 _ASSESS_SECONDS = 3e-4
 
-Part = tuple[Request, Gcds | None]
-Bounds = dict[Part, float]  # on det(X'X / n)
+
+class Part(NamedTuple):
+    """Some factors by themselves, with conditions that they meet in every plan of the tree."""
+
+    levels: tuple[int, ...]
+    is_even: bool
+    gcds: Gcds | None
+
+
+# On det(X'X / n); or, for a bound that is not known yet, the tree that will give it.
+Bounds = dict[Part, float | Tree]
 
 
 def lower_caps(tree: Tree, known: Bounds) -> Steps:
@@ -41,8 +52,8 @@ def lower_caps(tree: Tree, known: Bounds) -> Steps:
                 if part not in known:
                     # With less than this, the tree has no plan at all, so no lower bound would help.
                     least = tree.goal.needed * bound / (most_gain or 1)
-                    known[part] = yield from _greatest(*part, least)
-                bound = min(bound, known[part])
+                    known[part] = tree_for(part, tree.problem.runs, least)
+                bound = min(bound, (yield from _greatest(part, known)))
             cap *= bound
         stages.layout.caps[start] = cap
 
@@ -59,19 +70,19 @@ def _parts(stages: Stages, classes: list[int], start: int) -> list[list[int]]:
 
 
 def _alone(stages: Stages, positions: list[int]) -> Part:
-    """A request that these factors meet by themselves, in every plan of the tree."""
     problem = stages.problem
     factors = [stages.order[k] for k in positions]
+    levels = tuple(problem.levels[f] for f in factors)
     has_own_replication = any(f < problem.treatments for f in problem.fixed)
     is_even = problem.is_even and not has_own_replication
-    request = Request(tuple(problem.levels[f] for f in factors), problem.runs, equal_replication=is_even)
     if not stages.gcds:
-        return request, None
-    return request, tuple(stages.gcds[f] for f in factors)
+        return Part(levels, is_even, None)
+    return Part(levels, is_even, tuple(stages.gcds[f] for f in factors))
 
 
-def _greatest(request: Request, gcds: Gcds | None, least: float) -> Generator[float, None, float]:
-    """A bound on det(X'X / n), which is attained unless it is as low as `least`."""
+def tree_for(part: Part, runs: int, start: float | TreeState) -> Tree:
+    """The tree whose floor rises to the part's greatest determinant: from a least det(X'X / n), or from a state."""
+    request = Request(part.levels, runs, equal_replication=part.is_even)
     problem = Problem(request)
     shapes = Standings(request)
 
@@ -81,9 +92,22 @@ def _greatest(request: Request, gcds: Gcds | None, least: float) -> Generator[fl
             tree.goal.narrow_to(shapes.region(problem.factors, found))
         return _ASSESS_SECONDS
 
-    tree = Tree(problem, shapes.region(problem.factors, problem.to_determinant(Fraction(least))), leaf, gcds)
-    if not tree.stages.feasible:
-        return 1.0
-    yield from tree.steps()
-    greatest = max(tree.goal.region.floor, tree.stages.rounding_floor())
-    return float(greatest * problem.unit) * (1 + MARGIN) + LEAST_GAIN
+    if isinstance(start, TreeState):
+        tree = Tree.resumed(problem, start, leaf)
+    else:
+        tree = Tree(problem, shapes.region(problem.factors, problem.to_determinant(Fraction(start))), leaf, part.gcds)
+    return tree
+
+
+def _greatest(part: Part, known: Bounds) -> Generator[float, None, float]:
+    """A bound on det(X'X / n), which is attained unless it is as low as its tree began."""
+    tree = known[part]
+    if not isinstance(tree, Tree):
+        return tree
+    bound = 1.0
+    if tree.stages.feasible:
+        yield from tree.steps()
+        greatest = max(tree.goal.region.floor, tree.stages.rounding_floor())
+        bound = float(greatest * tree.problem.unit) * (1 + MARGIN) + LEAST_GAIN
+    known[part] = bound
+    return bound

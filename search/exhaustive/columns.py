@@ -1,6 +1,7 @@
 """The columns that a factor can have in a partial plan, made afresh by one of two kernels."""
 
 import math
+import zlib
 from collections.abc import Callable, Iterator
 from functools import cache, partial
 from itertools import pairwise
@@ -35,6 +36,28 @@ class Columns(NamedTuple):
     gains: FloatArray
 
 
+class Cursor(NamedTuple):
+    """Where the making of a node's columns has got to. It holds only for the same least gain and the same sets."""
+
+    least: float
+    path: IntArray  # which the kernel advances
+    checksum: IntArray  # of the sets, or -1 before the start
+
+
+class ForeignPiece(Exception):
+    """A piece was cut from another tree than the one that is to go on with it. The text follows the
+    name of a checkpoint."""
+
+
+def new_cursor(stages: Stages, position: int, least: float) -> Cursor:
+    levels = stages.at[position].vectors.shape[1]
+    return Cursor(least, np.zeros(CHOICES + 1 + stages.problem.runs * levels, dtype=np.int64), np.array([-1]))
+
+
+def has_more(stages: Stages, position: int, cursor: Cursor) -> bool:
+    return bool(cursor.path[VECTOR] < len(stages.at[position].vectors))
+
+
 def no_columns(stages: Stages) -> Columns:
     return Columns(np.zeros((0, stages.column_words), dtype=np.int64), np.zeros(0))
 
@@ -54,31 +77,33 @@ def expected_columns(stages: Stages, node: Node, placed: int, position: int) -> 
 
 
 def make_columns(
-    stages: Stages, node: Node, placed: int, position: int, least: float, whole: bool
+    stages: Stages, node: Node, placed: int, position: int, cursor: Cursor, whole: bool
 ) -> Iterator[tuple[Columns, int]]:
-    """In batches, each with its steps, the columns of at least this gain for the factor at a position.
+    """In batches, each with its steps, the columns for the factor at a position, from the cursor on, which advances.
 
     Unless the `whole` list is wanted, they are only for the node's own children: one stands for all that differ by
     an order of identical runs, and none passes the node's cap. For a later kind, it lowers the node's `tops`."""
     parent = _parent(stages, node, placed, position, whole)
-    wanted = _wanted(stages, node, parent, position, least, whole)
+    wanted = _wanted(stages, node, parent, position, cursor.least, whole)
     if position > stages.layout.lasts[placed]:  # this bound holds even if the list is never finished
         kind = slice(stages.layout.firsts[position], position + 1)
         best = (wanted.shares * wanted.rests[:, 0]).max(initial=0.0)
         node.tops[kind] = np.minimum(node.tops[kind], best)
 
-    lister, preparation = _lister(stages, parent, wanted, position)
+    lister, preparation, checksum = _lister(stages, parent, wanted, position)
+    if cursor.checksum[0] not in (-1, checksum):
+        raise ForeignPiece("was made on a machine that rounds in another way")
+    cursor.checksum[0] = checksum
     preparation += _RELATION_STEPS * parent.relations.size
     price = 4 + (parent.cells.shape[1] - placed) // 3  # of one of the kernel's steps, which grows with the cells
     runs = stages.problem.runs
-    cursor = np.zeros(CHOICES + 1 + runs * wanted.vectors.shape[1], dtype=np.int64)
     levels = np.empty((_BATCH, runs + 1), dtype=np.int64)
     budget = _STEPS // 16  # it grows, as a caller may give up early
-    least_budget = budget + 4 * len(cursor)  # which gets a call past its replay
-    while cursor[VECTOR] < len(wanted.vectors):
+    least_budget = budget + 4 * len(cursor.path)  # which gets a call past its replay
+    while has_more(stages, position, cursor):
         budget = min(_STEPS, 2 * budget)
         gains = np.empty(_BATCH)
-        found, steps = lister(cursor, levels, gains, max(budget, least_budget))
+        found, steps = lister(cursor.path, levels, gains, max(budget, least_budget))
         words = np.empty((found, stages.column_words), dtype=np.int64)
         pack(levels[:found], words)
         yield Columns(words, gains[:found]), price * (steps + preparation)
@@ -158,16 +183,16 @@ def _can_pack(stages: Stages, parent: Parent, position: int) -> bool:
     return not stages.is_orthogonal and problem.levels[factor] > 2 and problem.runs <= MOST_PACKED_RUNS
 
 
-def _lister(stages: Stages, parent: Parent, wanted: Wanted, position: int) -> tuple[_Lister, int]:
-    """The quicker kernel, and the steps that it took to prepare its arguments."""
+def _lister(stages: Stages, parent: Parent, wanted: Wanted, position: int) -> tuple[_Lister, int, int]:
+    """The quicker kernel, the steps that it took to prepare its arguments, and a checksum of their order."""
     if _can_pack(stages, parent, position) and parent.same.sum() <= _MOST_REPEATS:
         is_live = wanted.shares * wanted.rests[:, 0] >= wanted.least
         sizes = np.unique(wanted.vectors[is_live, 1:])
         count = sum(math.comb(stages.problem.runs, size) for size in sizes.tolist())
         if 0 < count <= _MOST_SETS:
             sets, starts = _sorted_sets(parent, wanted, sizes, count)
-            return partial(packings, parent, wanted, sets, starts), _SET_STEPS * count
-    return partial(extensions, parent, wanted), 0
+            return partial(packings, parent, wanted, sets, starts), _SET_STEPS * count, 1 + zlib.crc32(sets.words.data)
+    return partial(extensions, parent, wanted), 0, 0
 
 
 def _sorted_sets(parent: Parent, wanted: Wanted, sizes: IntArray, count: int) -> tuple[Sets, IntArray]:

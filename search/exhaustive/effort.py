@@ -3,8 +3,11 @@
 Costs are estimated from the kernels' counts of their steps, so that a search with one worker repeats exactly.
 """
 
-from collections import Counter
+from typing import NamedTuple
 
+import numpy as np
+
+from ...analysis.core.plan import IntArray
 from .stages import Stages
 
 _STEP_SECONDS = 4e-9
@@ -28,6 +31,24 @@ def listing_seconds(steps: int) -> float:
     return _NODE_SECONDS + steps * _STEP_SECONDS
 
 
+class Totals(NamedTuple):
+    """The counts of `Effort`."""
+
+    nodes: IntArray
+    steps: IntArray
+    overruns: IntArray
+
+    def since(self, earlier: "Totals") -> "Totals":
+        return Totals._make(now - then for now, then in zip(self, earlier, strict=True))
+
+
+class Account(NamedTuple):
+    """What a `Meter` needs to go on elsewhere."""
+
+    listing_budget: int
+    steps_below: int
+
+
 class Effort:
     """A whole tree's work so far, by the number of placed factors. Threads share it without a lock, as a lost update
     only blurs an estimate."""
@@ -36,7 +57,7 @@ class Effort:
         self.nodes = [0] * (stages.problem.factors + 1)
         self.steps = [0] * (stages.problem.factors + 1)
         # Also by a kind's last position: the lists that were too long, less those that were not.
-        self.overruns: Counter[tuple[int, int]] = Counter()
+        self.overruns = np.zeros((len(self.nodes), len(self.nodes)), np.int64)
         self.has_strength = stages.problem.strength > 2
         self.call_budget = _STEPS
         self.most_listed = _MOST_WITH_GAINS
@@ -46,6 +67,22 @@ class Effort:
         if stages.is_orthogonal:
             self.long_list *= _ORTHOGONAL_SPEED
 
+    def totals(self) -> Totals:
+        return Totals(np.array(self.nodes), np.array(self.steps), self.overruns.copy())
+
+    def add(self, totals: Totals) -> None:
+        self.nodes = (self.nodes + totals.nodes).tolist()
+        self.steps = (self.steps + totals.steps).tolist()
+        self.overruns += totals.overruns
+
+    def seconds_at(self, placed: int) -> float:
+        """Spent on finding the children of plans with so many factors."""
+        return self.steps[placed] * _STEP_SECONDS
+
+    def seconds_from(self, placed: int) -> float:
+        """Spent on the subtrees of those plans."""
+        return sum(self.steps[placed:]) * _STEP_SECONDS
+
 
 class Meter:
     """The account of one partial plan, whose search tells it what was done.
@@ -53,17 +90,24 @@ class Meter:
     An attempt to list its columns may take as long as a subtree has on average. It is made again, with a larger
     budget, when this subtree has outgrown that."""
 
-    def __init__(self, effort: Effort, placed: int) -> None:
+    def __init__(self, effort: Effort, placed: int, account: Account | None = None) -> None:
         self._effort = effort
         self._placed = placed
         self._seconds = 0.0  # of the step under way
-        effort.nodes[placed] += 1
         self._below_at_start = self._steps_below()
+        if account:
+            self._below_at_start -= account.steps_below
+            self.listing_budget = account.listing_budget
+            return
+        effort.nodes[placed] += 1
         least = _LEAST_LISTING
         if effort.has_strength and effort.nodes[placed] > 2:
             least *= _STRENGTH_LISTING
         average = self._below_at_start // effort.nodes[placed]
         self.listing_budget = min(_MOST_LISTING, max(least, average))
+
+    def account(self) -> Account:
+        return Account(self.listing_budget, self._steps_below() - self._below_at_start)
 
     def _steps_below(self) -> int:
         return sum(self._effort.steps[self._placed + 1 :])
@@ -77,7 +121,7 @@ class Meter:
         return True
 
     def has_given_up_listing(self, last: int) -> bool:
-        return self._effort.overruns[self._placed, last] > _MOST_OVERRUNS
+        return bool(self._effort.overruns[self._placed, last] > _MOST_OVERRUNS)
 
     def can_afford_listing(self, columns: float) -> bool:
         return columns <= min(_MOST_LISTED, self.listing_budget / _STEPS_PER_COLUMN)

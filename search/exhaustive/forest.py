@@ -3,13 +3,18 @@
 import threading
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from typing import NamedTuple
 
 from ...analysis.core.efficiency import Merit
 from ...analysis.core.plan import IntArray
+from ...analysis.progress import Estimate
 from ...analysis.proofs.ranking import Region
 from ...analysis.requests.problem import Problem
-from ..state.pool import Steps
-from .caps import Bounds, lower_caps
+from ..state.pool import Shape, Steps
+from .caps import Bounds, Part, lower_caps, tree_for
+from .columns import ForeignPiece
+from .estimate import seconds_left, seconds_of_splits
+from .pieces import RECORDS, TreeState
 from .splits import Gcds, Split, is_worth_splitting, splits
 from .tree import Tree
 
@@ -19,6 +24,24 @@ _FIRST_ATTEMPT = 0.03  # seconds, in which easy requests end and the floor settl
 _LONGEST_LISTING = 0.2  # seconds, as it cannot be interrupted
 _RESTART_GAIN = 1.5  # of the determinant needed; the lists that a tree began under a lower floor are then far too long
 _CAPS_SHARE = 0.25  # of the time goes to tighter bounds, as long as there are any to find
+
+
+class ForestState(NamedTuple):
+    """A `Forest` as plain data. The fields have the names of its attributes."""
+
+    floor: Merit
+    tree: TreeState
+    waiting: tuple[Split, ...]
+    bounds: tuple[tuple[Part, float | TreeState], ...]
+    next_attempt: float | None
+    needed_at_start: float
+    spent: float
+    caps_spent: float
+    past_work: float
+    searched: tuple[tuple[float, float], ...]
+
+
+FOREST_RECORDS = (*RECORDS, ForestState, Part, Split)
 
 
 class Forest:
@@ -39,13 +62,58 @@ class Forest:
         self._bounds: Bounds = {}
         self._caps_lock = threading.Lock()
         self._caps_spent = 0.0
+        self._past_work = 0.0  # of the trees before this one
+        self._searched: list[tuple[float, float]] = []  # for each split begun, its log bound and the work before it
         self._begin(None)
 
-    def _begin(self, gcds: Gcds | None) -> None:
+    @classmethod
+    def resumed(cls, problem: Problem, shape: Shape, state: ForestState, leaf: Callable[[IntArray], float]) -> "Forest":
+        if state.tree.shape != shape:
+            raise ForeignPiece("belongs to another part of the search")
+        forest = cls(problem, Region(*shape, state.floor), leaf)
+        for part, bound in state.bounds:
+            forest._bounds[part] = tree_for(part, problem.runs, bound) if isinstance(bound, TreeState) else bound
+        forest._begin(state.tree)
+        forest._waiting = list(state.waiting)
+        forest._next_attempt = state.next_attempt
+        forest._needed_at_start = state.needed_at_start
+        forest._spent = state.spent
+        forest._caps_spent = state.caps_spent
+        forest._past_work = state.past_work
+        forest._searched = list(state.searched)
+        return forest
+
+    def snapshot(self) -> tuple[ForestState, Estimate]:
+        """While threads search. If they move on to another tree meanwhile, the state is still true, if a little old."""
+        with self._lock:
+            tree = self.tree
+            waiting = tuple(self._waiting)
+            account = self._next_attempt, self._needed_at_start, self._spent, self._caps_spent, self._past_work
+            searched = tuple(self._searched)
+        tree_state = tree.state()
+        floor = self.region.floor  # only now, so that it is above every plan that the tree has handed over
+        known = self._bounds.copy().items()
+        bounds = tuple((part, bound.state() if isinstance(bound, Tree) else bound) for part, bound in known)
+        state = ForestState(floor, tree_state, waiting, bounds, *account, searched)
+
+        spent = state.past_work + tree.spent
+        left = seconds_left(tree.shared, tree_state.pieces)
+        left += seconds_of_splits(searched, spent + left, waiting, self.problem.log_needed(floor))
+        return state, Estimate(spent + state.caps_spent, left)
+
+    def _replace_tree(self, gcds: Gcds | None) -> None:
+        self._past_work += self.tree.spent
+        self._begin(gcds)
+
+    def _begin(self, start: Gcds | TreeState | None) -> None:
         def leaf(symbols: IntArray) -> float:
             return self._leaf(tree.stages.array(symbols))
 
-        tree = Tree(self.problem, self.region, leaf, gcds)
+        if isinstance(start, TreeState):
+            tree = Tree.resumed(self.problem, start, leaf)
+            tree.goal.narrow_to(self.region)
+        else:
+            tree = Tree(self.problem, self.region, leaf, start)
         self._needed_at_start = tree.goal.needed
         self._caps: Iterator[float] = iter(()) if tree.stages.is_orthogonal else lower_caps(tree, self._bounds)
         self.tree = tree
@@ -56,18 +124,18 @@ class Forest:
                 self.region = replace(self.region, floor=max(floor, self.region.floor))
                 self.tree.goal.narrow_to(self.region)
 
-    def steps(self) -> Steps:
-        """One thread's part. It ends early if a tree is out of reach."""
+    def steps(self, search: Callable[[Tree], Steps] = Tree.steps) -> Steps:
+        """One thread's part, which is to `search` each tree in turn. It ends early if a tree is out of reach."""
         while not self.is_exhausted:
             tree = self.tree
             if not tree.stages.feasible:
                 return
-            yield from self._search(tree)
+            yield from self._search(tree, search(tree))
             yield 0.0 if self.is_exhausted else _START_SECONDS / 4
 
-    def _search(self, tree: Tree) -> Steps:
+    def _search(self, tree: Tree, steps: Steps) -> Steps:
         """Until the tree is exhausted, or another has taken its place."""
-        for cost in tree.steps():
+        for cost in steps:
             yield cost
             yield from self._work_on_caps()
             with self._lock:
@@ -99,7 +167,7 @@ class Forest:
         if self.is_exhausted or self.tree.stages.is_orthogonal or self._spent <= _FIRST_ATTEMPT:
             return
         if self.tree.goal.needed > _RESTART_GAIN * self._needed_at_start:
-            self._begin(self.tree.stages.gcds)
+            self._replace_tree(self.tree.stages.gcds)
 
     def _split_if_due(self) -> None:
         if self._next_attempt is None or self._spent <= self._next_attempt:
@@ -115,6 +183,8 @@ class Forest:
         """To the most promising split, if any can still pass the floor."""
         self._next_attempt = None
         if self._waiting and self._waiting[-1].log_bound >= self.problem.log_needed(self.region.floor):
-            self._begin(self._waiting.pop().gcds)
+            split = self._waiting.pop()
+            self._replace_tree(split.gcds)
+            self._searched.append((split.log_bound, self._past_work))
         else:
             self.is_exhausted = True

@@ -7,37 +7,30 @@ from ...analysis.core.aberration import block_words, words
 from ...analysis.core.plan import IntArray, Plan
 from ...analysis.proofs.ranking import Candidate, Region, just_below
 from ...analysis.requests.problem import Problem
+from ..state.checkpoint import MOST_TREE_RUNS
 from ..state.pool import Shape, Steps, Target
+from .attempt import LINEAGE, OFFER_SECONDS, Attempt
 from .forest import Forest
 from .goal import Goal
-from .stages import MOST_RUNS
 
 _REASON = "an exhaustive search, adding one factor at a time, ruled out every plan"
-_OFFER_SECONDS = 4e-4
-
-
-def _new_forest(target: Target, region: Region) -> Forest:
-    def leaf(array: IntArray) -> float:
-        target.pool.offer(array, "local", ("exhaustive search",))
-        return _OFFER_SECONDS
-
-    return Forest(target.problem, region, leaf)
 
 
 def _is_within_reach(problem: Problem) -> bool:
-    return problem.fewest_runs <= problem.runs <= MOST_RUNS
+    return problem.fewest_runs <= problem.runs <= MOST_TREE_RUNS
 
 
 def optimise(target: Target) -> Steps:
     """Offer every plan above the floor, which rises as they come. The workers on a shape share its trees."""
     if not _is_within_reach(target.problem):
         return
-    forests = target.pool.memo("forests", dict[Shape, Forest])
+    attempts = target.pool.memo("attempts", dict[Shape, Attempt])
     with target.pool.lock:
-        if target.shape not in forests or forests[target.shape].region.floor > target.floor:
-            forests[target.shape] = _new_forest(target, Region(*target.shape, target.floor))
-        forest = forests[target.shape]
-    for cost in forest.steps():
+        if target.shape not in attempts or attempts[target.shape].forest.region.floor > target.floor:
+            attempts[target.shape] = Attempt(target.pool, Region(*target.shape, target.floor))
+        attempt = attempts[target.shape]
+    forest = attempt.forest
+    for cost in forest.steps(attempt.search):
         yield cost
         forest.raise_floor(target.floor)
     if forest.is_exhausted:
@@ -52,8 +45,13 @@ def least_aberration(target: Target) -> Steps:
     start = pool.standings.best
     if start is None or not pool.standings.optimal or not _is_within_reach(problem):
         return
+
+    def leaf(array: IntArray) -> float:
+        pool.offer(array, "local", LINEAGE)
+        return OFFER_SECONDS
+
     floor = just_below(start.assessment.merit, problem.model.criterion)
-    forest = _new_forest(target, Region(*start.score.shape, floor))
+    forest = Forest(problem, Region(*start.score.shape, floor), leaf)
     stages = forest.tree.stages
     if stages.rounding_floor() > floor:
         return

@@ -1,8 +1,11 @@
 """What is known in advance about adding each factor: the order, the replications, and the required pairs."""
 
+import hashlib
 import math
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import cache, cached_property
+from pathlib import Path
 
 import numpy as np
 
@@ -16,7 +19,6 @@ from .kernels.records import CAP, NOT_LISTED, PAIRS, SINGULAR, VALUE, Layout, No
 from .order import factor_order
 from .splits import Gcds, forced_classes, forced_partners, pair_count
 
-MOST_RUNS = WORD_BITS  # a set of runs is one machine word
 _MOST_VECTORS = 3000  # of one factor; with more, no tree would end
 _UNLIMITED = 10_000  # more factors or pairs than any plan has
 
@@ -39,7 +41,7 @@ class Stages:
     With `gcds`, each factor's replication has the given gcd, and like factors are of one kind only if theirs agree."""
 
     def __init__(self, problem: Problem, region: Region, gcds: Gcds | None = None) -> None:
-        assert problem.runs <= MOST_RUNS and problem.factors < WORD_BITS, "runs and factors fit a word"
+        assert problem.runs <= WORD_BITS and problem.factors < WORD_BITS, "runs and factors fit a word"
         self.problem = problem
         self.gcds = gcds
         sorts = list(zip(problem.kinds, gcds or problem.kinds, strict=True))
@@ -139,6 +141,15 @@ class Stages:
         shares = np.exp([log_share(vector) for vector in vectors])
         return Stage(table, shares, twins, tails)
 
+    @cached_property
+    def fingerprint(self) -> str:
+        """Of all that gives a piece its meaning: the order, the structure, the replications and the engine."""
+        layout = self.layout
+        arrays = [layout.offsets, layout.firsts, layout.apart, layout.forced, layout.pins]
+        arrays += [stage.vectors for stage in self.at.values()]
+        everything = _sources(), self.order, [array.tolist() for array in arrays]
+        return hashlib.sha256(repr(everything).encode()).hexdigest()
+
     def new_node(self) -> Node:
         factors = len(self.order)
         symbols = int(self.offsets[-1])
@@ -152,6 +163,7 @@ class Stages:
             tops=np.zeros(factors),
             spans=np.zeros((factors, 2), np.int64),
             totals=np.zeros(4),
+            rivals=np.zeros(2, np.int64),
         )
 
     def root(self) -> Node:
@@ -196,6 +208,12 @@ class Stages:
         if largest * problem.runs < 0.1 / SINGULAR:
             return 0
         return problem.to_determinant(Fraction(2 * SINGULAR * max(problem.levels) ** 2))
+
+
+@cache
+def _sources() -> str:
+    paths = sorted(Path(__file__).parent.rglob("*.py"), key=Path.as_posix)
+    return hashlib.sha256("".join(path.read_text(encoding="utf-8") for path in paths).encode()).hexdigest()
 
 
 def as_words(indicators: IntArray) -> IntArray:

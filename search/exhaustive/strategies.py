@@ -3,13 +3,12 @@
 from functools import partial
 
 from ...analysis.proofs.arguments import ARGUMENTS
+from ..state.checkpoint import EXHAUSTION
 from ..state.strategy import ALL_STRENGTHS, LazySteps, Strategy, patience_by_size
 from .kernels.parts import TREE
 
 _steps = partial(LazySteps, __package__)
 _tree = partial(Strategy, kernels=TREE, strengths=ALL_STRENGTHS)
-
-EXHAUSTION = ARGUMENTS["tree-2"]
 
 EXTENSION = _tree("extension", _steps("proving:optimise"), proves=EXHAUSTION)
 TIES = _tree(

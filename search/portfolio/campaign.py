@@ -3,23 +3,28 @@
 import time
 from collections.abc import Callable, Iterable
 from dataclasses import replace
+from pathlib import Path
 from typing import TYPE_CHECKING, Unpack
 
+from ...analysis.progress import Estimate
 from ...analysis.proofs.ranking import Candidate, Standings
 from ...analysis.proofs.verify import meets
 from ...analysis.report import untestable
 from ...analysis.requests.request import Request
 from ...analysis.responses.power import Aim
 from ..cpsat.parameters import check_parameters
+from ..state.ledger import Ledger, LiveStandings
+from ..state.place import Place
 from ..state.provenance import effort, provenance
 from ..state.result import Circumstances, FindResult, Status, Timing
 from ..state.settings import Settings
 
 if TYPE_CHECKING:
+    from ...analysis.workers import Workers
     from ...catalog.catalog import Catalog
     from ...catalog.library import Library
 
-Watcher = Callable[[Standings], None]
+Watcher = Callable[[LiveStandings], None]
 # Larger plans take too long to verify each time that their entry is read or written.
 _MOST_STORED_PARAMETERS = 400
 # A limit that start-up has used up still leaves a moment for bounds and formulas: at each run count, and in all.
@@ -37,7 +42,8 @@ class Campaign:
     """The jobs work on standings, and ask for a result only once all that it says is known.
 
     `started` is the `time.monotonic()` from which the time limit counts. With `afresh`, or with a
-    single engine, the catalogue is written but not read. Results give their power for the `aim`."""
+    single engine, the catalogue is written but not read. Results give their power for the `aim`. The pieces of a
+    proof go to the `cluster`, if there is one."""
 
     def __init__(
         self,
@@ -49,6 +55,7 @@ class Campaign:
         aim: Aim | None = None,
         centre_points: int = 0,
         warnings: Iterable[str] = (),
+        cluster: "Workers | None" = None,
     ) -> None:
         self.settings = settings.validated()
         check_parameters(settings.params)
@@ -60,10 +67,12 @@ class Campaign:
         self.started = time.monotonic() if started is None else started
         self.deadline = self.started + settings.seconds
         self._last_moment = max(self.deadline, time.monotonic() + _GRACE_SECONDS)
+        self._cluster = cluster
         self._interrupted = False
         self._reads = settings.engine == "auto" and not afresh
         self._known: dict[Request, Standings] = {}
         self._timings: dict[Request, Timing] = {}
+        self._estimates: dict[Request, Estimate] = {}
         self._settled: set[Request] = set()
 
     @property
@@ -123,10 +132,13 @@ class Campaign:
         if seconds is not None:
             available = min(available, seconds)
         deadline = time.monotonic() + max(_LEAST_SECONDS, available)
-        search = Search(settings, deadline, self._library, self.watch, quick, self._is_searched(request))
+        polish_only = self._is_searched(request)
+        search = Search(settings, deadline, self._library, self.watch, quick, polish_only, self._places, self._cluster)
         result, standings = search.run(self.known(request))
         self._known[request] = standings
         self._timings[request] = result.timing
+        if result.estimate:
+            self._estimates[request] = result.estimate
         self._interrupted |= result.interrupted
         self.warnings += result.warnings
         if standings.front or not quick:
@@ -159,6 +171,19 @@ class Campaign:
     def _library(self) -> "Library | None":
         return self.catalog.library if self.catalog and self._reads else None
 
+    @property
+    def _places(self) -> Path | None:
+        return self.catalog.user.root if self.catalog and self._reads else None
+
+    def _estimate(self, request: Request) -> Estimate | None:
+        """Of the proof that is missing: by this command's search, or else by an earlier one's."""
+        open_shapes = [region.shape for region in self.known(request).open_regions()]
+        if not open_shapes:
+            return None
+        if request in self._estimates or self._places is None:
+            return self._estimates.get(request)
+        return Ledger(Place(self._places, request, self.warnings.append)).estimate(open_shapes)
+
     def _store(self, result: FindResult, standings: Standings, settings: Settings) -> None:
         if self.catalog is None or result.request.parameters > _MOST_STORED_PARAMETERS:
             return
@@ -188,6 +213,7 @@ class Campaign:
             self.warnings += untestable(analysis)
             more["known_analysis"] = analysis
         more["timing"] = self._timings.get(request, Timing())
+        more["estimate"] = self._estimate(request)
         more.update(self._circumstances())
         return FindResult.of(self.known(request), request, self.settings.engine, reason, **more)
 

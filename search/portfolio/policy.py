@@ -28,6 +28,9 @@ BOUND = Strategy("bound", bound, frozenset(OPTIONS), strengths=ALL_STRENGTHS)  #
 
 _SECONDS_PER_PRODUCT = 4e-5  # to build a CP-SAT model
 _IMPORT_SECONDS = 0.1  # easy requests end within this, and are spared importing ortools
+_PROOF_HEAD_START = (
+    3.0  # seconds; in a short search, the other strategies would only repeat their imports and their start
+)
 
 
 @dataclass(frozen=True)
@@ -75,6 +78,8 @@ SEARCH = (
     Row(constructions.SUBGROUPS, If.AUTO | If.INTERACTIONS, 0.3),
     Row(local.STRENGTHEN, If.LOCAL | If.OUTERMOST, 2, 0.03, parallel=True),
     # The exhaustive engine gives most proofs, but its tree explodes with the runs.
+    Row(exhaustive.EXTENSION, If.AUTO | If.NEAR_PROOF, 40, parallel=True),
+    Row(exhaustive.EXTENSION, If.AUTO | If.CLUSTER, 40, parallel=True),  # or its workers would wait for pieces
     Row(exhaustive.EXTENSION, If.AUTO | If.SMALL | If.TERMS, 1, 0.02),
     Row(exhaustive.EXTENSION, If.AUTO | If.SMALL, 4, parallel=True),
     Row(exhaustive.EXTENSION, If.AUTO | If.PAST_PAIRS | If.PAST_TREE, 4, parallel=True),
@@ -181,7 +186,10 @@ def shares(pool: Pool, table: Iterable[Row] = SEARCH) -> list[Share]:
         if table is SEARCH and cpsat.PLAIN.can_run(pool.request):
             return [Share(_as_trusted(pool, cpsat.PLAIN), 1)]
         return []
-    listed = [_share(pool, row) for row in _chosen_rows(pool, table)]
+    rows = _chosen_rows(pool, table)
+    if any(If.NEAR_PROOF in row.when for row in rows):
+        rows = list(map(_after_the_proof, rows))
+    listed = [_share(pool, row) for row in rows]
     if pool.delegate is None:  # the outermost search loads the kernels
         return listed
     return _with_loading(pool, listed)
@@ -192,6 +200,12 @@ def patience_for(pool: Pool) -> float:
     strategies = (row.strategy for row in _chosen_rows(pool, POLISH))
     asked = [strategy.patience(pool.request) for strategy in strategies if strategy.patience]
     return pool.settings.patience * max(asked) if asked else 0.0
+
+
+def _after_the_proof(row: Row) -> Row:
+    if row.weight == FIRST or If.NEAR_PROOF in row.when:
+        return row
+    return replace(row, delay=row.delay + _PROOF_HEAD_START)
 
 
 def _share(pool: Pool, row: Row) -> Share:

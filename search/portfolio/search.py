@@ -3,14 +3,21 @@
 import math
 import time
 from collections.abc import Callable, Generator, Sequence
+from contextlib import closing
 from dataclasses import dataclass, replace
+from pathlib import Path
 
 from ...analysis.proofs.ranking import Candidate, Region, Standings
 from ...analysis.requests.request import Request
+from ...analysis.workers import Workers
 from ...catalog.library import Library
 from ..compiled import loader
 from ..state import interrupt
-from ..state.pool import Clock, Pool, Shape
+from ..state.checkpoint import EXHAUSTION, Chore
+from ..state.helpers import Helpers
+from ..state.ledger import Ledger, LiveStandings
+from ..state.place import Place
+from ..state.pool import Clock, Pool, Shape, verified
 from ..state.result import CLEAR_GAIN, FindResult, Timing
 from ..state.settings import Settings
 from .policy import POLISH, QUICK, SEARCH, TRADE_OFFS, Row, patience_for, shares
@@ -50,14 +57,19 @@ def _search_within(
 
 @dataclass(frozen=True)
 class Search:
-    """`quick` uses only bounds and formulas. With `polish_only`, the known plans are taken as the best."""
+    """`quick` uses only bounds and formulas. With `polish_only`, the known plans are taken as the best.
+
+    The exhaustive search goes on from its place in the catalogue folder `places`, and keeps its new place there. Its
+    pieces go to the `cluster`, or else to local processes."""
 
     settings: Settings
     deadline: float  # by `time.monotonic()`
     library: Library | None = None
-    watch: Callable[[Standings], None] | None = None
+    watch: Callable[[LiveStandings], None] | None = None
     quick: bool = False
     polish_only: bool = False
+    places: Path | None = None
+    cluster: Workers | None = None
 
     def run(self, known: Standings) -> tuple[FindResult, Standings]:
         """Go on from verified plans and proofs until the request is settled or the time is up."""
@@ -67,6 +79,8 @@ class Search:
             pools = [main, *self._afterwards(main)]
             interrupted = self.settings.is_stopped
         standings = pools[-1].standings
+        open_shapes = [region.shape for region in standings.open_regions()]
+        main.ledger.keep_only(open_shapes)
         lacked_kernels = any(pool.log.lacked_kernels for pool in pools)
         is_whole = self._table is SEARCH and not lacked_kernels and not main.log.warnings
         had_all_engines = is_whole and all(map(loader.is_loaded, main.kernels))
@@ -78,6 +92,7 @@ class Search:
             known.request,
             self.settings.engine,
             interrupted=interrupted,
+            estimate=main.ledger.estimate(open_shapes),
             timing=Timing(main.log.build_seconds, tuple(main.log.trace), end, had_all_engines, main.spent),
             seconds=time.monotonic() - main.log.started,
             warnings=tuple(dict.fromkeys(warnings)),
@@ -135,15 +150,39 @@ class Search:
             pool.start_polishing(patience, shape)
         else:
             pool.wrap_up = self.deadline - _POLISH_SHARE * pool.clock.remaining
+        if table is SEARCH:
+            self._resume(pool)
+        if table and not pool.finished:
+            self._schedule(pool, table)
+        return pool
+
+    def _resume(self, pool: Pool) -> None:
+        """Open the stored place, and take the plans that a search which was killed has left only there."""
+        if self.places is None:
+            return
+        place = Place(self.places, pool.request, pool.warn)
+        pool.ledger = Ledger(place)
+        for array, source, lineage in place.plans():
+            if plan := verified(pool.problem, pool.problem.from_plan_array(array), source, lineage):
+                pool.add(plan)
+
+    def _schedule(self, pool: Pool, table: Sequence[Row]) -> None:
+        def take_stock() -> None:
+            if EXHAUSTION.name in pool.distrusted:
+                pool.ledger.keep_only(())
+            pool.ledger.update(pool.standings.front)
+            pool.standings.estimate = pool.ledger.estimate(pool.open)
 
         def report() -> None:
+            chore.do_if_due()
             if self.watch:
                 with pool.lock:
                     self.watch(pool.standings)
 
-        if table and not pool.finished:
+        chore = Chore(take_stock)
+        with closing(Helpers(pool.threads, self.cluster, pool.warn)) as pool.helpers:
             Scheduler(pool, shares(pool, table)).run(1 if self.quick else pool.threads, report)
-        return pool
+        take_stock()
 
 
 def _may_trade(standings: Standings) -> bool:

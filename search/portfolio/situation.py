@@ -3,6 +3,7 @@
 from enum import Flag, auto
 
 from ...analysis.requests.request import Request
+from ..state.ledger import is_near
 from ..state.pool import Pool
 
 _TINY_RUNS = 12  # up to here, any engine is quicker than a nested search
@@ -40,6 +41,8 @@ class If(Flag):
     PAST_PAIRS = auto()
     PAST_TREE = auto()
     PLOTS = auto()
+    CLUSTER = auto()
+    NEAR_PROOF = auto()  # by an exhaustive search that an earlier one has left
 
 
 def _is_about_classes(request: Request) -> bool:
@@ -76,5 +79,7 @@ def situation(pool: Pool) -> If:
         If.PAST_PAIRS: request.required_strength > 2,
         If.PAST_TREE: request.n >= _TREE_RUNS,
         If.PLOTS: request.has_plots,
+        If.CLUSTER: pool.helpers is not None and not pool.helpers.is_local,
+        If.NEAR_PROOF: is_near(pool.ledger.estimate(pool.open), settings),
     }
     return If(sum(condition.value for condition, holds in conditions.items() if holds))

@@ -20,6 +20,8 @@ from ...analysis.requests.request import Request
 from ...catalog.library import Library
 from ..compiled.loader import Kernels
 from . import interrupt
+from .helpers import Helpers
+from .ledger import Ledger, LiveStandings
 from .settings import Settings
 from .word_bounds import WORD_BOUND, has_fewest_repeats, has_least_aberration
 
@@ -40,6 +42,18 @@ def _worker_bytes(problem: Problem) -> int:
     """About ten tables by run or symbol and by symbol: a walk's state, and the verification of its plan."""
     symbols = int(problem.offsets[-1])
     return 80 * symbols * (problem.runs + symbols)
+
+
+def verified(problem: Problem, array: IntArray, source: str, lineage: Sequence[str] = ()) -> Candidate | None:
+    """The plan that an array of the problem's factors is, if it meets the request."""
+    seen = np.zeros(problem.offsets[-1], dtype=bool)
+    seen[array + problem.offsets[:-1]] = True
+    if not seen.all():
+        return None
+    assessment = assess(Plan(problem.to_plan_array(array)), problem.model)
+    if not meets(assessment, problem.request):
+        return None
+    return Candidate(assessment, source, tuple(lineage))
 
 
 class Stopped(Exception):
@@ -109,9 +123,9 @@ class Pool:
         self.clock = clock
         self._claims = claims
         self.problem = Problem(request)
-        self.standings = Standings(request)
+        self.standings = LiveStandings(request)
         # The walks that climb the determinant follow these plans, and so take the same way under either criterion.
-        self.by_determinant = self.standings
+        self.by_determinant: Standings = self.standings
         if request.criterion != "D":
             self.by_determinant = Standings(replace(request, criterion="D"))
         self.lock = threading.RLock()
@@ -120,6 +134,8 @@ class Pool:
         self.log = Log()
         self._memos: dict[object, object] = {}
         self.library: Library | None = None  # the stored plans, if they may be used
+        self.ledger = Ledger()
+        self.helpers: Helpers | None = None  # other processes, for the pieces of a proof
         self.delegate: Delegate | None = None  # None inside a delegated search
         self.kernels: list[Kernels] = []  # those that the strategies need
         self.threads = min(settings.threads, max(1, _WORKING_BYTES // _worker_bytes(self.problem)))
@@ -155,15 +171,8 @@ class Pool:
         """Verify an array of the problem's factors and keep it if it is unbeaten. None if invalid. Unless it
         `guides`, it stays out of a separate `by_determinant`."""
         self.clock.tick()
-        seen = np.zeros(self.problem.offsets[-1], dtype=bool)
-        seen[array + self.problem.offsets[:-1]] = True
-        if not seen.all():
-            return None
-        assessment = assess(Plan(self.problem.to_plan_array(array)), self.request.model)
-        if not meets(assessment, self.request):
-            return None
-        candidate = Candidate(assessment, source, tuple(lineage))
-        self.add(candidate, guides)
+        if candidate := verified(self.problem, array, source, lineage):
+            self.add(candidate, guides)
         return candidate
 
     def add(self, candidate: Candidate, guides: bool = True) -> None:

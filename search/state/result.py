@@ -8,11 +8,13 @@ from typing import TYPE_CHECKING, Any, Literal, TypedDict, Unpack
 from ...analysis.core.plan import Classes, IntArray
 from ...analysis.display import Shown
 from ...analysis.messages import Message
+from ...analysis.progress import Estimate, Outlook, progress_keys
 from ...analysis.proofs.ranking import Candidate, Standings
 from ...analysis.report import CheckResult, describe
 from ...analysis.requests.naming import format_command, name_request
 from ...analysis.requests.request import Request
 from ...analysis.responses.power import Aim, power
+from .checkpoint import EXHAUSTION, MOST_TREE_RUNS
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -98,6 +100,19 @@ def _upper_bounds(standings: Standings, best: Candidate) -> tuple[float, float |
     return 1.0, max(standings.upper_bound(), found.precision.a_efficiency)
 
 
+def _open_questions(standings: Standings, best: Candidate) -> tuple[str, ...]:
+    """In what a plan that has not been ruled out could be better."""
+    questions = []
+    for region in standings.open_regions():
+        if region.max_class < best.score.largest_class:
+            questions.append("classes")
+        elif region.shape < best.score.shape:
+            questions.append("pairs")
+        else:
+            questions.append("efficiency")
+    return tuple(dict.fromkeys(questions))
+
+
 class Circumstances(TypedDict, total=False):
     """The fields of a result that do not follow from the plans and proofs at its own run count."""
 
@@ -113,6 +128,7 @@ class Circumstances(TypedDict, total=False):
     assumed_orthogonal: bool
     alternatives: tuple["FindResult", ...]
     known_analysis: CheckResult | None
+    estimate: Estimate | None
     testable_size: TestableSize | None
 
 
@@ -153,6 +169,8 @@ class FindResult(Shown):
     assumed_orthogonal: bool = False
     known_analysis: CheckResult | None = field(default=None, repr=False, compare=False)  # spares making it again
     testable_size: TestableSize | None = None  # for a plan with no error degrees of freedom
+    open: tuple[str, ...] = ()  # what is not proved at this run count: existence, classes, pairs or efficiency
+    estimate: Estimate | None = None  # of the exhaustive search that would prove it
 
     def __post_init__(self) -> None:
         has_plan = self.winner is not None
@@ -198,6 +216,7 @@ class FindResult(Shown):
                 minimum_aberration=standings.minimum_aberration,
                 trade_offs=tuple(trade_offs) if request.ranks_structure else (),
                 arguments=standings.arguments,
+                open=_open_questions(standings, best),
                 **circumstances,
             )
         if proof := standings.refutation:
@@ -206,7 +225,25 @@ class FindResult(Shown):
                 request, "infeasible", proof.source, reason=reason, arguments=standings.arguments, **circumstances
             )
         reason = Message("no plan was found, and none was ruled out; a longer {--time-limit} may settle it")
-        return cls(request, "unknown", "local" if engine == "local" else "cpsat", reason=reason, **circumstances)
+        source = "local" if engine == "local" else "cpsat"
+        return cls(request, "unknown", source, reason=reason, open=("existence",), **circumstances)
+
+    @property
+    def progress(self) -> float | None:
+        """The estimated share of the missing proof that is done."""
+        return self.estimate.share if self.estimate else None
+
+    @property
+    def seconds_left(self) -> float | None:
+        return self.estimate.seconds_left if self.estimate else None
+
+    @property
+    def outlook(self) -> Outlook | None:
+        """How long it would take to close what is open, if that can be told."""
+        if self.estimate:
+            return self.estimate.outlook
+        is_covered = EXHAUSTION.holds_for(self.request) and (self.runs or 0) <= MOST_TREE_RUNS
+        return "nothing" if self.open and self.winner and not is_covered else None
 
     @property
     def runs(self) -> int | None:
@@ -329,6 +366,9 @@ class FindResult(Shown):
             "seconds": round(self.seconds, 3),
             "d_upper_bound": self.d_upper_bound,
             "gap": self.gap,
+            "open": list(self.open),
+            **progress_keys(self.estimate),
+            "outlook": self.outlook,
             "a_upper_bound": self.a_upper_bound,
             "criterion": self.criterion,
             "minimum_aberration": self.minimum_aberration,

@@ -15,7 +15,7 @@ from mepsat.analysis.core.plan import Plan
 from mepsat.analysis.errors import InputError
 from mepsat.analysis.proofs.verify import assess
 from mepsat.analysis.requests.request import Request
-from mepsat.search.exhaustive import branch, columns, effort, tree
+from mepsat.search.exhaustive import branch, columns, effort, parentage
 from mepsat.search.overnight.worklist import level_combinations
 from mepsat.search.portfolio.search import search
 from mepsat.search.state.settings import STRATEGIES, Settings
@@ -132,7 +132,7 @@ LARGE_CASE_LIMITS = {
     "narrowed after the visit": [(effort, "_LONG_LIST", 0)],
     "list too long": [(effort, "_MOST_LISTED", 12), (effort, "_MOST_WITH_GAINS", 12)],
     "listed again": [(effort, "_LEAST_LISTING", 50), (columns, "_STEPS", 16), (columns, "_BATCH", 2)],
-    "visited twice": [(tree, "_MOST_VISITED", 1), (branch, "_LEAVES", 1)],
+    "visited twice": [(branch, "_MOST_SIBLINGS", 1), (parentage, "_LEAVES", 1), (parentage, "_AUTOMORPHISMS", 2)],
 }
 
 
@@ -150,12 +150,10 @@ def watch_paths(monkeypatch):
 
         monkeypatch.setattr(owner, name, watched)
 
-    watch("narrowed after the visit", branch._Expansion, "_narrow", lambda *_: True)
+    watch("narrowed after the visit", branch.Expansion, "_narrow", lambda *_: True)
     watch("list too long", effort.Meter, "note_overrun", lambda *_: True)
     watch("listed again", effort.Meter, "raise_listing_budget", lambda _, raised: raised)
-    watch(
-        "visited twice", tree.Visited, "add", lambda visited, is_new: is_new and len(visited._digests) == visited._most
-    )
+    watch("visited twice", branch.Expansion, "_form_unless_copy", lambda _, form: bool(form) and not form.is_whole)
     return taken
 
 

@@ -14,6 +14,7 @@ from ...compiled.decorator import kernel
 from .bits import mix
 from .forms import Form, compare_forms, copy_form, write_form
 from .groups import is_first_in_orbit
+from .parentage import is_in_first_orbit
 from .records import Symmetry
 from .refinement import Colouring, new_colouring, refine, run_to_split, single_out
 
@@ -98,9 +99,9 @@ def _enter(plan: Colouring, search: _Search, depth: int) -> bool:
 @kernel()
 def _explore(
     plan: Colouring, symmetry: Symmetry, search: _Search, leaves: _Leaves, most: int, form: Form, generators: IntArray
-) -> int:
-    """Visit at most so many leaves, depth first. Fill `leaves` and `generators`, and return how many of the latter.
-    It overwrites `form`."""
+) -> tuple[int, bool]:
+    """Visit at most so many leaves, depth first. Fill `leaves` and `generators`. Return how many of the latter, and
+    whether the search came to its end. It overwrites `form`."""
     depth = count = visited = 0
     is_entering = True
     while depth >= 0 and visited < most:
@@ -136,15 +137,18 @@ def _explore(
             automorphism[leaves.orders[known, i]] = plan.order[i]
         depth = _depth_to_resume(leaves.paths[known], search.path, depth, automorphism)
     assert visited, "the form is that of a leaf"
-    return count
+    return count, depth < 0
 
 
 @kernel(nogil=True, allocates=True)
 def canonical(
-    symbols: IntArray, factors: int, symmetry: Symmetry, most_leaves: int, form: Form, generators: IntArray
-) -> int:
-    """Write the form of the first factors and some automorphisms, and return how many of those. If it would take more
-    leaves, the form is still that of an isomorphic plan, but not the least."""
+    symbols: IntArray, factors: int, symmetry: Symmetry, most_leaves: int, tied: int, form: Form, generators: IntArray
+) -> tuple[int, bool, bool, bool]:
+    """Write the form of the first factors and some automorphisms, and return how many of those.
+
+    Then say whether the search was whole. If it would take more leaves, or more room for generators, the form is still
+    that of an isomorphic plan, but may not be the least, and the group may be larger. Then say whether the last factor
+    has precedence over the `tied` ones, and whether some runs are identical."""
     runs = len(symbols)
     assert form.shape == (factors + 1, runs), "every byte of the form is written"
     plan = new_colouring(symbols, factors, symmetry)
@@ -164,6 +168,10 @@ def canonical(
     )
     for i in range(runs):
         search.colours[0, i] = mix(symmetry.marks[i])
-    count = _explore(plan, symmetry, search, leaves, most_leaves, form, generators)
+    count, has_ended = _explore(plan, symmetry, search, leaves, most_leaves, form, generators)
     copy_form(leaves.forms[_BEST], form)
-    return count
+    has_precedence = is_in_first_orbit(symbols, factors - 1, tied, symmetry, leaves.orders[_BEST], generators[:count])
+    has_twins = False
+    for i in range(runs):
+        has_twins |= plan.twin[i] != i
+    return count, has_ended and count < len(generators), has_precedence, has_twins

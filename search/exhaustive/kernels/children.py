@@ -193,6 +193,8 @@ def _try_candidates(
             return at, kept, steps
         for run in range(runs):
             listed.kept_columns[leaves, run] = child.symbols[run, position]
+        for k in range(len(child.rivals)):
+            listed.kept_columns[leaves, runs + k] = child.rivals[k]
         leaves += 1
         if leaves == len(listed.kept_columns):
             break

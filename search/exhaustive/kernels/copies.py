@@ -2,14 +2,14 @@
 
 Of the columns that the parent's automorphisms turn into each other, only the first is needed. And the new factor must
 be the least useful of its kind, by a measure that no isomorphism changes: every plan has a factor that is, and is
-reached through that one. A tie passes, so copies remain for the canonical form to find.
+reached through that one. A tie passes, and is noted for `parentage` to settle.
 """
 
 from ....analysis.core.plan import IntArray
 from ...compiled.decorator import kernel
 from .bits import Hash, mix, popcount
 from .gains import covariance_determinant, level_count
-from .records import TOLERANCE, TRIPLES, Layout, Node, Work
+from .records import CLOSE, TIE, TIED, TOLERANCE, TRIPLES, Layout, Node, Work
 
 _KIND_WEIGHT = 1000  # more than there are factors, so that agreements in different kinds seldom sum alike
 
@@ -53,11 +53,18 @@ def is_first_of_its_images(column: IntArray, pins: IntArray, group: IntArray, wo
 
 @kernel()
 def has_least_gain(layout: Layout, child: Node, position: int, work: Work) -> bool:
-    """Whether no factor of its kind gains less than the new one, given all the others. It overwrites `work.lower`."""
+    """Whether no factor of its kind gains less than the new one, given all the others. If so, the child's `rivals` are
+    set. It overwrites `work.lower`."""
+    child.rivals[TIED] = child.rivals[CLOSE] = 0
     own = covariance_determinant(layout, child, position, position + 1, work.lower)
     for f in range(position - 1, layout.firsts[position] - 1, -1):
-        if covariance_determinant(layout, child, f, position + 1, work.lower) > own * (1 + TOLERANCE):
+        other = covariance_determinant(layout, child, f, position + 1, work.lower)
+        if other > own * (1 + TOLERANCE):
             return False
+        if abs(other - own) <= own * TIE:
+            child.rivals[TIED] |= 1 << f
+        elif not other < own * (1 - TOLERANCE):  # as is a determinant that is no number
+            child.rivals[CLOSE] |= 1 << f
     return True
 
 
@@ -134,7 +141,9 @@ def _profile(layout: Layout, node: Node, factor: int, pairs: IntArray) -> Hash:
 @kernel()
 def has_most_words(layout: Layout, child: Node, position: int, work: Work) -> bool:
     """In an orthogonal plan, whether the new factor has the least even replication of its kind, then the most words,
-    then the greatest profile. `count_words` must have run. It overwrites `work.pairs`."""
+    then the greatest profile. If so, the child's `rivals` are set. `count_words` must have run. It overwrites
+    `work.pairs`."""
+    child.rivals[TIED] = child.rivals[CLOSE] = 0
     own_evenness = _evenness(layout, child, position)
     own_words = child.words[position]
     tied = 0
@@ -148,6 +157,11 @@ def has_most_words(layout: Layout, child: Node, position: int, work: Work) -> bo
         _hash_coincidences(layout, child.symbols, position + 1, work.pairs)
         own_profile = _profile(layout, child, position, work.pairs)
         for f in range(position):
-            if tied >> f & 1 and _profile(layout, child, f, work.pairs) > own_profile:
+            if not tied >> f & 1:
+                continue
+            profile = _profile(layout, child, f, work.pairs)
+            if profile > own_profile:
                 return False
+            if profile == own_profile:
+                child.rivals[TIED] |= 1 << f
     return True

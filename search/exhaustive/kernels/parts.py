@@ -25,7 +25,7 @@ def tree() -> Calls:
     parent = Parent(cell, ints, np.arange(2), ints, table, table, cell, ints, table)
     wanted = Wanted(table, reals, matrix, table, ints, Structure(0, 0, 0, 0, 0), 1.0, 1.0)
     layout = Layout(ints, ints, ints, ints, ints, ints, reals, 0, 0, 0, True)
-    node = Node(cell, ints, ints, ints, matrix, reals, table, reals)
+    node = Node(cell, ints, ints, ints, matrix, reals, table, reals, ints)
     candidates = Candidates(table, reals, ints, table, ints)
     listed = Lists(table, reals, table, reals)
     sets = Sets(ints, ints, reals, matrix)
@@ -38,7 +38,7 @@ def tree() -> Calls:
         (packings, (parent, wanted, sets, ints, ints.copy(), table, reals, 0)),
         (pack, (table, table)),
         (next_child, (layout, node, node, 0, candidates, 0, listed, Limits(1.0, 0.0, 0.0, 0, True))),
-        (canonical, (cell, 0, Symmetry(ints, ints, ints, ints), 1, np.zeros((1, 1), np.uint8), table)),
+        (canonical, (cell, 0, Symmetry(ints, ints, ints, ints), 1, 0, np.zeros((1, 1), np.uint8), table)),
         (generate, (table, 0, cell.copy())),
     ]
 

@@ -14,9 +14,12 @@ from ....analysis.core.plan import FloatArray, IntArray
 SINGULAR = 1e-10  # a ratio of determinants below this counts as zero
 ROUNDING = SINGULAR / 100  # every other ratio is raised by this much, so that no gain is too low
 TOLERANCE = 1e-6  # gains that differ by a smaller share may be equal
+TIE = 1e-10  # and with less than this, the difference is taken for rounding
 
 # In `Node.totals`: det(X'X / n), the non-orthogonal pairs, the most that the next factor may gain, and n^2 A3.
 VALUE, PAIRS, CAP, TRIPLES = range(4)
+# In `Node.rivals`: the masks of the like factors that tie with the newest one, and of those too close to tell.
+TIED, CLOSE = range(2)
 START, END = range(2)  # in `Node.spans`
 NOT_LISTED, TOO_LONG = -1, -2  # as a START. A list that was too long is not tried again
 VECTOR, DEPTH, CHOICES = range(3)  # in the cursor of a listing: the replication, and the path within its search
@@ -49,6 +52,7 @@ class Node(NamedTuple):
     tops: FloatArray  # by factor to come: the best gains of its kind, descending
     spans: IntArray  # by a kind's last factor: the START and END of its columns in the node's list
     totals: FloatArray
+    rivals: IntArray
 
 
 class Candidates(NamedTuple):
@@ -66,7 +70,7 @@ class Lists(NamedTuple):
 
     columns: IntArray
     gains: FloatArray
-    kept_columns: IntArray  # for complete plans it takes their last factor's symbols instead, a plan a row
+    kept_columns: IntArray  # for complete plans it takes a row each instead: the last factor's symbols, and `rivals`
     kept_gains: FloatArray
 
 

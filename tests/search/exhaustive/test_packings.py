@@ -28,22 +28,22 @@ def test_packing_sets_gives_the_columns_that_filling_runs_gives(levels, runs, sh
     problem = Problem(Request(levels, runs))
     compared = []
 
-    def both(*arguments, whole):
+    def both(stages, node, placed, position, cursor, whole):
         lists = []
         for most in (0, 10**6):
             monkeypatch.setattr(columns, "_MOST_SETS", most)
-            batches = list(columns.make_columns(*arguments, whole))
+            fresh = columns.new_cursor(stages, position, cursor.least)
+            batches = list(columns.make_columns(stages, node, placed, position, fresh, whole))
             words, gains = (np.concatenate([batch[k] for batch, _ in batches] or [[]]) for k in (0, 1))
             lists.append(sorted(zip(words.tolist(), gains.tolist())))
         assert [words for words, _ in lists[0]] == [words for words, _ in lists[1]]
         assert [gain for _, gain in lists[0]] == pytest.approx([gain for _, gain in lists[1]])
-        placed = arguments[2]
         compared.append(len(lists[0]) if placed > 1 else 0)
         return iter(batches)
 
     monkeypatch.setattr(branch, "make_columns", both)
     monkeypatch.setattr(columns, "_MOST_REPEATS", runs)
-    monkeypatch.setattr(branch._Expansion, "_list_kinds", lambda self: ())
+    monkeypatch.setattr(branch.Expansion, "_list_kinds", lambda self: ())
     floor = problem.to_determinant(Fraction(math.pow(efficiency, problem.request.parameters)))
     for _ in Tree(problem, Region(*shape, floor), lambda symbols: 0.0).steps():
         if len(compared) > 12:
