@@ -1,5 +1,6 @@
 #!/bin/sh
-# Build or extend the shipped catalogue. Run it from the project's root; it takes about five hours on two cores.
+# Build or extend the shipped catalogue. Run it from the project's root; it takes about three hours on two cores.
+# It can be stopped at any time, and goes on from what the folder holds.
 set -eu
 mepsat=${MEPSAT:-mepsat}
 export MEPSAT_CATALOG="${FOLDER:-catalog/data}"
@@ -40,17 +41,12 @@ for runs in 17 18 19 21 22 23 25 26 27 29 30 31; do
     "$mepsat" find "{2^$((runs - 1))}" --runs "$runs" --time-limit 2m >/dev/null
 done
 
-# The sizes that people use most go first.
-for runs in 24 18 20; do
-    "$mepsat" catalog extend --min-runs "$runs" --max-runs "$runs" --time-limit 5m
-done
-for runs in 27 32 36; do
-    "$mepsat" catalog extend --min-runs "$runs" --max-runs "$runs" --max-factors 10 --time-limit 5m
-done
-"$mepsat" catalog extend --max-runs 16 --time-limit 1h
-"$mepsat" catalog extend --min-runs 17 --max-runs 24 --time-limit 15m
-"$mepsat" catalog extend --min-runs 25 --max-runs 36 --max-factors 10 --time-limit 30m
+# The cases of up to 16 runs nearly all close. The others get their turns by what they promise.
+"$mepsat" catalog extend --max-runs 16 --time-limit 30m
+"$mepsat" catalog extend --min-runs 25 --max-runs 36 --max-factors 10 --time-limit 1h
+"$mepsat" catalog extend --min-runs 17 --max-runs 24 --time-limit 45m
+"$mepsat" catalog extend --max-runs 36 --max-factors 3 --time-limit 10m
 
-# From 17 to 20 runs, the cases with few factors are the ones that more time proves.
-"$mepsat" catalog extend --min-runs 17 --max-runs 20 --max-factors 6 --time-limit 1h
-"$mepsat" catalog extend --min-runs 17 --max-runs 20 --max-factors 8 --time-limit 1h
+"$mepsat" catalog verify --no-shipped
+# Only plans and proofs ship.
+rm -rf "$MEPSAT_CATALOG/changes.jsonl" "$MEPSAT_CATALOG/extend.log" "$MEPSAT_CATALOG/progress"

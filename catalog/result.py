@@ -18,8 +18,8 @@ from .withdrawal import has_lost_claims, is_withdrawn
 
 @dataclass(frozen=True)
 class Result:
-    """`effort` is the longest complete search, in worker-seconds, and `settled` says that a search with the default
-    limit is not expected to do better."""
+    """`effort` is the longest complete search, or all turns of `extend` together, in worker-seconds. `settled` says
+    that a search with the default limit is not expected to do better."""
 
     request: Request
     proofs: tuple[Proof, ...]

@@ -17,7 +17,8 @@ from .worklist import Named, Scope
 GLANCE_SECONDS = 0.15  # in which walks bring most plans within 1% of the best efficiency
 _ALL_GLANCES = 0.6  # seconds; what they have not found by then needs the other engines
 _FIRST_SEARCH = 1.0  # in less, their setting up takes most of the time
-_GROWTH = 2
+_GROWTH = 2  # a search takes so many times all earlier turns, as most engines begin again in each
+_LONGEST_SEARCH = 1800.0  # so that a stop loses little
 _POLISHING = 2.0  # at most, as it ends by itself
 
 # A case's promise is in units of efficiency. Its gap counts once.
@@ -170,7 +171,7 @@ class Agenda:
                 return Work.PROOF, _ALL_GLANCES - GLANCE_SECONDS
             if case.effort < _ALL_GLANCES or case.has_new_start:
                 return Work.WALK, GLANCE_SECONDS
-        return Work.SEARCH, max(_FIRST_SEARCH, _GROWTH * case.effort)
+        return Work.SEARCH, min(max(_FIRST_SEARCH, _GROWTH * case.effort), _LONGEST_SEARCH)
 
     def _lag(self, request: Request, case: Case) -> float:
         """By how much its most efficient plan falls short of one for more factors or levels in the same runs."""

@@ -88,6 +88,7 @@ class Extension:
         self._running: dict[Future[Report], Task] = {}
         self._claims = Claims(catalog.user.root)
         self._failures = 0
+        self._local_workers = 0
 
     @property
     def _is_over(self) -> bool:
@@ -151,7 +152,10 @@ class Extension:
             if turn.work in (Work.LOOK, Work.WALK):
                 smaller = self._passing.smaller_plans(request)
         seconds = min(turn.seconds, max(GLANCE_SECONDS, self.deadline - time.monotonic()))
-        return Task(Findings.of(known), turn.work, seconds, replace(self.settings, seed=seed), smaller)
+        threads = 1
+        if turn.work is Work.SEARCH and not known.optimal:  # the last open cases share the cores
+            threads = max(1, self._local_workers // max(1, self.summary.open))
+        return Task(Findings.of(known), turn.work, seconds, replace(self.settings, seed=seed, workers=threads), smaller)
 
     def _receives(self, size: Size) -> bool:
         """A case that waits for its first turn fetches its plans then, which saves storing each one on the way."""
@@ -189,11 +193,8 @@ class Extension:
         task = self._running.pop(future)
         request = task.known.request
         case = self._agenda.case(request)
-        if task.work is Work.SEARCH:
-            case.effort = max(case.effort, task.seconds)
-        elif task.work is not Work.BOUNDS:
-            case.effort += task.seconds
-        case.effort = round(case.effort, 2)
+        if task.work is not Work.BOUNDS:
+            case.effort = round(case.effort + task.seconds, 2)
         case.has_new_start = False
         if case.figures.optimal:
             case.needs_polish = False  # it gets one try a night
@@ -308,6 +309,7 @@ class Extension:
             self._log(f"start: {summary.open} of {summary.cases} cases are open in {self.scope}")
             self._trace_origins()
             if scheduler is None:  # compile once for all workers, and not at the time limit's expense
+                self._local_workers = workers
                 compiling = time.monotonic()
                 loader.wait(ALL_KERNELS, lambda: not interrupt.requested())
                 self.deadline += max(0.0, time.monotonic() - compiling - _GRACE_SECONDS)

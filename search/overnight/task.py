@@ -97,7 +97,7 @@ def run_task(task: Task) -> Report:
 
     loader.load(ALL_KERNELS)
     known = task.known.verified()
-    settings = replace(task.settings, time_limit=task.seconds, workers=1)
+    settings = replace(task.settings, time_limit=task.seconds)
     if task.work is Work.SEARCH:
         result, standings = _search(known, settings, task.seconds)
     else:
