@@ -93,15 +93,12 @@ class Catalog:
     def records(self, runs: int | None = None, mine: bool = False) -> Iterator[Json]:
         """Every intact record in order of size, with those that both layers hold merged. With `mine`, only those that
         the user's folder holds."""
-        own = set()
         by_key: dict[tuple[int, int, tuple[int, ...]], Json | None] = {}
-        for layer in self.layers:
+        for layer in [self.user] if mine else self.layers:
             for record in layer.intact_records(runs):
                 key = (record["runs"], len(record["levels"]), tuple(record["levels"]))
-                by_key[key] = None if key in by_key else record
-                if layer is self.user:
-                    own.add(key)
-        for key in sorted(own if mine else by_key):
+                by_key[key] = None if mine or key in by_key else record
+        for key in sorted(by_key):
             n, _, levels = key
             yield by_key[key] or self.entry(n, levels).encode()
 

@@ -12,7 +12,7 @@ from ...catalog.figures import Figures
 from ...catalog.record import Json
 from ...catalog.withdrawal import has_withdrawn
 from .neighbours import Levels, Size, larger_sizes, smaller_sizes
-from .worklist import Named, Scope
+from .worklist import Named, Scope, is_plain
 
 GLANCE_SECONDS = 0.15  # in which walks bring most plans within 1% of the best efficiency
 _ALL_GLANCES = 0.6  # seconds; what they have not found by then needs the other engines
@@ -30,13 +30,14 @@ _UNPOLISHED = 0.05  # `find` would have to polish it before it answers
 
 
 class Work(Enum):
-    """All but a search are glances. The values are for the log."""
+    """The first four are glances. The values are for the log."""
 
     BOUNDS = "bounds"  # and formulas, and the quickest prover
     LOOK = "first look"  # all that, and walks
     WALK = "walk"
     PROOF = "try at a proof"
     SEARCH = "search"  # with every engine
+    POLISH = "polishing"
 
 
 @dataclass
@@ -83,7 +84,7 @@ class Agenda:
         self._scope = scope
         self._are_default = are_default
         self._by_runs: dict[int, dict[Levels, Case]] = {}  # read when first needed, in the scope or not
-        self._with_options: dict[Request, Case] = {}
+        self._others: dict[Request, Case] = {}
         self._fresh = self._untried()
         self._heap: list[tuple[tuple[float, ...], int, Request]] = []
         self._tickets: dict[Request, int] = {}  # of each waiting case's latest place in the heap
@@ -113,17 +114,17 @@ class Agenda:
         return self.read(runs).get(levels)
 
     def case(self, request: Request) -> Case:
-        if not request.options:
+        if is_plain(request):
             return self.read(request.n).setdefault(request.levels, Case())
-        if request not in self._with_options:
-            self._with_options[request] = Case()
+        if request not in self._others:
+            self._others[request] = Case()
             self.update(request, self._catalog.recall(request))
-        return self._with_options[request]
+        return self._others[request]
 
     def known(self, runs: int) -> list[Request]:
-        """The cases of the scope that something is stored for, and those with options; the smallest first."""
+        """The cases of the scope that something is stored for, and those that are not plain; the smallest first."""
         requests = [Request(levels, runs) for levels in self.read(runs) if self._scope.holds(runs, levels)]
-        requests += [request for request in self._scope.with_options() if request.n == runs]
+        requests += [request for request in self._scope.others() if request.n == runs]
         return sorted(requests, key=lambda request: request.parameters)
 
     def count_open(self) -> int:
@@ -151,7 +152,7 @@ class Agenda:
         case = self.case(request)
         if case.figures.is_proved:
             if case.needs_polish and self._are_default:
-                return Turn(request, Work.SEARCH, _POLISHING, _UNPOLISHED / _POLISHING)
+                return Turn(request, Work.POLISH, _POLISHING, _UNPOLISHED / _POLISHING)
             return None
         if not case.effort and self._are_default:
             return Turn(request, Work.LOOK, GLANCE_SECONDS)

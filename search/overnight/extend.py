@@ -153,7 +153,7 @@ class Extension:
                 smaller = self._passing.smaller_plans(request)
         seconds = min(turn.seconds, max(GLANCE_SECONDS, self.deadline - time.monotonic()))
         threads = 1
-        if turn.work is Work.SEARCH and not known.optimal:  # the last open cases share the cores
+        if turn.work is Work.SEARCH:  # the last open cases share the cores
             threads = max(1, self._local_workers // max(1, self.summary.open))
         return Task(Findings.of(known), turn.work, seconds, replace(self.settings, seed=seed, workers=threads), smaller)
 

@@ -98,7 +98,7 @@ def run_task(task: Task) -> Report:
     loader.load(ALL_KERNELS)
     known = task.known.verified()
     settings = replace(task.settings, time_limit=task.seconds)
-    if task.work is Work.SEARCH:
+    if task.work in (Work.SEARCH, Work.POLISH):
         result, standings = _search(known, settings, task.seconds)
     else:
         result, standings = _glance(known, settings, task.work, task.seconds, task.smaller)
@@ -113,7 +113,7 @@ def _search(known: Standings, settings: Settings, seconds: float) -> tuple[FindR
     result, standings = Search(settings, time.monotonic() + seconds).run(known)
     if result.timing.end > _LONG_SECONDS:
         gc.collect()  # suspended strategies hold their tables in reference cycles
-    if result.random_plan:
+    if result.random_plan or not standings.front:
         _, standings = _glance(standings, settings, Work.WALK, GLANCE_SECONDS, [])
     return result, standings
 

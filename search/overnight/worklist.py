@@ -34,6 +34,11 @@ def level_combinations(runs: int, max_levels: int, max_factors: int = MAX_FACTOR
         yield from (levels for levels in _with_df(df, max_levels, max_factors) if len(levels) > 1)
 
 
+def is_plain(request: Request) -> bool:
+    """Whether it has no options and fits its runs, and so has neighbours."""
+    return not request.options and request.n >= request.fewest_runs
+
+
 @dataclass(frozen=True)
 class Scope:
     """The requests with no options in a range of sizes. They can be too many to list."""
@@ -72,7 +77,8 @@ class Scope:
     def holds(self, runs: int, levels: Levels) -> bool:
         return runs in self.run_counts and 1 < len(levels) <= self.max_factors and levels[0] <= self.max_levels
 
-    def with_options(self) -> list[Request]:
+    def others(self) -> list[Request]:
+        """The cases that are not plain."""
         return []
 
     def __str__(self) -> str:
@@ -87,7 +93,7 @@ class Named:
 
     def __init__(self, requests: Iterable[Request]) -> None:
         self._requests = list(dict.fromkeys(canonical(request)[0] for request in requests))
-        self._sizes = {(request.n, request.levels) for request in self._requests if not request.options}
+        self._sizes = {(request.n, request.levels) for request in self._requests if is_plain(request)}
         if not self._requests:
             raise InputError(Message("{--cases}: the table has no cases"))
         for request in self._requests:
@@ -111,8 +117,9 @@ class Named:
         """Whether the request of this size with no options is a case."""
         return (runs, levels) in self._sizes
 
-    def with_options(self) -> list[Request]:
-        return [request for request in self._requests if request.options]
+    def others(self) -> list[Request]:
+        """The cases that are not plain."""
+        return [request for request in self._requests if not is_plain(request)]
 
     def __str__(self) -> str:
         return "the named cases"
