@@ -17,6 +17,7 @@ _FALL = 0.75  # after a round with a valid plan
 _RISE = 3  # over a whole walk that meets no valid plan
 _RISE_BETWEEN_CLASSES = 10
 _START_BETWEEN_CLASSES = 2
+_RUNS_AT_USUAL_PRICE = 2  # few, as a whole plot or a small cell can gain several times as much
 
 
 class Pressure:
@@ -29,6 +30,9 @@ class Pressure:
         self._round = max(_SHORTEST_ROUND, int(_ROUND * walk.symbols.size))
         self._rise = _RISE
         self.level = math.exp(rng.uniform(-0.5, 0.7) + 2 * rng.random() ** 6)  # high ones are rare
+        problem = walk.target.problem
+        if problem.forbid:  # a forbidden run is priced by 1 / n^2, but in an empty cell it gains about 1 / n
+            self.level *= max(1, problem.runs / _RUNS_AT_USUAL_PRICE) ** rng.random()
         if walk.has_classes:
             self._rise = _RISE_BETWEEN_CLASSES
             self.level *= _START_BETWEEN_CLASSES

@@ -16,7 +16,7 @@ _KNOWN_SHARE = 0.35  # of the walks start from a known plan
 _FRESH_SEED_SHARE = 0.8  # and from an array that a construction has left, if one has not been tried
 _OLD_SEED_SHARE = 0.15  # or else
 _LEADER_SHARE = 0.5  # of the known plans taken are the shape's best; the others come from any shape
-_UNEVEN_SHARE = 0.4  # of the random starts that might need uneven replications; most plans do best with even ones
+_UNEVEN_SHARE = 0.7  # of the random starts that might need uneven replications, of which there are many to try
 
 
 @dataclass(frozen=True)
@@ -94,8 +94,11 @@ def random_start(target: Target) -> tuple[IntArray, list[Vector]]:
     loose = [f for f in range(problem.treatments) if f not in problem.fixed]
     may_need_uneven = problem.forbid or problem.keep or problem.partial or target.max_class < len(problem.terms)
     if may_need_uneven and target.rng.random() < _UNEVEN_SHARE:
+        if leader := target.leader:  # so the replications climb, a step at a time
+            vectors = [tuple(leader.assessment.plan.replication(f).tolist()) for f in range(problem.treatments)]
         for f in loose:
-            vectors[f] = _uneven(target, f, vectors[f])
+            if leader is None or target.rng.random() < 2 / len(loose):
+                vectors[f] = _uneven(target, f, vectors[f])
     first_block = filled(target, vectors)[: problem.runs // problem.balanced_blocks]
     for f in loose:
         vectors[f] = tuple((problem.balanced_blocks * _level_counts(first_block[:, f], problem.levels[f])).tolist())
