@@ -1,4 +1,4 @@
 """A second prover, whose proofs any DRAT checker replays.
 
-A referee reads `cases`, `tables`, `encoding` and `cnf`, and then `record`, `checking` and `replay`.
+A referee reads `cases`, `tables`, `encoding` and `cnf`, and then `record`, `cubes`, `checking` and `replay`.
 """

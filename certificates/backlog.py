@@ -9,10 +9,14 @@ from .record import Record
 
 
 class Backlog:
-    """The cases take turns, so that a hard one keeps no other waiting."""
+    """The cases take turns, so that a hard one keeps no other waiting. But until one is fathomed it keeps its turn,
+    as there is no estimate of the time left without it."""
 
     def __init__(self, record: Record) -> None:
-        cases = sorted(record.open_formulas(), key=lambda case: record.work_on(case).seconds)
+        self._record = record
+        self._has_sample = any(work.is_fathomed for work in record.work.values())
+        cases = record.open_formulas()
+        cases.sort(key=lambda case: record.work_on(case).seconds, reverse=not self._has_sample)
         self._turns = deque(cases)
         self._cubes = {case.name: record.work_on(case).open_cubes() for case in cases}
         self._hopeless: set[str] = set()
@@ -37,10 +41,11 @@ class Backlog:
         return case, tuple(waiting[first:])
 
     def put(self, case: Case, cubes: list[Cube]) -> None:
+        self._has_sample = self._has_sample or self._record.work_on(case).is_fathomed
         if not cubes or case.name in self._hopeless:
             return
         if case.name not in self._cubes:
-            self._turns.append(case)
+            self._turns.insert(len(self._turns) if self._has_sample else 0, case)
         self._cubes.setdefault(case.name, []).extend(cubes)
 
     def give_up(self, case: Case) -> None:

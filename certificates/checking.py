@@ -8,6 +8,7 @@ from itertools import zip_longest
 from pathlib import Path
 from typing import IO, Any
 
+from ..analysis.display import Shown
 from ..analysis.errors import InputError
 from ..analysis.messages import Message
 from ..analysis.processes import WorkerLost
@@ -28,8 +29,8 @@ _LONGEST_LINE = 10_000_000  # of a formula: a clause that offers every one of th
 Watch = Callable[[int, int], None]  # is told how many formulas are done, and of how many
 
 
-@dataclass(frozen=True)
-class CertificateCheck:
+@dataclass(frozen=True, repr=False)
+class CertificateCheck(Shown):
     """`statement` says what the certificate proves if it has no `problems`. If the check is `unfinished`, they only
     say what could not be checked, and the certificate may yet be valid."""
 

@@ -14,7 +14,7 @@ from .record import Record, Work
 
 @dataclass(frozen=True)
 class Progress:
-    """So many of the formulas are `done`. There is no `estimate` until some cube is refuted."""
+    """So many of the formulas are `done`. There is no `estimate` while too little is known."""
 
     done: int
     formulas: int
@@ -49,17 +49,25 @@ def _seconds_left(work: Work) -> float:
     return geometric_mean([_by_share(work), _by_halves(work)])
 
 
+def _estimate(works: list[Work], workers: int) -> Estimate | None:
+    """A formula that is split but not fathomed is taken to cost what the fathomed ones do on average, or more if its
+    cubes say so. One that is not begun is taken to cost the average of those that are."""
+    begun = [work for work in works if work.seconds]
+    samples = [work for work in begun if work.is_fathomed]
+    shallow = [work for work in begun if not work.is_fathomed and not work.is_done]
+    if not begun or (shallow and not samples):
+        return None
+    left = sum(map(_seconds_left, samples))
+    if shallow:
+        average = (left + sum(work.seconds for work in samples)) / len(samples)
+        left += sum(max(average, _by_halves(work)) for work in shallow)
+    spent = sum(work.seconds for work in begun)
+    waiting = sum(not work.seconds and not work.is_done for work in works)
+    left += waiting * (spent + left) / len(begun)
+    return Estimate(spent, left, pace=1 / workers)
+
+
 def progress_of(record: Record, workers: int) -> Progress:
-    """A formula with no refuted cube is taken to cost what the others do on average, or more if its cubes say so."""
     works = [record.work_on(case) for case in record.formulas()]
     done = sum(work.is_done for work in works)
-    sampled = [work for work in works if work.pieces and work.seconds]
-    if not sampled or done == len(works):
-        return Progress(done, len(works), None)
-    left = sum(map(_seconds_left, sampled))
-    average = (left + sum(work.seconds for work in sampled)) / len(sampled)
-    for work in works:
-        if not work.is_done and not (work.pieces and work.seconds):
-            left += max(average, _by_halves(work))
-    spent = sum(work.seconds for work in works)
-    return Progress(done, len(works), Estimate(spent, left, pace=1 / workers))
+    return Progress(done, len(works), _estimate(works, workers) if done < len(works) else None)

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from ..analysis.core.plan import IntArray, Plan
+from ..analysis.display import Shown
 from ..analysis.messages import Message
 from ..analysis.processes import WorkerLost
 from ..analysis.progress import progress_keys
@@ -34,8 +35,8 @@ _LONGEST_JOB_SECONDS = 30.0  # whose proof takes some tens of megabytes, and is 
 _OVERTIME_SHARE = 0.1  # of the time limit, or the grace if that is longer, for writing the open formulas
 
 
-@dataclass(frozen=True)
-class CertifyResult:
+@dataclass(frozen=True, repr=False)
+class CertifyResult(Shown):
     """`status` is infeasible or optimal if that is certified. Otherwise `reason` says why it is found or unknown,
     `progress` estimates the share of the proof that is done, and `seconds_left` what the same workers need for the
     rest. `outlook` is that in a word, or "nothing" if no time would do. The folder then holds `open_formulas` for
@@ -143,6 +144,7 @@ class Prover:
             self._store.keep(job.case, outcome.refuted, outcome.dimacs, outcome.proof)
         elif outcome.refuted:
             work.pieces[outcome.refuted] = ""
+        work.leaves += outcome.leaves
         work.splits = [cube for cube in work.splits if cube not in job.cubes]
         work.splits += [cube for cube in outcome.rest if cube]
         if outcome.lacks_disk and not outcome.refuted:

@@ -12,7 +12,7 @@ from ..analysis.errors import InputError
 from ..analysis.requests.request import Request
 from ..analysis.requests.storage import decode_options, encode_options
 from .cases import SOLVER, TOO_MANY_CASES, Case, cases, require_statable
-from .cubes import WHOLE, Cube, Piece, outside
+from .cubes import WHOLE, Cube, Piece, merged, outside
 from .limits import MOST_CASES, MOST_RECORD_BYTES, Tick, Unfinished
 
 FILE = "certificate.json"
@@ -25,11 +25,13 @@ _BYTES_BESIDE_THE_CASES = 1_000_000  # far more than a request and its plan take
 @dataclass
 class Work:
     """What has been done on one formula, in so many `seconds` of one core. `pieces` has the digest of each refuted
-    piece's files. `splits` are the open cubes into which the rest has been divided; no claim rests on them."""
+    piece's files. `splits` are the open cubes into which the rest has been divided. `leaves` counts the refuted cubes
+    before their halves were merged. Only the pieces bear on a claim."""
 
     pieces: dict[Piece, str] = field(default_factory=dict)
     splits: list[Cube] = field(default_factory=list)
     seconds: float = 0.0
+    leaves: int = 0
 
     @property
     def refuted(self) -> list[Cube]:
@@ -38,6 +40,11 @@ class Work:
     @property
     def is_done(self) -> bool:
         return not outside(self.refuted)
+
+    @property
+    def is_fathomed(self) -> bool:
+        """Whether both halves of some cube are refuted. Until then, nothing shows how deep the splits must go."""
+        return self.leaves > len(merged(self.refuted))
 
     def open_cubes(self) -> list[Cube]:
         """Between them they hold all that is not refuted."""
@@ -146,6 +153,7 @@ def _encode_case(case: Case, work: Work) -> dict[str, Any]:
         content["pieces"] = [{"cubes": piece, "sha256": digest} for piece, digest in work.pieces.items()]
         content["open"] = work.splits
         content["seconds"] = round(work.seconds, 3)
+        content["leaves"] = work.leaves
     return content
 
 
@@ -157,8 +165,8 @@ def _decode_cubes(cubes: Any) -> Piece:
 
 def _decode_work(item: dict[str, Any]) -> Work:
     pieces = {_decode_cubes(piece["cubes"]): piece["sha256"] for piece in item["pieces"]}
-    work = Work(pieces, list(_decode_cubes(item["open"])), item["seconds"])
-    if () in pieces or not 0 <= work.seconds < math.inf:
+    work = Work(pieces, list(_decode_cubes(item["open"])), item["seconds"], item["leaves"])
+    if () in pieces or not 0 <= work.seconds < math.inf or type(work.leaves) is not int:
         raise ValueError("the work on a formula is malformed")
     for cubes in (*pieces, work.refuted, work.refuted + work.splits):
         outside(cubes)  # which fails unless they form a tree

@@ -62,6 +62,7 @@ class Outcome:
 
     rest: list[Cube]
     refuted: Piece = ()
+    leaves: int = 0  # the refuted cubes, before they were merged
     proof: bytes = field(default=b"", repr=False)
     dimacs: bytes = field(default=b"", repr=False)
     seconds: float = 0.0
@@ -191,6 +192,7 @@ def _conquer(job: Job, solver: Any, outcome: Outcome, tick: Tick) -> None:
             if time.time() > stop:
                 break
     outcome.refuted = merged(refuted)
+    outcome.leaves = len(refuted)
     if job.most_bytes is not None:
         outcome.dimacs = prepared.dimacs
         if refuted:

@@ -15,6 +15,7 @@ from ..certificates.proving import DEFAULT_DISK_MB, CertifyResult
 from ..search.state.settings import parse_duration
 from . import options
 from .codes import CHECK_FAILED, UNKNOWN
+from .helping import Command
 from .progress import progress
 
 _MOST_PROBLEMS = 50
@@ -22,7 +23,14 @@ _TYPED = ParameterSource.COMMANDLINE
 _FOR_VERIFY = ("verify", "time_limit", "workers", "as_json", "no_catalog", "max_disk")
 
 
-@click.command("certify")
+@click.command(
+    "certify",
+    cls=Command,
+    examples=[
+        'mepsat certify "3.2^5" --runs 12 --max-class 1 --equal-replication --out proof',
+        "mepsat certify --verify proof",
+    ],
+)
 @click.option("--runs", type=int, metavar="N", help="The number of runs.")
 @options.request
 @click.option("--out", metavar="DIR", help="The folder for the certificate. A run goes on from what it holds.")

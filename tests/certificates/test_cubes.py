@@ -111,14 +111,15 @@ def test_a_proof_step_may_end_in_the_byte_that_begins_one():
         assert proof.text([()]) == b"1 -48 0\n0\n"
 
 
-def forecast(pieces, splits, seconds):
+def forecast(pieces, splits, seconds, leaves=10):
     (case,) = (case for case in cases(SMALL, 0) if case.reason == SOLVER)
-    work = Work(dict.fromkeys(pieces, ""), splits, seconds)
+    work = Work(dict.fromkeys(pieces, ""), splits, seconds, leaves)
     return progress_of(Record(SMALL, cases=[case], work={case.name: work}), workers=2).estimate
 
 
 def test_the_forecast_is_exact_for_even_cubes_and_not_fooled_by_an_easy_half():
-    assert forecast([], [(2,), (-2,)], 10) is None
+    assert forecast([], [(2,), (-2,)], 10, leaves=0) is None
+    assert forecast([((2,),)], [(-2, 3), (-2, -3)], 10, leaves=1) is None
     even = forecast([((2, 3),)], [(2, -3), (-2,)], 10)
     assert (even.share, even.seconds_left) == pytest.approx((0.25, 15))
     deep = tuple(range(2, 60))
@@ -158,7 +159,7 @@ def sitting(path, request=SMALL, jobs=math.inf, stop=Killed, conflicts=40):
 
 @pytest.fixture(scope="module")
 def slices(tmp_path_factory):
-    """The folder after the first slice that refutes a cube, the folder at the end, and each slice's result."""
+    """The folder after the first slice that gives an estimate, the folder at the end, and each slice's result."""
     root = tmp_path_factory.mktemp("slices")
     results = []
     while not results or results[-1].reason:
