@@ -22,7 +22,7 @@ _MOMENT = 0.01  # with no time at all, not even a formula would be tried
 def with_default_structure(request: Request) -> Request:
     """With no structure asked for, a plan is to be as orthogonal as possible."""
     has_conditions = request.partial or request.through or request.strength or request.resolution
-    if has_conditions or not request.ranks_structure:
+    if has_conditions or not request.ranks_structure or request.factors == 1:
         return request
     return orthogonal_as_possible(request)
 
