@@ -1,6 +1,7 @@
 """Which case is next, and for how long: the one with the most promise for each second that it will then have had."""
 
 import heapq
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from enum import Enum
@@ -21,11 +22,13 @@ _GROWTH = 2  # a search takes so many times all earlier turns, as most engines b
 _LONGEST_SEARCH = 1800.0  # so that a stop loses little
 _POLISHING = 2.0  # at most, as it ends by itself
 
-# A case's promise is in units of efficiency. Its gap counts once.
+# A case's promise is in units of efficiency. Its gap counts once, as does its last turn's gain.
+_FREE_GAP = 0.25  # where no pair is orthogonal, walks soon come near the best plan, and the gap is mostly the bound's
 _OPEN = 0.01  # even with no gap, its proof is wanted
 _SMALLER_CLASSES = 0.05  # of which the gap says nothing
 _LAG = 10  # a gap may be the bound's fault, but to lag behind a harder case is the plan's
 _NEAR = 0.15  # so that a try at a near proof ranks between the first and the second glance at an ordinary case
+_MOST_GAIN = 0.05  # a larger one says no more of the next; another structure counts as this
 _UNPOLISHED = 0.05  # `find` would have to polish it before it answers
 
 
@@ -47,6 +50,7 @@ class Case:
     figures: Figures = field(default_factory=Figures)
     effort: float = 0.0
     needs_polish: bool = False
+    last_gain: float = 0.0  # of its last turn tonight, unless that was the first look, which always gains
     has_new_start: bool = False  # a smaller neighbour has gained since its last glance
 
 
@@ -63,6 +67,27 @@ class Turn:
         if self.work is Work.LOOK:
             return 0, -self.request.n, -self.request.parameters
         return 1, -self.priority
+
+
+def _room(figures: Figures) -> float:
+    """For a better plan."""
+    if figures.gap is None or figures.classes is None:
+        return 1.0
+    room = figures.gap
+    if len(figures.classes) == 1 and figures.pairs == math.comb(len(figures.classes[0]), 2):
+        room *= _FREE_GAP
+    if figures.may_get_smaller_classes:
+        room += _SMALLER_CLASSES
+    return room
+
+
+def gain(before: Figures, after: Figures) -> float:
+    """In units of efficiency."""
+    if after.efficiency is None:
+        return 0.0
+    if before.efficiency is None or (before.largest_class, before.pairs) != (after.largest_class, after.pairs):
+        return _MOST_GAIN
+    return min(_MOST_GAIN, max(after.efficiency - before.efficiency, after.highest - before.highest))
 
 
 def _stored_case(record: Json) -> Case | None:
@@ -156,10 +181,7 @@ class Agenda:
             return None
         if not case.effort and self._are_default:
             return Turn(request, Work.LOOK, GLANCE_SECONDS)
-        promise = _OPEN + _LAG * self._lag(request, case)
-        promise += 1.0 if case.figures.gap is None else case.figures.gap
-        if case.figures.may_get_smaller_classes:
-            promise += _SMALLER_CLASSES
+        promise = _OPEN + _room(case.figures) + case.last_gain + _LAG * self._lag(request, case)
         is_near = self._is_near_a_proof(request)
         work, seconds = self._next_work(case, is_near)
         if is_near and work in (Work.PROOF, Work.SEARCH):

@@ -24,7 +24,7 @@ from ..portfolio.policy import ALL_KERNELS
 from ..state import interrupt
 from ..state.provenance import versions
 from ..state.settings import MAX_SEED, Settings
-from .agenda import GLANCE_SECONDS, Agenda, Turn, Work
+from .agenda import GLANCE_SECONDS, Agenda, Turn, Work, gain
 from .claims import Claims
 from .neighbours import Size
 from .origins import trace_origins
@@ -219,7 +219,9 @@ class Extension:
         for warning in report.warnings:
             self.catalog.warn(warning)
             self._log(f"{headline(request)}: {warning}")
-        effort = self._agenda.case(request).effort
+        case = self._agenda.case(request)
+        before = case.figures
+        effort = case.effort
         if after.optimal:
             effort = report.seconds
         if not has_searched or not self.settings.is_unrestricted:  # or else later nights would pass the case over
@@ -229,6 +231,8 @@ class Extension:
         has_changed = False
         if is_news or has_searched:
             has_changed = self._store(after, effort, report.settled, report.provenance, work)
+        if task.work is not Work.LOOK:
+            case.last_gain = gain(before, case.figures)
         if has_searched and not has_changed:
             self._log(f"{headline(request)}: unchanged ({work})")
 
@@ -259,7 +263,7 @@ class Extension:
             if _plans(case.figures) != _plans(before):
                 self._passing.ask(size)
             if self.searches:
-                self._agenda.rank_neighbours(request, _is_clear_gain(before, case.figures))
+                self._agenda.rank_neighbours(request, gain(before, case.figures) > _CLEAR_GAIN)
         return bool(changes)
 
     def _fail(self, request: Request, error: Exception) -> None:
@@ -336,9 +340,3 @@ class Extension:
 
 def _plans(figures: Figures) -> tuple[object, ...]:
     return figures.largest_class, figures.pairs, figures.efficiency, figures.highest
-
-
-def _is_clear_gain(before: Figures, after: Figures) -> bool:
-    if before.largest_class is None or after.largest_class is None:
-        return after.has_plan
-    return after.largest_class < before.largest_class or after.highest > before.highest + _CLEAR_GAIN

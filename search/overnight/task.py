@@ -29,12 +29,13 @@ from ..state.settings import Settings
 from .agenda import GLANCE_SECONDS, Work
 from .enlarge import starts_from
 
-_WALK = Row(local.TABU, If.LOCAL, 2, sets_standard=True)
+_WALK = Row(local.TABU, If.LOCAL, 2)
+_FIRST_WALK = replace(_WALK, sets_standard=True)  # the highest efficiency comes early, and later walks leave it
 # Tables prove most cases of few factors in a thirtieth of a second, and lower the others' bounds.
 # They wait for the walks, since a better plan leaves fewer to list. Only the default settings come here.
 _ROWS = {
     Work.BOUNDS: (Row(cpsat.TABLES, If.ALWAYS, 1),),
-    Work.LOOK: (_WALK, Row(cpsat.TABLES, If.FEW_FACTORS, 2, 0.02), Row(cpsat.TABLES, If.ALWAYS, 0.5, 0.02)),
+    Work.LOOK: (_FIRST_WALK, Row(cpsat.TABLES, If.FEW_FACTORS, 2, 0.02), Row(cpsat.TABLES, If.ALWAYS, 0.5, 0.02)),
     Work.WALK: (_WALK,),
     Work.PROOF: (_WALK, Row(cpsat.TABLES, If.ALWAYS, 12)),
 }
