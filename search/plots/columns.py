@@ -4,9 +4,10 @@ Plans are compared column by column, and only the least of each class is needed.
 neighbouring runs of a whole plot, of two neighbouring whole plots of a block, or of two levels.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ...analysis.core.plan import FREE, BoolArray, IntArray, balanced
 from ...analysis.requests.problem import Problem
@@ -55,7 +56,7 @@ class Columns:
     def of(self, factor: int, ties: Ties) -> IntArray:
         """A row for each column."""
         levels = self._problem.levels[factor]
-        columns = np.zeros((1, 0), dtype=np.int8)
+        columns: NDArray[Any] = np.zeros((1, 0), dtype=np.int8)  # bytes, as the lists are long
         for _ in range(self._problem.runs):
             longer = np.tile(np.arange(levels, dtype=np.int8), len(columns))
             columns = np.column_stack([np.repeat(columns, levels, axis=0), longer])

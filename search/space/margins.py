@@ -28,6 +28,7 @@ _ROUNDING = 1e-13  # more than the error of a cost. Near 0, `least_loss` is line
 # Estimated seconds.
 _STEP_COST = 8e-5
 _VECTOR_COST = 2e-5
+_SUM_COST = 3e-7
 _ENTRY_COST = 6e-9
 
 
@@ -92,7 +93,7 @@ class Margins:
         self.links = {False: np.where(self.indivisible, np.inf, 0.0), True: self.slope * self.costs}
         self._supports: dict[tuple[Sort, bool], FloatArray] = {}
         self._least_losses: dict[tuple[Sort, Partners], FloatArray] = {}  # layouts have most of these in common
-        self.seconds = len(self.vectors) * _VECTOR_COST + 10 * self.costs.size * _ENTRY_COST
+        self.seconds = len(self.vectors) * _VECTOR_COST + sums.size * _SUM_COST + 10 * self.costs.size * _ENTRY_COST
 
     def _add(self, vectors: Iterator[Vector], room: float) -> IntArray:
         start = len(self.vectors)

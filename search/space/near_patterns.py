@@ -1,5 +1,6 @@
 """The count patterns of all factors together that lose least. A pattern need not be realisable."""
 
+import math
 from collections.abc import Generator, Iterator
 from typing import NamedTuple
 
@@ -20,6 +21,7 @@ MOST_DEPTH = 5.0
 
 _ENOUGH_PATTERNS = 100  # with twice as many, the depth is lowered to keep so many. Few get as far as CP-SAT
 _MOST_PATTERNS = 5000  # that tie; each costs an exact determinant
+_MOST_TAILS = 1_000_000  # least sums, which factors of many levels multiply. So many take a third of a second
 _GRID = 1024  # points at which losses are turned into squares. A limit is rounded up to the next
 _STEPS = 100_000  # in one call of the kernel
 _LEAVES = 64
@@ -47,7 +49,7 @@ class _Lister:
         self.margins = Margins(target.problem, depth)
         self._vectors = _vectors(target.problem, self.margins)
         self._spacing = (depth + MARGIN) / _GRID
-        self._squares = most_squares(np.arange(_GRID + 2) * self._spacing, self.margins.order)
+        self._squares = most_squares(np.arange(_GRID + 2, dtype=np.float64) * self._spacing, self.margins.order)
         self.found: list[NearPattern] = []
         self._room = 2 * _ENOUGH_PATTERNS
 
@@ -108,8 +110,11 @@ def near_patterns(
 
 def _vectors(problem: Problem, margins: Margins) -> Vectors:
     most_levels = max(problem.levels)
+    shape = len(margins.vectors), most_levels + 1, problem.runs + 1
+    if math.prod(shape) > _MOST_TAILS:
+        raise TooMany
     counts = np.zeros((len(margins.vectors), most_levels), np.int64)
-    tails = np.full((len(margins.vectors), most_levels + 1, problem.runs + 1), np.inf)
+    tails = np.full(shape, np.inf)
     for number, vector in enumerate(margins.vectors):
         counts[number, : len(vector)] = vector
         for level in range(len(vector) + 1):

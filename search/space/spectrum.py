@@ -7,7 +7,6 @@ m (m - 1) t^2 is that sum. A *loss* is minus the logarithm of a determinant.
 import math
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from ...analysis.core.plan import FloatArray
 
@@ -19,7 +18,7 @@ def _loss_at(t: FloatArray, order: int) -> FloatArray:
     return np.asarray(-np.log1p((order - 1) * t) - (order - 1) * np.log1p(-t))
 
 
-def least_loss(squares: ArrayLike, order: int) -> FloatArray:
+def least_loss(squares: float | FloatArray, order: int) -> FloatArray:
     """It rises with the squares. Barba's bound for 5 runs, 48^2, is one case:
 
     >>> round(5**5 * math.exp(-least_loss(20 / 25, 5)))
@@ -30,7 +29,7 @@ def least_loss(squares: ArrayLike, order: int) -> FloatArray:
     return _loss_at(np.minimum(t, _NEARLY_ONE), order)
 
 
-def most_squares(loss: ArrayLike, order: int) -> FloatArray:
+def most_squares(loss: float | FloatArray, order: int) -> FloatArray:
     """The inverse of `least_loss`, rounded up."""
     assert order >= 2
     high = np.ones(np.shape(loss))

@@ -229,6 +229,19 @@ def test_few_factors_in_many_runs_are_proved(levels, runs):
     assert run(Request(levels, runs), [BOUND, TABLES], budget=2).optimal
 
 
+def test_tables_give_up_on_many_levels_before_memory_runs_short():
+    problem = Problem(Request((100, 2), 401))
+    margins = Margins(problem, 0.4)
+    with pytest.raises(TooMany):
+        near_patterns._vectors(problem, margins)
+
+
+@pytest.mark.parametrize(("levels", "runs"), [((4,) * 6, 19), ((4,) * 7, 22)])
+def test_shared_levels_bound_a_saturated_plan_best(levels, runs):
+    request = Request(levels, runs, max_class=len(levels))
+    assert run(request, [BOUND]).upper_bound() < run(request, [WHOLE_NUMBERS], budget=0.1).upper_bound()
+
+
 def developed(base, levels):
     return [(level + shift) % levels for shift in range(levels) for level in base]
 
