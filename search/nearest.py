@@ -28,7 +28,7 @@ def improve_hint(campaign: Campaign, request: Request, seconds: float) -> None:
 
 def impasse(request: Request) -> str | None:
     """Why no run count has a plan, if counting shows that."""
-    sized = replace(request, runs=request.runs or MAX_RUNS)
+    sized = replace(request, runs=request.runs or MAX_RUNS - MAX_RUNS % request.blocks)
     return next(lasting_obstacles(Problem(sized)), None)
 
 
