@@ -15,7 +15,7 @@ from ..model_column import Planned, is_model_cell, read_model
 from ..numbers import MISSING
 from .arrays import Row, split_strings
 from .cells import read_cells
-from .grid import DETECT, Cells, File, Reading, cell_text, clean_name, in_file
+from .grid import DETECT, Cells, File, Reading, Worksheets, cell_text, clean_name, in_file
 from .headers import Grid, column_names, detect_header, header_depth, is_a_run, sheet_start, simplified
 from .margins import body
 
@@ -37,6 +37,7 @@ class Table:
     has_header: bool = True
     responses: list[int] = field(default_factory=list)
     planned: Planned = field(default_factory=Planned)
+    worksheets: Worksheets | None = None
 
     @property
     def is_sheet(self) -> bool:
@@ -96,6 +97,11 @@ def abridged(texts: list[str], most: int) -> str:
 
 def read_table(path: File, how: Reading = DETECT) -> Table:
     cells = read_cells(path, how)
+    return replace(_table_in(cells, how), worksheets=cells.worksheets)
+
+
+def _table_in(cells: Cells, how: Reading) -> Table:
+    path = cells.source
     bare = _bare_rows(cells, how)
     rows = bare or body(cells)
     grid = [row for _, row in rows]
@@ -105,7 +111,7 @@ def read_table(path: File, how: Reading = DETECT) -> Table:
         places = [f"{path}, column {number}" for number in range(1, len(grid) + 1)]
     if bare or not _starts_with_header(grid, how.header, places[0]):
         names = [default_name(i) for i in range(len(grid[0]))]
-        return Table(str(path), names, _transposed(grid), places, cells.separator, cells.notes, has_header=False)
+        return Table(path, names, _transposed(grid), places, cells.separator, cells.notes, has_header=False)
 
     depth = header_depth(grid)
     if depth > 1:
@@ -115,7 +121,7 @@ def read_table(path: File, how: Reading = DETECT) -> Table:
         raise InputError(f"{path} has a header but no rows")
     names, responses = column_names([list(map(clean_name, row)) for row in grid[:depth]])
     table = Table(
-        str(path),
+        path,
         names,
         _transposed([grid[i] for i in runs]),
         [places[i] for i in runs],
