@@ -7,12 +7,15 @@ from ..analysis.requests.naming import format_flags
 from ..analysis.requests.options import make_request, parse_flags, split_words
 from ..analysis.requests.request import Request
 from ..analysis.requests.table import REQUEST_OPTIONS, SECTIONS
+from ..formats.numbers import typed_number
 from ..formats.reading.grid import Upload
+from ..formats.writing.runsheet import check_names
 from ..search.state.result import FindResult
-from ..search.state.settings import parse_duration
+from ..search.state.settings import DEFAULT_TIME_LIMIT, parse_duration
+from .addresses import Reopened, WrongPlan, plan_word, reopen
 from .analysing import anova
 from .anova_options import ANOVA_OPTIONS
-from .browsing import browse
+from .browsing import Printed, browse, in_the_paper
 from .finding import find, sheet_content, sizes
 from .inputs import Columns, as_call, as_command, read_columns, typed_factors
 from .presenting import plan_parts, sizes_parts
@@ -21,6 +24,7 @@ from .wording import alternative, search_state
 
 __all__ = [
     "ANOVA_OPTIONS",
+    "DEFAULT_TIME_LIMIT",
     "MAX_FILE_BYTES",
     "REQUEST_OPTIONS",
     "SECTIONS",
@@ -30,23 +34,30 @@ __all__ = [
     "InputError",
     "Message",
     "Option",
+    "Printed",
+    "Reopened",
     "Request",
     "Takes",
     "Upload",
+    "WrongPlan",
     "alternative",
     "analysis_parts",
     "anova",
     "as_call",
     "as_command",
     "browse",
+    "check_names",
     "find",
     "format_flags",
+    "in_the_paper",
     "make_request",
     "mention",
     "parse_duration",
     "parse_flags",
     "plan_parts",
+    "plan_word",
     "read_columns",
+    "reopen",
     "report_html",
     "search_state",
     "sheet_content",
@@ -54,4 +65,5 @@ __all__ = [
     "sizes_parts",
     "split_words",
     "typed_factors",
+    "typed_number",
 ]

@@ -1,18 +1,19 @@
 """Plans as the tables, sentences and pictures of a page."""
 
+import math
 from contextlib import suppress
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from ..analysis.errors import InputError
 from ..analysis.report import CheckResult
-from ..formats.wording.text import analysis_rows
-from ..formats.writing.pictures import ACCENT, INK, SHADE, Picture, graph_picture
+from ..formats.writing.pictures import ACCENT, INK, NARROW, SHADE, Picture, graph_picture
 from ..formats.writing.runsheet import counter_names, run_sheet
 from ..search.sizes import SizesResult
 from ..search.state.result import FindResult
+from .addresses import GIVEN
 from .reporting import as_image
-from .wording import claims, grounds, size_notes, size_rows
+from .wording import claims, fact_rows, grounds, size_notes
 
 if TYPE_CHECKING:
     from matplotlib.figure import SubFigure
@@ -32,7 +33,7 @@ def plan_parts(result: FindResult, seed: int) -> dict[str, Any]:
         shown += range(2, counters)
     shown += range(counters, counters + len(analysis.levels))
     facts: list[tuple[str, list[str]]] = []
-    for heading, text in analysis_rows(analysis):
+    for heading, text in fact_rows(result):
         if heading:
             facts.append((heading, []))
         facts[-1][1].append(text)
@@ -68,6 +69,8 @@ def _verdict(result: FindResult) -> list[str]:
     if result.optimal:
         rival = "plan with effects as independent" if result.assumed_orthogonal else "plan for this request"
         proof = f"It is proved that no better {rival} exists in {result.runs} runs."
+    elif result.source == GIVEN:
+        proof = "This plan has been checked against the request. It is not proved to be the best."
     else:
         cut = "You stopped the search, and this" if result.interrupted else "This"
         kind = (
@@ -78,7 +81,11 @@ def _verdict(result: FindResult) -> list[str]:
     if pairs := analysis.non_orthogonal_pairs:
         which = f"{pairs} pairs of them are" if pairs > 1 else "one pair of them is"
         structure = f"Every effect can be estimated; {which} not independent."
-    return [proof, f"{structure} Its efficiency is {analysis.d_efficiency:.1%} of a perfectly balanced plan's."]
+    sentences = [proof, f"{structure} Its efficiency is {analysis.d_efficiency:.1%} of a perfectly balanced plan's."]
+    if result.least_power:
+        chance = math.floor(100 * result.least_power)
+        sentences.append(f"Every effect has a chance of at least {chance}% to show a difference worth finding.")
+    return sentences
 
 
 def _draw_sizes(result: SizesResult, canvas: "SubFigure") -> None:
@@ -95,9 +102,8 @@ def _draw_sizes(result: SizesResult, canvas: "SubFigure") -> None:
 
 
 def sizes_parts(result: SizesResult) -> dict[str, Any]:
-    chart = Picture("Efficiency and power against the number of runs", 6, 3, partial(_draw_sizes, result))
+    chart = Picture("Efficiency and power against the number of runs", NARROW, 2.6, partial(_draw_sizes, result))
     return {
-        "rows": size_rows(result),
         "notes": list(size_notes(result)),
-        "chart": as_image(chart) if result.rows else None,
+        "chart": as_image(chart) if len(result.rows) > 1 else None,
     }

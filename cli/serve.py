@@ -2,6 +2,7 @@
 
 import logging
 import signal
+import threading
 import webbrowser
 from contextlib import suppress
 from importlib.util import find_spec
@@ -14,6 +15,7 @@ from . import options
 from .helping import Command
 
 _PORT = 8642  # the same every time, so that a plan's address lasts
+_MOST_HEADER_BYTES = 5_000_000  # the address of the largest plan takes 2 MB, and the page before it may be named too
 _THREADS = 12  # each waiting page holds one
 
 
@@ -32,7 +34,14 @@ def command(port: int, no_browser: bool, catalog: str | None) -> int:
     app = create_app(str(user_folder(catalog)))
     logging.getLogger("waitress.queue").setLevel(logging.ERROR)
     try:  # the application refuses a large file with a page that says why, so the server itself lets more through
-        server = create_server(app, host=HOST, port=port, threads=_THREADS, max_request_body_size=10 * MOST_BODY_BYTES)
+        server = create_server(
+            app,
+            host=HOST,
+            port=port,
+            threads=_THREADS,
+            max_request_body_size=10 * MOST_BODY_BYTES,
+            max_request_header_size=_MOST_HEADER_BYTES,
+        )
     except OSError as error:
         raise InputError(f"cannot listen on port {port}: {error.strerror}; give another with --port") from None
     address = f"http://{HOST}:{server.effective_port}/"  # type: ignore[union-attr]
@@ -40,7 +49,7 @@ def command(port: int, no_browser: bool, catalog: str | None) -> int:
     with suppress(KeyboardInterrupt):
         options.echo(f"mepsat is at {address} (Ctrl-C ends it)")
         if not no_browser:
-            webbrowser.open(address)
+            threading.Thread(target=webbrowser.open, args=[address], daemon=True).start()  # some browsers never return
         server.run()
     for search in app.config["SEARCHES"].running:
         search.stop.set()

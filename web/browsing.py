@@ -8,6 +8,7 @@ from flask.typing import ResponseReturnValue
 from ..api import page as api
 from . import fields
 from .fields import BadField, Field
+from .planning import printed_address
 
 pages = Blueprint("catalogue", __name__)
 
@@ -30,7 +31,8 @@ def browse() -> ResponseReturnValue:
         )
         for shelf in shelves:
             texts: dict[str, Any] = fields.texts_of(shelf.request, {})
-            rows.append((shelf, url_for("plans.plan", **texts)))
+            paper = [(own.name, printed_address(own, shelf.request, texts)) for own in shelf.paper]
+            rows.append((shelf, url_for("plans.plan", **texts), paper))
     except BadField as error:
         errors = error.errors
     except api.InputError as error:

@@ -42,11 +42,14 @@ def whole(text: str) -> int:
     return int(text)
 
 
-def real(text: str) -> float:
-    try:
-        return float(text.replace(",", "."))
-    except ValueError:
-        raise InputError(f"{text!r} is not a number") from None
+def _chance(text: str) -> float:
+    """As a share, or in percent."""
+    value = api.typed_number(text.removesuffix("%"))
+    if text.endswith("%") or value > 1:
+        value /= 100
+    if not 0 < value < 1:
+        raise InputError(f"give a chance between 0% and 100%, as in 80%, not {text!r}")
+    return value
 
 
 def _is_yes(text: str) -> bool:
@@ -56,7 +59,7 @@ def _is_yes(text: str) -> bool:
 def _other_options(text: str) -> dict[str, Any]:
     options = api.parse_flags(api.split_words(text))
     if "keep" in options:
-        raise InputError("the page reads no file by its name; use --keep on the command line")
+        raise InputError("the page reads no file by its name; runs are kept on the command line")
     return options
 
 
@@ -66,7 +69,7 @@ _READERS: dict[Takes, Callable[[str], Any]] = {
     Takes.TEXT: str,
     Takes.TEXTS: lines,
     Takes.WHOLE: whole,
-    Takes.NUMBER: real,
+    Takes.NUMBER: api.typed_number,
 }
 
 
@@ -87,7 +90,10 @@ def _own(name: str, label: str, hint: str, read: Callable[[str], Any]) -> Field:
 
 
 RUNS = _own("runs", "Runs", "Leave it empty for the fewest that keep all effects independent.", whole)
-EFFECT = _own("effect", "Difference worth finding", "In standard deviations of one run. It gives the power.", real)
+EFFECT = _own(
+    "effect", "Difference worth finding", "In standard deviations of one run. It gives the power.", api.typed_number
+)
+POWER = _own("power", "Wanted power", "In place of Runs: the chance to find that difference, as in 80%.", _chance)
 _MORE = Field("more", "Other options", "As on the command line, such as --distinct.", _other_options)
 FOLDED = {section: fields_of(api.REQUEST_OPTIONS, section) for section in api.SECTIONS}
 FOLDED[api.SECTIONS[-1]] = (
@@ -96,13 +102,23 @@ FOLDED[api.SECTIONS[-1]] = (
     _own("time_limit", "Time for the search", "As in 30 or 5m; 10 seconds by default.", api.parse_duration),
     _MORE,
 )
-PLAN = (RUNS, EFFECT, *(field for group in FOLDED.values() for field in group))
+PLAN = (RUNS, EFFECT, POWER, *(field for group in FOLDED.values() for field in group))
 ANALYSIS = fields_of(api.ANOVA_OPTIONS)
 # What the page has in place of a flag, where that is no field of its own.
 _ELSEWHERE = {
     "--aliases": "the table below",
     "--factor": "“Factors and their levels”",
     "--transpose": "them as Name: levels",
+    "--header": "“First row: has names”",
+    "--no-header": "“First row: is a run”",
+    "--factors": "the role “factor”",
+    "--response": "the role “response”",
+    "--replicates": "the role “replicate”",
+    "--covariate": "the role “covariate”",
+    "--block": "the role “block”",
+    "--whole-plot": "the role “whole plot”",
+    "--ignore": "the role “ignored”",
+    "--goal": "the goal",
 }
 
 
@@ -138,11 +154,12 @@ def _field_with(flag: str, fields: Iterable[Field]) -> Field | None:
 
 
 def worded(text: str, fields: Iterable[Field]) -> str:
-    """A message with its options called as the page calls them. One without a field is typed as its flag."""
+    """A message with its options called as the page calls them. One without a field is called by its words."""
 
     def name_of(flag: str) -> str:
         field = _field_with(flag, fields)
-        return f"“{field.label}”" if field else _ELSEWHERE.get(flag, flag)
+        label = field.label if field else flag.removeprefix("--").replace("-", " ")
+        return _ELSEWHERE.get(flag, f"“{label}”")
 
     return text.worded(name_of) if isinstance(text, Message) else text
 

@@ -10,19 +10,19 @@ from ..api.page import search_state
 
 MOST_AT_ONCE = 2  # each uses every core
 ABANDONED_SECONDS = 3.0  # a waiting page asks twice a second, or every two seconds without scripts
-_MOST_KEPT = 40  # results, so that an address gives the same plan again
-
-
-class Busy(Exception):
-    pass
+_MOST_KEPT = 40  # results, for the pages that show them
+_GUEST_SECONDS = 1.0  # of work by the engines, in which formulas and small cases are done
 
 
 class Search:
-    """`work` takes `watch` and `stop`, as the API's searches do."""
+    """`work` takes `watch` and `stop`, as the API's searches do. A guest has no slot: it may look answers up, but is
+    ended once it really has to search."""
 
-    def __init__(self, key: str, work: Callable[..., Any]) -> None:
+    def __init__(self, key: str, work: Callable[..., Any], is_guest: bool) -> None:
         self.key = key
+        self.is_guest = is_guest
         self.started = self._asked = time.monotonic()
+        self._searching_since: float | None = None
         self.stop = threading.Event()
         self.done = threading.Event()
         self.is_abandoned = False
@@ -34,17 +34,27 @@ class Search:
 
     def _run(self, work: Callable[..., Any]) -> None:
         try:
-            self.result = work(watch=lambda standings: setattr(self, "state", search_state(standings)), stop=self.stop)
+            self.result = work(watch=self._watch, stop=self.stop)
         except Exception as error:  # the page that waits raises it again
             self.error = error
         finally:
             self.done.set()
 
+    def _watch(self, standings: Any) -> None:
+        self.state = search_state(standings)
+        self._searching_since = self._searching_since or time.monotonic()
+        if self.is_guest and time.monotonic() > self._searching_since + _GUEST_SECONDS:
+            self.abandon()
+
+    def abandon(self) -> None:
+        """End it. Whoever asks for the same again starts it anew."""
+        self.is_abandoned = True
+        self.stop.set()
+
     def _mind(self) -> None:
         while not self.done.wait(ABANDONED_SECONDS / 10):
             if time.monotonic() > self._asked + ABANDONED_SECONDS and not self.stop.is_set():
-                self.is_abandoned = True
-                self.stop.set()
+                self.abandon()
 
     def wait(self, seconds: float) -> bool:
         """Whether it is done by then."""
@@ -54,6 +64,10 @@ class Search:
     @property
     def progress(self) -> str:
         return f"{time.monotonic() - self.started:.0f} s: {self.state}"
+
+
+def key_of(call: str) -> str:
+    return hashlib.sha256(call.encode("utf-8", "replace")).hexdigest()[:24]
 
 
 class Searches:
@@ -68,14 +82,12 @@ class Searches:
     def running(self) -> list[Search]:
         return [search for search in list(self._known.values()) if not search.done.is_set()]
 
-    def open(self, what: str, work: Callable[..., Any]) -> Search:
+    def open(self, key: str, work: Callable[..., Any]) -> Search:
         """The search for this, which is started unless it is known."""
-        key = hashlib.sha256(what.encode("utf-8", "replace")).hexdigest()[:24]
         with self._lock:
             if key not in self._known or self._known[key].is_abandoned:
-                if sum(not search.stop.is_set() for search in self.running) >= MOST_AT_ONCE:
-                    raise Busy
+                slots = sum(not (search.is_guest or search.stop.is_set()) for search in self.running)
                 for old in [own for own, search in self._known.items() if search.done.is_set()][:-_MOST_KEPT]:
                     del self._known[old]
-                self._known[key] = Search(key, work)
+                self._known[key] = Search(key, work, is_guest=slots >= MOST_AT_ONCE)
             return self._known[key]

@@ -28,6 +28,7 @@ _DPI = 130
 _MOST_PIXELS = 30_000  # in height, which matplotlib limits
 _CLASS_GAP = 0.6  # of the step between two factors on the circle
 _DRAWING = threading.Lock()  # matplotlib's settings are global
+NARROW = 4.0  # inches: at this width, small type is still 11 pixels high on a telephone
 INK = "#33414e"
 ACCENT = "#c8501e"
 SHADE = "#cfe0ee"

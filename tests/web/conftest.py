@@ -3,17 +3,39 @@ import shutil
 import threading
 
 import pytest
+from flask.testing import FlaskClient
+
+from mepsat.web.app import create_app
 
 
 @pytest.fixture
 def app(user_catalog):
-    from mepsat.web.app import create_app
-
     app = create_app(str(user_catalog))
     yield app
     for search in app.config["SEARCHES"].running:
         search.stop.set()
         search.done.wait(30)
+
+
+class Visitor(FlaskClient):
+    def visit(self, address, **query):
+        """The page at which a browser would end up."""
+        while True:
+            answer = self.get(address, query_string=query or None, follow_redirects=True)
+            if b"<progress" not in answer.data:
+                return answer
+
+
+@pytest.fixture
+def visitor(app):
+    return Visitor(app, app.response_class)
+
+
+@pytest.fixture
+def restarted(tmp_path):
+    """A visitor to another server, with a catalogue of its own."""
+    app = create_app(str(tmp_path / "another catalogue"))
+    return Visitor(app, app.response_class)
 
 
 @pytest.fixture(scope="module")
@@ -34,17 +56,34 @@ def browser():
     end("no Chromium to drive the page with: install it, or run `playwright install chromium`")
 
 
-@pytest.fixture
-def page(browser, app):
+@pytest.fixture(scope="module")
+def server():
+    """Each test gives it an application. Giving it another is as good as a restart."""
     from werkzeug.serving import make_server
 
-    server = make_server("127.0.0.1", 0, app, threaded=True)
+    server = make_server("127.0.0.1", 0, None, threaded=True)
     threading.Thread(target=server.serve_forever, daemon=True).start()
+    yield server
+    server.shutdown()
+
+
+@pytest.fixture(scope="module")
+def context(browser, server):
+    from playwright.sync_api import expect
+
+    expect.set_options(timeout=60_000)
     context = browser.new_context(base_url=f"http://127.0.0.1:{server.port}")
-    page, dialogs = context.new_page(), []
-    page.set_default_timeout(60_000)
+    context.set_default_timeout(60_000)
+    yield context
+    context.close()
+
+
+@pytest.fixture
+def page(context, server, app):
+    server.app = app
+    page = context.new_page()
+    dialogs = []
     page.on("dialog", lambda dialog: (dialogs.append(dialog.message), dialog.dismiss()))
     yield page
-    context.close()
-    server.shutdown()
+    page.close()
     assert not dialogs

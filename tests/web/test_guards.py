@@ -4,6 +4,8 @@ import html
 import io
 import re
 import signal
+import subprocess
+import sys
 import urllib.request
 
 import pytest
@@ -59,7 +61,7 @@ def test_limits(app, monkeypatch):
     assert "past the limit" in client.post("/analyse", data={"file": (io.BytesIO(bytes(200)), "big.csv")}).text
 
 
-def test_the_command_and_the_call_give_the_same_plan(app, cli):
+def test_the_command_and_the_call_give_the_same_plan(visitor, cli):
     query = {
         "factors": "Dose: 0,5; 1,5\nKind: a b, c\nTime: 1, 2, 3",
         "runs": 12,
@@ -67,19 +69,19 @@ def test_the_command_and_the_call_give_the_same_plan(app, cli):
         "effect": "1,5",
         "more": "--distinct",
     }
-    client = app.test_client()
-    while "<pre>" not in (text := client.get("/plan", query_string=query).text):
-        assert "Searching" in text
+    text = visitor.visit("/plan", **query).text
     command, call = map(html.unescape, re.findall("<pre><code>(.*?)</code>", text))
     found = cli(command.removeprefix("mepsat") + " --json").json
     assert (found["labels"][0], found["power"]) == (["0,5", "1,5"], eval(call, {"mepsat": mepsat}).power)
 
 
-def test_serve(start, cli):
-    process = start("serve --port 0 --no-browser")
+def test_serve_answers_while_its_browser_blocks(start, cli, monkeypatch):
+    monkeypatch.setenv("BROWSER", f'"{sys.executable}" -c "import sys; sys.stdin.read()" %s')
+    process = start("serve --port 0", stdin=subprocess.PIPE)
     address, port = re.search(r"http://127.0.0.1:(\d+)/", process.stdout.readline()).group(0, 1)
-    with urllib.request.build_opener(urllib.request.ProxyHandler({})).open(address + "style.css") as answer:
+    with urllib.request.build_opener(urllib.request.ProxyHandler({})).open(address + "style.css", timeout=60) as answer:
         assert "default-src 'none'" in answer.headers["Content-Security-Policy"]
     assert "--port" in cli(f"serve --port {port} --no-browser").err
     process.send_signal(signal.SIGINT)
-    assert (process.wait(30), process.stderr.read()) == (0, "")
+    assert process.wait(30) == 0
+    assert process.communicate()[1] == ""
