@@ -1,6 +1,5 @@
 """`anova`: the analysis of an experiment's results."""
 
-import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, Unpack, overload
@@ -9,16 +8,17 @@ import numpy as np
 
 from ..analysis.core.plan import FloatArray
 from ..analysis.errors import InputError
-from ..analysis.messages import Message, mention
+from ..analysis.messages import Message, joined, mention
 from ..analysis.requests.request import Request
 from ..analysis.requests.words import parse_settings
 from ..analysis.responses import decisions, scales
 from ..analysis.responses.anova import analyse
 from ..analysis.responses.comparisons import compare
+from ..analysis.responses.estimability import NotEstimable, why_not_estimable
 from ..analysis.responses.experiment import Experiment
 from ..analysis.responses.fit import Fit
 from ..analysis.responses.results import AnovaResult, AnovaResults, Prediction
-from ..formats.numbers import as_number, read_responses
+from ..formats.numbers import read_responses, typed_number
 from ..formats.reading.experiments import Source, columns_named, response_columns
 from ..formats.reading.grid import Reading
 from ..formats.reading.levels import spelling
@@ -109,7 +109,10 @@ def _read(table: Table, response: Any, asked: Options) -> tuple[Source, Response
 def _analysed(source: Source, name: str, columns: list[FloatArray], asked: Options) -> AnovaResult:
     experiment, missing, notes_before, notes_after = source.experiment(name, columns)
     result = analyse(experiment, asked["ss_type"])
-    notes = [*notes_before, *result.notes, *source.split_plot_notes(experiment, result), *notes_after]
+    assert result.fit
+    causes = why_not_estimable(result.fit, _runs_at(source.table, missing))
+    result = replace(result, not_estimable=causes)
+    notes = [*notes_before, *causes, *result.notes, *source.split_plot_notes(experiment, result), *notes_after]
     predictions = []
     for item in asked["predict"]:
         fit = _estimable(result, "--predict")
@@ -130,22 +133,27 @@ def _analysed(source: Source, name: str, columns: list[FloatArray], asked: Optio
         missing=missing,
         notes=notes,
         roles=source.roles,
+        worksheet=source.table.worksheets.read if source.table.worksheets else None,
+        dropped=list(experiment.dropped),
         predictions=predictions,
         comparisons=comparisons,
         groups=groups,
     )
 
 
+def _runs_at(table: Table, numbers: Iterable[int]) -> dict[str, dict[str, str]]:
+    """The cells of these runs, which count from 1, by each run's place."""
+    runs = {}
+    for number in numbers:
+        place = table.places[number - 1].removeprefix(f"{table.source}, ")
+        runs[place] = {name: cells[number - 1] for name, cells in zip(table.names, table.columns, strict=True)}
+    return runs
+
+
 def _estimable(result: AnovaResult, flag: str) -> Fit:
     if result.fit is None or not result.fit.full_rank:
-        raise InputError(
-            Message(
-                "{flag}: the plan cannot estimate every effect on {response}. {--drop} what is confounded, or name a "
-                "column of whole plots with {--whole-plot}",
-                flag=mention(flag),
-                response=result.response,
-            )
-        )
+        opening = mention(flag) + f": the plan cannot estimate every effect on {result.response}."
+        raise NotEstimable(joined(" ", [opening, *result.not_estimable]))
     return result.fit
 
 
@@ -178,10 +186,12 @@ def _goal(value: str | float) -> decisions.Goal | None:
         return None
     if word in ("max", "min"):
         return word
-    target = as_number(word)
-    if target is None or not math.isfinite(target):
-        raise InputError(Message("{--goal} must be max, min, none or a number, not {value!r}", value=value))
-    return target
+    if not any(map(str.isdigit, word)):
+        raise InputError(Message("{--goal} must be max, min or a number, or else none, not {value!r}", value=value))
+    try:
+        return typed_number(word)
+    except InputError as error:
+        raise InputError(Message("{--goal}: ") + error.message) from None
 
 
 def _with_best(results: list[AnovaResult], source: Source, asked: Options) -> tuple[list[AnovaResult], float]:
@@ -198,6 +208,7 @@ def _with_best(results: list[AnovaResult], source: Source, asked: Options) -> tu
         raise InputError(Message("{--goal}: at least one response needs max, min or a number"))
     best = decisions.best_settings([fits[k] for k in aims], list(aims.values()), forbidden)
     judged = dict(zip(aims, best.predictions, strict=True))
+    avoided = [own for k, own in enumerate(forbidden) if own not in forbidden[:k]]
     decided = []
     for k, (result, fit, goal) in enumerate(zip(results, fits, goals, strict=True)):
         prediction = judged.get(k) or _by_the_way(fit, best.predictions[0].levels)
@@ -208,7 +219,7 @@ def _with_best(results: list[AnovaResult], source: Source, asked: Options) -> tu
             )
         if blocks := [fit.experiment.names[f] for f in fit.experiment.blocks]:
             notes.append(f"The best settings average over {', '.join(blocks)}, taken as blocks that cannot be set.")
-        decided.append(replace(result, goal=goal, best=prediction, notes=notes))
+        decided.append(replace(result, goal=goal, best=prediction, notes=notes, avoided=avoided))
     return decided, best.desirability
 
 

@@ -33,7 +33,13 @@ MODEL_OPTIONS = (
     Option("block", Takes.TEXTS, "A fixed grouping: adjusted for, never recommended. Repeatable.", "COLUMN"),
     WHOLE_PLOT,
     Option("ignore", Takes.TEXTS, "Read the file as if it lacked this column. Repeatable.", "COLUMN"),
-    Option("hard", Takes.TEXTS, "These factors must keep one level in each whole plot.", "A,B"),
+    Option(
+        "hard",
+        Takes.TEXTS,
+        "These factors must keep one level in each whole plot.",
+        "A,B",
+        form=Form("Factors that are hard to change", "Their names, with commas, if that is in doubt.", one_line=True),
+    ),
     Option("ss_type", Takes.WHOLE, "2 by default, and 3 with whole plots.", "2|3", choices=("2", "3")),
     Option("goal", Takes.TEXTS, "Give the best settings; one for each response.", "max|min|VALUE|none"),
     Option(
@@ -82,8 +88,19 @@ READING_OPTIONS = (
         "Whether the first row names the columns.",
         form=Form("First row", "Of the table.", choices=(("", "detect"), ("yes", "has names"), ("no", "is a run"))),
     ),
-    Option("array", Takes.WHOLE, "Which array to read, if the file holds several.", "K"),
-    Option("encoding", Takes.TEXT, "The file's encoding, if it is not detected."),
+    Option(
+        "array",
+        Takes.WHOLE,
+        "Which array to read, if the file holds several.",
+        "K",
+        form=Form("Array", "Its number, if the file holds several."),
+    ),
+    Option(
+        "encoding",
+        Takes.TEXT,
+        "The file's encoding, if it is not detected.",
+        form=Form("Encoding", "If names look wrong, as in cp1250."),
+    ),
     Option(
         "sheet",
         Takes.TEXT,

@@ -28,7 +28,7 @@ def notes(result: AnovaResult, fit: Fit, why_no_lenth: str) -> Iterator[str]:
             "can be told apart, and effects cannot be estimated."
         )
     elif not fit.full_rank:
-        yield "The plan cannot estimate these interactions in full, so they have fewer df and effects are not given."
+        yield "The plan cannot estimate every interaction in full, so some have fewer df and effects are not given."
     if result.lenth:
         yield f"{_SATURATED} the tests are Lenth's, which assume that most effects are small. {result.lenth.method}"
     elif not any(error.df for error in fit.errors):

@@ -156,6 +156,10 @@ class AnovaResult(Shown):
     comparisons: list[Comparison] = field(default_factory=list)
     groups: list[LevelMean] = field(default_factory=list)
     roles: dict[str, str] = field(default_factory=dict)  # how each column was read
+    worksheet: str | None = None  # of a workbook, the one that was read
+    dropped: list[str] = field(default_factory=list)  # the terms that were pooled into error
+    avoided: list[dict[str, str]] = field(default_factory=list)  # the combinations that `best` keeps clear of
+    not_estimable: list[str] = field(default_factory=list)  # those of the notes that say why there are no effects
     fit: Fit | None = field(default=None, repr=False, compare=False)
 
     def to_dict(self) -> dict[str, Any]:

@@ -9,6 +9,7 @@ from ...analysis.responses.results import LEVEL, AnovaResult, AnovaResults, Inte
 from .text import aligned, number
 
 _MOST_NAMED = 5
+_NEVER_RUN = "This combination was never run, so confirm it with a new run."
 _LONGEST_WHOLE = 9  # digits of a number that is written without an exponent
 
 
@@ -145,20 +146,49 @@ def _support(result: AnovaResult, best: Prediction, factor: str) -> str:
     return f"no: {_listed(others)} may do as well" if is_tested else "untested"
 
 
+def _aim(result: AnovaResult) -> str:
+    if isinstance(result.goal, str):
+        return f"the {'highest' if result.goal == 'max' else 'lowest'} {result.response}"
+    return f"a target of {result.goal:.15g} in {result.response}"
+
+
+def _in_units(result: AnovaResult, best: Prediction) -> str:
+    """The end of a sentence that starts with "Predicted"."""
+    is_transformed = result.fit and result.fit.experiment.transform
+    units = " (in the units before the transformation)" if is_transformed else ""
+    return f"{units}: {_predicted(best, _spread(result))}."
+
+
 def _best(result: AnovaResult, best: Prediction) -> Section:
-    aim = {"max": "the highest", "min": "the lowest"}.get(str(result.goal), f"a target of {result.goal} in")
-    title = f"Best settings for {aim} {result.response}"
+    title = f"Best settings for {_aim(result)}"
     if best.is_compromise:
-        title = f"The compromise of all goals, judged for {aim} {result.response}"
+        title = f"The compromise of all goals, judged for {_aim(result)}"
     rows = [["Factor", "Set to", "Supported by the data?"]]
     rows += [[name, level, _support(result, best, name)] for name, level in best.levels.items()]
-    predicted = "Predicted"
-    if result.fit and result.fit.experiment.transform:
-        predicted += " (in the units before the transformation)"
-    sentences = [f"{predicted}: {_predicted(best, _spread(result))}."]
+    sentences = [f"Predicted{_in_units(result, best)}"]
     if not best.was_run:
-        sentences.append("This combination was never run, so confirm it with a new run.")
+        sentences.append(_NEVER_RUN)
     return Section(title, rows, 3, sentences)
+
+
+def recommendation(result: AnovaResult | AnovaResults) -> Section | None:
+    """The best settings once for all responses, with the prediction of each."""
+    predicted = [(one, one.best) for one in each_response(result) if one.best]
+    judged = [(one, best) for one, best in predicted if one.goal is not None]
+    if not judged:
+        return None
+    if len(predicted) == 1:
+        return _best(*judged[0])
+    settings = judged[0][1]
+    rows = [["Factor", "Set to", *(f"Supported for {one.response}?" for one, _ in judged)]]
+    for name, level in settings.levels.items():
+        rows.append([name, level, *(_support(one, best, name) for one, best in judged)])
+    sentences = [f"Predicted {one.response}{_in_units(one, best)}" for one, best in predicted]
+    if settings.is_compromise:
+        sentences += overall(result)
+    if not settings.was_run:
+        sentences.append(_NEVER_RUN)
+    return Section(f"Best settings for {_listed([_aim(one) for one, _ in judged])}", rows, len(rows[0]), sentences)
 
 
 def _effects(result: AnovaResult) -> Section:
@@ -202,7 +232,7 @@ def sections(result: AnovaResult, effects: bool = False) -> Iterator[Section]:
     if result.comparisons:
         yield from _comparisons(result)
     if result.best and result.goal is None:
-        predicted = f"Predicted: {_predicted(result.best, _spread(result))}."
+        predicted = f"Predicted{_in_units(result, result.best)}"
         yield Section(f"{result.response} at the best settings", [], 1, [predicted])
     elif result.best:
         yield _best(result, result.best)
