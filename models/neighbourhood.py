@@ -6,7 +6,7 @@ It covers a small part of the plans, so nothing may be proved from it.
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from itertools import chain, combinations
+from itertools import chain, combinations, pairwise
 
 import numpy as np
 from ortools.sat.python import cp_model
@@ -20,6 +20,7 @@ from .replication import fix_replication
 from .runs import require_distinct
 
 _COST_UNIT = 30  # for one run too many where a count is expected to be 1. Finer costs only slow the solver
+_STEPS_PER_ROUNDING = 8  # rounded costs of so many steps add up to an error of about one
 
 
 @dataclass(frozen=True)
@@ -27,7 +28,8 @@ class Neighbourhood:
     """Only the `factors` are part of the model. The solver chooses the FREE cells of the `opened` ones.
 
     The pairs that are not `free` must be orthogonal. The counts of the others come as near as they can to the `aims`,
-    which go by pair of symbols, and stay less than `reach` from proportional if the given cells allow it."""
+    which go by pair of symbols, and stay less than `reach` from proportional if the given cells allow it.
+    With `most_loss` the model is for listing: it has no objective, but that limit on it."""
 
     factors: list[int]
     opened: list[int]
@@ -36,6 +38,7 @@ class Neighbourhood:
     free: BoolArray
     aims: FloatArray
     reach: float
+    most_loss: float | None = None
 
 
 @dataclass(slots=True)
@@ -52,6 +55,15 @@ class _Count:
         return min(max(value, self.given), self.given + len(self.literals))
 
 
+@dataclass
+class _Loss:
+    """It is `base`, and the cost of each step that is taken."""
+
+    base: float = 0.0
+    steps: list[Literal] = field(default_factory=list)
+    costs: list[int] = field(default_factory=list)
+
+
 def build_neighbourhood(problem: Problem, part: Neighbourhood, tick: Callable[[], None]) -> PlanModel:
     plan = PlanModel(problem, tick)
     for f in part.factors:
@@ -60,20 +72,34 @@ def build_neighbourhood(problem: Problem, part: Neighbourhood, tick: Callable[[]
             fix_replication(plan, f, part.replications[f])
         else:
             plan.replication[f] = list(map(constant, part.replications[f]))
-    costs: list[tuple[Literal, int]] = []
+    loss = _Loss()
     for a, b in combinations(part.factors, 2):
         if a not in part.opened and b not in part.opened:
             continue
         plan.tick()
         if part.free[a, b]:
-            costs += _cost_of_table(plan, part, a, b)
+            _add_loss(plan, part, a, b, loss)
         else:
             _require_proportional(plan, part, a, b)
     _add_conditions(plan, part)
-    if costs:
-        literals, weights = zip(*costs, strict=True)
-        plan.model.minimize(cp_model.LinearExpr.weighted_sum(literals, weights))
+    total = cp_model.LinearExpr.weighted_sum(loss.steps, loss.costs)
+    if part.most_loss is None:
+        plan.model.minimize(total)
+    else:
+        rounding = len(loss.steps) // _STEPS_PER_ROUNDING
+        plan.model.add(total <= round(_COST_UNIT * problem.runs * (part.most_loss - loss.base)) + rounding)
+        _spare_relabellings(plan, part)
     return plan
+
+
+def _spare_relabellings(plan: PlanModel, part: Neighbourhood) -> None:
+    """Of equally replicated levels, the first run has the first. Ordering them fully costs more than it saves."""
+    for f in part.opened:
+        vector = part.replications[f]
+        if not plan.problem.pinned[f] and not plan.problem.keep:
+            for level, literal in enumerate(plan.cells[f][0]):
+                if vector[level] in vector[:level]:
+                    plan.require_any([negate(literal)])
 
 
 def _counts(plan: PlanModel, part: Neighbourhood, a: int, b: int) -> list[_Count]:
@@ -105,14 +131,13 @@ def _require_proportional(plan: PlanModel, part: Neighbourhood, a: int, b: int) 
         _require_total(plan, count.literals, share - count.given)
 
 
-def _cost_of_table(plan: PlanModel, part: Neighbourhood, a: int, b: int) -> list[tuple[Literal, int]]:
+def _add_loss(plan: PlanModel, part: Neighbourhood, a: int, b: int, loss: _Loss) -> None:
     """The sum of (count - aim)^2 / (r s), which is the loss in log det(X'X) to second order.
 
     A count is its highest value less some steps of one. Each step costs more than the last, so they need no order."""
     problem = plan.problem
     symbols = np.s_[problem.offsets[a] : problem.offsets[a + 1], problem.offsets[b] : problem.offsets[b + 1]]
     aims = part.aims[symbols].tolist()
-    costs = []
     for count in _counts(plan, part, a, b):
         r = part.replications[a][count.i]
         s = part.replications[b][count.j]
@@ -121,10 +146,13 @@ def _cost_of_table(plan: PlanModel, part: Neighbourhood, a: int, b: int) -> list
         high = count.nearest(math.ceil(expected + part.reach) - 1)
         steps = [plan.model.new_bool_var("") for _ in range(low, high)]
         _require_total(plan, count.literals + steps, high - count.given)
-        for taken, step in enumerate(steps):
-            rise = 1 - 2 * (high - taken - aims[count.i][count.j])
-            costs.append((step, round(_COST_UNIT * rise / expected)))
-    return costs
+        excess = high - aims[count.i][count.j]
+        loss.base += excess**2 / (r * s)
+        loss.steps += steps
+        loss.costs += [round(_COST_UNIT * (1 - 2 * (excess - taken)) / expected) for taken in range(len(steps))]
+        if part.most_loss is not None:  # or each plan would be listed in many ways
+            for earlier, later in pairwise(steps):
+                plan.model.add_implication(later, earlier)
 
 
 def _add_conditions(plan: PlanModel, part: Neighbourhood) -> None:

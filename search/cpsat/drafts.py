@@ -1,7 +1,7 @@
 """The plan that a neighbourhood search works on. It may lack columns, but those that it has meet all conditions."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -41,21 +41,56 @@ class Draft:
         return np.asarray(np.outer(counts, counts) / self.problem.runs)
 
     @cached_property
-    def _q(self) -> FloatArray:
-        """The matrix of all Q_AB, for a whole plan."""
+    def _marks(self) -> FloatArray:
+        """By run and symbol, for a whole plan."""
         problem = self.problem
         marks = np.zeros((problem.runs, problem.offsets[-1]))
         np.put_along_axis(marks, self.array + problem.offsets[:-1], 1, axis=1)
+        return marks
+
+    @cached_property
+    def _q(self) -> FloatArray:
+        """The matrix of all Q_AB, for a whole plan."""
+        problem = self.problem
+        marks = self._marks
         expected = self.expected
         factor_of = np.repeat(np.arange(problem.factors), problem.levels)
         deviations = np.where(factor_of[:, None] == factor_of, 0, marks.T @ marks - expected)
         return np.asarray(deviations / np.sqrt(expected * problem.runs))
 
     @cached_property
+    def cost(self) -> float:
+        """What the counts take from log det(X'X), against an orthogonal plan with these replications."""
+        _, log_det = np.linalg.slogdet(self._q + (1 + _RIDGE) * np.eye(len(self._q)))
+        return max(0.0, -float(log_det))
+
+    @cached_property
     def value(self) -> float:
         """About log det(X'X / n), and never less."""
-        _, log_det = np.linalg.slogdet(self._q + (1 + _RIDGE) * np.eye(len(self._q)))
-        return float(log_det + sum(map(log_share, self.replications)))
+        return sum(map(log_share, self.replications)) - self.cost
+
+    def loss_of(self, factor: int) -> float:
+        """The sum of |Q_AB|^2 over this factor's pairs."""
+        offsets = self.problem.offsets
+        return float((self._q[offsets[factor] : offsets[factor + 1]] ** 2).sum())
+
+    def with_best_of(self, factor: int, columns: IntArray) -> "Draft | None":
+        """With the best column for the factor, of those that are not its present one relabelled."""
+        problem = self.problem
+        present = self.array[:, factor]
+        meetings = columns[:, :, None] == columns[:, None, :]
+        columns = columns[(meetings != (present[:, None] == present)).any(axis=(1, 2))]
+        if not len(columns):
+            return None
+        others = self._marks.copy()
+        others[:, problem.offsets[factor] : problem.offsets[factor + 1]] = 0
+        residual = np.linalg.inv(np.eye(problem.runs) + others @ others.T / _RIDGE)  # projects the others out
+        own = np.eye(problem.levels[factor])[columns, 1:]
+        information = own.transpose(0, 2, 1) @ residual @ own
+        _, log_dets = np.linalg.slogdet(information + _RIDGE * np.eye(own.shape[2]))
+        array = self.array.copy()
+        array[:, factor] = columns[log_dets.argmax()]
+        return replace(self, array=array)
 
     def correction(self) -> FloatArray:
         """With their aims moved by this, the squared deviations of the counts have the slope of the determinant."""

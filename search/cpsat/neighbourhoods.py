@@ -9,9 +9,11 @@ from dataclasses import replace
 from itertools import count
 
 import numpy as np
+from ortools.sat.python import cp_model
 
 from ...analysis.core.plan import FREE, BoolArray, FloatArray
 from ...analysis.requests.problem import MARGIN
+from ...models.builder import PlanModel
 from ...models.neighbourhood import Neighbourhood, build_neighbourhood
 from ..space.outlines import draw_outline
 from ..space.rounding import draw_replication
@@ -23,24 +25,29 @@ Move = Generator[float, None, Draft | None]
 
 # With one column open all counts are linear, and the relaxation makes a solve three times as quick. Cuts do not pay.
 _LINEAR = f"{TUNED} linearization_level:1 cut_level:0 add_lp_constraints_lazily:false search_branching:LP_SEARCH"
+_LISTING = f"{TUNED} enumerate_all_solutions:true fill_additional_solutions_in_response:true solution_pool_size:100"
 _BUDGET = 0.004  # deterministic seconds, in which nine in ten moves of up to 20 runs are solved to the end
 
 _KNOWN_SHARE = 0.3  # of the later starts are from a known plan. Most gains need other replications or classes
 _MOST_FAILED_TURNS = 30  # in a row; a shape that has no start then is given up
-_SETBACKS = 2  # columns that may fail to fit in the first turn; later turns allow more
-_PATIENCE = 3  # moves without a gain, for each factor, before a new start
+_SETBACKS = 3  # columns that may fail to fit in the first turn; later turns allow more
+_PATIENCE = 5  # moves without a gain, for each factor, before a new start
 
-_RUNS_SHARE = 0.05  # of the moves free runs, and
+_RUNS_SHARE = 0.02  # of the moves free runs, and
 _PAIR_SHARE = 0.05  # two columns. Both need products and are slow, but move what single columns cannot
+_LISTING_SHARE = 0.75  # of the others. Near saturation, the column with the least objective is seldom the best
 _FREED_RUNS = 3
-_REACH = 1.5  # of a count from proportional, in a move: efficient plans hardly go further
+_REACH = 2.1  # of a count from proportional, in a move: efficient plans hardly go further
 _FIRST_REACH = 2.5  # in a new column, which must fit at all
 _NOISE = 0.2  # on the aims, in runs, at most: enough to break ties and near ties
-_TEMPERATURE = 0.03  # the mean loss in log det(X'X) that is accepted, which is about what one count costs
+# The more a plan's counts cost, the deeper are the valleys between good plans.
+_HEAT = 0.15  # the mean loss that is accepted, as a share of that cost
+_MOST_COST = 2.0  # in log det(X'X). More is the cost of a plan that is nearly singular
+_LISTED_LOSS = 5  # times as much is the most by which a listed column may look worse than the present one
 
 # Estimated seconds.
 _START_COST = 0.001
-_SOLVER_COST = 0.001
+_SOLVER_COST = 0.002
 _VARIABLE_COST = 1e-5
 _DETERMINISTIC_SECOND = 2.0
 
@@ -99,41 +106,40 @@ def _complete(target: Target, draft: Draft, turn: int) -> Move:
 
 def _improve(target: Target, draft: Draft) -> Steps:
     """Move until that has gone without a gain for long. The determinant decides, and a small loss is accepted."""
-    best = -math.inf
-    offered = None
+    best = None
     idle = 0
     while idle < _PATIENCE * target.problem.treatments:
         idle += 1
-        if draft.value > best + MARGIN:
-            best = draft.value
+        if best is None or draft.value > best.value + MARGIN:
+            best = draft
             idle = 0
-        if draft.value >= target.log_needed and not (offered and math.isclose(offered, draft.value)):
-            offered = draft.value
-            target.pool.offer(draft.array, "cpsat", ("neighbourhood search",))
-        moved = yield from _move(target, draft)
-        if moved and moved.value >= draft.value - target.rng.exponential(_TEMPERATURE):
+            if draft.value >= target.log_needed:
+                target.pool.offer(draft.array, "cpsat", ("neighbourhood search",))
+        temperature = _HEAT * min(best.cost, _MOST_COST)
+        moved = yield from _move(target, draft, temperature)
+        if moved and moved.value >= draft.value - target.rng.exponential(temperature):
             draft = moved
 
 
-def _move(target: Target, draft: Draft) -> Move:
+def _move(target: Target, draft: Draft, temperature: float) -> Move:
     """Free some runs, or a column or two, of which the first may get another replication."""
     problem = target.problem
     rng = target.rng
-    correction = draft.correction() * rng.random()
     kind = rng.random()
     if kind < _RUNS_SHARE:
         cells = np.zeros(draft.array.shape, dtype=bool)
         cells[rng.permutation(problem.runs)[:_FREED_RUNS], : problem.treatments] = True
-        return (yield from _refill(target, draft, cells, _REACH, correction))
+        return (yield from _refill(target, draft, cells, _FIRST_REACH))
     f, *others = rng.permutation(problem.treatments).tolist()
-    cells = _columns(draft, [f])
-    if kind < _RUNS_SHARE + _PAIR_SHARE:
-        cells[:, others[:1]] = True
+    is_pair = kind < _RUNS_SHARE + _PAIR_SHARE
+    cells = _columns(draft, [f, *others[:1]] if is_pair else [f])
     vector = draw_replication(target, draft.replications, draft.free, f)
-    if sorted(vector) == sorted(draft.replications[f]) and not problem.pinned[f]:
-        return (yield from _refill(target, draft, cells, _REACH, correction))
-    replications = [*draft.replications[:f], vector, *draft.replications[f + 1 :]]
-    return (yield from _refill(target, replace(draft, replications=replications), cells, _REACH))
+    if sorted(vector) != sorted(draft.replications[f]) or (problem.pinned[f] and vector != draft.replications[f]):
+        replications = [*draft.replications[:f], vector, *draft.replications[f + 1 :]]
+        return (yield from _refill(target, replace(draft, replications=replications), cells, _REACH))
+    if not is_pair and rng.random() < _LISTING_SHARE:
+        return (yield from _best_listed(target, draft, f, _LISTED_LOSS * temperature * rng.random()))
+    return (yield from _refill(target, draft, cells, _REACH, draft.correction() * rng.random()))
 
 
 def _columns(draft: Draft, factors: list[int]) -> BoolArray:
@@ -142,25 +148,49 @@ def _columns(draft: Draft, factors: list[int]) -> BoolArray:
     return cells
 
 
-def _refill(target: Target, draft: Draft, cells: BoolArray, reach: float, correction: FloatArray | float = 0.0) -> Move:
-    """Choose these cells anew. None if the solver finds no way within its budget."""
-    problem = target.problem
-    rng = target.rng
+def _neighbourhood(draft: Draft, cells: BoolArray, aims: FloatArray, reach: float) -> Neighbourhood:
+    """Of these cells, except the kept ones."""
+    problem = draft.problem
     opened = np.flatnonzero(cells.any(axis=0)).tolist()
-    factors = sorted({*draft.placed, *opened})
     array = np.where(cells, FREE, draft.array)
     kept = array[: len(problem.kept)]
     kept[:] = np.where(problem.kept == FREE, kept, problem.kept)
+    return Neighbourhood(sorted({*draft.placed, *opened}), opened, array, draft.replications, draft.free, aims, reach)
+
+
+def _solve(target: Target, plan: PlanModel, tunings: list[str]) -> Generator[float, None, cp_model.CpSolver | None]:
+    """With one tuning after another, until one decides. None if there is no solution, or none within the budget."""
+    for tuning in tunings:
+        verdict, solver = run_solver(target.pool, plan.model, _BUDGET, draw_seed(target), presolve=False, tuning=tuning)
+        yield _SOLVER_COST + plan.size * _VARIABLE_COST + _DETERMINISTIC_SECOND * solver.deterministic_time
+        if verdict != "unknown":
+            return solver if verdict == "found" else None
+    return None
+
+
+def _refill(target: Target, draft: Draft, cells: BoolArray, reach: float, correction: FloatArray | float = 0.0) -> Move:
+    """Choose these cells anew, for the least objective."""
+    rng = target.rng
     expected = draft.expected
     aims = expected + correction + rng.normal(0, _NOISE * rng.random(), expected.shape)
-    part = Neighbourhood(factors, opened, array, draft.replications, draft.free, aims, reach)
-    plan = build_neighbourhood(problem, part, target.clock.tick)
-
-    tuning = _LINEAR if len(opened) == 1 else TUNED
-    verdict, solver = run_solver(target.pool, plan.model, _BUDGET, draw_seed(target), presolve=False, tuning=tuning)
-    yield _SOLVER_COST + plan.size * _VARIABLE_COST + _DETERMINISTIC_SECOND * solver.deterministic_time
-    if verdict != "found":
+    part = _neighbourhood(draft, cells, aims, reach)
+    plan = build_neighbourhood(target.problem, part, target.clock.tick)
+    # Among highly regular columns the relaxation has many equal corners, and may lead to no solution at all.
+    solver = yield from _solve(target, plan, [_LINEAR, TUNED] if len(part.opened) == 1 else [TUNED])
+    if solver is None:
         return None
     array = draft.array.copy()
-    array[:, factors] = plan.read(solver)
+    array[:, part.factors] = plan.read(solver)
     return replace(draft, array=array)
+
+
+def _best_listed(target: Target, draft: Draft, factor: int, margin: float) -> Move:
+    """List other columns whose objective is at most a margin above the present one's, and take the best determinant."""
+    part = _neighbourhood(draft, _columns(draft, [factor]), draft.expected, _REACH)
+    part = replace(part, most_loss=draft.loss_of(factor) + margin)
+    plan = build_neighbourhood(target.problem, part, target.clock.tick)
+    solver = yield from _solve(target, plan, [_LISTING])
+    if solver is None:
+        return None
+    solutions = np.array([list(solution.values) for solution in solver.response_proto.additional_solutions])
+    return draft.with_best_of(factor, plan.columns(factor, solutions))
