@@ -28,9 +28,10 @@ from .exhaustive.kernels.parts import TREE
 from .portfolio.scheduler import run_threads
 from .space.bounds import obstacle
 from .state import checkpoint, interrupt
-from .state.checkpoint import EXHAUSTION, Chore, Unusable
+from .state.checkpoint import Chore, Unusable
 from .state.helpers import Helpers
 from .state.pool import Clock
+from .state.reach import EXHAUSTION
 from .state.settings import Settings
 
 if TYPE_CHECKING:

@@ -13,9 +13,9 @@ from ...analysis.proofs.ranking import Standings
 from ...analysis.proofs.verify import assess, meets
 from ...analysis.requests.problem import Problem
 from ...analysis.requests.symmetry import class_trades
-from ..state.checkpoint import MOST_TREE_RUNS
 from ..state.helpers import Helpers
 from ..state.pool import Clock, Steps
+from ..state.reach import MOST_TREE_RUNS
 from .crew import Crew, Job, Outcome, work_on
 from .parentage import form_of
 from .pieces import TreeState

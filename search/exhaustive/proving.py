@@ -7,8 +7,8 @@ from ...analysis.core.aberration import block_words, words
 from ...analysis.core.plan import IntArray, Plan
 from ...analysis.proofs.ranking import Candidate, Region, just_below
 from ...analysis.requests.problem import Problem
-from ..state.checkpoint import MOST_TREE_RUNS
 from ..state.pool import Shape, Steps, Target
+from ..state.reach import MOST_TREE_RUNS
 from .attempt import LINEAGE, OFFER_SECONDS, Attempt
 from .forest import Forest
 from .goal import Goal

@@ -3,7 +3,7 @@
 from functools import partial
 
 from ...analysis.proofs.arguments import ARGUMENTS
-from ..state.checkpoint import EXHAUSTION
+from ..state.reach import EXHAUSTION
 from ..state.strategy import ALL_STRENGTHS, LazySteps, Strategy, patience_by_size
 from .kernels.parts import TREE
 

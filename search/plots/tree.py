@@ -18,11 +18,8 @@ from ...analysis.core.plan import BoolArray, FloatArray, IntArray, Plan
 from ...analysis.requests.problem import Problem
 from ..space.tables import TooMany
 from ..state.pool import Steps, Target
+from ..state.reach import MOST_PLOT_PARAMETERS, MOST_PLOT_RUNS
 from .columns import Columns, Ties
-
-# Past these a search hardly ever ends.
-_MOST_RUNS = 36
-_MOST_PARAMETERS = 16
 
 # Floating point only prunes. Up to this ratio of variances, its errors stay far below `_ROUNDING`.
 _MOST_RATIO = 1000
@@ -45,7 +42,8 @@ def optimise(target: Target) -> Steps:
     problem = target.problem
     if not problem.plots:
         return
-    if problem.runs > _MOST_RUNS or problem.parameters > _MOST_PARAMETERS or (problem.plots.ratio or 0) > _MOST_RATIO:
+    is_large = problem.runs > MOST_PLOT_RUNS or problem.parameters > MOST_PLOT_PARAMETERS
+    if is_large or (problem.plots.ratio or 0) > _MOST_RATIO:
         return
     tree = _Tree(target)
     try:

@@ -30,6 +30,7 @@ _MOST_STORED_PARAMETERS = 400
 # A limit that start-up has used up still leaves a moment for bounds and formulas: at each run count, and in all.
 _LEAST_SECONDS = 0.05
 _GRACE_SECONDS = 0.4
+_SHORT_PROOF = 60.0  # seconds of work; for a proof that is further off, a stored answer is not kept waiting
 _LOADING_SECONDS = 1.5  # loading the kernels takes about one; with less time left, the uncompiled search does better
 
 
@@ -93,9 +94,16 @@ class Campaign:
         if request not in self._known:
             memory = self.catalog.recall(request) if self.catalog and self._reads else None
             self._known[request] = memory.standings if memory else Standings(request)
-            if memory and memory.settled and self.settings.time_limit is None:
+            if memory and memory.settled and not self._goes_on(request):
                 self._settled.add(request)
         return self._known[request]
+
+    def _goes_on(self, request: Request) -> bool:
+        """Whether to search again, although a whole search has been stored."""
+        if self.settings.time_limit is not None or self._cluster:
+            return True
+        estimate = self._estimate(request)
+        return estimate is not None and estimate.left <= _SHORT_PROOF
 
     def suggest(self, request: Request, plan: Candidate) -> bool:
         """Add the plan of another request to what is known, if it meets this one. Say whether it does."""

@@ -26,6 +26,7 @@ _HIGHEST_PRICE = 4
 # A step that takes longer than this grace, and so many times its estimate, was importing.
 _IMPORT_GRACE = 0.1
 _ESTIMATE_ERROR = 8
+_FIRST_REVIEW = 10.0  # seconds of work, in which the plans mostly settle; the next comes after twice as much
 _IDLE_SECONDS = 0.005
 _WATCH_SECONDS = 0.05  # between looks at the clock, at Ctrl-C and at the progress line
 _STOP_SECONDS = 0.5  # for the solvers to stop
@@ -90,13 +91,19 @@ class _Task:
 
 
 class Scheduler:
-    def __init__(self, pool: Pool, shares: Sequence[Share]) -> None:
+    """In a long search, `review` now and then gives the same strategies with new shares."""
+
+    def __init__(
+        self, pool: Pool, shares: Sequence[Share], review: Callable[[], Sequence[Share]] | None = None
+    ) -> None:
         self.pool = pool
         self.shares = shares
         self.spent = {share.name: 0.0 for share in shares}
         self._tasks: dict[_Key, _Task] = {}
         self._failed: set[str] = set()
         self._waiting = False
+        self._review = review
+        self._review_due = _FIRST_REVIEW
         self._whole = pool.standings.whole.shape
 
     def _shapes(self) -> list[Shape]:
@@ -231,7 +238,16 @@ class Scheduler:
                 self.spent[task.share.name] += cost
                 pool.spent += cost
                 task.running = False
+            self._review_if_due()
             yield cost
+
+    def _review_if_due(self) -> None:
+        """By the work done and not by the clock, so that one worker repeats exactly."""
+        with self.pool.lock:
+            if self._review is None or self.pool.spent < self._review_due:
+                return
+            self._review_due *= 2
+        self.shares = self._review()
 
     def _turn(self, task: _Task, timed: bool) -> float:
         """Run the task for one slice, and return what that cost: by the clock if `timed`, or else as estimated."""

@@ -13,15 +13,16 @@ from ...analysis.workers import Workers
 from ...catalog.library import Library
 from ..compiled import loader
 from ..state import interrupt
-from ..state.checkpoint import EXHAUSTION, Chore
+from ..state.checkpoint import Chore
 from ..state.helpers import Helpers
 from ..state.ledger import Ledger, LiveStandings
 from ..state.place import Place
 from ..state.pool import Clock, Pool, Shape, verified
+from ..state.reach import EXHAUSTION
 from ..state.result import CLEAR_GAIN, FindResult, Timing
 from ..state.settings import Settings
 from .policy import POLISH, QUICK, SEARCH, TRADE_OFFS, Row, patience_for, shares
-from .scheduler import Scheduler
+from .scheduler import Scheduler, Share
 
 _POLISH_SHARE = 0.05  # of the time is held back for polishing, by a search that has a plan and no proof
 _GLANCE_SECONDS = 0.1  # local search comes within 1% of the best efficiency in this, at the sizes that get proofs
@@ -173,6 +174,10 @@ class Search:
             pool.ledger.update(pool.standings.front)
             pool.standings.estimate = pool.ledger.estimate(pool.open)
 
+        def review() -> list[Share]:
+            take_stock()
+            return shares(pool, table)
+
         def report() -> None:
             chore.do_if_due()
             if self.watch:
@@ -181,7 +186,7 @@ class Search:
 
         chore = Chore(take_stock)
         with closing(Helpers(pool.threads, self.cluster, pool.warn)) as pool.helpers:
-            Scheduler(pool, shares(pool, table)).run(1 if self.quick else pool.threads, report)
+            Scheduler(pool, shares(pool, table), review).run(1 if self.quick else pool.threads, report)
         take_stock()
 
 

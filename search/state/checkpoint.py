@@ -19,13 +19,10 @@ from typing import IO, Any
 
 import numpy as np
 
-from ...analysis.proofs.arguments import ARGUMENTS
 from ...analysis.requests.naming import headline
 from ...analysis.requests.request import Request
 from ...analysis.requests.storage import encode_options
-
-EXHAUSTION = ARGUMENTS["tree-2"]  # the argument whose work a checkpoint holds
-MOST_TREE_RUNS = 64  # that it reaches, as a set of runs is one machine word
+from .reach import EXHAUSTION
 
 _NAME = b"mepsat checkpoint "
 _TITLE = _NAME + b"1\n"

@@ -1,5 +1,6 @@
 """The account of one search's unfinished proofs: how far each has come, and its place for the next search."""
 
+import threading
 import time
 from collections.abc import Callable, Collection, Sequence
 from contextlib import suppress
@@ -11,7 +12,7 @@ from ...analysis.proofs.ranking import Candidate, Standings
 from .place import Place, Shape
 from .settings import Settings
 
-_LEAST_STORED = 0.03  # seconds of work; less is as quickly done again as stored and read
+_LEAST_STORED = 0.003  # seconds of work; less is as quickly done again as stored and read
 _NEAR_SEARCHES = 20  # a proof is near if so many more searches like this one would end it; early estimates run high
 
 
@@ -43,6 +44,7 @@ class Ledger:
         self._sources: dict[Shape, Callable[[], Snapshot | None]] = {}
         self._began = 0.0  # when the first was entered
         self._work = 0.0  # since then
+        self._lock = threading.Lock()
 
     def enter(self, shape: Shape, source: Callable[[], Snapshot | None], is_resumed: bool) -> None:
         """Keep account of a shape's search. `source` raises TimeoutError if that cannot be paused."""
@@ -53,6 +55,10 @@ class Ledger:
 
     def update(self, plans: Sequence[Candidate]) -> None:
         """Estimate and store each search that has moved. Their floors rest on these plans, which are stored too."""
+        with self._lock:
+            self._update(plans)
+
+    def _update(self, plans: Sequence[Candidate]) -> None:
         moved = {}
         for shape, source in list(self._sources.items()):
             with suppress(TimeoutError):

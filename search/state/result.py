@@ -14,7 +14,7 @@ from ...analysis.report import CheckResult, describe
 from ...analysis.requests.naming import format_command, name_request
 from ...analysis.requests.request import Request
 from ...analysis.responses.power import Aim, power
-from .checkpoint import EXHAUSTION, MOST_TREE_RUNS
+from .reach import is_within_reach
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -242,8 +242,7 @@ class FindResult(Shown):
         """How long it would take to close what is open, if that can be told."""
         if self.estimate:
             return self.estimate.outlook
-        is_covered = EXHAUSTION.holds_for(self.request) and (self.runs or 0) <= MOST_TREE_RUNS
-        return "nothing" if self.open and self.winner and not is_covered else None
+        return "nothing" if self.open and self.winner and not is_within_reach(self.request) else None
 
     @property
     def runs(self) -> int | None:
