@@ -28,9 +28,8 @@ BOUND = Strategy("bound", bound, frozenset(OPTIONS), strengths=ALL_STRENGTHS)  #
 
 _SECONDS_PER_PRODUCT = 4e-5  # to build a CP-SAT model
 _IMPORT_SECONDS = 0.1  # easy requests end within this, and are spared importing ortools
-_PROOF_HEAD_START = (
-    3.0  # seconds; in a short search, the other strategies would only repeat their imports and their start
-)
+# Seconds. Beside a proof that is near, other strategies would then only repeat their imports and their first steps.
+_SHORT_SEARCH = 3.0
 
 
 @dataclass(frozen=True)
@@ -187,8 +186,8 @@ def shares(pool: Pool, table: Iterable[Row] = SEARCH) -> list[Share]:
             return [Share(_as_trusted(pool, cpsat.PLAIN), 1)]
         return []
     rows = _chosen_rows(pool, table)
-    if any(If.NEAR_PROOF in row.when for row in rows):
-        rows = list(map(_after_the_proof, rows))
+    if pool.settings.seconds <= _SHORT_SEARCH and any(If.NEAR_PROOF in row.when for row in rows):
+        rows = [row for row in rows if row.weight == FIRST or If.NEAR_PROOF in row.when]
     listed = [_share(pool, row) for row in rows]
     if pool.delegate is None:  # the outermost search loads the kernels
         return listed
@@ -200,12 +199,6 @@ def patience_for(pool: Pool) -> float:
     strategies = (row.strategy for row in _chosen_rows(pool, POLISH))
     asked = [strategy.patience(pool.request) for strategy in strategies if strategy.patience]
     return pool.settings.patience * max(asked) if asked else 0.0
-
-
-def _after_the_proof(row: Row) -> Row:
-    if row.weight == FIRST or If.NEAR_PROOF in row.when:
-        return row
-    return replace(row, delay=row.delay + _PROOF_HEAD_START)
 
 
 def _share(pool: Pool, row: Row) -> Share:

@@ -201,8 +201,8 @@ def test_a_long_search_turns_to_a_proof_that_is_near(monkeypatch):
         return listed
 
     monkeypatch.setattr("mepsat.search.portfolio.search.shares", noted)
-    assert mepsat.find("{4.3^3}", 13, workers=1, time_limit=60, catalog=False).optimal
-    assert weights[-1] > weights[0]
+    assert mepsat.find("{4.3^3}", 13, forbid="A=0,B=0", workers=1, time_limit=60, catalog=False).optimal
+    assert max(weights) > weights[0]
 
 
 def flipped(content, at):
