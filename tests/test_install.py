@@ -24,7 +24,7 @@ def console_examples(path):
     "page", ["README.md", "docs/certificates.md", "docs/paper.md", "docs/searching.md", "docs/tutorial.md"]
 )
 def test_console_examples_print_what_they_show(cli, page, monkeypatch):
-    monkeypatch.setattr("mepsat.search.find._NEAREST_SECONDS", 0)
+    monkeypatch.setattr("mepsat.search.nearest.NEAREST_SECONDS", 0)
     shutil.copytree(ROOT / "docs", "docs")
     examples = list(console_examples(ROOT / page))
     assert examples

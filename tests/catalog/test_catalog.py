@@ -44,7 +44,7 @@ def test_no_catalog_writes_nothing(cli, user_catalog):
 
 
 def test_non_existence_is_stored_and_applies_only_to_narrower_requests(cli, monkeypatch):
-    monkeypatch.setattr("mepsat.search.find._NEAREST_SECONDS", 0)
+    monkeypatch.setattr("mepsat.search.nearest.NEAREST_SECONDS", 0)
     line = "find 6.2^3 --runs 12 --json --max-class 1"
     assert cli(line + " --equal-replication").code == 3
     assert not Catalog().recall(make_request("6.2^3", 12, max_class=1)).standings.refutation

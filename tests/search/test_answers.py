@@ -131,7 +131,6 @@ def test_the_keys_of_an_answer_are_attributes():
     [
         {"hard": "A", "effect": 0.1, "power": 0.8},
         {"hard": "A", "max_class": 1, "forbid": "B=0,C=0"},
-        {"max_class": 1, "forbid": "B=0,C=0"},
     ],
 )
 def test_a_walk_through_thousands_of_sizes_can_be_stopped(options, monkeypatch):

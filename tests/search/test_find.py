@@ -51,7 +51,7 @@ def test_paper_requests(paper):
     ],
 )
 def test_infeasible(cli, line, cause, monkeypatch):
-    monkeypatch.setattr("mepsat.search.find._NEAREST_SECONDS", 0)
+    monkeypatch.setattr("mepsat.search.nearest.NEAREST_SECONDS", 0)
     outcome = cli(f"find {line} --no-catalog --json --time-limit 120")
     assert (outcome.code, outcome.json["status"], outcome.json["plan"]) == (3, "infeasible", None)
     assert cause in outcome.json["reason"]
@@ -81,7 +81,7 @@ def test_divisibility_bounds_the_non_orthogonal_pairs(request_, runs, pairs):
     [("3.2^6", 12, "found"), ("2.3^7", 18, "found"), ("4.3^5", 16, "infeasible")],
 )
 def test_cpsat_alone_on_orthogonal_plans(levels, runs, status, monkeypatch):
-    monkeypatch.setattr("mepsat.search.find._NEAREST_SECONDS", 0)
+    monkeypatch.setattr("mepsat.search.nearest.NEAREST_SECONDS", 0)
     result = find(levels, runs, max_class=1, engine="cpsat", first=True)
     assert (result.status, result.source) == (status, "cpsat")
 

@@ -17,7 +17,7 @@ QUIET = {"catalog": False, "workers": 1, "time_limit": 60}
 
 @pytest.fixture(autouse=True)
 def no_alternatives(monkeypatch):
-    monkeypatch.setattr("mepsat.search.find._NEAREST_SECONDS", 0)
+    monkeypatch.setattr("mepsat.search.nearest.NEAREST_SECONDS", 0)
 
 
 @pytest.mark.parametrize("record", ingredients.read("strong"), ids=lambda record: record["levels"])

@@ -45,7 +45,7 @@ def test_sizes_answers_the_request_that_was_asked():
 
 
 def test_an_unknown_parameter_runs_but_proves_nothing(cli, monkeypatch):
-    monkeypatch.setattr("mepsat.search.find._NEAREST_SECONDS", 0)
+    monkeypatch.setattr("mepsat.search.nearest.NEAREST_SECONDS", 0)
     line = "find {3^2}.2^3 --runs 8 --engine cpsat --no-catalog --json --time-limit 1 --param"
     assert cli(f"{line} random_seed=5 --time-limit 60").json["status"] == "infeasible"
     answer = cli(f"{line} use_probing_search=true").json
@@ -70,7 +70,7 @@ def test_a_refutation_by_presolve_alone_does_not_count(monkeypatch):
 
 @pytest.fixture(params=["no catalogue", "format-2-false"])
 def stored(request, user_catalog, monkeypatch):
-    monkeypatch.setattr("mepsat.search.find._NEAREST_SECONDS", 0)
+    monkeypatch.setattr("mepsat.search.nearest.NEAREST_SECONDS", 0)
     if request.param != "no catalogue":
         shutil.copytree(FALSE.with_name(request.param), user_catalog)
 

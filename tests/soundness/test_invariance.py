@@ -73,7 +73,7 @@ def neighbours(request):
 
 @pytest.mark.parametrize("turn", range(ROUNDS))
 def test_any_factor_order_and_any_catalogue_give_one_answer(turn, user_catalog, monkeypatch):
-    monkeypatch.setattr("mepsat.search.find._NEAREST_SECONDS", 0)
+    monkeypatch.setattr("mepsat.search.nearest.NEAREST_SECONDS", 0)
     monkeypatch.setattr("mepsat.search.portfolio.search.patience_for", lambda *_: 0.01)
     for rng, request, _ in requests(1 + turn, 1):
         expected, count = answer(request, False), mepsat.enumerate(request, count=True, workers=1).count
