@@ -1,6 +1,6 @@
 """How much work a certificate still needs. No claim rests on it.
 
-Kilby, Slaney, Thiébaux and Walsh (2006) give two ways to estimate a tree from the part that has been searched. The
+There are two ways to estimate a tree from the part that has been searched: by its share, and half by half. The
 first is too hopeful after an easy cube, and the second too gloomy within a hard one, so we take their geometric mean.
 """
 
