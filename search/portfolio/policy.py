@@ -28,6 +28,9 @@ BOUND = Strategy("bound", bound, frozenset(OPTIONS), strengths=ALL_STRENGTHS)  #
 
 _SECONDS_PER_PRODUCT = 4e-5  # to build a CP-SAT model
 _IMPORT_SECONDS = 0.1  # easy requests end within this, and are spared importing ortools
+# The tree settles a small orthogonal array within this, in many short calls of its kernels. After each, it would have
+# to wait for any other worker to give up the interpreter.
+_TREE_SECONDS = 0.2
 # Seconds. Beside a proof that is near, other strategies would then only repeat their imports and their first steps.
 _SHORT_SEARCH = 3.0
 
@@ -115,7 +118,10 @@ SEARCH = (
     Row(cpsat.CASES, If.CPSAT | If.WIDE, 0.3, 0.5, builds=8),
     Row(cpsat.CASES, If.CPSAT | If.LARGE | If.CLASSES_ALLOWED, 0.3, builds=8),
     Row(cpsat.CASES, If.CPSAT, 1, parallel=True, builds=1),
-    Row(cpsat.LNS, If.CPSAT_ALONE, 4, 0.05, parallel=True, sets_standard=True),
+    # Neighbourhoods give CP-SAT its efficient plans. Where the walk may run, it is far quicker at that.
+    Row(cpsat.LNS, If.CPSAT_ALONE | If.FIRST, 0.5, 0.05, parallel=True),
+    Row(cpsat.LNS, If.CPSAT_ALONE | If.ORTHOGONAL, 1, 0.05, parallel=True),
+    Row(cpsat.LNS, If.CPSAT_ALONE, 8, 0.05, parallel=True, sets_standard=True),
     Row(cpsat.PATTERNS, If.CPSAT_ALONE | If.FIRST, 0.05, 0.3),
     Row(cpsat.PATTERNS, If.CPSAT | If.FIRST, 0.1),
     Row(cpsat.PATTERNS, If.AUTO | If.CPSAT | If.WIDE, 0.5, 0.5),
@@ -140,6 +146,7 @@ SEARCH = (
     Row(cpsat.TABLES, If.AUTO | If.CPSAT | If.OUTERMOST | If.FEW_FACTORS | If.PAST_SMALL, 6),
     Row(cpsat.TABLES, If.AUTO | If.CPSAT | If.OUTERMOST | If.FEW_FACTORS, 3),
     Row(cpsat.TABLES, If.AUTO | If.CPSAT | If.OUTERMOST, 0.4),
+    Row(cpsat.TABLES, If.CPSAT_ALONE | If.TO_THE_END | If.FEW_FACTORS | If.CLASSES_ALLOWED, 6),
     # It gains most in its first hundredths of a second, and ends by itself.
     Row(WHOLE_NUMBERS, If.OUTERMOST | If.CLASSES_ALLOWED, 0.5, 0.05),
     Row(PLOT_TREE, If.AUTO | If.PLOTS | If.SMALL, 4, 0.02),
@@ -188,10 +195,23 @@ def shares(pool: Pool, table: Iterable[Row] = SEARCH) -> list[Share]:
     rows = _chosen_rows(pool, table)
     if pool.settings.seconds <= _SHORT_SEARCH and any(If.NEAR_PROOF in row.when for row in rows):
         rows = [row for row in rows if row.weight == FIRST or If.NEAR_PROOF in row.when]
+    if If.OUTERMOST | If.SMALL | If.ARRAY in situation(pool):
+        rows = _with_the_tree_ahead(rows)
     listed = [_share(pool, row) for row in rows]
     if pool.delegate is None:  # the outermost search loads the kernels
         return listed
     return _with_loading(pool, listed)
+
+
+def _with_the_tree_ahead(rows: list[Row]) -> list[Row]:
+    """If the tree is among them, it is alone at first but for the urgent ones."""
+    if not any(row.strategy is exhaustive.EXTENSION for row in rows):
+        return rows
+    delayed = []
+    for row in rows:
+        is_ahead = row.weight == FIRST or row.strategy is exhaustive.EXTENSION
+        delayed.append(row if is_ahead else replace(row, delay=row.delay + _TREE_SECONDS))
+    return delayed
 
 
 def patience_for(pool: Pool) -> float:

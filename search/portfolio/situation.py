@@ -21,6 +21,7 @@ class If(Flag):
     CPSAT = auto()
     CPSAT_ALONE = auto()
     FIRST = auto()
+    TO_THE_END = auto()
     OUTERMOST = auto()
     TINY = auto()
     SMALL = auto()
@@ -29,6 +30,7 @@ class If(Flag):
     FEW_FACTORS = auto()
     WIDE = auto()
     ORTHOGONAL = auto()
+    ARRAY = auto()
     CLASSES_ALLOWED = auto()
     BOUNDED_CLASSES = auto()
     ONE_CLASS = auto()
@@ -59,6 +61,7 @@ def situation(pool: Pool) -> If:
         If.CPSAT: settings.engine != "local",
         If.CPSAT_ALONE: settings.engine == "cpsat",
         If.FIRST: settings.first,
+        If.TO_THE_END: not settings.first,
         If.OUTERMOST: pool.delegate is not None,  # not inside another search
         If.TINY: request.n <= _TINY_RUNS,
         If.SMALL: request.n <= _SMALL_RUNS,
@@ -67,6 +70,7 @@ def situation(pool: Pool) -> If:
         If.FEW_FACTORS: request.factors <= _FEW_FACTORS,
         If.WIDE: request.n > _SMALL_RUNS and request.factors > _NARROW_FACTORS and _is_about_classes(request),
         If.ORTHOGONAL: request.largest_class == 1,
+        If.ARRAY: request.largest_class == 1 and request.is_even and request.model.is_plain and not request.has_plots,
         If.CLASSES_ALLOWED: request.largest_class > 1,
         If.BOUNDED_CLASSES: request.largest_class < request.factors,
         If.ONE_CLASS: request.largest_class == request.factors and not request.ranks_structure,
