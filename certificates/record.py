@@ -44,7 +44,7 @@ class Work:
     @property
     def is_fathomed(self) -> bool:
         """Whether both halves of some cube are refuted. Until then, nothing shows how deep the splits must go."""
-        return self.leaves > len(merged(self.refuted))
+        return 0 < len(merged(self.refuted)) < self.leaves
 
     def open_cubes(self) -> list[Cube]:
         """Between them they hold all that is not refuted."""

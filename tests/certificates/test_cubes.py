@@ -120,6 +120,7 @@ def forecast(pieces, splits, seconds, leaves=10):
 def test_the_forecast_is_exact_for_even_cubes_and_not_fooled_by_an_easy_half():
     assert forecast([], [(2,), (-2,)], 10, leaves=0) is None
     assert forecast([((2,),)], [(-2, 3), (-2, -3)], 10, leaves=1) is None
+    assert forecast([], [], 10) is None  # its pieces were damaged
     even = forecast([((2, 3),)], [(2, -3), (-2,)], 10)
     assert (even.share, even.seconds_left) == pytest.approx((0.25, 15))
     deep = tuple(range(2, 60))

@@ -80,6 +80,7 @@ def test_the_loop_in_the_docs_asks_drat_trim_about_each_formula(name, answer, pr
     stand_in = Path("drat-trim")
     stand_in.write_text(f'#!/bin/sh\n[ -f "$1" ] && [ -f "$2" ] && echo {answer}\n')
     stand_in.chmod(0o755)
-    loop = (DATA.parents[2] / "docs" / "certificates.md").read_text().split("```sh")[1].split("```")[0]
+    page = (DATA.parents[2] / "docs" / "certificates.md").read_text()
+    loop = page.split("## Checking")[1].split("```sh")[1].split("```")[0]
     run = subprocess.run(["sh", "-c", f'PATH="$PWD:$PATH"{loop}'], capture_output=True, text=True)
     assert (run.stdout.partition(" proof/")[0].strip(), run.stderr) == (printed, "")
