@@ -7,8 +7,10 @@ from ..analysis.requests.naming import format_flags
 from ..analysis.requests.options import make_request, parse_flags, split_words
 from ..analysis.requests.request import Request
 from ..analysis.requests.table import REQUEST_OPTIONS, SECTIONS
+from ..analysis.responses.estimability import NotEstimable
+from ..analysis.responses.results import AnovaResult, AnovaResults
 from ..formats.numbers import typed_number
-from ..formats.reading.grid import Upload
+from ..formats.reading.grid import Upload, Worksheets
 from ..formats.writing.runsheet import check_names
 from ..search.state.result import FindResult
 from ..search.state.settings import DEFAULT_TIME_LIMIT, parse_duration
@@ -16,10 +18,11 @@ from .addresses import Reopened, WrongPlan, plan_word, reopen
 from .analysing import anova
 from .anova_options import ANOVA_OPTIONS
 from .browsing import Printed, browse, in_the_paper
+from .columns import ROLES, Columns, read_columns, worksheets_of
 from .finding import find, sheet_content, sizes
-from .inputs import Columns, as_call, as_command, read_columns, typed_factors
+from .inputs import as_call, as_command, typed_factors
 from .presenting import plan_parts, sizes_parts
-from .reporting import TEMPLATES, analysis_parts, report_html
+from .reporting import TEMPLATES, analysis_parts, as_sentence, report_html
 from .wording import alternative, search_state
 
 __all__ = [
@@ -27,24 +30,30 @@ __all__ = [
     "DEFAULT_TIME_LIMIT",
     "MAX_FILE_BYTES",
     "REQUEST_OPTIONS",
+    "ROLES",
     "SECTIONS",
     "TEMPLATES",
+    "AnovaResult",
+    "AnovaResults",
     "Columns",
     "FindResult",
     "InputError",
     "Message",
+    "NotEstimable",
     "Option",
     "Printed",
     "Reopened",
     "Request",
     "Takes",
     "Upload",
+    "Worksheets",
     "WrongPlan",
     "alternative",
     "analysis_parts",
     "anova",
     "as_call",
     "as_command",
+    "as_sentence",
     "browse",
     "check_names",
     "find",
@@ -66,4 +75,5 @@ __all__ = [
     "split_words",
     "typed_factors",
     "typed_number",
+    "worksheets_of",
 ]

@@ -1,7 +1,21 @@
-"""What a reader sees of a page that the test client has fetched."""
+"""For the tests of the page: an experiment to upload, and what a reader sees of a page that was fetched."""
 
 import html
 import re
+from itertools import product
+
+import numpy as np
+import pandas as pd
+
+
+def bread():
+    """A hot oven raises both the yield and the cost."""
+    runs = list(product(["white", "wheat", "rye"], [200, 220], ["off", "on"])) * 2
+    frame = pd.DataFrame(runs, columns=["Flour", "Oven", "Steam"])
+    noise = np.random.default_rng(0).normal(size=(2, len(frame))) / 5
+    frame["Yield"] = frame.Oven / 4 + 3 * (frame.Steam == "on") + 2 * (frame.Flour == "rye") + noise[0]
+    frame["Cost"] = frame.Oven / 10 + 4 * (frame.Flour == "wheat") + noise[1]
+    return frame.round(3)
 
 
 def text_of(markup):

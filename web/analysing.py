@@ -1,9 +1,18 @@
-"""From a filled sheet to the best settings. Uploads stay in memory, under names that nobody can guess."""
+"""From a filled sheet to the best settings. Uploads stay in memory, under names that nobody can guess.
+
+An analysis' address holds the user's choices and none of our guesses, so the choices outlast another file or
+worksheet. A column's fields are `role:NAME`, `goal:NAME` and `target:NAME`."""
 
 import io
+import json
 import re
 import secrets
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
+from urllib.parse import urlencode
 
 from flask import Blueprint, abort, current_app, redirect, render_template, request, send_file, url_for
 from flask.typing import ResponseReturnValue
@@ -15,20 +24,14 @@ from .fields import BadField
 pages = Blueprint("analyses", __name__, url_prefix="/analyse")
 
 _MOST_UPLOADS = 8
-# Each role that a user can give a column, with the API's argument.
-ROLES = {
-    "factor": "factors",
-    "response": "response",
-    "replicate": "replicates",
-    "covariate": "covariates",
-    "whole plot": "whole_plot",
-}
 GOALS = (
     ("max", "as high as possible"),
     ("min", "as low as possible"),
     ("target", "near a target"),
     ("none", "no goal"),
 )
+_READING = ("header", "sheet", "encoding", "array")  # the fields that decide which columns there are
+_NEED_EFFECTS = ("goal", "predict", "compare")
 
 
 @pages.get("")
@@ -36,83 +39,177 @@ def form(errors: dict[str, str] | None = None) -> str:
     return render_template("upload.html", goals=GOALS, errors=errors or {}, texts=request.form)
 
 
-@pages.post("")
-def upload() -> ResponseReturnValue:
+def _address(token: str, choices: Mapping[str, str], **changes: str) -> str:
+    return f"{url_for('.analysis', token=token)}?{urlencode({**choices, **changes})}"
+
+
+def _store_upload() -> str | None:
+    """The token of the file that came with the form, if any did."""
     file = request.files.get("file")
     if not file or not file.filename:
-        return form({"file": "choose the file with your results"}), 400
+        return None
     uploads = current_app.config["UPLOADS"]
     token = secrets.token_urlsafe(12)
     uploads[token] = api.Upload(re.split(r"[/\\]", file.filename)[-1], file.read(api.MAX_FILE_BYTES + 1))
     for old in list(uploads)[:-_MOST_UPLOADS]:
         uploads.pop(old, None)
-    target = request.form.get("target") or None
-    return redirect(url_for(".analysis", token=token, goal=request.form.get("goal"), target=target), 303)
+    return token
 
 
-def _target(field: str, texts: dict[str, str]) -> str:
+@pages.post("")
+def upload() -> ResponseReturnValue:
+    token = _store_upload()
+    if token is None:
+        return form({"file": "choose the file with your results"}), 400
+    goal = request.form.get("goal", "max")
+    target = request.form.get("target", "").strip()
+    if target and goal == "max":  # she has typed a target, and left the goal as it came
+        goal = "target"
+    return redirect(_address(token, {"goal": goal, "target": target}), 303)
+
+
+@pages.post("/<token>")
+def change(token: str) -> ResponseReturnValue:
+    """Keep what differs from the guesses that the form came with. The goal of a sole response is also the goal of
+    whichever takes its place."""
+    posted = {name: text.replace("\r\n", "\n") for name, text in request.form.items()}
     try:
-        return format(fields.real(texts.get(field, "").strip()), ".15g")
-    except api.InputError:
-        raise BadField(field, "give the target as a number") from None
+        guessed = dict(json.loads(posted.pop("guessed", "{}")))
+    except (TypeError, ValueError):
+        abort(400, "The form is damaged. Go back, and reload it.")
+    choices = {name: text for name, text in posted.items() if text != guessed.get(name, "")}
+    responses = [
+        name.removeprefix("role:") for name in posted if name.startswith("role:") and posted[name] == "response"
+    ]
+    for response in responses:
+        for kind in ("goal", "target"):
+            if (text := posted.get(f"{kind}:{response}")) is not None:
+                choices[f"{kind}:{response}"] = text
+                if len(responses) == 1:
+                    choices[kind] = text
+    return redirect(_address(_store_upload() or token, choices), 303)
 
 
-def _goals(count: int, texts: dict[str, str]) -> list[str]:
-    """The first response's fields are `goal` and `target`, and the others' are numbered."""
-    goals = []
-    for suffix in ("", *map(str, range(2, count + 1))):
-        goal = texts.setdefault(f"goal{suffix}", texts.get("goal", "max"))
-        goals.append(_target(f"target{suffix}", texts) if goal == "target" else goal)
-    return [] if "none" in goals else goals
+@dataclass
+class Analysis:
+    """It is filled in as far as the choices allow, so that a bad one leaves the rest of the form standing."""
 
+    file: api.Upload | None
+    choices: dict[str, str]
+    guessed: dict[str, str] = field(default_factory=dict)
+    columns: api.Columns | None = None
+    worksheets: api.Worksheets | None = None
+    arguments: dict[str, Any] = field(default_factory=dict)
 
-def _arguments(file: api.Upload, texts: dict[str, str], shown: dict[str, Any]) -> dict[str, Any]:
-    """It fills in `texts` and `shown` as far as it gets, so that a bad field leaves the rest of the form standing."""
-    arguments = fields.arguments_of(fields.ANALYSIS, texts)
-    columns = api.read_columns(file, arguments.get("header"), arguments.get("sheet"))
-    shown["columns"] = columns
-    if "interactions" not in texts:
-        texts["interactions"] = "\n".join(columns.interactions)
-    roles = {name: texts.setdefault(f"role:{name}", role) for name, role in columns.roles.items()}
-    chosen = {key: [name for name in roles if roles[name] == role] for role, key in ROLES.items()}
-    if chosen["factors"] == [name for name, role in columns.roles.items() if role == "factor"]:
-        del chosen["factors"]
-    elif not chosen["factors"]:
-        raise BadField("columns", "mark at least one column as a factor")
-    responses = list(chosen["response"])
-    if chosen["replicates"]:
-        responses.append(", ".join(chosen["replicates"]))
-    shown["responses"] = responses
-    if not responses:
-        raise BadField("columns", "mark the column with your results as the response")
-    chosen["goal"] = _goals(len(responses), texts)
-    return {"data": file.name, **{key: value for key, value in chosen.items() if value}, **arguments}
+    @property
+    def texts(self) -> dict[str, str]:
+        return self.guessed | self.choices
+
+    @property
+    def roles(self) -> dict[str, str]:
+        names = self.columns.roles if self.columns else ()
+        texts = self.texts
+        return {name: texts[f"role:{name}"] for name in names}
+
+    @property
+    def replicates(self) -> str:
+        """What the form calls the one response that they repeat."""
+        return ", ".join(name for name, role in self.roles.items() if role == "replicate")
+
+    @property
+    def notes(self) -> list[str]:
+        """On the guesses that still stand."""
+        notes = self.columns.notes.items() if self.columns else ()
+        return [note for name, note in notes if f"role:{name}" not in self.choices]
+
+    def result(self) -> api.AnovaResult | api.AnovaResults:
+        """If not every effect can be estimated, it leaves out what needs them all."""
+        if self.file is None:
+            raise BadField("file", "the file is no longer held, as uploads are kept in memory only; choose it again")
+        columns = self._read(self.file)
+        try:
+            self.arguments = self._arguments(columns)
+            with suppress(api.NotEstimable):
+                return api.anova(self.file, **self.arguments)
+            self.arguments = {key: value for key, value in self.arguments.items() if key not in _NEED_EFFECTS}
+            return api.anova(self.file, **self.arguments)
+        except api.InputError as error:
+            raise fields.blamed(error, fields.ANALYSIS, self.texts, "columns") from None
+
+    def _read(self, file: api.Upload) -> api.Columns:
+        how = fields.arguments_of((own for own in fields.ANALYSIS if own.name in _READING), self.choices)
+        try:
+            columns = api.read_columns(file, **how)
+        except api.InputError as error:
+            self.worksheets = api.worksheets_of(file)
+            raise fields.blamed(error, fields.ANALYSIS, self.choices, "file") from None
+        self.columns = columns
+        self.worksheets = columns.worksheets
+        self.guessed["interactions"] = "\n".join(columns.interactions)
+        self.guessed |= {f"role:{name}": role for name, role in columns.roles.items()}
+        for name in [*columns.roles, self.replicates]:
+            self.guessed[f"goal:{name}"] = self.choices.get("goal", "max")
+            self.guessed[f"target:{name}"] = self.choices.get("target", "")
+        responses = [name for name, role in columns.roles.items() if role == "response"]
+        for number, name in enumerate(responses[1:], 2):  # an address may also give their goals by number
+            self.guessed[f"goal:{name}"] = self.choices.get(f"goal{number}", "none")
+            self.guessed[f"target:{name}"] = self.choices.get(f"target{number}", "")
+        return columns
+
+    def _arguments(self, columns: api.Columns) -> dict[str, Any]:
+        roles = self.roles
+        responses = [name for name, role in roles.items() if role == "response"]
+        if self.replicates:
+            responses.append(self.replicates)
+        if not responses:
+            raise BadField("columns", "give the column with your results the role “response”")
+        if "factor" not in roles.values():
+            raise BadField("columns", "give at least one column the role “factor”")
+        arguments = fields.arguments_of(fields.ANALYSIS, self.texts)
+        arguments = columns.arguments(roles, arguments.pop("interactions", [])) | arguments
+        if self.worksheets and len(self.worksheets.titles) > 1:
+            arguments["sheet"] = self.worksheets.read
+        goals = list(map(self._goal, responses))
+        if set(goals) != {"none"}:
+            arguments["goal"] = goals
+        return arguments
+
+    def _goal(self, response: str) -> str:
+        goal = self.texts[f"goal:{response}"]
+        if goal != "target":
+            return goal
+        name = f"target:{response}"
+        if not self.texts[name].strip():
+            raise BadField(name, "give the target as a number")
+        try:
+            return format(api.typed_number(self.texts[name]), ".15g")
+        except api.InputError as error:
+            raise BadField(name, error.message) from None
 
 
 @pages.get("/<token>")
 def analysis(token: str) -> ResponseReturnValue:
+    choices = request.args.to_dict()
+    wants_report = choices.pop("report", None)
     file = current_app.config["UPLOADS"].get(token)
-    texts = request.args.to_dict()
-    if file is None:
-        abort(404, "That file is no longer held, as uploads are kept in memory only. Upload it again.")
-    shown: dict[str, Any] = {"errors": {}, "responses": []}
-    try:
-        try:
-            arguments = _arguments(file, texts, shown)
-            result = api.anova(**arguments | {"data": file})
-        except api.InputError as error:
-            raise fields.blamed(error, fields.ANALYSIS, texts, "columns") from None
-    except BadField as error:
-        shown["errors"] = error.errors
-    else:
-        if "report" in texts:
-            content = io.BytesIO(api.report_html(result, file.name).encode("utf-8", "replace"))
-            return send_file(content, as_attachment=True, download_name="report.html")
-        shown |= {
-            "analysis": api.analysis_parts(result),
-            "calls": (api.as_command("anova", arguments), api.as_call("anova", arguments)),
-        }
-    page = render_template(
-        "results.html", file=file, texts=texts, fields=fields.ANALYSIS, roles=ROLES, goals=GOALS, **shown
+    state = Analysis(file, choices)
+    page = partial(
+        render_template,
+        "results.html",
+        state=state,
+        fields=fields.ANALYSIS,
+        roles=api.ROLES,
+        goals=GOALS,
+        address=partial(_address, token, choices),
     )
-    return page, 400 if shown["errors"] else 200
+    try:
+        result = state.result()
+    except BadField as error:
+        return page(errors=error.errors), 400 if file else 404
+    if wants_report:
+        report = api.report_html(result, file.name, state.notes, partial(fields.worded, fields=fields.ANALYSIS))
+        content = io.BytesIO(report.encode("utf-8", "replace"))
+        return send_file(content, as_attachment=True, download_name="report.html")
+    arguments = {"data": file.name, **state.arguments}
+    calls = api.as_command("anova", arguments), api.as_call("anova", arguments)
+    return page(errors={}, analysis=api.analysis_parts(result, state.notes), calls=calls)

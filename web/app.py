@@ -7,12 +7,13 @@ from flask import Flask, Response, abort, render_template, request, send_from_di
 from jinja2 import ChoiceLoader, FileSystemLoader, pass_context
 from werkzeug.exceptions import HTTPException
 
-from ..api.page import MAX_FILE_BYTES, TEMPLATES
+from ..api.page import MAX_FILE_BYTES, TEMPLATES, as_sentence
 from . import analysing, browsing, fields, planning
 from .searches import Searches
 
 HOST = "127.0.0.1"
-MOST_BODY_BYTES = MAX_FILE_BYTES + 100_000  # a file at the limit, and the rest of its form
+MOST_BODY_BYTES = MAX_FILE_BYTES + 1_000_000  # a file at the limit, and the rest of its form
+_MOST_FIELDS = 10_000  # three for each column of the widest table, and of some that it replaced
 _OWN_NAMES = (HOST, "localhost")
 _HEADERS = {
     "Content-Security-Policy": "default-src 'none'; img-src data:; style-src 'self'; script-src 'self'; "
@@ -49,18 +50,19 @@ def _worded(value: Any) -> Any:
     return fields.worded(value, fields.ANALYSIS if request.blueprint == analysing.pages.name else fields.PLAN)
 
 
-def _sentence(text: str) -> str:
-    words = _worded(text)
-    return f"{words[:1].upper()}{words[1:]}"
-
-
 def create_app(catalog: str | None = None) -> Flask:
     """`catalog` is the user's folder, if it is not the usual one."""
     app = Flask(__name__)
-    app.config.update(MAX_CONTENT_LENGTH=MOST_BODY_BYTES, CATALOG=catalog, SEARCHES=Searches(), UPLOADS={})
+    app.config.update(
+        MAX_CONTENT_LENGTH=MOST_BODY_BYTES,
+        MAX_FORM_PARTS=_MOST_FIELDS,
+        CATALOG=catalog,
+        SEARCHES=Searches(),
+        UPLOADS={},
+    )
     app.jinja_env.loader = ChoiceLoader([app.create_global_jinja_loader(), FileSystemLoader(TEMPLATES)])
     app.jinja_env.finalize = pass_context(lambda _, value: _worded(value))  # the context keeps it for run time
-    app.add_template_filter(_sentence, "sentence")
+    app.add_template_filter(as_sentence, "sentence")
     app.before_request(_guard)
     app.after_request(_with_headers)
     app.register_error_handler(HTTPException, _problem)

@@ -1,0 +1,126 @@
+"""An uploaded table's columns: the role that each seems to have, and the arguments that give them other roles."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from ..analysis.errors import InputError
+from ..formats.numbers import MISSING, as_number
+from ..formats.reading.cells import read_cells
+from ..formats.reading.experiments import Source, columns_named, response_columns
+from ..formats.reading.grid import Reading, Upload, Worksheets
+from ..formats.reading.headers import simplified
+from ..formats.reading.table import Table, read_table
+
+Roles = Mapping[str, str]  # by the column's name
+
+# Each role, with the argument of `anova` that gives it.
+ROLES = {
+    "factor": "factors",
+    "response": "response",
+    "replicate": "replicates",
+    "covariate": "covariates",
+    "block": "block",
+    "whole plot": "whole_plot",
+    "ignored": "ignore",
+}
+_MEASURED = ("response", "replicate", "covariate")
+_OCCASIONS = ("day", "weekday", "date", "week", "session", "batch")  # names, as `simplified`, of what nobody can set
+_SAMPLES = 4  # values that are shown of a column
+
+
+def _with_role(roles: Roles, role: str) -> list[str]:
+    return [name for name, own in roles.items() if own == role]
+
+
+def _roles_under(table: Table, arguments: Mapping[str, Any]) -> dict[str, str] | None:
+    """As `anova` would read the table, or None if it would refuse."""
+    own = replace(table, columns=list(map(list, table.columns)), notes=[])
+    try:
+        given = {role: columns_named(own, arguments.get(ROLES[role], ()), "--response") for role in _MEASURED}
+        groups = (arguments.get(key, ()) for key in ("whole_plot", "block", "ignore"))
+        return Source.of(own, None, given, *groups).roles
+    except InputError:
+        return None
+
+
+@dataclass(frozen=True)
+class Columns:
+    """`roles` are those of the named columns unless the user says otherwise, and `notes` explain some of them."""
+
+    table: Table = field(repr=False)
+    roles: dict[str, str]
+    notes: dict[str, str]
+
+    @property
+    def samples(self) -> dict[str, str]:
+        columns = zip(self.table.names, self.table.columns, strict=True)
+        return {name: ", ".join(list(dict.fromkeys(filter(None, own)))[:_SAMPLES]) for name, own in columns}
+
+    @property
+    def worksheets(self) -> Worksheets | None:
+        return self.table.worksheets
+
+    @property
+    def interactions(self) -> list[str]:
+        """Those that a run sheet was planned for."""
+        return list(self.table.planned.interactions)
+
+    def arguments(self, roles: Roles, interactions: Sequence[str]) -> dict[str, Any]:
+        """The arguments with which `anova` gives the columns just these roles, and fits just these interactions. They
+        leave as much as they can to the reader, which infers a layout only from the columns that it is left."""
+        arguments: dict[str, Any] = {ROLES[role]: _with_role(roles, role) for role in _MEASURED}
+        usual = _roles_under(self.table, arguments) or {}
+        changed = {name: role for name, role in roles.items() if role != usual.get(name)}
+        arguments |= {ROLES[role]: _with_role(changed, role) for role in ("block", "whole plot", "ignored")}
+        is_as_planned = list(interactions) == self.interactions
+        if not is_as_planned:
+            arguments["interactions"] = list(interactions)
+        if _roles_under(self.table, arguments) != roles or not (is_as_planned or interactions):
+            arguments |= {key: _with_role(roles, role) for role, key in ROLES.items()}
+            if is_as_planned:
+                terms = self.table.planned.terms
+                kept = [term for term in terms if all(roles.get(name) == "factor" for name in term)]
+                arguments["interactions"] = list(replace(self.table.planned, terms=tuple(kept)).interactions)
+        return {key: value for key, value in arguments.items() if value}
+
+
+def _holds_numbers(column: list[str]) -> bool:
+    """Mostly, as a cell may say "failed"."""
+    cells = [cell for cell in column if cell.casefold() not in MISSING]
+    return 2 * sum(as_number(cell) is not None for cell in cells) > len(cells)
+
+
+def _is_occasion(name: str, cells: list[str]) -> bool:
+    """Days 1, 2 and 3 are occasions, but days 1, 7 and 28 are ages."""
+    numbers = sorted({as_number(cell) or 0 for cell in cells})
+    return simplified(name) in _OCCASIONS and numbers[-1] - numbers[0] == len(numbers) - 1
+
+
+def worksheets_of(file: Upload) -> Worksheets | None:
+    """Of a workbook that has anything in it, whether or not that is a table."""
+    try:
+        return read_cells(file).worksheets
+    except InputError:
+        return None
+
+
+def read_columns(file: Upload, **how: Any) -> Columns:
+    """Where no column is called Response, the last one of numbers is taken for it. `how` is as for `Reading`."""
+    table = read_table(file, Reading(**how, wanted=("Response",)))
+    notes = {}
+    try:
+        responses = [table.names[i] for i in response_columns(table, None, False)[0]]
+    except InputError:
+        named = zip(table.names, table.columns, strict=True)
+        responses = [name for name, column in named if name and _holds_numbers(column)][-1:]
+        notes = {name: f"{name} was taken as the response, as it is the last column of numbers." for name in responses}
+    plain = {name: "response" if name in responses else "factor" for name in table.names if name}
+    roles = _roles_under(table, {"response": responses}) or plain
+    factors = _with_role(roles, "factor")
+    if not table.is_sheet and len(factors) > 1:
+        for name in factors:
+            if _is_occasion(name, table.columns[table.names.index(name)]):
+                roles[name] = "block"
+                notes[name] = f"{name} was taken as a block. If you can set it, give it the role “factor”."
+    return Columns(table, roles, notes)
