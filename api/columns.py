@@ -1,5 +1,6 @@
 """An uploaded table's columns: the role that each seems to have, and the arguments that give them other roles."""
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -9,7 +10,7 @@ from ..formats.numbers import MISSING, as_number
 from ..formats.reading.cells import read_cells
 from ..formats.reading.experiments import Source, columns_named, response_columns
 from ..formats.reading.grid import Reading, Upload, Worksheets
-from ..formats.reading.headers import simplified
+from ..formats.reading.headers import COUNTER, simplified
 from ..formats.reading.table import Table, read_table
 
 Roles = Mapping[str, str]  # by the column's name
@@ -91,6 +92,21 @@ def _holds_numbers(column: list[str]) -> bool:
     return 2 * sum(as_number(cell) is not None for cell in cells) > len(cells)
 
 
+def _looks_planned(name: str, cells: list[str]) -> bool:
+    """Whether it numbers the runs, or repeats each of its values equally often."""
+    counts = set(Counter(cells).values())
+    if counts == {1}:
+        return bool(COUNTER.fullmatch(simplified(name)))
+    return len(counts) == 1
+
+
+def _likeliest_response(table: Table) -> list[str]:
+    """The last column of numbers, but a measured one before a planned one."""
+    numeric = [own for own in zip(table.names, table.columns, strict=True) if own[0] and _holds_numbers(own[1])]
+    measured = [own for own in numeric if not _looks_planned(*own)]
+    return [name for name, _ in (measured or numeric)[-1:]]
+
+
 def _is_occasion(name: str, cells: list[str]) -> bool:
     """Days 1, 2 and 3 are occasions, but days 1, 7 and 28 are ages."""
     numbers = sorted({as_number(cell) or 0 for cell in cells})
@@ -106,15 +122,16 @@ def worksheets_of(file: Upload) -> Worksheets | None:
 
 
 def read_columns(file: Upload, **how: Any) -> Columns:
-    """Where no column is called Response, the last one of numbers is taken for it. `how` is as for `Reading`."""
+    """Where no column is called Response, the likeliest is taken for it. `how` is as for `Reading`."""
     table = read_table(file, Reading(**how, wanted=("Response",)))
     notes = {}
     try:
         responses = [table.names[i] for i in response_columns(table, None, False)[0]]
     except InputError:
-        named = zip(table.names, table.columns, strict=True)
-        responses = [name for name, column in named if name and _holds_numbers(column)][-1:]
-        notes = {name: f"{name} was taken as the response, as it is the last column of numbers." for name in responses}
+        responses = _likeliest_response(table)
+        notes = {
+            name: f"{name} was taken as the response, as the last column that looks measured." for name in responses
+        }
     plain = {name: "response" if name in responses else "factor" for name in table.names if name}
     roles = _roles_under(table, {"response": responses}) or plain
     factors = _with_role(roles, "factor")

@@ -52,7 +52,7 @@ def test_a_response_without_a_goal_is_predicted_at_the_others_best_settings(visi
 @pytest.mark.parametrize("column", ["Flour", "Steam", "Grade"])
 def test_an_ignored_column_is_left_out(visitor, column):
     """Grade is first taken for the response, and would pass for a factor once it is not."""
-    frame = bread().drop(columns="Cost").assign(Grade=[1, 1, 1, 2, 2, 2, 2, 2, 2, 1, 1, 1] * 2)
+    frame = bread().drop(columns="Cost").assign(Grade=[1] * 11 + [2] * 13)
     answer = analysed(
         visitor, frame, **{"role:Yield": "response", "role:Grade": "ignored", f"role:{column}": "ignored"}
     )

@@ -82,6 +82,7 @@ def test_a_stopped_search_keeps_its_plan_through_a_restart(page, server):
     download(page, "link", "CSV", "before.csv")
     page.get_by_role("button", name="Search on").click()
     expect(page.get_by_role("button", name="Stop")).to_be_visible()
+    page.goto("/")
 
     server.app = create_app("another catalogue")
     page.goto(address)
@@ -109,16 +110,18 @@ def test_a_closed_tab_ends_its_search(page, app):
 
 def test_a_misread_column_is_put_right(page):
     frame = pd.DataFrame(mepsat.full_factorial([2, 3, 2]).array, columns=["Heat", "Speed", "Tester"])
-    frame.assign(Yield=frame.Heat * 4 + frame.Speed + frame.index % 5 / 10, Day=1).to_csv("own.csv", index=False)
+    frame.assign(Yield=frame.Heat * 4 + frame.Speed + frame.index % 5 / 10, Humidity=frame.index % 7).to_csv(
+        "own.csv", index=False
+    )
     page.goto("/analyse")
     page.get_by_label("The filled sheet").set_input_files("own.csv")
     page.get_by_role("button", name="Analyse").click()
-    expect(page.get_by_text("Day was taken as the response")).to_be_visible()
-    for name, role in {"Day": "ignored", "Tester": "ignored", "Yield": "response"}.items():
+    expect(page.get_by_text("Humidity was taken as the response")).to_be_visible()
+    for name, role in {"Humidity": "ignored", "Tester": "ignored", "Yield": "response"}.items():
         page.get_by_label(name, exact=True).select_option(role)
     page.get_by_role("button", name="Analyse again").click()
     expect(page.get_by_role("region", name="Best settings for the highest Yield")).to_contain_text("Speed2")
-    expect(page.locator("pre").first).to_contain_text("--response=Yield --ignore=Tester --ignore=Day")
+    expect(page.locator("pre").first).to_contain_text("--response=Yield --ignore=Tester")
 
 
 def analyse_again(page, file=None):
