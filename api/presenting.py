@@ -40,7 +40,7 @@ def plan_parts(result: FindResult, seed: int) -> dict[str, Any]:
     graph = None
     aliases = []
     with suppress(InputError):  # too large to show
-        graph = as_image(graph_picture(analysis))
+        graph = as_image(graph_picture(analysis, is_narrow=True))
         aliases = _alias_rows(analysis)
     return {
         "verdict": _verdict(result),

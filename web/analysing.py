@@ -77,7 +77,7 @@ def change(token: str) -> ResponseReturnValue:
         guessed = dict(json.loads(posted.pop("guessed", "{}")))
     except (TypeError, ValueError):
         abort(400, "The form is damaged. Go back, and reload it.")
-    choices = {name: text for name, text in posted.items() if text != guessed.get(name, "")}
+    choices = {name: text for name, text in posted.items() if text != guessed.get(name)}
     responses = [
         name.removeprefix("role:") for name in posted if name.startswith("role:") and posted[name] == "response"
     ]
@@ -96,7 +96,7 @@ class Analysis:
 
     file: api.Upload | None
     choices: dict[str, str]
-    guessed: dict[str, str] = field(default_factory=dict)
+    guessed: dict[str, str] = field(default_factory=lambda: {own.name: "" for own in fields.ANALYSIS})
     columns: api.Columns | None = None
     worksheets: api.Worksheets | None = None
     arguments: dict[str, Any] = field(default_factory=dict)
@@ -104,6 +104,10 @@ class Analysis:
     @property
     def texts(self) -> dict[str, str]:
         return self.guessed | self.choices
+
+    @property
+    def standing_guesses(self) -> dict[str, str]:
+        return {name: text for name, text in self.guessed.items() if name not in self.choices}
 
     @property
     def roles(self) -> dict[str, str]:

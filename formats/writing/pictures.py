@@ -2,6 +2,7 @@
 
 import io
 import math
+import textwrap
 import threading
 import warnings
 from collections.abc import Callable, Sequence
@@ -23,7 +24,9 @@ if TYPE_CHECKING:
 SUFFIXES = (".svg", ".png")
 _MOST_FACTORS = 120
 _MOST_UPRIGHT = 12  # factors; the names of more are set along the radius
+_MOST_NARROW = 24  # factors, whose names fit around a circle of the narrow width
 _LONGEST_NAME = 26
+_LONGEST_LINE = 14  # of an upright name
 _DPI = 130
 _MOST_PIXELS = 30_000  # in height, which matplotlib limits
 _CLASS_GAP = 0.6  # of the step between two factors on the circle
@@ -84,11 +87,14 @@ def draw_graph(analysis: CheckResult, path: str | Path, force: bool = False) -> 
     save([graph_picture(analysis)], path, force)
 
 
-def graph_picture(analysis: CheckResult) -> Picture:
+def graph_picture(analysis: CheckResult, is_narrow: bool = False) -> Picture:
     count = len(analysis.levels)
     check_size(count)
     title = "Which pairs of factors are orthogonal"
-    return Picture(title, 3.9 + count / 7, 3.7 + count / 7, partial(_draw_graph, analysis))
+    width = 3.9 + count / 7
+    if is_narrow:
+        width = NARROW + max(0, count - _MOST_NARROW) / 7
+    return Picture(title, width, width - 0.2, partial(_draw_graph, analysis))
 
 
 def _angles(classes: Sequence[Sequence[int]]) -> dict[int, float]:
@@ -141,6 +147,8 @@ def _draw_graph(analysis: CheckResult, canvas: "SubFigure") -> None:
         elif abs(x) < 0.2:
             side_of = "center"
         label = f"{short(analysis.names[f])} ({analysis.levels[f]})"
+        if count <= _MOST_UPRIGHT:
+            label = textwrap.fill(label, _LONGEST_LINE, break_long_words=False)
         axes.text(1.12 * x, 1.12 * y, label, ha=side_of, va="center", rotation=turn, rotation_mode="anchor")
     keys = [
         Line2D([], [], color=INK, label="orthogonal"),
@@ -148,4 +156,12 @@ def _draw_graph(analysis: CheckResult, canvas: "SubFigure") -> None:
         Line2D([], [], color=SHADE, linewidth=10, label="class"),
     ]
     below = -0.2 if count > _MOST_UPRIGHT else 0
-    axes.legend(handles=keys, loc="upper center", bbox_to_anchor=(0.5, below), ncols=3, frameon=False)
+    axes.legend(
+        handles=keys,
+        loc="upper center",
+        bbox_to_anchor=(0.5, below),
+        ncols=3,
+        frameon=False,
+        fontsize=9,
+        columnspacing=1,
+    )
