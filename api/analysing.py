@@ -135,6 +135,7 @@ def _analysed(source: Source, name: str, columns: list[FloatArray], asked: Optio
         roles=source.roles,
         worksheet=source.table.worksheets.read if source.table.worksheets else None,
         dropped=list(experiment.dropped),
+        layout=source.found.arrangement.sentence(),
         predictions=predictions,
         comparisons=comparisons,
         groups=groups,

@@ -1,25 +1,30 @@
 """`check`: the exact analysis of a given plan."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from itertools import groupby
 from typing import Any
 
 import numpy as np
 
 from ..analysis.core.plan import IntArray
+from ..analysis.core.whole_plots import StratumDf
 from ..analysis.messages import Message
 from ..analysis.proofs.verify import assess, unbalanced
 from ..analysis.report import CheckResult, describe
 from ..analysis.requests.notation import is_notation, parse_notation
 from ..analysis.requests.options import RequestLike, RequestOptions, base_request, gather_options
 from ..analysis.requests.request import Request
-from ..analysis.responses.power import Aim
+from ..analysis.responses.power import Aim, error_dfs, power
 from ..formats.model_column import Planned
+from ..formats.reading.arrangement import innermost
+from ..formats.reading.arranging import Groups
+from ..formats.reading.experiments import groupings_named
 from ..formats.reading.grid import Reading
 from ..formats.reading.kept import request_with_kept
-from ..formats.reading.levels import Design, centred_factors, design, spelling
+from ..formats.reading.levels import Design, centred_factors, design
 from ..formats.reading.model import carried, lost_plots_note, model_notes
-from ..formats.reading.plots import held_factors, numbered
+from ..formats.reading.plots import held_factors, plots_in
 from ..formats.reading.roles import Layout, layout
 from ..formats.reading.table import Table, as_table
 
@@ -29,6 +34,7 @@ def check(
     expect: str | Request | None = None,
     *,
     factors: Sequence[str] | None = None,
+    whole_plot: str | Iterable[str] = (),
     transpose: bool = False,
     header: bool | None = None,
     encoding: str | None = None,
@@ -41,7 +47,7 @@ def check(
 ) -> CheckResult:
     """Analyse a plan exactly: a file, a DataFrame, an array with one run a row, or a result of `find`.
 
-    `factors` picks columns, and `array` one of several in a file.
+    `factors` picks columns, `whole_plot` names those of random groupings, and `array` one of several in a file.
     `expect`, `runs` and the other options of a request say what the plan
     should meet; `violations` in the result lists how it does not. `effect` asks for each term's power.
 
@@ -49,18 +55,24 @@ def check(
     ['A and B are in different classes but are not orthogonal']
     """
     table = as_table(plan, Reading(transpose, header, encoding, array, sheet, tuple(factors or ())))
-    roles = layout(table, factors)
+    roles = layout(table, factors, groups=Groups(plots=groupings_named(table, whole_plot, "--whole-plot")))
     expected, given = gather_options(expect, options)
     given.pop("factors", None)  # the table names them
     rows = _without_centre_points(table, roles)
-    groups = _groups(table, roles, rows)
-    if groups is not None:
-        rows = [rows[i] for i in np.argsort(groups, kind="stable")]
-    found = design(table, roles.factors, rows)
-    if groups is not None and table.plot_column is not None:
-        _add_plots(table, found, np.sort(groups), given)
-    elif groups is not None and not given.get("blocks"):
-        given["blocks"] = _blocks(table, found, np.bincount(groups).tolist())
+    blocks = _block_of(table, roles, rows)
+    plots = plots_in(roles.arrangement, rows)
+    groupings = [*([] if blocks is None else [blocks]), *plots.values()]
+    if groupings:
+        order = np.lexsort(groupings[::-1])
+        rows = [rows[i] for i in order]
+        plots = {name: groups[order] for name, groups in plots.items()}
+    found = _design(table, roles, rows, has_blocks=blocks is not None)
+    if blocks is not None and not given.get("blocks"):
+        given["blocks"] = _blocks(table, found, np.bincount(blocks).tolist())
+    if plots:
+        _add_plots(table, found, list(plots.values()), given)
+        if not table.is_sheet:
+            table.notes.append(roles.arrangement.summary() + Message(" (see {--whole-plot}, {--factors})"))
     if isinstance(expected, Request):
         request = expected
         if table.planned != Planned():
@@ -69,12 +81,16 @@ def check(
         request = _expected(table, found, expected, runs, given, picks_factors=bool(factors))
     centre_points = len(roles.order) - len(rows)
     aim = Aim.of(effect, alpha)
-    return describe(assess(found.plan), request, found.names, found.labels, aim, centre_points, table.notes)
+    result = describe(assess(found.plan), request, found.names, found.labels, aim, centre_points, table.notes)
+    if len(plots) > 1 and result.connected and found.plan.levels == request.levels:
+        return _in_all_strata(result, found, request, plots, aim)
+    return result
 
 
 def _without_centre_points(table: Table, roles: Layout) -> list[int]:
     """The rows of the array itself."""
-    found = design(replace(table, notes=[]), roles.factors, roles.order)
+    blocks = {block.column: block.columns for block in roles.arrangement.blocks}
+    found = design(replace(table, notes=[]), roles.factors, roles.order, blocks)
     marks = roles.centre and [roles.centre[row] for row in roles.order]
     centred = centred_factors(found, marks)
     if not centred:
@@ -85,14 +101,47 @@ def _without_centre_points(table: Table, roles: Layout) -> list[int]:
     return rows
 
 
-def _groups(table: Table, roles: Layout, rows: list[int]) -> IntArray | None:
-    """The block or whole plot of each of these rows. Whole plots are numbered as they first come, which in a run
-    sheet's standard order is as they were planned."""
-    if table.plot_column is not None:
-        return numbered([spelling(table.columns[table.plot_column][row]) for row in rows])
+def _block_of(table: Table, roles: Layout, rows: list[int]) -> IntArray | None:
+    """The block of each of these rows, in a run sheet or around whole plots. Elsewhere, blocks count as a factor."""
+    groups = roles.arrangement
     if roles.block is not None:
         return design(table, [roles.block], rows).plan.array[:, 0]
+    blocks = innermost(groups.blocks)
+    if len(blocks) == 1 and groups.plots and groups.plots[0].lies_within(blocks[0]):
+        return design(table, [blocks[0].column], rows, {blocks[0].column: blocks[0].columns}).plan.array[:, 0]
     return None
+
+
+def _design(table: Table, roles: Layout, rows: list[int], has_blocks: bool) -> Design:
+    """Blocks that count as a factor include the differences between any that they lie within."""
+    groups = roles.arrangement
+    inner = innermost(groups.blocks)
+    if has_blocks:
+        return design(table, [i for i in roles.factors if i not in {own.column for own in groups.blocks}], rows)
+    if len(inner) == 1 < len(groups.blocks):
+        outer = {own.column for own in groups.blocks if own not in inner}
+        names = ", ".join(own.name for own in groups.blocks if own not in inner)
+        table.notes.append(
+            f"{inner[0].name} was taken as numbered within each {names}, whose differences it then includes; "
+            + Message("name all in {--factors} to cross them")
+        )
+        return design(table, [i for i in roles.factors if i not in outer], rows, {inner[0].column: inner[0].columns})
+    return design(table, roles.factors, rows)
+
+
+def _in_all_strata(
+    result: CheckResult, found: Design, request: Request, plots: dict[str, IntArray], aim: Aim | None
+) -> CheckResult:
+    """A request has one random grouping, but the tests and their power depend on all."""
+    first, *others = plots
+    dfs = error_dfs(found.plan, request, list(plots.values()))
+    strata = ", ".join(f"{df} ({name})" for name, df in zip([*plots, "within"], dfs, strict=True))
+    note = (
+        f"the efficiencies and classes allow for {first} alone. The error df and the power allow for "
+        f"{', '.join(others)} too, at the same variance ratio: the df are {strata}"
+    )
+    powers = aim and power(found.plan, request, aim, more_plots=[plots[name] for name in others])
+    return replace(result, power=powers, stratum_df=StratumDf(dfs[0], dfs[-1]), notes=(*result.notes, note))
 
 
 def _blocks(table: Table, found: Design, sizes: list[int]) -> int | list[int]:
@@ -104,9 +153,10 @@ def _blocks(table: Table, found: Design, sizes: list[int]) -> int | list[int]:
     return sizes
 
 
-def _add_plots(table: Table, found: Design, groups: IntArray, given: RequestOptions) -> None:
-    """Add a run sheet's whole plots to the options. If it carries no model, the hard factors are guessed."""
-    given["whole_plots"] = given.get("whole_plots") or np.bincount(groups).tolist()
+def _add_plots(table: Table, found: Design, plots: list[IntArray], given: RequestOptions) -> None:
+    """Add the first grouping's whole plots to the options. If there is no model, the hard factors are guessed."""
+    groups = plots[0]
+    given["whole_plots"] = given.get("whole_plots") or [len(list(same)) for _, same in groupby(groups.tolist())]
     if given.get("hard") or table.planned.variance_ratio is not None:
         return
     given["hard"] = names = [found.names[f] for f in held_factors(found, groups)]

@@ -6,6 +6,7 @@ from typing import Any
 import click
 
 from ..analysis.report import CheckResult
+from ..api.anova_options import WHOLE_PLOT
 from ..api.checking import check
 from ..formats.wording.text import alias_lines, analysis_lines, matrix_lines
 from ..formats.writing.pictures import draw_graph
@@ -23,6 +24,7 @@ _MOST_VIOLATIONS = 50  # that are printed; the JSON has them all
 @options.conditions
 @options.aim
 @options.reading
+@options.flags([WHOLE_PLOT])
 @options.aliases
 @click.option("--c-matrices", is_flag=True, help="Give each factor's C-matrix, in exact fractions.")
 @options.graph
@@ -34,6 +36,7 @@ def command(file: str, expect: str | None, runs: int | None, **values: Any) -> i
         file,
         expect,
         runs=runs,
+        whole_plot=values["whole_plot"],
         effect=values["effect"],
         alpha=values["alpha"],
         **options.reading_values(values),

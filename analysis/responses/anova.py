@@ -25,13 +25,16 @@ def _fitted(experiment: Experiment) -> Fit:
     width = experiment.width
     if width <= _MOST_DEPENDENT_COLUMNS:
         return Fit(experiment)
-    if not experiment.centred and not (found := assess(experiment.plan)).connected:
+    is_plain = not experiment.centred and not experiment.blocks
+    if is_plain and not (found := assess(experiment.plan)).connected:
         names = ", ".join(experiment.names[f] for f in confounded(found))
         raise InputError(f"the plan is not connected; confounded: {names}")
     too_many = InputError(
         f"with these interactions the model has {width} parameters, which this plan cannot estimate",
         about="--interaction",
     )
+    if not experiment.interactions:
+        too_many = InputError(f"the model has {width} parameters, which this plan cannot estimate: it is not connected")
     if width > experiment.plan.runs:
         raise too_many
     return Fit(experiment, if_dependent=too_many)
@@ -182,6 +185,8 @@ def _lenth(fit: Fit) -> Lenth | str | None:
         -coding if f in experiment.centred else polynomial_contrasts(levels[f])
         for f, coding in enumerate(experiment.codings)
     ]
+    for f, coding in experiment.nested_codings.items():
+        codings[f] = np.linalg.qr(coding)[0] * np.sqrt(levels[f])
     tested = []
     for term, title, span in zip(experiment.terms, experiment.titles, experiment.spans, strict=False):
         is_ordered = all(f in experiment.values or codings[f].shape[1] == 1 for f in term)

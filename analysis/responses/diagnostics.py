@@ -4,7 +4,10 @@ import numpy as np
 
 from .fit import Fit
 from .results import LEVEL, LackOfFit, Residual
+from .strata import Strata
 
+_CLEAR = 0.01  # the share of experiments without whole plots in which some are suspected
+_MOST_MAIN_TREATMENTS = 6  # that are tried, each with a fit of its own
 _NO_ROOM = 1e-9  # of a run's own variance: with less, the model passes through it whatever it is
 
 
@@ -26,6 +29,25 @@ def lack_of_fit(fit: Fit) -> LackOfFit | None:
         return LackOfFit(df, ss, None, None, pure_df, pure)
     ratio = ss / df / (pure / pure_df)
     return LackOfFit(df, ss, ratio, float(fdtrc(df, pure_df, ratio)), pure_df, pure)
+
+
+def like_main_treatments(fit: Fit) -> list[str]:
+    """The factors whose plots, one in each block, would differ clearly more than the runs within them do."""
+    from scipy.special import fdtrc
+
+    experiment = fit.experiment
+    factors = experiment.treatments
+    if len(factors) > _MOST_MAIN_TREATMENTS or not experiment.blocks:
+        return []
+    found = []
+    for f in factors:
+        plots = np.unique(experiment.plan.array[:, [*experiment.blocks, f]], axis=0, return_inverse=True)[1].ravel()
+        between, within, *_ = Strata(fit.x, [plots, *experiment.plots.values()]).errors(fit.y)
+        if between.df and fit.denoised(within.ss):
+            p = fdtrc(between.df, within.df, between.ss / between.df / (within.ss / within.df))
+            if p * len(factors) < _CLEAR:
+                found.append(experiment.names[f])
+    return found
 
 
 def residuals(fit: Fit) -> list[Residual]:

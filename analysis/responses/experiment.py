@@ -4,10 +4,11 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
-from functools import cached_property
+from functools import cached_property, reduce
 
 import numpy as np
 
+from ..core import exact
 from ..core.groupings import Grouping
 from ..core.model import Model, Term
 from ..core.plan import FloatArray, IntArray, Plan
@@ -19,6 +20,17 @@ _COLLINEAR = 1e-7  # of a standardised covariate: less than this is left by roun
 
 def sum_to_zero(levels: int) -> FloatArray:
     return np.vstack([np.eye(levels - 1), -np.ones(levels - 1)])
+
+
+def contrasts_within(inner: Grouping, outers: Sequence[Grouping]) -> FloatArray:
+    """A coding in whole numbers whose columns sum to zero over the inner groups of each outer one.
+
+    >>> contrasts_within(Grouping((1, 1, 1, 1)), [Grouping((2, 2))]).T.tolist()
+    [[1.0, -1.0, 0.0, 0.0], [0.0, 0.0, 1.0, -1.0]]
+    """
+    first_runs = np.unique(inner.group_of, return_index=True)[1]
+    sums = np.hstack([outer.indicators()[first_runs] for outer in outers]).T
+    return np.array(exact.null_space(sums.astype(int).tolist()), dtype=float).T
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,10 +84,23 @@ class Experiment:
     @cached_property
     def codings(self) -> list[FloatArray]:
         """A factor with centre points has one degree of freedom: 1 and -1 at its ends, and 0 between them."""
-        return [
-            np.insert(sum_to_zero(2), self.centred[f], 0, axis=0) if f in self.centred else sum_to_zero(a)
-            for f, a in enumerate(self.plan.levels)
-        ]
+        codings = list(map(sum_to_zero, self.plan.levels))
+        for f, middle in self.centred.items():
+            codings[f] = np.insert(sum_to_zero(2), middle, 0, axis=0)
+        for f, coding in self.nested_codings.items():
+            codings[f] = coding
+        return codings
+
+    @cached_property
+    def nested_codings(self) -> dict[int, FloatArray]:
+        """Blocks that lie within others have only the contrasts that those leave."""
+        fitted = {f: Grouping.of(self.plan.array[:, f]) for f in self.blocks if self.names[f] not in self.dropped}
+        codings = {}
+        for f, inner in fitted.items():
+            outers = [outer for outer in fitted.values() if outer.count < inner.count and inner.lies_within(outer)]
+            if outers and (coding := contrasts_within(inner, outers)).size:
+                codings[f] = coding
+        return codings
 
     @cached_property
     def slopes(self) -> dict[str, float]:
@@ -123,11 +148,14 @@ class Experiment:
 
     def row(self, levels: Mapping[int, int]) -> FloatArray:
         """The model's row at these levels: averaged over the other factors, and with covariates at their means."""
-        codings = [coding[[levels[f]]] if f in levels else 0 * coding[:1] for f, coding in enumerate(self.codings)]
+        row = np.zeros(self.width)
+        row[0] = 1
+        for term, span in zip(self.terms, self.spans, strict=False):
+            if all(f in levels for f in term):
+                row[span.start : span.stop] = reduce(np.kron, (self.codings[f][levels[f]] for f in term))
         at_centre = any(levels.get(f) == middle for f, middle in self.centred.items())
-        slopes = [float(at_centre and name not in self.covariates) for name in self.slopes]
-        columns = self.term_columns(np.zeros((1, self.plan.factors), dtype=np.int64), codings)
-        return np.concatenate([[1.0], columns[0], slopes])
+        row[self.width - len(self.slopes) :] = [at_centre and name not in self.covariates for name in self.slopes]
+        return row
 
 
 def _standardised(name: str, values: FloatArray, known: FloatArray) -> FloatArray:

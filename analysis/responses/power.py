@@ -1,13 +1,14 @@
 """The power of each term's F test, after Oehlert and Whitcomb (2001)."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from ..core.groupings import Grouping, blocks_among, plots_among
 from ..core.model import Model, contrast_columns, orthonormal
-from ..core.plan import FloatArray, Plan
+from ..core.plan import FloatArray, IntArray, Plan
 from ..errors import InputError
 from ..messages import Message
 from ..requests.request import Request
@@ -66,18 +67,33 @@ def _worst_pattern(information: FloatArray, levels: list[int]) -> float:
     return float(form.min())
 
 
-def power(plan: Plan, request: Request, aim: Aim, centre_points: int = 0) -> dict[str, float | None]:
-    """Of a connected plan, with each term adjusted for all others. None for one that cannot be tested."""
-    groupings = request.groupings(plan.runs)
-    blocks = blocks_among(groupings)
-    plots = plots_among(groupings)
+def _columns(plan: Plan, request: Request) -> tuple[Model, FloatArray]:
+    """The model without its whole plots, and its columns."""
+    blocks = blocks_among(request.groupings(plan.runs))
     fixed = Model(request.interactions, (blocks,) if blocks else ())
-    x = np.hstack([contrast_columns(plan, request.terms), fixed.nuisance(plan.runs)])
+    return fixed, np.hstack([contrast_columns(plan, request.terms), fixed.nuisance(plan.runs)])
+
+
+def error_dfs(plan: Plan, request: Request, plots: Sequence[IntArray]) -> list[int]:
+    """Of a connected plan with these random groupings: between the groups of each, and last within all."""
+    from .strata import Strata
+
+    return Strata(_columns(plan, request)[1], plots).dfs
+
+
+def power(
+    plan: Plan, request: Request, aim: Aim, centre_points: int = 0, more_plots: Sequence[IntArray] = ()
+) -> dict[str, float | None]:
+    """Of a connected plan, with each term adjusted for all others. None for one that cannot be tested.
+    `more_plots` are random groupings besides the request's, with the same variance."""
+    plots = plots_among(request.groupings(plan.runs))
+    fixed, x = _columns(plan, request)
     mixed = None
     if plots:
         from .strata import Strata, Uncertainty
 
-        mixed = Uncertainty(Strata(x, [plots.group_of]), np.array([float(plots.ratio or 0), 1]))
+        random = [plots.group_of, *more_plots]
+        mixed = Uncertainty(Strata(x, random), np.array([float(plots.ratio or 0)] * len(random) + [1]))
         covariance = mixed.covariance
     else:
         covariance = np.asarray(np.linalg.inv(x.T @ x))

@@ -160,6 +160,7 @@ class AnovaResult(Shown):
     dropped: list[str] = field(default_factory=list)  # the terms that were pooled into error
     avoided: list[dict[str, str]] = field(default_factory=list)  # the combinations that `best` keeps clear of
     not_estimable: list[str] = field(default_factory=list)  # those of the notes that say why there are no effects
+    layout: str = ""  # the blocks and whole plots, in a sentence
     fit: Fit | None = field(default=None, repr=False, compare=False)
 
     def to_dict(self) -> dict[str, Any]:

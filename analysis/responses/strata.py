@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..core.groupings import Grouping
 from ..core.plan import FloatArray, IntArray
 from .covariance import BlockMatrix, Covariance, Split
 
@@ -104,12 +105,18 @@ class Strata:
 
     @cached_property
     def is_balanced(self) -> bool:
-        """Whether the groupings nest, their groups are equal, and no effect is estimated partly between and partly
+        """Whether the groups are equal, nest or cross evenly, and no effect is estimated partly between and partly
         within them. Least squares is then best at any variances, and each stratum has its own mean square for error."""
         if any(np.ptp(np.bincount(groups)) for groups in self.groupings):
             return False
-        if any(len(set(zip(outer, inner, strict=True))) > inner.max() + 1 for outer, inner in pairwise(self.groupings)):
-            return False
+        # A stratum has one variance just if every V_k only stretches its vectors, of which a random one stands for all.
+        probe = np.random.default_rng(0).normal(size=len(self.x))
+        for vector, stretches in zip(self._parts(probe), self._expected_squares, strict=True):
+            between = self.covariance.between(vector[:, None])
+            for part, stretch in zip(self.covariance.parts[:-1], stretches, strict=False):
+                moved = self.covariance.over_runs(part.times(between))[:, 0]
+                if np.linalg.norm(moved - stretch * vector) > _NEGLIGIBLE * np.linalg.norm(probe):
+                    return False
         between = self.covariance.between(self.basis)
         for part in self.covariance.parts[:-1]:
             moved = self.covariance.over_runs(part.times(between))
@@ -117,14 +124,25 @@ class Strata:
                 return False
         return True
 
+    @cached_property
+    def _expected_squares(self) -> FloatArray:
+        """For balanced data: each stratum's mean square, as a combination of the variances. It has those of the
+        groupings that lie within its own."""
+        groupings = [*map(Grouping.of, self.groupings), Grouping.of(np.arange(len(self.x)))]
+        return np.array([[inner.sizes[0] * inner.lies_within(own) for inner in groupings] for own in groupings], float)
+
     def residuals(self, y: FloatArray) -> FloatArray:
         """Of least squares."""
         return np.asarray(y - self.basis @ (self.basis.T @ y))
 
+    def _parts(self, y: FloatArray) -> list[FloatArray]:
+        """The residuals in each stratum."""
+        left = [self.residuals(y), *(fixed.residuals(y) for fixed in self._fixed), np.zeros(len(y))]
+        return [a - b for a, b in pairwise(left)]
+
     def errors(self, y: FloatArray) -> list[Stratum]:
         """For each grouping, and last within all of them."""
-        left = [self.residuals(y), *(fixed.residuals(y) for fixed in self._fixed), np.zeros(len(y))]
-        squares = [float(((a - b) ** 2).sum()) for a, b in pairwise(left)]
+        squares = [float(part @ part) for part in self._parts(y)]
         return [Stratum(df, ss if df else 0.0) for df, ss in zip(self.dfs, squares, strict=True)]
 
     def split(self, y: FloatArray) -> Split:
@@ -135,15 +153,27 @@ class Strata:
         """From those of the basis to those of `x`."""
         return np.asarray(np.linalg.solve(self._triangle, on_basis))
 
-    def estimate(self, y: FloatArray) -> FloatArray:
-        """The variances: from the mean squares for balanced data, where they may be negative, and else by REML."""
-        errors = self.errors(y)
-        pooled = sum(error.ss for error in errors) / max(1, sum(self.dfs)) or 1.0
+    def _pooled(self, y: FloatArray) -> float:
+        residuals = self.residuals(y)
+        return float(residuals @ residuals) / max(1, sum(self.dfs)) or 1.0
+
+    def from_mean_squares(self, y: FloatArray) -> FloatArray | None:
+        """The variances of balanced data, which may be negative. None for other data, and where strips that cross
+        both vary so little that these would be no covariance."""
         if not self.is_balanced:
-            return self._reml(y / np.sqrt(pooled)) * pooled
-        squares = [max(error.ss / error.df, _LEAST_SQUARE * pooled) if error.df else pooled for error in errors]
-        sizes = [np.bincount(groups)[0] for groups in self.groupings]
-        return np.append(-np.diff(squares) / sizes, squares[-1])
+            return None
+        pooled = self._pooled(y)
+        squares = [max(ss / df, _LEAST_SQUARE * pooled) if df else pooled for df, ss in self.errors(y)]
+        variances = np.asarray(np.linalg.solve(self._expected_squares, squares))
+        least = min(np.linalg.eigvalsh(stack).min() for stack in self.covariance.at(variances).stacks)
+        return variances if least > 0 else None
+
+    def estimate(self, y: FloatArray) -> FloatArray:
+        """The variances: from the mean squares if they can be, and else by REML."""
+        if (variances := self.from_mean_squares(y)) is not None:
+            return variances
+        pooled = self._pooled(y)
+        return self._reml(y / np.sqrt(pooled)) * pooled
 
     def _reml(self, y: FloatArray) -> FloatArray:
         """Maximise the likelihood of the residuals over log(1 + ratio), with the last variance profiled out."""
@@ -250,7 +280,7 @@ class Uncertainty:
         self._unit = float(variances[-1])  # of all variances here, whose cubes might otherwise overflow
         ratios = variances / self._unit
         self._ratios = ratios
-        self._is_reml = y is not None and not strata.is_balanced
+        self.is_reml = y is not None and strata.from_mean_squares(y) is None
         if y is None:
             y = np.zeros(len(strata.x))
         fit = _Weighted(strata.covariance, strata.split(y / np.sqrt(self._unit)), ratios)
@@ -262,7 +292,7 @@ class Uncertainty:
 
         known = strata.estimable
         information = fit.expected_information()
-        if self._is_reml and variances.min() > 0 and known.shape[1] == len(variances):
+        if self.is_reml and variances.min() > 0 and known.shape[1] == len(variances):
             observed = fit.observed_information()
             if np.linalg.eigvalsh(observed * np.outer(ratios, ratios))[0] > 0:
                 information = observed
@@ -298,7 +328,7 @@ class Uncertainty:
         relative = np.linalg.solve(np.tensordot(self._ratios, slopes, 1), slopes)
         df = 2 * len(rows) / np.einsum("ij,iab,jba->", self._spread, relative, relative)
         df = round(float(df), _DF_DIGITS)
-        if not self._is_reml:
+        if not self.is_reml:
             return ErrorDf(df)
         # As a grouping's variance falls to zero, Satterthwaite's df can fall far below those of any stratum.
         residual_share = relative[-1].trace() / len(rows)

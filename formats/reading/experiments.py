@@ -14,22 +14,24 @@ from ...analysis.messages import Message
 from ...analysis.requests.naming import command_line
 from ...analysis.requests.request import Request
 from ...analysis.requests.words import factor_index, parse_interactions, split_names
+from ...analysis.responses.diagnostics import like_main_treatments
 from ...analysis.responses.experiment import CURVATURE, Experiment
 from ...analysis.responses.results import AnovaResult
 from ...analysis.responses.scales import transformed
 from ..numbers import as_number
+from .arranging import Groups
+from .divisions import Division
 from .dropping import dropped_terms
 from .grid import cell_text
 from .headers import simplified
 from .levels import Design, centred_factors, design
 from .model import carried, lost_plots_note, model_notes
-from .plots import groupings, held_factors, strays
-from .roles import Layout, is_nuisance, layout
+from .plots import could_hide_plots, held_factors, plots_in, strays
+from .roles import Layout, layout
 from .table import Table, abridged
 
 _MOST_PLACES = 20  # that a note lists
 _LARGEST_VALUE = 1e140  # its square must be finite
-_MOST_GROUPINGS = 3
 _RUN_ORDER = re.compile(r"run(order|no|number)?")  # a column's name, as `simplified`
 
 
@@ -41,6 +43,13 @@ def columns_named(table: Table, names: str | Iterable[str], option: str) -> list
         parts = [text] if text in table.names else text.split(",")
         columns += [table.index(part, option) for part in parts]
     return columns
+
+
+def groupings_named(table: Table, names: str | Iterable[str], option: str) -> list[list[int]]:
+    """As `columns_named`, but a text may also join columns with colons, for their combinations."""
+    texts = [names] if isinstance(names, str) else list(names)
+    items = [item for text in texts for item in ([text] if text in table.names else text.split(","))]
+    return [[table.index(part, option) for part in ([item] if item in table.names else item.split(":"))] for item in items]
 
 
 def response_columns(table: Table, response: Any, has_replicates: bool) -> tuple[list[int], list[str] | None]:
@@ -78,13 +87,11 @@ def _request(names: Sequence[str], labels: Sequence[Sequence[str]]) -> Request:
 
 @dataclass
 class Source:
-    """`given` has the columns that the user has given a role, and `plots` those of the whole plots."""
+    """`given` has the columns that the user has given a role."""
 
     table: Table
     found: Layout
     given: Mapping[str, list[int]]
-    plots: list[int]
-    blocks: list[int]
     covariates: Mapping[str, FloatArray] = field(default_factory=dict)
     interactions: Sequence[str] = ()
     hard: Sequence[str] = ()
@@ -102,27 +109,29 @@ class Source:
         block: str | Iterable[str] = (),
         ignore: str | Iterable[str] = (),
     ) -> "Source":
-        for index in columns_named(table, ignore, "--ignore"):
-            table.columns[index] = [""] * len(table.places)
-        blocks = columns_named(table, block, "--block")
-        plots = columns_named(table, whole_plot, "--whole-plot")
-        own = table.plot_column
-        if own is not None and own not in plots and 1 < len(set(table.columns[own])) < len(table.places):
-            plots.insert(0, own)
-        results = [i for columns in given.values() for i in columns]
-        if len({*results, *plots}) < len(results) + len(plots):
+        groups = Groups(
+            groupings_named(table, block, "--block"), groupings_named(table, whole_plot, "--whole-plot"), True
+        )
+        ignored = columns_named(table, ignore, "--ignore")
+        named = [i for columns in given.values() for i in columns]
+        grouping = [(i,) for i in {i for own in groups.blocks for i in own}] + list(map(tuple, groups.plots))
+        picked = {table.find(name) for name in factors or ()}
+        in_groupings = {i for own in grouping for i in own}
+        is_twice = len({*named, *ignored}) < len(named) + len(ignored) or len(set(grouping)) < len(grouping)
+        if is_twice or in_groupings & {*named, *ignored} or picked & set(ignored):
             raise InputError(
-                Message("a column is named twice among {--response}, {--replicates}, {--covariate} and {--whole-plot}")
+                Message(
+                    "a column is named twice among {--response}, {--replicates}, {--covariate}, {--block}, "
+                    "{--whole-plot} and {--ignore}"
+                )
             )
-        if len(plots) > _MOST_GROUPINGS:
-            raise InputError(Message("{--whole-plot} takes at most {most} nested groupings", most=_MOST_GROUPINGS))
-        hidden = set(plots) - {table.find(name) for name in factors or ()}
-        # The whole plots are no factor, and must not pass for a response either, which ends the factors.
-        rest = replace(table, columns=[[""] * len(c) if i in hidden else c for i, c in enumerate(table.columns)])
-        found = layout(rest, factors, results)
-        table.columns = [table.columns[i] if i in plots else column for i, column in enumerate(rest.columns)]
-        found.factors += [i for i in blocks if i not in (*found.factors, found.block)]
-        return cls(table, found, given, plots, blocks)
+        for index in ignored:
+            table.columns[index] = [""] * len(table.places)
+        return cls(table, layout(table, factors, named, groups=groups), given)
+
+    @property
+    def plots(self) -> list[Division]:
+        return self.found.arrangement.plots
 
     def take_model(self, interactions: list[str], use_planned: bool) -> None:
         """The interactions to fit. If there are none, `use_planned` takes those that a sheet was planned for."""
@@ -168,9 +177,9 @@ class Source:
     @property
     def roles(self) -> dict[str, str]:
         kinds: dict[str, Sequence[int | None]] = {
-            "block": [self.found.block, *self.blocks],
+            "block": [block.column for block in self.found.arrangement.blocks],
             "factor": self.found.factors,
-            "whole plot": self.plots,
+            "whole plot": [plots.column for plots in self.plots if plots.name == self.table.names[plots.column]],
             **self.given,
         }
         names = enumerate(self.table.names)
@@ -205,7 +214,8 @@ class Source:
         table = replace(self.table, notes=list(self.table.notes))
         roles = self.found
         rows, y, missing, before = self._rows(name, repeats)
-        found = design(table, roles.factors + ([] if roles.block is None else [roles.block]), rows)
+        fixed = {block.column: block.columns for block in roles.arrangement.blocks}
+        found = design(table, roles.factors + ([roles.block] if roles.block in fixed else []), rows, fixed)
         if centred := centred_factors(found, roles.centre and [roles.centre[row] for row in rows]):
             table.notes.append(
                 f"The runs with {', '.join(found.names[f] for f in centred)} in the middle are centre points. "
@@ -218,14 +228,9 @@ class Source:
             )
         request = self._model(table, _request(found.names, found.labels))
         terms = list(request.interactions)
-        is_own_block = roles.block is not None and found.names[-1] == table.names[roles.block]
-        if table.is_sheet:
-            blocks = [request.factors - 1] if is_own_block else []
-        else:
-            blocks = [f for f, own in enumerate(found.names) if is_nuisance(own)]
-        blocks = sorted({*blocks, *(f for f, own in enumerate(found.names) if table.find(own) in self.blocks)})
-        plots = groupings(table, self.plots, rows, {found.names[f]: found.plan.array[:, f] for f in blocks})
-        if "all" in self.interactions and (is_own_block or plots):  # a block is no factor
+        blocks = [f for f, own in enumerate(found.names) if own in {table.names[i] for i in fixed}]
+        plots = plots_in(roles.arrangement, rows)
+        if "all" in self.interactions:  # a block is no factor
             terms = [term for term in terms if not set(term) & set(blocks)]
         self._check_hard(request, found, plots, rows)
         experiment = Experiment(
@@ -249,11 +254,12 @@ class Source:
 
     def _check_hard(self, request: Request, found: Design, plots: dict[str, IntArray], rows: list[int]) -> None:
         """Without a word on which factors are hard, they are those that nearly every whole plot holds."""
-        for k, (title, groups) in enumerate(plots.items()):
+        for title, groups in plots.items():
             if not request.hard and self.table.planned.variance_ratio is None:
                 hard = held_factors(found, groups)
-            elif k == len(plots) - 1:
-                hard = list(request.hard)
+            elif groups is max(plots.values(), key=np.max):
+                columns = found.plan.array.T
+                hard = [f for f in request.hard if all(strays(columns[f], own) for own in plots.values())]
             else:
                 continue
             for f in hard:
@@ -269,7 +275,16 @@ class Source:
 
     def split_plot_notes(self, experiment: Experiment, result: AnovaResult) -> list[str]:
         """If the table looks like a split plot that is not analysed as one, the command that would."""
-        columns = [self.table.names[i] for i in self.found.likely_plots] + _nested_factors(experiment, result)
+        if could_hide_plots(self.found.arrangement) and not self.table.is_sheet and result.fit:
+            return [
+                Message(
+                    "{name} varies from block to block far more than the error allows, as it does in a split plot. If "
+                    "it was applied to larger plots, its test here is too optimistic: give {--whole-plot} {name}",
+                    name=name,
+                )
+                for name in like_main_treatments(result.fit)
+            ]
+        columns = _nested_factors(experiment, result)
         if not columns or self.plots:
             return []
         words = ["anova", self.table.source]
@@ -306,5 +321,11 @@ def _nested_factors(experiment: Experiment, result: AnovaResult) -> list[str]:
     def is_within(inner: int, outer: int) -> bool:
         return bool(plan.levels[outer] < plan.levels[inner] == np.count_nonzero(plan.incidence(outer, inner)))
 
-    nested = [inner for inner in lacking if any(is_within(inner, outer) for outer in lacking)]
+    def could_be_plots(inner: int) -> bool:
+        """Levels that come again in every block are treatments, such as the varieties of each type."""
+        is_in_blocks = all(is_within(inner, block) for block in experiment.blocks)
+        return is_in_blocks and plan.levels[inner] < plan.runs and inner not in experiment.blocks
+
+    outers = [f for f in lacking if f not in experiment.blocks]
+    nested = [inner for inner in lacking if could_be_plots(inner) and any(is_within(inner, outer) for outer in outers)]
     return [names[f] for f in sorted(nested, key=plan.levels.__getitem__)]

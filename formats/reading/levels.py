@@ -3,8 +3,8 @@
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -20,6 +20,7 @@ _SLIP = re.compile(r"(?i)^(n\W?a\W?|inf(inity)?|#.*|\W+)$|[0-9]")  # among numbe
 _NOT_A_LEVEL = {"", "#n/a", "nan"}
 _SIGNS = {"-": -1.0, "−": -1.0, "–": -1.0, "+": 1.0}
 _CODES = ({"0", "1", "2"}, {"1", "2", "3"})
+MAX_BLOCKS = 1000  # each has a column in the model, whose cost grows with the cube of their number
 _OFF_CENTRE = 0.1  # of a factor's range: room for a centre point that was rounded
 
 
@@ -65,9 +66,26 @@ def _listed_levels(table: Table, index: int) -> set[str]:
     return set()
 
 
-def code_column(table: Table, index: int, name: str, rows: Sequence[int]) -> tuple[list[int], tuple[str, ...]]:
-    """The level of each of these rows, and the levels' labels. Numbers are ordered by value, and words as they first
-    appear."""
+def level_numbers(table: Table, index: int, rows: Sequence[int]) -> tuple[list[int], list[str]]:
+    """As `code_column`, for a column that may be anything: it refuses nothing and notes nothing."""
+    cells = [table.columns[index][row] for row in rows]
+    counts = Counter(cells)
+    levels = _levels(replace(table, notes=[]), "", _ordered(counts), counts, _listed_levels(table, index))
+    level_of = {cell: number for number, same in enumerate(levels) for cell in same}
+    return [level_of[cell] for cell in cells], [same[0] for same in levels]
+
+
+def _ordered(cells: Collection[str]) -> list[str]:
+    """Numbers are ordered by value, and words as they first appear. A gap does not make words of numbers."""
+    if any(cell and as_number(cell) is None for cell in cells):
+        return list(cells)
+    return sorted(cells, key=lambda cell: as_number(cell) or 0)
+
+
+def code_column(
+    table: Table, index: int, name: str, rows: Sequence[int], most: int = MAX_LEVELS
+) -> tuple[list[int], tuple[str, ...]]:
+    """The level of each of these rows, and the levels' labels."""
     cells = [table.columns[index][row] for row in rows]
     counts = Counter(cells)
     listed = _listed_levels(table, index)
@@ -85,15 +103,13 @@ def code_column(table: Table, index: int, name: str, rows: Sequence[int]) -> tup
         if _SLIP.search(word):
             raise InputError(f"{place(word)}: {word!r} is not a level of {name}, whose other levels are numbers")
         table.notes.append(f"{place(word)}: {word!r} was taken as a level of {name}, whose other levels are numbers")
-    ordered = list(counts) if words else sorted(counts, key=lambda cell: as_number(cell) or 0)
-    levels = _levels(table, name, ordered, counts, listed)
+    levels = _levels(table, name, _ordered(counts), counts, listed)
     for same in levels:
         if len(same) == 1 and counts[same[0]] == 1:
             _note_similar(table, name, same[0], [word for word in words[:MAX_LEVELS] if counts[word] > 1])
-    if len(levels) > MAX_LEVELS:
+    if len(levels) > most:
         raise InputError(
-            f"column {name} has {len(levels)} values, past the limit of {MAX_LEVELS} levels "
-            + Message("(see {--factors})")
+            f"column {name} has {len(levels)} values, past the limit of {most} levels " + Message("(see {--factors})")
         )
     level_of = {cell: number for number, same in enumerate(levels) for cell in same}
     labels = tuple(max(same, key=counts.__getitem__) for same in levels)
@@ -112,7 +128,7 @@ def _levels(table: Table, name: str, cells: list[str], counts: Counter[str], lis
             continue
         quoted = " and ".join(map(repr, same))
         are_listed = listed.issuperset(map(clean_cell, same))
-        if len(alike) <= MAX_LEVELS and (are_listed or _are_labels(same, counts, table.is_sheet)):
+        if len(alike) <= MAX_BLOCKS and (are_listed or _are_labels(same, counts, table.is_sheet)):
             levels += [[cell] for cell in same]
             if not table.is_sheet:
                 table.notes.append(f"{quoted} were kept as different levels of {name}")
@@ -129,14 +145,33 @@ def _note_similar(table: Table, name: str, lone: str, common: list[str]) -> None
         )
 
 
-def design(table: Table, factors: Sequence[int], rows: Sequence[int]) -> Design:
-    """The plan in these columns and rows. A column with one level throughout is left out."""
+def _code_blocks(table: Table, columns: Sequence[int], rows: Sequence[int]) -> tuple[list[int], tuple[str, ...]]:
+    """As `code_column`, for the combinations of several columns."""
+    coded = [code_column(table, i, table.names[i], rows, MAX_BLOCKS) for i in columns]
+    blocks, numbers = np.unique(np.transpose([levels for levels, _ in coded]), axis=0, return_inverse=True)
+    if len(blocks) > MAX_BLOCKS:
+        raise InputError(
+            f"{table.names[columns[-1]]} has {len(blocks)} groups, past the limit of {MAX_BLOCKS} blocks; "
+            + Message("take them as random with {--whole-plot}")
+        )
+    labels = tuple(":".join(own[x] for (_, own), x in zip(coded, block, strict=True)) for block in blocks)
+    return numbers.ravel().tolist(), labels
+
+
+def design(
+    table: Table, factors: Sequence[int], rows: Sequence[int], blocks: Mapping[int, Sequence[int]] | None = None
+) -> Design:
+    """The plan in these columns and rows. A column with one level throughout is left out. For each column of blocks,
+    `blocks` has the columns that tell them apart."""
     coded = {}
     for i in factors:
         name = table.names[i] or default_name(i)
         if name in coded:
             raise InputError(f"{table.source} has two columns named {name!r}")
-        coded[name] = code_column(table, i, name, rows)
+        if blocks and i in blocks:
+            coded[name] = _code_blocks(table, blocks[i], rows)
+        else:
+            coded[name] = code_column(table, i, name, rows)
     if constant := [name for name, (_, labels) in coded.items() if len(labels) == 1]:
         if len(constant) == len(coded):
             raise InputError(f"no factor in {table.source} has two levels")

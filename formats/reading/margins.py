@@ -1,10 +1,11 @@
 """What stands around a table's rows: titles, comments, footnotes, totals, other tables and empty columns."""
 
 import math
+import re
 from collections import Counter
 from itertools import zip_longest
 
-from ..numbers import as_number
+from ..numbers import MISSING, as_number
 from .arrays import Row, note_left_out
 from .grid import REMARK, Cells
 from .headers import (
@@ -20,6 +21,10 @@ from .headers import (
 )
 
 _TOTALS = ("total", "totals", "sum", "mean", "average")
+_STATISTIC = re.compile(
+    r"(grand|overall)?(totals?|sums?|means?|averages?|avg)|s[de]m?|std?(dev|err)?|variance|median|cv|lsd.*|anova"
+)
+_MOST_TITLES = 3  # rows of working, among which its headings stand
 _LEAST_LENGTH = 0.75  # of the runs: columns that are filled in for fewer are a table of their own
 _ROUNDED = 1e-3  # how far a printed total may be from the sum of the printed values
 
@@ -35,8 +40,10 @@ def body(cells: Cells) -> list[Row]:
     comments = _comments(grid, usual)
     is_text = [usual > 1 and (filled(row) == 1 or k in comments) for k, row in enumerate(grid)]
     start = _start(grid, usual, is_text, is_spaced=cells.separator == " ")
-    end = _end(grid, start, usual, is_text)
-    note_left_out([line for line, _ in rows[:start] + rows[end:]], "a title, note or total", cells.notes)
+    working = _start_of_working(rows, start)
+    end = _end(grid[:working], start, usual, is_text)
+    note_left_out([line for line, _ in rows[:start] + rows[end:working]], "a title, note or total", cells.notes)
+    note_left_out([line for line, _ in rows[working:]], "working below the runs", cells.notes)
     inside = range(start + 1, end)
     note_left_out([rows[k][0] for k in inside if k in comments], "a comment", cells.notes)
     rows = [rows[start], *(rows[k] for k in inside if k not in comments)]
@@ -93,6 +100,70 @@ def _names_most(row: list[str], below: list[str]) -> bool:
     return 1 < words == filled(row) > filled(below) / 2 and has_number(below)
 
 
+def _start_of_working(rows: list[Row], start: int) -> int:
+    """Where a summary or another table begins below the runs. It shows by headings of its own, or else it has no row
+    that looks like a run, and either follows an empty line or names a statistic."""
+    header = rows[start][1]
+    above = _Runs()
+    for k in range(start + 1, len(rows)):
+        line, row = rows[k]
+        if above.count >= MOST_HEADER_ROWS and row != header and not above.fits(row):
+            rest = [row for _, row in rows[k:]]
+            has_headings = any(above.is_heading(own, header) for own in rest[:_MOST_TITLES])
+            is_apart = line > rows[k - 1][0] + 1
+            if has_headings and header not in rest:
+                return k
+            if (is_apart or above.is_statistic(row)) and len(rest) > 1 and not any(map(above.may_be_run, rest)):
+                return k
+        if filled(row) > 1 and row != header and (above.count or has_number(row)):
+            above.add(row)
+    return len(rows)
+
+
+class _Runs:
+    """What the columns of the runs hold."""
+
+    def __init__(self) -> None:
+        self.count = 0
+        self._cells: Counter[tuple[int, str]] = Counter()
+        self._filled: Counter[int] = Counter()
+        self._words: Counter[int] = Counter()
+
+    def add(self, row: list[str]) -> None:
+        self.count += 1
+        for i, cell in enumerate(row):
+            if cell:
+                self._cells[i, cell] += 1
+                self._filled[i] += 1
+                self._words[i] += is_word(cell) and cell.casefold() not in MISSING
+
+    def _words_among_numbers(self, row: list[str]) -> int:
+        numeric = [i for i in self._filled if not self._words[i] and i < len(row)]
+        return sum(is_word(row[i]) and row[i].casefold() not in MISSING for i in numeric)
+
+    def _known_words(self, row: list[str]) -> int:
+        return sum(is_word(cell) and self._cells[i, cell] > 0 for i, cell in enumerate(row))
+
+    def is_statistic(self, row: list[str]) -> bool:
+        return not self._known_words(row) and any(_STATISTIC.fullmatch(simplified(cell)) for cell in row)
+
+    def fits(self, row: list[str]) -> bool:
+        """Whether it has a cell wherever they all have one, and numbers wherever they have numbers."""
+        always = [i for i, count in self._filled.items() if count == self.count]
+        is_filled = all(i < len(row) and row[i] for i in always)
+        return is_filled and not self._words_among_numbers(row) and not self.is_statistic(row)
+
+    def may_be_run(self, row: list[str]) -> bool:
+        """It may also lack its response, or have a word for it."""
+        levels = sum(self._cells[i, cell] > 1 for i, cell in enumerate(row))
+        return self.fits(row) or (levels > 0 and levels >= filled(row) - 1 > 0 and not self.is_statistic(row))
+
+    def is_heading(self, row: list[str], header: list[str]) -> bool:
+        same = sum(bool(a) and simplified(a) == simplified(b) for a, b in zip(row, header, strict=False))
+        is_words = filled(row) > 1 and not has_number(row) and not self._known_words(row)
+        return is_words and self._words_among_numbers(row) > 1 and same < filled(header) - 1
+
+
 def _end(grid: list[list[str]], start: int, usual: int, is_text: list[bool]) -> int:
     """Just past the last run."""
     end = len(grid)
@@ -141,7 +212,8 @@ def _without_side_tables(rows: list[Row], notes: list[str]) -> list[Row]:
         is_short = len(columns) > 1 and len(own) < _LEAST_LENGTH * len(extent)
         is_spaced = len(columns) == 1 and len(own) > _LEAST_LENGTH * len(extent)  # one column, after a spacer
         is_askew = own[0] != extent[0] or own[-1] > extent[-1]
-        if columns is not main and not is_spaced and (is_askew or is_short):
+        is_folded = own[0] == extent[0] and _picked(rows[own[0]][1], columns) == _picked(rows[own[0]][1], main)
+        if columns is not main and not is_folded and not is_spaced and (is_askew or is_short):
             beside.update(columns)
     if not beside:
         return rows

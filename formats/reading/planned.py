@@ -1,7 +1,7 @@
 """Does a column look planned? An experimenter sets a factor to a few levels, each about equally often or in
 proportion to the other factors' levels. Measurements, positions and descriptions fall as they come."""
 
-import re
+import math
 from collections import Counter
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
@@ -13,13 +13,12 @@ import numpy as np
 from .headers import NOTES, simplified
 from .levels import spelling
 from .table import Table
+from .vocabulary import Kind, kind_of
 
-_POSITION = re.compile(
-    r"(field|plot)?(rows?|cols?|columns?|range|bed|pos|position)|zeile|spalte|reihe|fila|columna|ligne|colonne"
-)
 _MOST_GAPS = 0.25  # of the runs; a factor with fewer gaps is reported as lacking a level
 _MEASURED_SHARE = 0.7  # of the runs: no factor has so many levels beside others
 _MANY_LEVELS = 5  # from here on, uneven replication is far likelier to be measured than planned
+_BY_CHANCE = 0.01  # a measurement is this seldom as well balanced against the factors as one that is taken for planned
 _MOST_COMPARED = 60  # columns; comparing each with every other is quadratic
 
 
@@ -51,6 +50,15 @@ class Column:
         return len(self.counts)
 
     @property
+    def has_many_gaps(self) -> bool:
+        return self.counts[""] > _MOST_GAPS * len(self.cells)
+
+    @property
+    def is_replicated(self) -> bool:
+        """Whether most of its values come more than once."""
+        return 2 * sum(count > 1 for count in self.counts.values()) > self.size
+
+    @property
     def is_coded(self) -> bool:
         """Whether its levels count from 0 or from 1."""
         return any(self.numbers == list(range(start, start + self.size)) for start in (0, 1))
@@ -75,24 +83,73 @@ class Column:
         return all(count * len(self.cells) == self.counts[x] * other.counts[y] for (x, y), count in joint.items())
 
 
-def unplanned(table: Table, columns: list[Column], results: Collection[int]) -> Iterator[tuple[Column, str]]:
-    """Each column that is no factor, and what it holds instead. `results` are the columns of responses."""
+def unplanned(
+    table: Table, columns: list[Column], known: list[Column], results: Collection[int]
+) -> Iterator[tuple[Column, str]]:
+    """Each column that is no factor, and what it holds instead. The `known` ones were planned for sure, and `results`
+    are the columns of responses."""
     runs = len(columns[0].cells)
     is_crowded = 1 + sum(column.size - 1 for column in columns if column.index not in table.responses) > runs
     first_result = min((*results, *table.responses), default=len(table.names))
-    before = [column for column in columns if column.index < first_result and column.size > 1]
-    kept: list[Column] = []
-    for column in columns:
+    everyone = columns + [column for column in known if column not in columns]
+    before = [column for column in everyone if column.index < first_result and column.size > 1]
+    kept = list(known)
+    # Of two columns that say the same, the one that is called a plot is the label.
+    for column in sorted(columns, key=lambda column: kind_of(column.name) is Kind.UNIT):
+        if column in known:
+            continue
         # Sheets mostly have their factors first, and then whatever was recorded.
-        is_late = column.index > first_result and len(before) > 1
-        compared = before if is_late else columns
-        others = [other for other in compared if other is not column and other.is_even]
+        is_after = column.index > first_result and bool(before)
+        is_late = is_after and len(before) > 1
+        compared = before if is_late else everyone
+        others = [own for own in compared if own is not column and own.is_even and own.is_replicated]
+        others = others[:_MOST_COMPARED]
         if column.index in table.responses or (is_crowded and _has_too_many_values(column, runs)):
             yield column, "measurements"
-        elif table.has_header and column.size > 1 and (what := _holds(column, others[:_MOST_COMPARED], kept, is_late)):
+        elif table.has_header and column.size > 1 and (what := _holds(column, others, kept, is_late)):
             yield column, what
+        elif table.has_header and results and _falls_by_chance(column, others, is_after):
+            yield column, "measurements"
         else:
             kept.append(column)
+
+
+def _is_balanced_against(column: Column, others: list[Column]) -> bool:
+    """Whether its values are spread over the others' levels more evenly than chance would spread them."""
+    from scipy.special import chdtr
+
+    runs = len(column.cells)
+    squares = 0.0
+    df = 0
+    for other in others:
+        joint = Counter(zip(column.cells, other.cells, strict=True))
+        squares += runs * (sum(n**2 / (column.counts[x] * other.counts[y]) for (x, y), n in joint.items()) - 1)
+        df += (column.size - 1) * (other.size - 1)
+    return bool(df and chdtr(df, max(0.0, squares)) < _BY_CHANCE)
+
+
+def _falls_by_chance(column: Column, others: list[Column], is_after: bool) -> bool:
+    """Whether it holds numbers that neither follow from the planned columns nor are balanced against them.
+    `is_after` says that it stands after the first response."""
+    others = [other for other in others if other.size > 1]
+    if not column.numbers or not others or (column.is_lettered and column.is_coded):
+        return False
+    if all(map(column.is_orthogonal_to, others)):
+        return False
+    runs = len(column.cells)
+    cells = Counter(zip(*(other.cells for other in others), strict=True))
+    if column.joint_size(*others) == len(cells) < runs:
+        return False  # the others settle it
+    counts = [column.counts[x] for x in column.numbers]
+    if not column.is_replicated and column.size > 3:
+        steps = {round(b - a, 9) for a, b in pairwise(column.numbers)}
+        is_scattered = len(steps) > 2 or (is_after and not column.is_coded)
+        return is_scattered and not _is_balanced_against(column, others)
+    # Once the others are a whole design, one more factor would have been balanced against it.
+    is_whole = len(cells) == math.prod(other.size for other in others) and len(set(cells.values())) == 1
+    is_uneven = max(counts) - min(counts) > 1 and not column.is_even
+    is_suspect = is_after or (len(others) > 1 and column.size > 2 and not column.is_coded)
+    return is_whole and is_uneven and is_suspect and not _is_balanced_against(column, others)
 
 
 def _has_too_many_values(column: Column, runs: int) -> bool:
@@ -105,7 +162,7 @@ def _holds(column: Column, others: list[Column], earlier: list[Column], is_late:
     runs = len(column.cells)
     if not column.name:
         return "no name"
-    if column.counts[""] > _MOST_GAPS * runs and (is_late or not column.is_lettered):
+    if column.has_many_gaps and (is_late or not column.is_lettered):
         return "entries for only some runs"
     if column.is_lettered and column.is_coded and not is_late:
         return None
@@ -116,7 +173,10 @@ def _holds(column: Column, others: list[Column], earlier: list[Column], is_late:
         return None
     if column.is_even and any(1 < other.size < column.size == column.joint_size(other) < runs for other in others):
         return None  # it is nested in a factor
-    if others and column.numbers and (_POSITION.fullmatch(key) or (is_late and column.is_coded and column.is_even)):
+    if others and column.numbers and column.is_replicated and _is_balanced_against(column, others):
+        return None
+    is_position = kind_of(key) is Kind.POSITION or (is_late and column.is_coded and column.is_even)
+    if others and column.numbers and is_position:
         return "positions that are not balanced with the factors"
     if not column.numbers:
         is_ragged = not column.is_even and (is_late or (column.size > _MEASURED_SHARE * runs and bool(others)))

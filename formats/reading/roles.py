@@ -2,55 +2,101 @@
 
 import re
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from ...analysis.errors import InputError, check_limits
 from ...analysis.messages import Message
 from ..numbers import NO_VALUE, NO_VALUE_ADVICE, as_number
+from .arrangement import Arrangement
+from .arranging import Groups, arrange
+from .codes import split_codes
 from .headers import COUNTER, NOTES, simplified
 from .levels import spelling
 from .planned import Column, centre_marks, doubtful, unplanned
 from .table import Table
+from .vocabulary import BLOCKS, Kind, kind_of
 
 # Names, as `simplified`, from Minitab, Design-Expert, JMP, SPSS Conjoint, MODDE and R's DoE.base.
 _ORDER = re.compile(r"(std|standard|run)order|std|runno(instdorder|stdrp)?|card(id|no|number)?|exp(no|name)")
 _POINT_TYPE = re.compile(r"(pt|point|space|build)type|cent(er|re)(pt|points?)")
-_BLOCK = re.compile(r"(i|inc|incomplete|sub)?(blocks?|blk)|blocs?|bloques?|bloco|blocco|blok|blöcke")
-_REPLICATE = re.compile(r"reps?|repl|r[eé]plica(t(e|ion))?s?|r[eé]p[eé]ti[ct]i[oó]n|wiederholung|wdh")
-_PLOT = re.compile(r".*(whole|main)plots?.*|plots?|wp|groups?")
 _INCLUDED = {"0", "design", "incl"}
 _EXCLUDED = {"1", "2", "holdout", "simulation", "excl"}
 _SEE_FACTORS = Message(" (see {--factors})")
 _SEE_COVARIATE = Message(" (see {--factors}, {--covariate})")
-_MOSTLY = 0.75  # a block with a smaller share of the treatments is incomplete by design, and not by lost runs
+_PLACING = (Kind.POSITION, Kind.WHOLE_PLOT, Kind.SAMPLE)  # such columns say nothing of which others are planned
 _MOST_COMPARED = 60  # columns; comparing each with every other is quadratic
 
 
 @dataclass
 class Layout:
     """The columns of a table by role. `order` lists the rows that count, in a run sheet's standard order.
-    `centre` marks the rows that the table itself calls centre points."""
+    `centre` marks the rows that the table itself calls centre points. `factors` are the terms of the model, fixed
+    groupings included, but for the `block` of a run sheet. The `arrangement` says which are groupings."""
 
     factors: list[int]
     block: int | None
     order: list[int]
     bookkeeping: list[int] = field(default_factory=list)
     centre: list[bool] | None = None
-    likely_plots: list[int] = field(default_factory=list)  # columns that look like whole plots
+    labels: list[int] = field(default_factory=list)  # they name the combinations of other columns
+    arrangement: Arrangement = field(init=False)
 
 
 def layout(
-    table: Table, chosen: Sequence[str] | None = None, results: Collection[int] = (), named_block: bool = False
+    table: Table,
+    chosen: Sequence[str] | None = None,
+    results: Collection[int] = (),
+    named_block: bool = False,
+    groups: Groups | None = None,
 ) -> Layout:
     """`results` are the responses and covariates. With `named_block`, a column is the block by its name
-    alone; otherwise only in our own run sheets, and elsewhere it is a factor like any other."""
+    alone; otherwise only in our own run sheets. `groups` are those that the user has named."""
+    groups = groups or Groups()
+    found = _roles(table, chosen, results, named_block, groups)
+    infers = not chosen and not table.is_sheet and table.has_header
+    if infers and not named_block:
+        found.factors = split_codes(table, found.factors)
+    groups = _with_own_groups(table, found, groups)
+    found.arrangement = arrange(table, found.order, found.factors, found.labels, groups, infers)
+    terms = {own.column for own in (*found.arrangement.undecided, *found.arrangement.blocks)} - {found.block}
+    constant = {i for i in found.factors if Column.of(table, i, found.order).size == 1}  # these get a note later
+    kept = [i for i in found.factors if i in terms or i in constant]
+    found.factors = kept + sorted(terms - set(kept))
+    if not chosen and len(kept) < len(found.factors):
+        found.factors.sort()
+    check_limits(factors=len(found.factors))
+    if not found.factors:
+        raise InputError(f"{table.source} has no column of factor levels")
+    return found
+
+
+def _with_own_groups(table: Table, found: Layout, groups: Groups) -> Groups:
+    """With the blocks of a run sheet, and the whole plots of one or of any table that calls them as a sheet does."""
+    named = {own[-1] for own in (*groups.blocks, *groups.plots)}
+    if found.block is not None and found.block not in named:
+        groups = replace(groups, blocks=[[found.block], *groups.blocks])
+    own = table.plot_column
+    if own is None and not table.is_sheet and table.find("WholePlot") not in found.factors:
+        own = table.find("WholePlot")
+    if own is not None and own not in named and 1 < len(set(table.columns[own])) < len(table.places):
+        groups = replace(groups, plots=[[own], *groups.plots])
+    return groups
+
+
+def _roles(
+    table: Table, chosen: Sequence[str] | None, results: Collection[int], named_block: bool, groups: Groups
+) -> Layout:
+    """Its factors are all the columns that were planned, whether they hold treatments or group the runs."""
     runs = len(table.places)
     check_limits(runs=runs)
+    if any(table.find(name) is None for name in chosen or ()):  # they may be parts of a code
+        split_codes(table, [i for i in range(len(table.columns)) if i not in results])
     keys = [simplified(name) for name in table.names]
     picked = [table.index(name, "--factors") for name in chosen or ()]
     if len(set(picked)) < len(picked) or set(picked) & set(results):
         raise InputError(Message("{--factors} names a column twice, or names a response or covariate"))
-    others = [i for i, column in enumerate(table.columns) if any(column) and i not in results and i not in picked]
+    taken = {*results, *picked, *groups.columns}
+    others = [i for i, column in enumerate(table.columns) if any(column) and i not in taken]
     found = Layout(picked, None, list(range(runs)))
     block = None
     if table.is_sheet:
@@ -59,11 +105,12 @@ def layout(
         found.bookkeeping = [i for i in (0, 1, block, table.plot_column) if i is not None]
     else:
         if named_block:
-            block = next((i for i in others if _BLOCK.fullmatch(keys[i])), None)
-        groups = (block, table.plot_column)
+            block = next((i for i in others if kind_of(keys[i]) is Kind.BLOCK), None)
+        own = (block, table.plot_column)
         if len(others) + len(picked) > 1:
-            found.bookkeeping = [i for i in others if i in groups or _is_bookkeeping(table, i, keys[i], found)]
-    if block is not None and block in others and len(set(table.columns[block])) > 1:
+            found.bookkeeping = [i for i in others if i in own or _is_bookkeeping(table, i, keys[i], found)]
+    is_free = block in others or any(block in own for own in groups.blocks)
+    if block is not None and is_free and block not in picked and len(set(table.columns[block])) > 1:
         found.block = block
     _check_computed(table, [i for i in picked or others if i not in found.bookkeeping])
     if picked:
@@ -78,13 +125,22 @@ def layout(
         found.factors = [i for i in found.factors if i < first]
     else:
         _drop_point_types(table, found)
+        placing = [i for i in found.factors if _places_runs(table, i, found.order)]
+        found.factors = [i for i in found.factors if i not in placing]
         _drop_labels(table, found, keys)
-        _drop_unplanned(table, found, results)
-        _nest_blocks(table, found, keys)
-    check_limits(factors=len(found.factors))
-    if not found.factors:
-        raise InputError(f"{table.source} has no column of factor levels")
+        _drop_unplanned(table, found, results, [i for own in groups.blocks for i in own])
+        found.factors = sorted(found.factors + placing)
     return found
+
+
+def _places_runs(table: Table, index: int, rows: Sequence[int]) -> bool:
+    """Whether its name says so, and it does not look like a measurement or a remark."""
+    if not table.has_header or kind_of(table.names[index]) not in _PLACING:
+        return False
+    column = Column.of(table, index, rows)
+    if kind_of(column.name) is Kind.SAMPLE:  # a count of plants is called so too
+        return column.size < len(rows) and column.is_replicated and (column.is_coded or column.is_even) and "" not in column.counts
+    return column.size < len(rows) and not column.has_many_gaps
 
 
 def _check_computed(table: Table, columns: list[int]) -> None:
@@ -131,18 +187,21 @@ def _is_bookkeeping(table: Table, index: int, key: str, found: Layout) -> bool:
     )
 
 
-def _drop_unplanned(table: Table, found: Layout, results: Collection[int]) -> None:
+def _drop_unplanned(table: Table, found: Layout, results: Collection[int], blocks: Sequence[int]) -> None:
+    """`blocks` are planned for sure."""
     columns = [Column.of(table, i, found.order) for i in found.factors]
+    known = [Column.of(table, i, found.order) for i in blocks]
+    known += [own for own in columns if kind_of(own.name) in BLOCKS and not own.has_many_gaps and table.has_header]
     if not columns:
         return
     by_content: dict[str, list[str]] = {}
-    for column, what in list(unplanned(table, columns, results)):
+    for column, what in list(unplanned(table, columns, known, results)):
         by_content.setdefault(what, []).append(column.name or f"column {column.index + 1}")
         columns.remove(column)
     for what, names in by_content.items():
         advice = _SEE_COVARIATE if what == "measurements" else _SEE_FACTORS
         table.notes.append(f"not taken as factors, as they hold {what}: {', '.join(names)}" + advice)
-    if table.has_header and (uneven := ", ".join(column.name for column in doubtful(columns))):
+    if table.has_header and (uneven := ", ".join(column.name for column in doubtful(columns) if column not in known)):
         note = f"taken as factors, though their values are unevenly spread, as measured ones are: {uneven}"
         table.notes.append(note + _SEE_COVARIATE)
     found.factors = [column.index for column in columns]
@@ -160,27 +219,6 @@ def _drop_point_types(table: Table, found: Layout) -> None:
             table.notes.append(f"{column.name} was not taken as a factor, as it marks the centre points" + _SEE_FACTORS)
 
 
-def _nest_blocks(table: Table, found: Layout, keys: list[str]) -> None:
-    """Incomplete blocks are often numbered afresh in each replicate. Block 1 of one is not block 1 of the next."""
-    columns = [Column.of(table, i, range(len(table.places))) for i in found.factors[:_MOST_COMPARED]]
-    block = next((column for column in columns if _BLOCK.fullmatch(keys[column.index])), None)
-    replicate = next((column for column in columns if _REPLICATE.fullmatch(keys[column.index])), None)
-    treatments = [column for column in columns if column not in (block, replicate)]
-    if not (block and replicate and treatments) or block.joint_size(replicate) == block.size:
-        return
-    count = treatments[0].joint_size(*treatments)
-    replicates_are_complete = 2 * replicate.joint_size(*treatments) > (2 * replicate.size - 1) * count > 0
-    blocks_are_incomplete = len(block.cells) < count * block.joint_size(replicate) * _MOSTLY
-    if replicates_are_complete and blocks_are_incomplete:
-        pairs = zip(table.columns[replicate.index], table.columns[block.index], strict=True)
-        table.columns[block.index] = [f"{outer}:{inner}" for outer, inner in pairs]
-        found.factors.remove(replicate.index)
-        table.notes.append(
-            f"{block.name} was taken as numbered within each {replicate.name}, whose differences it then includes; "
-            + Message("name both in {--factors} to cross them")
-        )
-
-
 def _drop_labels(table: Table, found: Layout, keys: list[str]) -> None:
     """Leave out each column that only names the runs, or the combinations of other columns. One that is
     called by a single letter is meant as a factor, and is reported as confounded instead."""
@@ -188,7 +226,8 @@ def _drop_labels(table: Table, found: Layout, keys: list[str]) -> None:
         return
     columns = {i: [spelling(table.columns[i][row]) for row in found.order] for i in found.factors}
     sizes = {i: len(set(column)) for i, column in columns.items()}
-    for i in sorted((i for i in columns if len(keys[i]) != 1), key=lambda i: -sizes[i]):
+    may_be_labels = [i for i in columns if len(keys[i]) != 1 and kind_of(keys[i]) not in BLOCKS]
+    for i in sorted(may_be_labels, key=lambda i: -sizes[i]):
         parts = [
             j
             for j in found.factors
@@ -208,11 +247,5 @@ def _drop_labels(table: Table, found: Layout, keys: list[str]) -> None:
         table.notes.append(
             f"{table.names[i] or f'column {i + 1}'} was not taken as a factor, as it {what}" + _SEE_FACTORS
         )
-        is_plot = _PLOT.fullmatch(keys[i]) or any(map(is_nuisance, names))
-        if is_plot and len(parts) < len(found.factors) and sizes[i] < len(found.order):
-            found.likely_plots.insert(0, i)
-
-
-def is_nuisance(name: str) -> bool:
-    """Whether a factor of this name is a block or a replicate, which nobody can set."""
-    return any(pattern.fullmatch(simplified(name)) for pattern in (_BLOCK, _REPLICATE))
+        if sizes[i] < len(found.order):
+            found.labels.append(i)

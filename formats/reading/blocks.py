@@ -1,0 +1,180 @@
+"""The fixed groupings of a table: sites, replicates and blocks.
+
+Where the labels of one cross those of another, the data cannot say whether block 1 is the same block in every
+replicate. Taking it for a new one is valid either way, so that is how it is read wherever one is the larger."""
+
+from collections.abc import Iterator, Sequence
+from itertools import combinations
+
+import numpy as np
+
+from ...analysis.messages import Message
+from .arrangement import Arrangement
+from .divisions import MOSTLY, Division
+from .vocabulary import BLOCKS, Kind, depth, is_season
+
+_FEWEST_ENTRIES = 4  # that can be split into incomplete blocks of two
+_MOST_COMPARED = 12  # columns: with more it is a screening plan and no variety trial, and all triples would be tried
+
+
+def add_blocks(found: Arrangement, given: Sequence[Division], infers: bool) -> None:
+    """The `given` ones, and if it `infers`, those that the data and the names show."""
+    blocks = list(given)
+    for block in given:
+        found.decide(block)
+    if infers:
+        blocks += _by_name(found, has_blocks=bool(given))
+    for block in blocks:
+        found.decide(block)
+    larger: list[Division] = []
+    if infers:
+        larger = _replicates_around(found, blocks)
+    for block in larger:
+        found.add_block(block)
+    for block in sorted(blocks, key=lambda own: (depth(own.kind), _is_incomplete(found, own))):
+        outers = [own for own in found.blocks if own in larger or _is_larger(found, own, block)]
+        nested = block.within(*(outer for outer in outers if not outer.subdivides(block)))
+        found.add_block(block if nested.is_single else nested)
+    if infers:
+        _add_by_content(found)
+        _make_plots_of_those_that_hold_a_factor(found, {block.column for block in given})
+
+
+def _by_name(found: Arrangement, has_blocks: bool) -> list[Division]:
+    """A site is a factor like any other, unless it has blocks of its own and something else is tried in them."""
+    blocks = found.named(*BLOCKS)
+    sites = found.named(Kind.SITE)
+    if not [own for own in found.undecided if own not in blocks]:
+        return []
+    has_groups = has_blocks or blocks or len(found.named(Kind.POSITION)) > 1
+    if has_groups and len(blocks) + len(sites) < len(found.treatments):
+        return sites + blocks
+    return blocks
+
+
+def _is_incomplete(found: Arrangement, block: Division) -> bool:
+    return not all(map(block.crosses, found.others(block)))
+
+
+def _is_larger(found: Arrangement, outer: Division, inner: Division) -> bool:
+    """By their names, or as one is a replicate of the treatments that the other divides."""
+    if depth(outer.kind) < depth(inner.kind):
+        return True
+    return any(_resolves(outer, inner, entries) for entries in found.treatments)
+
+
+def _resolves(replicates: Division, blocks: Division, entries: Division) -> bool:
+    """Whether each replicate has each entry once, and the blocks divide the entries in another way in each."""
+    if entries.count < _FEWEST_ENTRIES or replicates.cells_with(entries) < entries.runs:
+        return False
+    if not replicates.meets_all_of(entries) or blocks.crosses(entries) or entries.lies_within(blocks):
+        return False
+    nested = blocks.within(replicates)
+    small, large = np.quantile(nested.grouping.sizes, [1 - MOSTLY, MOSTLY])
+    return nested.count > replicates.count and not nested.is_single and bool(large <= small + 1)
+
+
+def _triples(found: Arrangement, replicates: Sequence[Division]) -> Iterator[tuple[Division, Division]]:
+    """Each replicate with each undecided column that could number incomplete blocks in it."""
+    treatments = found.treatments
+    if len(treatments) > _MOST_COMPARED:
+        return
+    for outer in replicates:
+        for inner in treatments:
+            entries = [own for own in treatments if own not in (outer, inner)]
+            may_be_blocks = inner is not outer and (inner.is_serial or inner.subdivides(outer))
+            if may_be_blocks and any(_resolves(outer, inner, own) for own in entries):
+                yield outer, inner
+
+
+def _replicates_around(found: Arrangement, blocks: Sequence[Division]) -> list[Division]:
+    """The columns that hold complete replicates of what the blocks divide, whatever they are called."""
+    treatments = found.treatments[:_MOST_COMPARED]
+    sites = [own for own in blocks if own.kind is Kind.SITE]
+    return [
+        outer
+        for outer in treatments
+        if any(
+            _resolves(outer.within(*sites), inner, entries)
+            for inner in blocks
+            for entries in treatments
+            if inner.kind not in (Kind.SITE, Kind.REPLICATE) and entries.count > outer.count
+        )
+    ]
+
+
+def _add_by_content(found: Arrangement) -> None:
+    """The columns without a telling name that divide the blocks, or join the sites."""
+    if not found.blocks:
+        for outer, inner in list(_triples(found, found.treatments)):
+            if inner.subdivides(outer):
+                found.add_block(outer)
+                found.add_block(inner)
+                break
+    if not found.blocks:
+        for outer in found.named(Kind.UNIT, Kind.BATCH, Kind.SITE):
+            inners = [own for own in found.treatments if own.subdivides(outer) and (own.kind or outer.kind != Kind.SITE)]
+            if inners and len(inners) + 1 < len(found.treatments) and not found.held_in(outer):
+                found.add_block(outer)
+    if not found.blocks:
+        return
+    for outer in found.treatments:
+        if found.others(outer) and any(site.subdivides(outer) for site in found.blocks if site.kind is Kind.SITE):
+            found.add_block(outer)
+    finest = found.combined(found.blocks)
+    replicates = found.combined(own for own in found.blocks if own.kind in (Kind.SITE, Kind.REPLICATE))
+    for inner in found.treatments:
+        varies = [own for own in found.others(inner) if not inner.lies_within(own)]
+        if inner.subdivides(finest) and not inner.is_single and varies:
+            found.add_block(inner)
+    if any(own.kind is Kind.REPLICATE for own in found.blocks):
+        for _, inner in list(_triples(found, [replicates])):
+            if inner.within(finest).is_single:
+                found.leave_out([inner], "positions within the blocks")
+            elif not inner.within(replicates).is_same_as(finest):
+                found.add_block(inner.within(replicates))
+
+
+def _make_plots_of_those_that_hold_a_factor(found: Arrangement, given: set[int]) -> None:
+    """As fixed blocks they would absorb it. It is tested against them instead."""
+    for block in list(found.blocks):
+        held = found.held_in(block)
+        around = [outer for outer in found.blocks if block.subdivides(outer)]
+        if block.column not in given and held and block.count > found.combined(held).count:
+            if all(outer.column not in given or not found.held_in(outer) for outer in around):
+                found.blocks.remove(block)
+                found.add_plot(block)
+
+
+def other_readings(found: Arrangement) -> Iterator[str]:
+    """Notes on what the data allow too, and what would give other tests."""
+    if not found.blocks and not found.plots:
+        for outer, inner in _triples(found, found.treatments):
+            if len(inner.name) > 1:  # a single letter is meant as a factor
+                yield Message(
+                    "{inner} was taken as a factor. If it numbers blocks afresh within each {outer}, these tests are "
+                    "wrong: give {--block} {outer}:{inner}",
+                    inner=inner.name,
+                    outer=outer.name,
+                )
+                break
+    for first, second in combinations(found.blocks, 2):
+        both = second.within(first)
+        are_sites = first.kind is second.kind is Kind.SITE
+        if len(second.columns) == 1 and both.count > second.count and not both.is_single and not are_sites:
+            yield Message(
+                "{second} was taken as the same in every {first}; if it is numbered afresh in each, give "
+                "{--block} {first}:{second}",
+                first=first.name,
+                second=second.name,
+            )
+    seasons = [own for own in found.blocks if is_season(own.name)]
+    finest = found.combined(found.blocks)
+    if seasons and not found.plots and finest.count > found.combined(seasons).count:
+        kept = [own.column for own in (*found.blocks, *found.treatments) if own not in seasons]
+        yield Message(
+            "each {season} was taken to have plots of its own. If the same plots were measured again, these tests are "
+            "too optimistic: name the factors in {--factors}, and give {--whole-plot} {plots}",
+            season=seasons[0].name,
+            plots=":".join(found.table.names[i] for i in kept),
+        )
