@@ -1,29 +1,26 @@
 """Which levels differ: Tukey and Kramer's comparisons of adjusted means."""
 
-from collections.abc import Iterable, Sequence
-from functools import cache
-from itertools import combinations
-from math import comb
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import combinations, product
 
 import numpy as np
 
 from ..core.plan import FloatArray
 from ..requests.notation import default_name
+from . import ranges
 from .fit import Fit
 from .results import LEVEL, Comparison, LevelMean
 
-_MOST_INTEGRALS = 50  # for one factor, at about 20 ms each; with more pairs, p is interpolated between so many
 _LETTERS = 26
 
 
-@cache
 def _critical(means: int, df: float) -> float:
     from scipy.special import stdtrit
-    from scipy.stats import studentized_range
 
     if means == 2:
         return float(-stdtrit(df, LEVEL / 2))
-    return float(studentized_range.ppf(1 - LEVEL, means, df) / np.sqrt(2))
+    return ranges.critical(LEVEL, means, df) / math.sqrt(2)
 
 
 def _tails(t: FloatArray, means: int, df: float) -> FloatArray:
@@ -31,23 +28,12 @@ def _tails(t: FloatArray, means: int, df: float) -> FloatArray:
 
     if means == 2:
         return np.asarray(2 * stdtr(df, -t))
-    from scipy.interpolate import PchipInterpolator
-    from scipy.stats import studentized_range
-
-    if len(t) <= _MOST_INTEGRALS:
-        return np.asarray(studentized_range.sf(np.sqrt(2) * t, means, df))
-    grid = np.linspace(0, np.log1p(t.max()) + 1e-9, _MOST_INTEGRALS)
-    return np.asarray(PchipInterpolator(grid, _tails(np.expm1(grid), means, df))(np.log1p(t)))
+    return ranges.tails(np.sqrt(2) * t, means, df)
 
 
 def differs(t: float, means: int, df: float) -> bool:
-    """Whether a pair's t is significant among so many means. Tukey's p lies between that of the pair alone and
-    Bonferroni's, which mostly spares its integral."""
-    size = np.array([abs(t)])
-    alone = _tails(size, 2, df)[0]
-    if alone >= LEVEL:
-        return False
-    return bool(alone * comb(means, 2) < LEVEL or _tails(size, means, df)[0] < LEVEL)
+    """Whether a pair's t is significant among so many means."""
+    return bool(_tails(np.array([abs(t)]), means, df)[0] < LEVEL)
 
 
 def _letters(order: Sequence[int], alike: Iterable[tuple[int, int]]) -> dict[int, str]:
@@ -61,26 +47,46 @@ def _letters(order: Sequence[int], alike: Iterable[tuple[int, int]]) -> dict[int
     return {x: joint.join(default_name(k).lower() for k, own in enumerate(cliques) if x in own) for x in order}
 
 
-def compare(fit: Fit, factor: int) -> tuple[list[Comparison], list[LevelMean]]:
-    """All pairs of its levels but a centre point's, and the levels from the highest mean down. With whole plots, all
-    pairs have the degrees of freedom of the factor's test."""
+def compare_all(fit: Fit) -> tuple[list[Comparison], list[LevelMean]]:
+    """Each factor's levels, and then those of each factor of an interaction at each level of the others."""
+    experiment = fit.experiment
+    families: list[tuple[int, dict[int, int]]] = [(f, {}) for f in experiment.treatments]
+    interactions = [term for term in experiment.terms if len(term) > 1]
+    for term in interactions:
+        for factor in sorted(set(term) - set(experiment.blocks)):
+            others = [f for f in term if f != factor]
+            for levels in product(*map(experiment.corner_levels, others)):
+                families.append((factor, dict(zip(others, levels, strict=True))))
+    comparisons = []
+    groups = []
+    for factor, within in families:
+        pairs, means = compare(fit, factor, within)
+        comparisons += pairs
+        groups += means
+    return comparisons, groups
+
+
+def compare(fit: Fit, factor: int, within: Mapping[int, int]) -> tuple[list[Comparison], list[LevelMean]]:
+    """All pairs of its levels but a centre point's, and the levels from the highest mean down, `within` these levels
+    of other factors. With whole plots, all pairs have the degrees of freedom of their joint test."""
     experiment = fit.experiment
     name = experiment.names[factor]
     labels = experiment.labels[factor]
-    rows = {x: experiment.row({factor: x}) for x in experiment.corner_levels(factor)}
+    where = {experiment.names[f]: experiment.labels[f][x] for f, x in within.items()}
+    rows = {x: experiment.row({**within, factor: x}) for x in experiment.corner_levels(factor)}
     means = {x: fit.value(row) for x, row in rows.items()}
     order = sorted(rows, key=lambda x: -means[x])
     pairs = list(combinations(rows, 2))
     contrasts = [rows[x] - rows[y] for x, y in pairs]
     differences = np.array([fit.value(contrast) for contrast in contrasts])
 
-    test = fit.test(np.eye(experiment.width)[experiment.spans[experiment.terms.index((factor,))]])
+    test = fit.test(np.array(contrasts[: len(rows) - 1]))
     if test.p is None:
         found = [
-            Comparison(name, (labels[x], labels[y]), difference, None, None)
+            Comparison(name, (labels[x], labels[y]), difference, None, None, where)
             for (x, y), difference in zip(pairs, differences.tolist(), strict=True)
         ]
-        return found, [LevelMean(name, labels[x], means[x], "") for x in order]
+        return found, [LevelMean(name, labels[x], means[x], "", where) for x in order]
 
     errors = np.array([fit.standard_error(contrast) for contrast in contrasts])
     tails = _tails(np.abs(differences) / errors, len(rows), test.error_df)
@@ -90,10 +96,9 @@ def compare(fit: Fit, factor: int) -> tuple[list[Comparison], list[LevelMean]]:
     for (x, y), difference, margin, p in zip(
         pairs, differences.tolist(), margins.tolist(), tails.tolist(), strict=True
     ):
-        found.append(
-            Comparison(name, (labels[x], labels[y]), difference, (difference - margin, difference + margin), p)
-        )
+        interval = (difference - margin, difference + margin)
+        found.append(Comparison(name, (labels[x], labels[y]), difference, interval, p, where))
         if abs(difference) <= margin:
             alike.append((x, y))
     letters = _letters(order, alike)
-    return found, [LevelMean(name, labels[x], means[x], letters[x]) for x in order]
+    return found, [LevelMean(name, labels[x], means[x], letters[x], where) for x in order]

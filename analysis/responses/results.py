@@ -87,23 +87,25 @@ class Prediction:
 
 @dataclass(frozen=True)
 class Comparison:
-    """The first level's adjusted mean less the second's."""
+    """The first level's adjusted mean less the second's. For an interaction, it is `within` levels of other factors."""
 
     factor: str
     levels: tuple[str, str]
     difference: float
     interval: Interval | None
     p: float | None
+    within: dict[str, str] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
 class LevelMean:
-    """Levels of a factor that share a letter do not differ significantly."""
+    """Levels of a factor that share a letter, `within` the same levels of others, do not differ significantly."""
 
     factor: str
     level: str
     mean: float
     letters: str
+    within: dict[str, str] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)

@@ -129,7 +129,8 @@ class Strata:
         """For balanced data: each stratum's mean square, as a combination of the variances. It has those of the
         groupings that lie within its own."""
         groupings = [*map(Grouping.of, self.groupings), Grouping.of(np.arange(len(self.x)))]
-        return np.array([[inner.sizes[0] * inner.lies_within(own) for inner in groupings] for own in groupings], float)
+        sizes = [[inner.sizes[0] * inner.lies_within(own) for inner in groupings] for own in groupings]
+        return np.triu(np.array(sizes, dtype=float))
 
     def residuals(self, y: FloatArray) -> FloatArray:
         """Of least squares."""

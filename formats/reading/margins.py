@@ -48,7 +48,22 @@ def body(cells: Cells) -> list[Row]:
     note_left_out([rows[k][0] for k in inside if k in comments], "a comment", cells.notes)
     rows = [rows[start], *(rows[k] for k in inside if k not in comments)]
     used = _used_columns(rows)
-    return [(line, _picked(row, used)) for line, row in rows]
+    return _unfolded([(line, _picked(row, used)) for line, row in rows], cells.notes)
+
+
+def _unfolded(rows: list[Row], notes: list[str]) -> list[Row]:
+    """A long table is often cut into parts that stand side by side, each with the same names."""
+    line, header = rows[0]
+    names = [simplified(re.sub(r"\.[0-9]$", "", name)) for name in header]  # pandas and R number a repeated name
+    width = len(set(names))
+    parts = len(names) // width
+    if width < 2 or parts < 2 or names != names[:width] * parts or has_number(header):
+        return rows
+    later = [(line, row[k * width : (k + 1) * width]) for k in range(parts) for line, row in rows[1:]]
+    if any(row[i] == header[i] for _, row in later for i in range(width) if row != header[:width]):
+        return rows  # the first row is a run
+    notes.append(f"the table stands in {parts} parts side by side, which were read one after another")
+    return [(line, header[:width]), *((line, row) for line, row in later if any(row))]
 
 
 def _used_columns(rows: list[Row]) -> list[int]:
