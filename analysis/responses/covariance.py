@@ -1,57 +1,65 @@
 """The covariance of runs that share random effects, held in a form whose cost grows only with the number of groups.
 
 The runs have the covariance V = sum of v_k V_k, where V_k is ZZ' for a grouping and the last is the identity. The
-groupings may nest or cross. A *cell* holds the runs that agree in every grouping. Within cells only the last variance
-acts. Between cells, each V_k has a block for each *cluster*: the cells that shared groups link, such as those of one
-outermost group. Sums, products and inverses of the V_k keep that form.
+groupings may nest or cross. The *finest* is the one with the most groups. Its V_k has an eigenspace for each size of
+group, and one for the differences within groups. The other groupings reach only a small part of each: the span of their
+indicators' projections. Those parts form the *core*, in which each V_k has a block for each *cluster*: the runs that
+shared groups link. On the rest of an eigenspace each V_k is a number. Sums, products and inverses keep that form.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
 
 from ..core.plan import FloatArray, IntArray
 
+_NEGLIGIBLE = 1e-9  # a singular value of a projection of indicators that is rounding error
+
 
 class Split(NamedTuple):
-    """Columns over the runs, as their coordinates between the cells and their X'X within the cells."""
+    """Columns over the runs, as their coordinates in the core and their X'X in the rest of each eigenspace."""
 
-    between: FloatArray
-    within: FloatArray
+    core: FloatArray
+    rest: FloatArray
 
 
 @dataclass(frozen=True)
 class BlockMatrix:
-    """A matrix over the runs. Each of its `stacks` holds the blocks of all clusters of one size. Within the cells,
-    a space of `within_df` dimensions, it is `within` times the identity."""
+    """A matrix over the runs. Each of its `stacks` holds the core's blocks of one size. On the rest of each eigenspace,
+    which has `dimensions`, it is a multiple of the identity."""
 
     stacks: list[FloatArray]
-    within: float
-    within_df: int
+    multiples: FloatArray
+    dimensions: IntArray
 
     def __add__(self, other: "BlockMatrix") -> "BlockMatrix":
         stacks = [a + b for a, b in zip(self.stacks, other.stacks, strict=True)]
-        return BlockMatrix(stacks, self.within + other.within, self.within_df)
+        return BlockMatrix(stacks, self.multiples + other.multiples, self.dimensions)
 
     def __mul__(self, weight: float) -> "BlockMatrix":
-        return BlockMatrix([stack * weight for stack in self.stacks], self.within * weight, self.within_df)
+        return BlockMatrix([stack * weight for stack in self.stacks], self.multiples * weight, self.dimensions)
 
     def __matmul__(self, other: "BlockMatrix") -> "BlockMatrix":
         stacks = [a @ b for a, b in zip(self.stacks, other.stacks, strict=True)]
-        return BlockMatrix(stacks, self.within * other.within, self.within_df)
+        return BlockMatrix(stacks, self.multiples * other.multiples, self.dimensions)
 
     def inverse(self) -> "BlockMatrix":
-        return BlockMatrix([np.asarray(np.linalg.inv(stack)) for stack in self.stacks], 1 / self.within, self.within_df)
+        stacks = [np.asarray(np.linalg.inv(stack)) for stack in self.stacks]
+        return BlockMatrix(stacks, 1 / self.multiples, self.dimensions)
 
     def trace(self) -> float:
-        between = sum(np.trace(stack, axis1=1, axis2=2).sum() for stack in self.stacks)
-        return float(between + self.within * self.within_df)
+        core = sum(np.trace(stack, axis1=1, axis2=2).sum() for stack in self.stacks)
+        return float(core + self.multiples @ self.dimensions)
 
     def log_determinant(self) -> float:
-        between = sum(np.linalg.slogdet(stack)[1].sum() for stack in self.stacks)
-        return float(between + np.log(self.within) * self.within_df)
+        core = sum(np.linalg.slogdet(stack)[1].sum() for stack in self.stacks)
+        return float(core + np.log(self.multiples) @ self.dimensions)
+
+    def is_positive_definite(self) -> bool:
+        return bool(self.multiples.min() > 0 and all(np.linalg.eigvalsh(stack).min() > 0 for stack in self.stacks))
 
     def with_eigenvalues(self, change: Callable[[FloatArray], FloatArray]) -> "BlockMatrix":
         """A function of a symmetric matrix."""
@@ -59,82 +67,148 @@ class BlockMatrix:
         for stack in self.stacks:
             values, vectors = np.linalg.eigh(stack)
             stacks.append(vectors * change(values)[:, None, :] @ vectors.transpose(0, 2, 1))
-        return BlockMatrix(stacks, float(change(np.array(self.within))), self.within_df)
+        return BlockMatrix(stacks, change(self.multiples), self.dimensions)
 
-    def times(self, between: FloatArray) -> FloatArray:
-        """Its product with columns that have a row for each cell."""
-        products = []
+    def in_core(self, coordinates: FloatArray) -> FloatArray:
+        """Its product with columns that lie in the core."""
+        products = np.empty_like(coordinates)
         start = 0
         for stack in self.stacks:
             clusters, size, _ = stack.shape
-            rows = between[start : start + clusters * size]
-            products.append((stack @ rows.reshape(clusters, size, -1)).reshape(rows.shape))
-            start += len(rows)
-        return np.vstack(products)
+            rows = slice(start, start + clusters * size)
+            products[rows] = (stack @ coordinates[rows].reshape(clusters, size, -1)).reshape(clusters * size, -1)
+            start = rows.stop
+        return products
 
     def form(self, columns: Split) -> FloatArray:
         """X'MX, where M is this matrix."""
-        return np.asarray(columns.between.T @ self.times(columns.between) + self.within * columns.within)
+        return np.asarray(columns.core.T @ self.in_core(columns.core) + np.tensordot(self.multiples, columns.rest, 1))
 
 
-def _clusters(groups: IntArray) -> IntArray:
-    """For cells with a row of group numbers each, the first cell of each one's cluster."""
-    firsts = np.arange(len(groups))
-    while True:
-        before = firsts
-        for column in groups.T:
-            least = np.full(column.max() + 1, len(groups))
-            np.minimum.at(least, column, firsts)
-            firsts = least[column]
-        if (firsts == before).all():
-            return firsts
+class _Cluster(NamedTuple):
+    """`basis` has a row for each of its `runs`, and a column for each vector of the core, which lies in the eigenspace
+    of that one of the `eigenvalues`."""
+
+    runs: IntArray
+    basis: FloatArray
+    eigenvalues: IntArray
+
+    @property
+    def size(self) -> int:
+        return len(self.eigenvalues)
+
+
+def _linked(groupings: Sequence[IntArray]) -> list[IntArray]:
+    """The runs of each cluster."""
+    from scipy.sparse import coo_array
+    from scipy.sparse.csgraph import connected_components
+
+    runs = len(groupings[0])
+    firsts = np.concatenate([np.unique(groups, return_index=True)[1][groups] for groups in groupings])
+    links = coo_array((np.ones(len(firsts)), (np.tile(np.arange(runs), len(groupings)), firsts)), shape=(runs, runs))
+    cluster_of = connected_components(links, directed=False)[1]
+    return np.split(np.argsort(cluster_of, kind="stable"), np.bincount(cluster_of).cumsum()[:-1])
+
+
+def _indicators(groups: IntArray) -> FloatArray:
+    return np.asarray(groups[:, None] == np.unique(groups), dtype=float)
+
+
+def _means(groups: IntArray, columns: FloatArray) -> FloatArray:
+    """For each run, those of its group."""
+    sums = np.zeros((groups.max() + 1, columns.shape[1]))
+    np.add.at(sums, groups, columns)
+    return np.asarray(sums[groups] / np.bincount(groups)[groups, None])
+
+
+def _core_of(runs: IntArray, finest: IntArray, others: Sequence[IntArray]) -> _Cluster:
+    groups = np.unique(finest[runs], return_inverse=True)[1]
+    sizes = np.bincount(groups)[groups]
+    indicators = np.hstack([_indicators(own[runs]) for own in others])
+    means = _means(groups, indicators)
+    projections = {size: means * (sizes == size)[:, None] for size in set(sizes.tolist())} | {0: indicators - means}
+    bases = []
+    eigenvalues = []
+    for eigenvalue, projection in projections.items():
+        vectors, lengths, _ = np.linalg.svd(projection, full_matrices=False)
+        bases.append(vectors[:, lengths > _NEGLIGIBLE])
+        eigenvalues += [eigenvalue] * bases[-1].shape[1]
+    return _Cluster(runs, np.hstack(bases), np.array(eigenvalues))
 
 
 class Covariance:
-    """`parts` holds the V_k. The cells are numbered by the size of their cluster, and then by cluster."""
+    """`parts` holds the V_k. The core's vectors are numbered by the size of their cluster, and then by cluster."""
 
     def __init__(self, groupings: Sequence[IntArray]) -> None:
-        groups, cell_of_run = np.unique(np.column_stack(groupings), axis=0, return_inverse=True)
-        clusters = _clusters(groups)
-        cluster_sizes = np.bincount(clusters)[clusters]
-        order = np.lexsort((clusters, cluster_sizes))
-        self._cell_of_run = np.argsort(order)[cell_of_run.ravel()]
-        self._roots = np.sqrt(np.bincount(self._cell_of_run))
-        stacks = [np.flatnonzero(cluster_sizes[order] == size).reshape(-1, size) for size in np.unique(cluster_sizes)]
-        within_df = len(self._cell_of_run) - len(groups)
-        self.parts = [
-            BlockMatrix([self._shared(column, cells) for cells in stacks], 0.0, within_df) for column in groups[order].T
-        ]
-        identities = [np.tile(np.eye(cells.shape[1]), (len(cells), 1, 1)) for cells in stacks]
-        self.parts.append(BlockMatrix(identities, 1.0, within_df))
+        from scipy.sparse import block_diag, csr_array
 
-    def _shared(self, group_of_cell: IntArray, cells: IntArray) -> FloatArray:
-        """The blocks of ZZ' for clusters that have these rows of cells."""
-        groups = group_of_cell[cells]
-        roots = self._roots[cells]
-        return np.asarray((groups[:, :, None] == groups[:, None, :]) * roots[:, :, None] * roots[:, None, :])
+        groupings = [np.unique(groups, return_inverse=True)[1] for groups in groupings]
+        self._finest = max(groupings, key=np.max)
+        others = [groups for groups in groupings if groups is not self._finest]
+        runs = len(self._finest)
+        clusters = []
+        self._basis = csr_array((runs, 0))
+        if others:
+            clusters = [_core_of(own, self._finest, others) for own in _linked(groupings)]
+            clusters.sort(key=lambda cluster: cluster.size)
+            basis = csr_array(block_diag([cluster.basis for cluster in clusters]))
+            self._basis = basis[np.argsort(np.concatenate([cluster.runs for cluster in clusters]))]
+        self._stacks = [list(same) for _, same in groupby(clusters, key=lambda cluster: cluster.size)]
+
+        sizes = np.bincount(self._finest)
+        eigenvalues = np.unique([0, *sizes])
+        self._space_of_run = np.searchsorted(eigenvalues, sizes)[self._finest]
+        self._space_in_core = np.searchsorted(eigenvalues, [x for cluster in clusters for x in cluster.eigenvalues])
+        dimensions = np.bincount(np.searchsorted(eigenvalues, sizes))
+        dimensions[0] = runs - len(sizes)
+        dimensions -= np.bincount(self._space_in_core, minlength=len(eigenvalues))
+
+        def part(block: Callable[[_Cluster], FloatArray], multiples: FloatArray) -> BlockMatrix:
+            return BlockMatrix([np.array(list(map(block, stack))) for stack in self._stacks], multiples, dimensions)
+
+        def shared(groups: IntArray) -> BlockMatrix:
+            def block(cluster: _Cluster) -> FloatArray:
+                if groups is self._finest:
+                    return np.diag(cluster.eigenvalues.astype(float))
+                sums = cluster.basis.T @ _indicators(groups[cluster.runs])
+                return sums @ sums.T
+
+            return part(block, eigenvalues * float(groups is self._finest))
+
+        identity = part(lambda cluster: np.eye(cluster.size), np.ones(len(eigenvalues)))
+        self.parts = [*map(shared, groupings), identity]
 
     def at(self, variances: FloatArray) -> BlockMatrix:
         first, *others = (part * float(variance) for part, variance in zip(self.parts, variances, strict=True))
         return sum(others, first)
 
-    def between(self, columns: FloatArray) -> FloatArray:
-        """Their coordinates in the orthonormal basis of the cells' indicators."""
-        sums = np.zeros((len(self._roots), columns.shape[1]))
-        np.add.at(sums, self._cell_of_run, columns)
-        return sums / self._roots[:, None]
-
-    def over_runs(self, between: FloatArray) -> FloatArray:
-        """The columns that have these coordinates, and are constant within cells."""
-        return np.asarray((between / self._roots[:, None])[self._cell_of_run])
+    def _apart(self, columns: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
+        """Their coordinates in the core; and of the rest, the finest groups' means and the departures from those."""
+        core = self._basis.T @ columns
+        rest = columns - self._basis @ core
+        means = _means(self._finest, rest)
+        return core, means, rest - means
 
     def split(self, columns: FloatArray) -> Split:
-        between = self.between(columns)
-        within = columns - self.over_runs(between)
-        return Split(between, within.T @ within)
+        core, means, within = self._apart(columns)
+        between = (means[self._space_of_run == space] for space in range(1, self._space_of_run.max() + 1))
+        return Split(core, np.array([own.T @ own for own in (within, *between)]))
+
+    def times(self, matrix: BlockMatrix, columns: FloatArray) -> FloatArray:
+        core, means, within = self._apart(columns)
+        rest = matrix.multiples[self._space_of_run, None] * means + matrix.multiples[0] * within
+        return np.asarray(self._basis @ matrix.in_core(core) + rest)
 
     def diagonal(self, matrix: BlockMatrix) -> FloatArray:
-        """Over the runs, of a matrix that is zero within cells."""
-        assert matrix.within == 0
-        by_cell = np.concatenate([np.diagonal(stack, axis1=1, axis2=2).ravel() for stack in matrix.stacks])
-        return np.asarray((by_cell / self._roots**2)[self._cell_of_run])
+        shares = 1 / np.bincount(self._finest)[self._finest]
+        diagonal = matrix.multiples[self._space_of_run] * shares + matrix.multiples[0] * (1 - shares)
+        start = 0
+        for cluster, block in self._blocks(matrix):
+            counted = np.diag(matrix.multiples[self._space_in_core[start : start + cluster.size]])
+            diagonal[cluster.runs] += (cluster.basis @ (block - counted) * cluster.basis).sum(axis=1)
+            start += cluster.size
+        return np.asarray(diagonal)
+
+    def _blocks(self, matrix: BlockMatrix) -> Iterator[tuple[_Cluster, FloatArray]]:
+        for clusters, stack in zip(self._stacks, matrix.stacks, strict=True):
+            yield from zip(clusters, stack, strict=True)

@@ -47,7 +47,7 @@ class FixedGroups:
         self.rank = round(self._onto_groups.trace()) + self._rest.shape[1]
 
     def _off_groups(self, columns: FloatArray) -> FloatArray:
-        return columns - self._covariance.over_runs(self._onto_groups.times(self._covariance.between(columns)))
+        return columns - self._covariance.times(self._onto_groups, columns)
 
     def residuals(self, y: FloatArray) -> FloatArray:
         left = self._off_groups(y[:, None])[:, 0]
@@ -112,14 +112,12 @@ class Strata:
         # A stratum has one variance just if every V_k only stretches its vectors, of which a random one stands for all.
         probe = np.random.default_rng(0).normal(size=len(self.x))
         for vector, stretches in zip(self._parts(probe), self._expected_squares, strict=True):
-            between = self.covariance.between(vector[:, None])
             for part, stretch in zip(self.covariance.parts[:-1], stretches, strict=False):
-                moved = self.covariance.over_runs(part.times(between))[:, 0]
+                moved = self.covariance.times(part, vector[:, None])[:, 0]
                 if np.linalg.norm(moved - stretch * vector) > _NEGLIGIBLE * np.linalg.norm(probe):
                     return False
-        between = self.covariance.between(self.basis)
         for part in self.covariance.parts[:-1]:
-            moved = self.covariance.over_runs(part.times(between))
+            moved = self.covariance.times(part, self.basis)
             if np.linalg.norm(self.residuals(moved)) > _NEGLIGIBLE * np.linalg.norm(moved):
                 return False
         return True
@@ -166,8 +164,7 @@ class Strata:
         pooled = self._pooled(y)
         squares = [max(ss / df, _LEAST_SQUARE * pooled) if df else pooled for df, ss in self.errors(y)]
         variances = np.asarray(np.linalg.solve(self._expected_squares, squares))
-        least = min(np.linalg.eigvalsh(stack).min() for stack in self.covariance.at(variances).stacks)
-        return variances if least > 0 else None
+        return variances if self.covariance.at(variances).is_positive_definite() else None
 
     def estimate(self, y: FloatArray) -> FloatArray:
         """The variances: from the mean squares if they can be, and else by REML."""
