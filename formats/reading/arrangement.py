@@ -75,6 +75,9 @@ class Arrangement:
             clauses.append(f"{_nesting(self.blocks, self.blocks)}, as blocks")
         if self.plots:
             clauses.append(f"{_nesting(self.plots, self.blocks + self.plots)}, as whole plots")
+        named = [own for own in self.blocks + self.plots if own.name == self.table.names[own.column]]
+        if afresh := [own.name for own in named if len(own.columns) > 1]:
+            clauses.append(f"{', '.join(afresh)} numbered afresh in each")
         return f"Layout: {'; '.join(clauses)}" if clauses else ""
 
     def sentence(self) -> str:

@@ -67,7 +67,7 @@ def test_notes_and_errors(cli):
     assert [term.p is None for term in unreplicated.terms] == [True, False, False]
     assert (unreplicated.variance_components["plot"], unreplicated.effects[0].standard_error) == (None, None)
     frame.to_csv("field.csv", index=False)
-    assert "mepsat anova field.csv --response y --whole-plot plot" in cli("anova field.csv --response y").out
+    assert cli("anova field.csv --response y").out == cli("anova field.csv --response y --whole-plot plot").out
     frame.assign(H=frame.H.where(frame.index != 6, 2)).to_csv("slip.csv", index=False)
     outcome = cli("anova slip.csv --response y --whole-plot plot")
     assert (outcome.code, "line 8: H is 2" in outcome.err) == (2, True)

@@ -14,7 +14,7 @@ import mepsat
 DATA = Path(__file__).parents[1] / "data"
 CASES = [
     case | {"file": DATA / folder / case["file"]}
-    for folder in ("reports", "sheets")
+    for folder in ("reports", "sheets", "layouts")
     for case in json.loads((DATA / folder / "expected.json").read_text())
 ]
 L9 = ["0000", "0112", "0221", "1011", "1120", "1202", "2022", "2101", "2210"]
@@ -40,7 +40,8 @@ def test_reports(cli, case):
         else [str(case["file"]), *flags]
     )
     outcome = cli(shlex.join([command, *words, "--json"]))
-    if "or_refuse" in case and outcome.code == 2:
+    assert "must_not_print" not in case or case["must_not_print"] not in outcome.out + outcome.err
+    if "or_refuse" in case and outcome.code == 2 and case["file"].parent.name != "layouts":
         assert case["or_refuse"] in outcome.err
         return
     assert outcome.code == 0
@@ -125,10 +126,11 @@ def test_labels_are_merged_only_if_they_look_like_slips(labels, levels):
 
 def test_nesting_and_split_plots_are_named():
     runs = frame().assign(Rep=np.repeat([1, 2], 12), Plot=np.repeat([1, 2, 3, 4], 6))
-    assert "split plot, with Plot as the whole plots" in " ".join(mepsat.anova(runs, "y").notes)
-    nested = mepsat.anova(runs.drop(columns="Rep"), "y")
+    assert mepsat.anova(runs, "y").layout.startswith("Layout: Rep, as blocks; Plot within Rep, as whole plots.")
+    nested = mepsat.anova(runs.drop(columns="Rep").rename(columns={"Plot": "Firing"}), "y")
+    assert "split plot, with Firing as the whole plots" in " ".join(nested.notes)
     between = runs.groupby("Heat").y.mean().diff().iloc[1] ** 2 * 6
-    assert any("Plot is nested in Heat" in note and f"SS {between:.6g}" in note for note in nested.notes)
+    assert any("Firing is nested in Heat" in note and f"SS {between:.6g}" in note for note in nested.notes)
 
 
 def test_oversize_files_are_refused(cli):
