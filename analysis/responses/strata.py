@@ -73,7 +73,8 @@ class Strata:
         self.x = x
         self.groupings = groupings
         self.covariance = Covariance(groupings)
-        self.basis, self._triangle = np.linalg.qr(x)
+        self.basis, triangle = np.linalg.qr(x)
+        self.from_basis = np.asarray(np.linalg.inv(triangle))  # it takes coefficients of the basis to those of `x`
 
     @cached_property
     def _fixed(self) -> list[FixedGroups]:
@@ -93,7 +94,7 @@ class Strata:
 
     def on_basis(self, contrasts: FloatArray) -> FloatArray:
         """From contrasts of the coefficients of `x` to those of the basis."""
-        return np.asarray(np.linalg.solve(self._triangle.T, contrasts.T).T)
+        return np.asarray(contrasts @ self.from_basis)
 
     def stratum_df(self, contrasts: FloatArray) -> int:
         """The error df of the first stratum without which the contrasts of the coefficients cannot be estimated."""
@@ -147,10 +148,6 @@ class Strata:
     def split(self, y: FloatArray) -> Split:
         """The basis of the model, and last what it leaves of y. Neither loses precision in a sum of squares."""
         return self.covariance.split(np.column_stack([self.basis, self.residuals(y)]))
-
-    def coefficients(self, on_basis: FloatArray) -> FloatArray:
-        """From those of the basis to those of `x`."""
-        return np.asarray(np.linalg.solve(self._triangle, on_basis))
 
     def _pooled(self, y: FloatArray) -> float:
         residuals = self.residuals(y)
@@ -282,7 +279,7 @@ class Uncertainty:
         if y is None:
             y = np.zeros(len(strata.x))
         fit = _Weighted(strata.covariance, strata.split(y / np.sqrt(self._unit)), ratios)
-        change = strata.coefficients(np.eye(len(fit.beta)))
+        change = strata.from_basis
         self.beta = change @ (strata.basis.T @ y + fit.beta * np.sqrt(self._unit))
         self.covariance = change @ fit.covariance @ change.T * self._unit
         self._slopes = np.array([change @ fit.slope(k) @ change.T for k in range(len(variances))])

@@ -10,6 +10,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from ...analysis.core.plan import IntArray
 from .headers import NOTES, simplified
 from .levels import spelling
 from .table import Table
@@ -76,7 +77,14 @@ class Column:
         return bool(is_symmetric) or max(self.counts.values()) - min(self.counts.values()) <= 1
 
     def joint_size(self, *others: "Column") -> int:
+        if len(others) == 1:
+            return len(np.unique(self._levels * others[0].size + others[0]._levels))
         return len(set(zip(self.cells, *(other.cells for other in others), strict=True)))
+
+    @cached_property
+    def _levels(self) -> IntArray:
+        numbers = {cell: number for number, cell in enumerate(self.counts)}
+        return np.array([numbers[cell] for cell in self.cells])
 
     def is_orthogonal_to(self, other: "Column") -> bool:
         joint = Counter(zip(self.cells, other.cells, strict=True))
@@ -134,7 +142,7 @@ def _falls_by_chance(column: Column, others: list[Column], is_after: bool) -> bo
     others = [other for other in others if other.size > 1]
     if not column.numbers or not others or (column.is_lettered and column.is_coded):
         return False
-    if all(map(column.is_orthogonal_to, others)):
+    if (column.is_even and column.is_replicated) or all(map(column.is_orthogonal_to, others)):
         return False
     runs = len(column.cells)
     cells = Counter(zip(*(other.cells for other in others), strict=True))
@@ -147,7 +155,7 @@ def _falls_by_chance(column: Column, others: list[Column], is_after: bool) -> bo
         return is_scattered and not _is_balanced_against(column, others)
     # Once the others are a whole design, one more factor would have been balanced against it.
     is_whole = len(cells) == math.prod(other.size for other in others) and len(set(cells.values())) == 1
-    is_uneven = max(counts) - min(counts) > 1 and not column.is_even
+    is_uneven = max(counts) - min(counts) > 1
     is_suspect = is_after or (len(others) > 1 and column.size > 2 and not column.is_coded)
     return is_whole and is_uneven and is_suspect and not _is_balanced_against(column, others)
 
@@ -173,7 +181,7 @@ def _holds(column: Column, others: list[Column], earlier: list[Column], is_late:
         return None
     if column.is_even and any(1 < other.size < column.size == column.joint_size(other) < runs for other in others):
         return None  # it is nested in a factor
-    if others and column.numbers and column.is_replicated and _is_balanced_against(column, others):
+    if others and column.numbers and column.is_replicated and not column.is_even and _is_balanced_against(column, others):
         return None
     is_position = kind_of(key) is Kind.POSITION or (is_late and column.is_coded and column.is_even)
     if others and column.numbers and is_position:

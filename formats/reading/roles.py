@@ -177,7 +177,7 @@ def _is_bookkeeping(table: Table, index: int, key: str, found: Layout) -> bool:
     if key == "pattern":  # JMP spells each run's levels, a character a factor
         return all(re.fullmatch(r"[-−–+0-9aA]{2,}", cell) for cell in table.columns[index])
     is_unique = len(values) == len(cells) > 2
-    numbers = sorted(as_number(cell) or 0 for cell in cells)
+    numbers = sorted(as_number(cell) or 0 for cell in values)
     counts = is_unique and numbers == list(range(1, len(cells) + 1)) and table.has_header and len(key) > 1
     return bool(
         (_ORDER.fullmatch(key) and len(values) > 2)
