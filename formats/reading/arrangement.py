@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
 from ...analysis.messages import Message
-from .divisions import Division, combined, in_nesting_order
+from .divisions import Division, combined, in_nesting_order, rank
 from .table import Table
 from .vocabulary import Kind
 
@@ -39,6 +39,11 @@ class Arrangement:
     def held_in(self, groups: Division) -> list[Division]:
         """The other treatments that keep one level in each group."""
         return list(filter(groups.lies_within, self.others(groups)))
+
+    def replicates_what_it_holds(self, groups: Division) -> bool:
+        """Whether the groups hold some treatments, and are more than their main effects would use up."""
+        held = self.held_in(groups)
+        return bool(held) and groups.count > rank(held, groups.runs)
 
     def decide(self, division: Division) -> None:
         self.undecided = [own for own in self.undecided if own.column != division.column]

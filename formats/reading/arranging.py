@@ -1,5 +1,6 @@
 """From the columns that may matter, and what the user has said of them, to the layout of the runs."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -54,13 +55,16 @@ def arrange(
         for k, part in enumerate(parts):
             if k or part.column not in blocks:
                 blocks[part.column] = part.within(*parts[:k])
-    add_blocks(found, [own for own in blocks.values() if own.count > 1], infers)
+    main_treatments = _treatments_called_plots(found, groups)
+    has_plots = bool(groups.plots or main_treatments)
+    add_blocks(found, [own for own in blocks.values() if own.count > 1], infers, has_plots)
     if not infers:
         for block in found.named(*BLOCKS):
             found.add_block(block)
 
     nested = {block.column: block for block in found.blocks}
     plots = [[*(nested.get(i) or division(i) for i in own[:-1]), division(own[-1])] for own in groups.plots]
+    plots += [[own] for own in main_treatments]
     add_given_plots(found, plots, has_factors=not infers)
     if infers:
         infer_plots(found)
@@ -75,6 +79,18 @@ def arrange(
             table.notes += other_readings(found)
         table.notes += other_plots(found)
     return found
+
+
+def _treatments_called_plots(found: Arrangement, groups: Groups) -> list[Division]:
+    """In a table with the columns Rep, MainPlot and SubPlot alone, those hold the treatments. All but the innermost
+    are the whole plots too."""
+    named = sorted(found.named(Kind.WHOLE_PLOT), key=lambda own: len(re.findall("sub|split", own.name.casefold())))
+    if groups.plots or any(own.kind not in (*BLOCKS, Kind.SITE) for own in found.treatments):
+        return []
+    found.undecided = [replace(own, kind=None) if own in named else own for own in found.undecided]
+    for own in named[:-1]:
+        found.decide(own)
+    return [replace(own, kind=None) for own in named[:-1]]
 
 
 def _is_misnamed(table: Table, own: Division) -> bool:

@@ -17,13 +17,14 @@ _FEWEST_ENTRIES = 4  # that can be split into incomplete blocks of two
 _MOST_COMPARED = 12  # columns: with more it is a screening plan and no variety trial, and all triples would be tried
 
 
-def add_blocks(found: Arrangement, given: Sequence[Division], infers: bool) -> None:
-    """The `given` ones, and if it `infers`, those that the data and the names show."""
+def add_blocks(found: Arrangement, given: Sequence[Division], infers: bool, has_plots: bool) -> None:
+    """The `given` ones, and if it `infers`, those that the data and the names show. `has_plots` says that the user has
+    named whole plots, which may be treatments too."""
     blocks = list(given)
     for block in given:
         found.decide(block)
     if infers:
-        blocks += _by_name(found, has_blocks=bool(given))
+        blocks += _by_name(found, bool(given), has_plots)
     for block in blocks:
         found.decide(block)
     larger: list[Division] = []
@@ -40,14 +41,14 @@ def add_blocks(found: Arrangement, given: Sequence[Division], infers: bool) -> N
         _make_plots_of_those_that_hold_a_factor(found, {block.column for block in given})
 
 
-def _by_name(found: Arrangement, has_blocks: bool) -> list[Division]:
+def _by_name(found: Arrangement, has_blocks: bool, has_plots: bool) -> list[Division]:
     """A site is a factor like any other, unless it has blocks of its own and something else is tried in them."""
     blocks = found.named(*BLOCKS)
     sites = found.named(Kind.SITE)
-    if not [own for own in found.undecided if own not in blocks]:
+    if len(blocks) == len(found.undecided) and not has_plots:
         return []
     has_groups = has_blocks or blocks or len(found.named(Kind.POSITION)) > 1
-    if has_groups and len(blocks) + len(sites) < len(found.treatments):
+    if has_groups and len(blocks) + len(sites) < len(found.treatments) + has_plots:
         return sites + blocks
     return blocks
 
@@ -58,6 +59,8 @@ def _is_incomplete(found: Arrangement, block: Division) -> bool:
 
 def _is_larger(found: Arrangement, outer: Division, inner: Division) -> bool:
     """By their names, or as one is a replicate of the treatments that the other divides."""
+    if outer.kind is Kind.REPLICATE and inner.kind is Kind.BLOCK:  # a complete block is no part of a replicate
+        return not inner.within(*found.blocks).meets_all_of(found.combined(found.treatments))
     if depth(outer.kind) < depth(inner.kind):
         return True
     return any(_resolves(outer, inner, entries) for entries in found.treatments)
@@ -71,7 +74,7 @@ def _resolves(replicates: Division, blocks: Division, entries: Division) -> bool
         return False
     nested = blocks.within(replicates)
     small, large = np.quantile(nested.grouping.sizes, [1 - MOSTLY, MOSTLY])
-    return nested.count > replicates.count and not nested.is_single and bool(large <= small + 1)
+    return nested.count > replicates.count and not nested.is_single and bool(large <= 2 * small)
 
 
 def _triples(found: Arrangement, replicates: Sequence[Division]) -> Iterator[tuple[Division, Division]]:
@@ -138,12 +141,9 @@ def _add_by_content(found: Arrangement) -> None:
 def _make_plots_of_those_that_hold_a_factor(found: Arrangement, given: set[int]) -> None:
     """As fixed blocks they would absorb it. It is tested against them instead."""
     for block in list(found.blocks):
-        held = found.held_in(block)
-        around = [outer for outer in found.blocks if block.subdivides(outer)]
-        if block.column not in given and held and block.count > found.combined(held).count:
-            if all(outer.column not in given or not found.held_in(outer) for outer in around):
-                found.blocks.remove(block)
-                found.add_plot(block)
+        if block.column not in given and found.replicates_what_it_holds(block):
+            found.blocks.remove(block)
+            found.add_plot(block)
 
 
 def other_readings(found: Arrangement) -> Iterator[str]:

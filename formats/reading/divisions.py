@@ -75,7 +75,8 @@ class Division:
         for outer in reversed(outers):
             if not found.lies_within(outer):
                 members = np.unique(outer.group_of * found.count + found.group_of, return_inverse=True)[1]
-                columns = (*(i for i in outer.columns if i not in found.columns), *found.columns)
+                around = [i for i in dict.fromkeys(outer.columns + found.columns) if i not in found.columns[-1:]]
+                columns = (*around, *found.columns[-1:])
                 found = replace(found, columns=columns, grouping=Grouping.of(members))
         return found
 

@@ -39,7 +39,7 @@ def read_field(found: Arrangement, finds_plots: bool) -> None:
         found.add_block(block)
     if unused := found.named(Kind.POSITION):
         flags = joined(" ", (Message("{--block} {name}", name=own.name) for own in unused))
-        advice = "; if the plan was laid out to allow for them, give " + flags
+        advice = Message(" (see {--factors}); if the plan was laid out to allow for them, give ") + flags
         found.leave_out(unused, "positions that are not balanced with the factors", advice)
 
 

@@ -145,8 +145,7 @@ def _falls_by_chance(column: Column, others: list[Column], is_after: bool) -> bo
     if (column.is_even and column.is_replicated) or all(map(column.is_orthogonal_to, others)):
         return False
     runs = len(column.cells)
-    cells = Counter(zip(*(other.cells for other in others), strict=True))
-    if column.joint_size(*others) == len(cells) < runs:
+    if column.joint_size(*others) == others[0].joint_size(*others) < runs:
         return False  # the others settle it
     counts = [column.counts[x] for x in column.numbers]
     if not column.is_replicated and column.size > 3:
@@ -154,10 +153,21 @@ def _falls_by_chance(column: Column, others: list[Column], is_after: bool) -> bo
         is_scattered = len(steps) > 2 or (is_after and not column.is_coded)
         return is_scattered and not _is_balanced_against(column, others)
     # Once the others are a whole design, one more factor would have been balanced against it.
-    is_whole = len(cells) == math.prod(other.size for other in others) and len(set(cells.values())) == 1
-    is_uneven = max(counts) - min(counts) > 1
-    is_suspect = is_after or (len(others) > 1 and column.size > 2 and not column.is_coded)
-    return is_whole and is_uneven and is_suspect and not _is_balanced_against(column, others)
+    whole = _whole_design(others)
+    spread = max(counts) - min(counts)
+    is_suspect = (is_after and whole and spread > 1) or (len(whole) > 1 and column.size > 2 and spread > 2)
+    return bool(is_suspect) and not _is_balanced_against(column, whole)
+
+
+def _whole_design(columns: list[Column]) -> list[Column]:
+    """Those of the columns, from the first on, whose every combination comes equally often."""
+    whole: list[Column] = []
+    for column in columns:
+        tried = [*whole, column]
+        cells = Counter(zip(*(own.cells for own in tried), strict=True))
+        if len(cells) == math.prod(own.size for own in tried) and len(set(cells.values())) == 1:
+            whole = tried
+    return whole
 
 
 def _has_too_many_values(column: Column, runs: int) -> bool:

@@ -89,7 +89,7 @@ def _plots_of(found: Arrangement, own: Division, has_factors: bool) -> Division:
         if _starts_afresh_in(found, own, plots, outer):
             plots = plots.within(outer)
             around = outer
-    others = found.others(own)
+    others = [other for other in found.others(own) if not other.subdivides(own)]
     is_complete = all(map(own.crosses, others)) or all(map(plots.meets_all_of, others))
     is_grouping = own.kind in (*BLOCKS, Kind.BATCH, Kind.UNIT, Kind.SITE) or (has_factors and own.is_counted)
     could_be_factor = is_complete and not _holds_more(found, plots, around) and not is_grouping
@@ -101,13 +101,22 @@ def _plots_of(found: Arrangement, own: Division, has_factors: bool) -> Division:
     if could_be_factor and not (own.is_serial or own.kind or has_factors) and plots.count == own.count:
         raise InputError(
             Message(
-                "{--whole-plot}: {name} looks like a factor, and no column of blocks shows its plots. Name those with "
-                "{--block}; or, if {name} only groups the runs, name the factors in {--factors}",
+                "{--whole-plot}: {name} looks like a factor, and nothing shows its plots. Name their own column, or the "
+                "blocks with {--block}; or, if {name} only groups the runs, name the factors in {--factors}",
                 name=own.name,
             )
         )
     found.decide(own)
-    if is_complete and not found.held_in(plots) and not found.table.is_sheet:
+    is_planned = found.table.is_sheet or found.table.planned.variance_ratio is not None
+    if is_complete and not found.held_in(plots) and not is_planned and own.kind not in BLOCKS:
+        if own.kind is Kind.WHOLE_PLOT and len(others) > 1 and not has_factors and not found.blocks:
+            raise InputError(
+                Message(
+                    "{name} holds no factor. If it is numbered afresh at each level of one, give {--whole-plot} "
+                    "FACTOR:{name}; if it stands for random blocks, name the factors in {--factors}",
+                    name=own.name,
+                )
+            )
         found.note(
             Message(
                 "{name} holds no factor, so it was taken as random blocks. If it is a factor itself, name it in "
@@ -157,8 +166,7 @@ def infer_plots(found: Arrangement) -> None:
                 not plots.is_single and _holds_more(found, plots, blocks)
             )
         else:
-            held = found.held_in(plots)
-            is_plots = bool(held) and not plots.is_single and plots.count > found.combined(held).count
+            is_plots = not plots.is_single and found.replicates_what_it_holds(plots)
         if is_plots and found.others(own):
             found.add_plot(_plots_of(found, own, has_factors=False))
 

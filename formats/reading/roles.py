@@ -38,7 +38,7 @@ class Layout:
     order: list[int]
     bookkeeping: list[int] = field(default_factory=list)
     centre: list[bool] | None = None
-    labels: list[int] = field(default_factory=list)  # they name the combinations of other columns
+    labels: dict[int, str] = field(default_factory=dict)  # columns that name combinations of others, with a note each
     arrangement: Arrangement = field(init=False)
 
 
@@ -57,7 +57,9 @@ def layout(
     if infers and not named_block:
         found.factors = split_codes(table, found.factors)
     groups = _with_own_groups(table, found, groups)
-    found.arrangement = arrange(table, found.order, found.factors, found.labels, groups, infers)
+    found.arrangement = arrange(table, found.order, found.factors, list(found.labels), groups, infers)
+    plots = {own.column for own in found.arrangement.plots}
+    table.notes += [note for i, note in found.labels.items() if i not in plots]
     terms = {own.column for own in (*found.arrangement.undecided, *found.arrangement.blocks)} - {found.block}
     constant = {i for i in found.factors if Column.of(table, i, found.order).size == 1}  # these get a note later
     kept = [i for i in found.factors if i in terms or i in constant]
@@ -244,8 +246,5 @@ def _drop_labels(table: Table, found: Layout, keys: list[str]) -> None:
             continue
         found.factors.remove(i)
         found.bookkeeping.append(i)
-        table.notes.append(
-            f"{table.names[i] or f'column {i + 1}'} was not taken as a factor, as it {what}" + _SEE_FACTORS
-        )
-        if sizes[i] < len(found.order):
-            found.labels.append(i)
+        note = f"{table.names[i] or f'column {i + 1}'} was not taken as a factor, as it {what}" + _SEE_FACTORS
+        found.labels[i] = note
