@@ -13,7 +13,7 @@ from ..analysis.requests.request import Request
 from ..analysis.requests.words import parse_settings
 from ..analysis.responses import decisions, scales
 from ..analysis.responses.anova import analyse
-from ..analysis.responses.comparisons import compare
+from ..analysis.responses.comparisons import compare_all
 from ..analysis.responses.estimability import NotEstimable, why_not_estimable
 from ..analysis.responses.experiment import Experiment
 from ..analysis.responses.fit import Fit
@@ -120,14 +120,7 @@ def _analysed(source: Source, name: str, columns: list[FloatArray], asked: Optio
         predictions.append(decisions.predict(fit, settings))
         if unset := [experiment.names[f] for f in experiment.treatments if experiment.names[f] not in settings]:
             notes.append(f"A prediction averages over the levels of {', '.join(unset)}, which it does not set.")
-    comparisons = []
-    groups = []
-    if asked["compare"]:
-        fit = _estimable(result, "--compare")
-        for factor in experiment.treatments:
-            pairs, means = compare(fit, factor)
-            comparisons += pairs
-            groups += means
+    comparisons, groups = compare_all(_estimable(result, "--compare")) if asked["compare"] else ([], [])
     return replace(
         result,
         missing=missing,

@@ -66,7 +66,7 @@ def compare_all(fit: Fit) -> tuple[list[Comparison], list[LevelMean]]:
     return comparisons, groups
 
 
-def compare(fit: Fit, factor: int, within: Mapping[int, int] = {}) -> tuple[list[Comparison], list[LevelMean]]:
+def compare(fit: Fit, factor: int, within: Mapping[int, int]) -> tuple[list[Comparison], list[LevelMean]]:
     """All pairs of its levels but a centre point's, and the levels from the highest mean down, `within` these levels
     of other factors. With whole plots, all pairs have the degrees of freedom of their joint test."""
     experiment = fit.experiment

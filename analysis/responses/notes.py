@@ -35,9 +35,14 @@ def notes(result: AnovaResult, fit: Fit, why_no_lenth: str) -> Iterator[str]:
         yield f"{_SATURATED} no test is possible. {why_no_lenth}".strip()
     elif not fit.has_error:
         yield "The model fits the responses exactly, so no test is possible."
+    if set(fit.experiment.y.tolist()) == {0, 1}:
+        yield (
+            "The response is only ever 0 or 1, so these tests and intervals are rough, and the more so the rarer one "
+            "value is. A logistic regression suits it better."
+        )
     yield from _nesting(result, fit)
     if fit.uncertainty:
-        yield from _plots(result, fit.uncertainty.strata.is_balanced)
+        yield from _plots(result, fit.uncertainty.strata.is_balanced, fit.uncertainty.is_reml)
         yield from _untested(result)
     yield from _left_in_error(fit)
     yield from _outliers(result, fit.experiment.places)
@@ -69,13 +74,14 @@ def _outliers(result: AnovaResult, places: Sequence[str]) -> Iterator[str]:
         )
 
 
-def _plots(result: AnovaResult, is_balanced: bool) -> Iterator[str]:
-    if not is_balanced:
+def _plots(result: AnovaResult, is_balanced: bool, is_reml: bool) -> Iterator[str]:
+    if is_reml:
+        cause = "The strips vary less than runs do" if is_balanced else "The whole plots are not balanced"
         yield (
-            "The whole plots are not balanced, so the variances are by REML, and the tests are approximate ones of "
+            f"{cause}, so the variances are by REML, and the tests are approximate ones of "
             f"type {result.ss_type}, with Satterthwaite's df. The sums of squares ignore the whole plots."
         )
-    rule = "The tests use its mean square all the same, and are exact." if is_balanced else _RULE_AT_ZERO
+    rule = _RULE_AT_ZERO if is_reml else "The tests use its mean square all the same, and are exact."
     for stratum in result.strata:
         if result.variance_components[stratum.name] == 0:
             yield f"The variance of {stratum.name} is estimated as zero: its groups differ no more than runs do. {rule}"

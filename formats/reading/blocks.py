@@ -116,7 +116,9 @@ def _add_by_content(found: Arrangement) -> None:
                 break
     if not found.blocks:
         for outer in found.named(Kind.UNIT, Kind.BATCH, Kind.SITE):
-            inners = [own for own in found.treatments if own.subdivides(outer) and (own.kind or outer.kind != Kind.SITE)]
+            inners = [
+                own for own in found.treatments if own.subdivides(outer) and (own.kind or outer.kind != Kind.SITE)
+            ]
             if inners and len(inners) + 1 < len(found.treatments) and not found.held_in(outer):
                 found.add_block(outer)
     if not found.blocks:

@@ -49,7 +49,9 @@ def groupings_named(table: Table, names: str | Iterable[str], option: str) -> li
     """As `columns_named`, but a text may also join columns with colons, for their combinations."""
     texts = [names] if isinstance(names, str) else list(names)
     items = [item for text in texts for item in ([text] if text in table.names else text.split(","))]
-    return [[table.index(part, option) for part in ([item] if item in table.names else item.split(":"))] for item in items]
+    return [
+        [table.index(part, option) for part in ([item] if item in table.names else item.split(":"))] for item in items
+    ]
 
 
 def response_columns(table: Table, response: Any, has_replicates: bool) -> tuple[list[int], list[str] | None]:

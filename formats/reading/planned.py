@@ -191,7 +191,13 @@ def _holds(column: Column, others: list[Column], earlier: list[Column], is_late:
         return None
     if column.is_even and any(1 < other.size < column.size == column.joint_size(other) < runs for other in others):
         return None  # it is nested in a factor
-    if others and column.numbers and column.is_replicated and not column.is_even and _is_balanced_against(column, others):
+    if (
+        others
+        and column.numbers
+        and column.is_replicated
+        and not column.is_even
+        and _is_balanced_against(column, others)
+    ):
         return None
     is_position = kind_of(key) is Kind.POSITION or (is_late and column.is_coded and column.is_even)
     if others and column.numbers and is_position:

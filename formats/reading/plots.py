@@ -101,8 +101,8 @@ def _plots_of(found: Arrangement, own: Division, has_factors: bool) -> Division:
     if could_be_factor and not (own.is_serial or own.kind or has_factors) and plots.count == own.count:
         raise InputError(
             Message(
-                "{--whole-plot}: {name} looks like a factor, and nothing shows its plots. Name their own column, or the "
-                "blocks with {--block}; or, if {name} only groups the runs, name the factors in {--factors}",
+                "{--whole-plot}: {name} looks like a factor, and nothing shows its plots. Name their own column, or "
+                "the blocks with {--block}; or, if {name} only groups the runs, name the factors in {--factors}",
                 name=own.name,
             )
         )
@@ -243,8 +243,8 @@ def other_plots(found: Arrangement) -> Iterator[str]:
         )
     elif could_hide_plots(found):
         yield (
-            "the treatments were taken as randomised one by one in each block. If a factor was applied to larger plots, "
-            "this is a split plot, which the table does not show: name that factor as the whole plots"
+            "the treatments were taken as randomised one by one in each block. If a factor was applied to larger "
+            "plots, this is a split plot, which the table does not show: name that factor as the whole plots"
         )
 
 

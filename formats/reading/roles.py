@@ -141,7 +141,7 @@ def _places_runs(table: Table, index: int, rows: Sequence[int]) -> bool:
         return False
     column = Column.of(table, index, rows)
     if kind_of(column.name) is Kind.SAMPLE:  # a count of plants is called so too
-        return column.size < len(rows) and column.is_replicated and (column.is_coded or column.is_even) and "" not in column.counts
+        return column.is_replicated and (column.is_coded or column.is_even) and "" not in column.counts
     return column.size < len(rows) and not column.has_many_gaps
 
 

@@ -5,7 +5,17 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from ...analysis.responses.lenth import Lenth
-from ...analysis.responses.results import LEVEL, AnovaResult, AnovaResults, Interval, Part, Prediction, TermTest
+from ...analysis.responses.results import (
+    LEVEL,
+    AnovaResult,
+    AnovaResults,
+    Comparison,
+    Interval,
+    LevelMean,
+    Part,
+    Prediction,
+    TermTest,
+)
 from .text import aligned, number
 
 _MOST_NAMED = 5
@@ -211,14 +221,20 @@ def _lenth(lenth: Lenth) -> Section:
     return Section(f"Lenth: PSE {lenth.pse:.4g}, ME {lenth.me:.4g}, SME {lenth.sme:.4g}", rows)
 
 
+def _compared(found: Comparison | LevelMean) -> str:
+    if not found.within:
+        return found.factor
+    return f"{found.factor} at {', '.join(f'{name}={level}' for name, level in found.within.items())}"
+
+
 def _comparisons(result: AnovaResult) -> Iterator[Section]:
     rows = [["Factor", "Level", "Group", "Mean"]]
-    rows += [[own.factor, own.level, own.letters, figure(own.mean, _spread(result))] for own in result.groups]
+    rows += [[_compared(own), own.level, own.letters, figure(own.mean, _spread(result))] for own in result.groups]
     yield Section("Adjusted means; levels that share a letter do not differ clearly", rows, 3)
     rows = [["Factor", "Levels", "Difference", "95% interval", "p"]]
     for own in result.comparisons:
         interval = _range(own.interval, None)
-        rows.append([own.factor, " - ".join(own.levels), figure(own.difference), interval, number(own.p, ".3g")])
+        rows.append([_compared(own), " - ".join(own.levels), figure(own.difference), interval, number(own.p, ".3g")])
     yield Section("Tukey-Kramer comparisons", rows, 2)
 
 
