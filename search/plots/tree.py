@@ -36,6 +36,7 @@ _DETERMINANT_COST = 2e-4
 _OFFER_COST = 1e-3
 
 _REASON = "an exhaustive search of the whole plots found none"
+_LINEAGE = ("exhaustive search",)
 
 
 def optimise(target: Target) -> Steps:
@@ -50,7 +51,7 @@ def optimise(target: Target) -> Steps:
         yield from tree.below(tree.root())
     except TooMany:
         return
-    target.prove("extension", _REASON, target.floor)  # the floor never falls, so all that was pruned lies below it
+    target.prove("bound", _REASON, target.floor)  # the floor never falls, so all that was pruned lies below it
 
 
 class _Node(NamedTuple):
@@ -228,5 +229,5 @@ class _Tree:
         determinant = efficiency.determinant(Plan(array), one_class, problem.model)
         yield _DETERMINANT_COST
         if determinant > self._target.floor:
-            self._target.pool.offer(problem.from_plan_array(array), "extension")
+            self._target.pool.offer(problem.from_plan_array(array), "local", _LINEAGE)
             yield _OFFER_COST

@@ -85,3 +85,10 @@ def test_random_options(count, most, options):
         if request.n <= 8 and (plans := all_plans(request, most)) is not None:
             compare(request, plans)
             left -= 1
+
+
+@pytest.mark.parametrize("request_", [TWO, replace(TWO, runs=5, hard=(1,), max_class=1, equal_replication=True)])
+def test_plans_and_proofs_have_sources_that_the_catalogue_stores(request_):
+    standings = run(request_, [PLOT_TREE])
+    sources = {own.source for own in (*standings.front, *standings.proofs)}
+    assert sources and sources <= {"local", "bound"}
