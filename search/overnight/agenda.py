@@ -51,6 +51,7 @@ class Case:
     effort: float = 0.0
     needs_polish: bool = False
     last_gain: float = 0.0  # of its last turn tonight, unless that was the first look, which always gains
+    is_near_a_proof: bool = False  # by its last search tonight
     has_new_start: bool = False  # a smaller neighbour has gained since its last glance
 
 
@@ -182,7 +183,7 @@ class Agenda:
         if not case.effort and self._are_default:
             return Turn(request, Work.LOOK, GLANCE_SECONDS)
         promise = _OPEN + _room(case.figures) + case.last_gain + _LAG * self._lag(request, case)
-        is_near = self._is_near_a_proof(request)
+        is_near = case.is_near_a_proof or self._is_at_the_edge(request)
         work, seconds = self._next_work(case, is_near)
         if is_near and work in (Work.PROOF, Work.SEARCH):
             promise += _NEAR
@@ -204,7 +205,7 @@ class Agenda:
         highest = max((other.figures.highest for other in harder if other), default=0.0)
         return max(0.0, highest - case.figures.highest)
 
-    def _is_near_a_proof(self, request: Request) -> bool:
+    def _is_at_the_edge(self, request: Request) -> bool:
         """Whether the cases with a factor or level less are all proved. One with options has none to tell by."""
         if request.options:
             return True

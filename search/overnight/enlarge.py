@@ -39,7 +39,7 @@ def starts_from(smaller: Sequence[IntArray], request: Request, rng: np.random.Ge
 
 def _enlarged(plan: Plan, request: Request, rng: np.random.Generator) -> _Start:
     x = _model_matrix(plan, plan.array)
-    inverse = np.linalg.inv(x.T @ x)
+    inverse = np.linalg.inv(x.T @ x).astype(float)
     if plan.runs < request.n:
         array, ratio = _add_run(plan, inverse, rng)
     else:

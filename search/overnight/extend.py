@@ -111,8 +111,8 @@ class Extension:
 
     def _searches(self) -> Iterator[Task | None]:
         for runs in self._run_counts():
-            for request in self._agenda.known(runs):
-                self._agenda.rank(request)
+            for known in self._agenda.known(runs):
+                self._agenda.rank(known)
         taken: deque[Request] = deque()  # by another process
         while (request := self._agenda.take()) or taken or self._running or self._passing.is_due:
             if request is None:
@@ -155,7 +155,9 @@ class Extension:
         threads = 1
         if turn.work is Work.SEARCH:  # the last open cases share the cores
             threads = max(1, self._local_workers // max(1, self.summary.open))
-        return Task(Findings.of(known), turn.work, seconds, replace(self.settings, seed=seed, workers=threads), smaller)
+        settings = replace(self.settings, seed=seed, workers=threads)
+        places = self.catalog.user.root if self._local_workers else None  # a cluster shares no files with us
+        return Task(Findings.of(known), turn.work, seconds, settings, smaller, places)
 
     def _receives(self, size: Size) -> bool:
         """A case that waits for its first turn fetches its plans then, which saves storing each one on the way."""
@@ -226,11 +228,14 @@ class Extension:
             effort = report.seconds
         if not has_searched or not self.settings.is_unrestricted:  # or else later nights would pass the case over
             effort = 0.0
-        is_news = any(item.source != "catalog" for item in (*after.front, *after.proofs))
+        sources = {plan.source for plan in after.front} | {proof.source for proof in after.proofs}
+        is_news = bool(sources - {"catalog"})
         work = f"{task.work.value}, {report.seconds:.1f} s"
         has_changed = False
         if is_news or has_searched:
             has_changed = self._store(after, effort, report.settled, report.provenance, work)
+        if task.work is Work.SEARCH:
+            case.is_near_a_proof = report.is_near_a_proof
         if task.work is not Work.LOOK:
             case.last_gain = gain(before, case.figures)
         if has_searched and not has_changed:

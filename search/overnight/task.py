@@ -1,4 +1,4 @@
-"""The unit of work, the same on a local process and on a Dask worker. It touches no catalogue."""
+"""The unit of work, the same on a local process and on a Dask worker. It stores no plan or proof."""
 
 import gc
 import math
@@ -6,6 +6,7 @@ import time
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 
 import flint  # noqa: F401 - once it is imported, determinants are far quicker
 import numpy as np
@@ -22,6 +23,7 @@ from ..portfolio.policy import ALL_KERNELS, QUICK, Row, shares
 from ..portfolio.scheduler import Scheduler
 from ..portfolio.search import Search, new_pool
 from ..portfolio.situation import If
+from ..state.ledger import is_near
 from ..state.pool import Stopped
 from ..state.provenance import effort, provenance
 from ..state.result import FindResult, Timing, is_random
@@ -75,13 +77,14 @@ class Findings:
 
 @dataclass(frozen=True)
 class Task:
-    """Walks start from the `smaller` plans too."""
+    """Walks start from the `smaller` plans too. A search keeps its checkpoints in the catalogue folder `places`."""
 
     known: Findings
     work: Work
     seconds: float
     settings: Settings
     smaller: list[IntArray] = field(default_factory=list)
+    places: Path | None = None
 
 
 @dataclass(frozen=True)
@@ -91,6 +94,7 @@ class Report:
     provenance: Json
     seconds: float
     warnings: list[str]
+    is_near_a_proof: bool  # by the exhaustive search's estimate
 
 
 def run_task(task: Task) -> Report:
@@ -100,18 +104,20 @@ def run_task(task: Task) -> Report:
     known = task.known.verified()
     settings = replace(task.settings, time_limit=task.seconds)
     if task.work in (Work.SEARCH, Work.POLISH):
-        result, standings = _search(known, settings, task.seconds)
+        result, standings = _search(known, settings, task.seconds, task.places)
     else:
         result, standings = _glance(known, settings, task.work, task.seconds, task.smaller)
     if not standings.optimal:
         standings.front = [plan for plan in standings.front if not is_random(plan)]
     _, settled = effort(result, settings)
     record = provenance(result, settings)
-    return Report(Findings.of(standings), settled, record, result.timing.end, list(map(str, result.warnings)))
+    warnings = list(map(str, result.warnings))
+    is_near_a_proof = is_near(result.estimate, settings)
+    return Report(Findings.of(standings), settled, record, result.timing.end, warnings, is_near_a_proof)
 
 
-def _search(known: Standings, settings: Settings, seconds: float) -> tuple[FindResult, Standings]:
-    result, standings = Search(settings, time.monotonic() + seconds).run(known)
+def _search(known: Standings, settings: Settings, seconds: float, places: Path | None) -> tuple[FindResult, Standings]:
+    result, standings = Search(settings, time.monotonic() + seconds, places=places).run(known)
     if result.timing.end > _LONG_SECONDS:
         gc.collect()  # suspended strategies hold their tables in reference cycles
     if result.random_plan or not standings.front:

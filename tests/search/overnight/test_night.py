@@ -20,6 +20,7 @@ from mepsat.search.overnight import extend
 from mepsat.search.overnight.agenda import Agenda, Work
 from mepsat.search.overnight.task import Findings, Task, run_task
 from mepsat.search.overnight.worklist import Named, Scope
+from mepsat.search.state.place import Place
 from mepsat.search.state.result import is_random
 from mepsat.search.state.settings import Settings
 
@@ -108,6 +109,30 @@ def test_no_time_is_too_short_to_do_better_than_a_random_plan(work):
     front = run_task(Task(known, work, 0.001, Settings(workers=1))).findings.verified().front
     assert front
     assert not any(map(is_random, front))
+
+
+def test_a_proof_goes_on_from_one_night_to_the_next(user_catalog):
+    request = Request((3,) * 8, 20)
+
+    def stored_work():
+        place = Place(user_catalog, request, pytest.fail)
+        return sum(estimate.spent for estimate in place.estimates().values())
+
+    def night(is_enough):
+        def watch(summary):
+            if is_enough(summary):
+                raise KeyboardInterrupt
+
+        settings = Settings(shares=(("extension", 100.0),))
+        return extend.Extension(Catalog(shipped=False), Named([request]), 60, watch, settings).run(1)
+
+    night(lambda _: stored_work())
+    first = stored_work()
+    night(lambda _: stored_work() > first)
+    assert stored_work() > first > 0
+    for path in (user_catalog / "progress").glob("*.pieces"):
+        path.write_bytes(b"spoilt")
+    assert "is no checkpoint" in night(lambda summary: summary.searched).warnings[0]  # so it reads them
 
 
 def test_a_gain_is_passed_down_without_a_search(cli, tasks):
