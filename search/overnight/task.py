@@ -132,32 +132,27 @@ def _glance(
     all on a busy machine, and leave a random plan. So a glance runs few strategies, by the processor's clock."""
     started = time.monotonic()
     request = known.request
-    warnings: list[str] = []
+    pool = new_pool(request, settings, math.inf)  # one for all phases, which share its list of cases
+    pool.standings.ties = list(known.ties)
+    for plan in known.front:
+        pool.add(plan)
+    for proof in known.proofs:
+        pool.prove(proof)
 
-    def run(before: Standings, table: Sequence[Row], budget: float, seeds: Sequence[IntArray] = ()) -> Standings:
-        pool = new_pool(request, settings, math.inf)
-        pool.standings.ties = list(before.ties)
-        for plan in before.front:
-            pool.add(plan)
-        for proof in before.proofs:
-            pool.prove(proof)
-        pool.hints.seeds += seeds
+    def run(table: Sequence[Row], budget: float) -> None:
         end = time.thread_time() + budget
         with suppress(Stopped):
             for _ in Scheduler(pool, shares(pool, table)).steps():
                 if time.thread_time() > end:
                     break
-        warnings.extend(pool.log.warnings)
-        return pool.standings
 
-    standings = known
     if work in (Work.BOUNDS, Work.LOOK):
-        standings = run(standings, QUICK, _BOUND_SECONDS)
-    if not standings.optimal and not standings.refutation:
-        shapes = {region.shape for region in standings.open_regions()}
-        seeds = starts_from(smaller, request, np.random.default_rng(settings.seed))
-        standings = run(standings, _ROWS[work], seconds, seeds)
-        if not shapes.issuperset(region.shape for region in standings.open_regions()):
-            standings = run(standings, QUICK, _BOUND_SECONDS)
+        run(QUICK, _BOUND_SECONDS)
+    if shapes := set(pool.open):
+        pool.hints.seeds += starts_from(smaller, request, np.random.default_rng(settings.seed))
+        run(_ROWS[work], seconds)
+        if not shapes.issuperset(pool.open):
+            run(QUICK, _BOUND_SECONDS)
     timing = Timing(end=time.monotonic() - started)
-    return FindResult.of(standings, request, settings.engine, timing=timing, warnings=tuple(warnings)), standings
+    result = FindResult.of(pool.standings, request, settings.engine, timing=timing, warnings=tuple(pool.log.warnings))
+    return result, pool.standings
