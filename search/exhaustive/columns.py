@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...analysis.core.plan import FloatArray, IntArray
+from ..space.chances import log_columns, log_orthogonal
 from .cells import cells_of
 from .conditions import allowed_levels, balances
 from .kernels.children import pack
@@ -17,7 +18,6 @@ from .kernels.contrasts import least_overlaps
 from .kernels.extend import extensions
 from .kernels.packings import MOST_PACKED_RUNS, Sets, level_sets, packings
 from .kernels.records import CAP, CHOICES, PAIRS, SINGULAR, VECTOR, Node, Parent, Structure, Wanted
-from .order import log_columns, log_orthogonal
 from .stages import Stages
 
 LEAST_GAIN = 1e-300  # the kernels need a positive one

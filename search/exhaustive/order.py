@@ -3,12 +3,13 @@
 import math
 from collections import Counter
 from collections.abc import Sequence
-from functools import cache, lru_cache
-from itertools import chain, combinations, permutations, product
+from functools import cache
+from itertools import chain, combinations, permutations
 
 from ...analysis.proofs.ranking import Region
 from ...analysis.requests.problem import Problem
 from ...analysis.requests.request import Vector
+from ..space.chances import log_columns, log_factorials, log_orthogonal
 from ..space.replications import allowed_vectors, log_share
 from .splits import Gcds, forced_classes, forced_partners, pair_count
 
@@ -37,23 +38,6 @@ def factor_order(problem: Problem, region: Region, kinds: Sequence[int], gcds: G
     return min(orders, key=_Estimate(problem, region, kinds, gcds).log_work)
 
 
-def _log_factorials(counts: Sequence[int]) -> float:
-    return sum(math.lgamma(count + 1) for count in counts)
-
-
-def log_columns(vector: Vector) -> float:
-    """How many columns have this replication, up to the order of like levels."""
-    return _log_factorials([sum(vector)]) - _log_factorials([*vector, *Counter(vector).values()])
-
-
-@lru_cache(maxsize=4096)
-def log_orthogonal(a: Vector, b: Vector) -> float:
-    """The chance that two random columns with these replications are."""
-    runs = sum(a)
-    counts = [r * s // runs for r, s in product(a, b)]
-    return _log_factorials(a + b) - _log_factorials([runs, *counts])
-
-
 class _Estimate:
     """Partial plans are counted as if their pairs of factors were independent."""
 
@@ -75,7 +59,7 @@ class _Estimate:
         """The log of the number of partial plans with these factors."""
         problem = self.problem
         count = sum(log_columns(self.vectors[f]) for f in placed)
-        count -= _log_factorials([problem.runs, *Counter(self.kinds[f] for f in placed).values()])
+        count -= log_factorials([problem.runs, *Counter(self.kinds[f] for f in placed).values()])
         chances = {(f, g): log_orthogonal(self.vectors[f], self.vectors[g]) for f, g in combinations(placed, 2)}
         spare_pairs = self.spare_pairs
         classes = self.classes

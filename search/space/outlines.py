@@ -1,9 +1,7 @@
 """What a heuristic settles before it places a level: the replications, and the pairs that may be non-orthogonal."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import lru_cache
 from itertools import combinations
 
 import numpy as np
@@ -13,6 +11,7 @@ from ...analysis.proofs.ranking import most_pairs
 from ...analysis.requests.request import Vector
 from ..state.pool import Target
 from .cases import case_log_bound, cases_of
+from .chances import log_arrangements, log_factorials, log_orthogonal
 from .free_pairs import draw_free_pairs
 from .profiles import has_profiles, profiles_of
 from .rounding import draw_replication
@@ -36,6 +35,7 @@ def draw_outline(target: Target, turn: int) -> Outline | None:
     outline = draw(target, turn)
     if outline and not target.problem.through:  # a pivot needs divisibility within its class too
         for f in target.rng.permutation(target.problem.treatments).tolist():
+            target.clock.tick()
             outline.replications[f] = draw_replication(target, outline.replications, outline.free, f)
     return outline
 
@@ -71,25 +71,15 @@ def _from_profile(target: Target, turn: int) -> Outline | None:
     return Outline(vectors, free)
 
 
-def _log_arrangements(counts: Sequence[int]) -> float:
-    return math.lgamma(sum(counts) + 1) - sum(math.lgamma(count + 1) for count in counts)
-
-
-@lru_cache(maxsize=2**14)
-def _rarity(first: Vector, second: Vector) -> float:
-    """Minus the log of the chance that random columns with these replications are orthogonal."""
-    runs = sum(first)
-    if math.gcd(*first) * math.gcd(*second) % runs:
-        return math.inf
-    table = [r * s // runs for r in first for s in second]
-    return _log_arrangements(first) + _log_arrangements(second) - _log_arrangements(table)
-
-
 def _tightened(vectors: list[Vector], free: BoolArray, load: float) -> BoolArray:
-    """With more pairs held orthogonal, the easiest first, until they use up this share of the plan's freedom."""
-    rarities = {(a, b): _rarity(vectors[a], vectors[b]) for a, b in combinations(range(len(vectors)), 2)}
-    freedom = sum(map(_log_arrangements, vectors)) - math.lgamma(sum(vectors[0]) + 1)
-    left = load * freedom - sum(rarity for pair, rarity in rarities.items() if not free[pair])
+    """With more pairs held orthogonal, the easiest first, up to this load: the share of all arrays' entropy that the
+    orthogonal pairs take away. At a load of 1, about one plan would be left."""
+    runs = sum(vectors[0])
+    gcds = [math.gcd(*vector) for vector in vectors]
+    possible = [(a, b) for a, b in combinations(range(len(vectors)), 2) if gcds[a] * gcds[b] % runs == 0]
+    rarities = {(a, b): -log_orthogonal(vectors[a], vectors[b]) for a, b in possible}
+    entropy = sum(map(log_arrangements, vectors)) - log_factorials([runs])
+    left = load * entropy - sum(rarity for pair, rarity in rarities.items() if not free[pair])
     free = free.copy()
     for a, b in sorted(rarities, key=rarities.__getitem__):
         if free[a, b] and rarities[a, b] <= left:

@@ -5,6 +5,7 @@ These are estimates, on which no proof may rest.
 """
 
 import math
+from collections import Counter
 from collections.abc import Sequence
 from functools import lru_cache
 
@@ -53,13 +54,18 @@ def _candidates(problem: Problem, factor: int) -> list[Vector]:
 def draw_replication(target: Target, replications: Sequence[Vector], free: BoolArray, factor: int) -> Vector:
     """One with which the factor can be orthogonal wherever its pair is not `free`, mostly the most promising."""
     problem = target.problem
+    is_free = free[factor].tolist()
     others = [other for other in range(problem.treatments) if other != factor]
-    needed = math.lcm(*(problem.runs // math.gcd(*replications[other]) for other in others if not free[factor, other]))
+    partners = Counter(replications[other] for other in others if is_free[other])
+    outsiders = {replications[other] for other in others if not is_free[other]}
+    needed = math.lcm(*(problem.runs // math.gcd(*vector) for vector in outsiders))
     kind = problem.kinds[factor]
     candidates = target.pool.memo(("replications", kind), lambda: _candidates(problem, kind))
     vectors = [vector for vector in candidates if math.gcd(*vector) % needed == 0]
     if not vectors:
         return replications[factor]
-    partners = [replications[other] for other in others if free[factor, other]]
-    promises = [log_share(vector) - sum(rounding_loss(vector, other) for other in partners) for vector in vectors]
+    promises = []
+    for vector in vectors:
+        loss = sum(count * rounding_loss(vector, other) for other, count in partners.items())
+        promises.append(log_share(vector) - loss)
     return vectors[np.argmax(promises + target.rng.gumbel(scale=_TEMPERATURE, size=len(vectors)))]

@@ -80,7 +80,7 @@ def test_a_draft_knows_its_determinant_and_its_best_column(small):
 @pytest.mark.parametrize(
     ("levels", "runs", "shape", "optimum"),
     [
-        ("3.2^7", 13, (8, 28), 0.9702),
+        ("3^3.2^2", 11, (5, 10), 0.9531),
         ("3^2.2^4", 18, (1, 0), 0.9615),
         ("4^2.3^2.2^2", 15, (3, 6), 0.9239),
         ("5^3.4", 20, (3, 3), 0.93),  # its best is 0.9409; the relaxation alone finds no third column
