@@ -109,7 +109,6 @@ SEARCH = (
     Row(local.TRACE, If.LOCAL | If.CRITERION_A, 0.4, 0.2, parallel=True, sets_standard=True),
     Row(cpsat.CASES, If.AUTO | If.CPSAT | If.CRITERION_A | If.CLASSES_ALLOWED | If.PAST_SMALL, 0.1, builds=8),
     Row(cpsat.PATTERNS, If.AUTO | If.CPSAT | If.CRITERION_A | If.PAST_SMALL, 0.1),
-    Row(cpsat.ORBITS, If.AUTO | If.CPSAT | If.CRITERION_A | If.PAST_SMALL | If.ONE_CLASS, 0.1),
     # Whole CP-SAT models prove what is too wide for the tree. Patterns only optimise.
     Row(cpsat.CASES, If.CPSAT_ALONE | If.SMALL, 1, parallel=True),
     Row(cpsat.CASES, If.CPSAT_ALONE, 1, parallel=True, builds=1),
@@ -124,7 +123,7 @@ SEARCH = (
     Row(cpsat.LNS, If.CPSAT_ALONE, 8, 0.05, parallel=True, sets_standard=True),
     Row(cpsat.PATTERNS, If.CPSAT_ALONE | If.FIRST, 0.05, 0.3),
     Row(cpsat.PATTERNS, If.CPSAT | If.FIRST, 0.1),
-    Row(cpsat.PATTERNS, If.AUTO | If.CPSAT | If.WIDE, 0.5, 0.5),
+    Row(cpsat.PATTERNS, If.AUTO | If.CPSAT | If.WIDE, 0.25, 0.5),
     Row(cpsat.PATTERNS, If.CPSAT, 1),
     # Prescribed symmetry pays where many pairs must be orthogonal, and little else reaches large arrays.
     Row(cpsat.ORBITS, If.CPSAT | If.SMALL, 0.25, 0.2, parallel=True),
@@ -133,8 +132,7 @@ SEARCH = (
     Row(cpsat.ORBITS, If.CPSAT_ALONE | If.LARGE | If.ORTHOGONAL, 4, parallel=True),
     Row(cpsat.ORBITS, If.CPSAT | If.LARGE | If.ORTHOGONAL, 8, parallel=True),
     Row(cpsat.ORBITS, If.CPSAT | If.BOUNDED_CLASSES, 2, parallel=True),
-    Row(cpsat.ORBITS, If.AUTO | If.CPSAT | If.WIDE, 0.5, 0.5, parallel=True),
-    Row(cpsat.ORBITS, If.CPSAT, 0.5, parallel=True),
+    Row(cpsat.ORBITS, If.CPSAT_ALONE, 0.5, parallel=True),
     Row(cpsat.TERMS, If.CPSAT_ALONE | If.TERMS, 1),
     Row(cpsat.TERMS, If.CPSAT | If.TERMS, 0.5, 0.2, builds=30),
     # Where the exact method for a pivot applies, nothing else comes near it.

@@ -33,7 +33,6 @@ class If(Flag):
     ARRAY = auto()
     CLASSES_ALLOWED = auto()
     BOUNDED_CLASSES = auto()
-    ONE_CLASS = auto()
     SQUARE_TWO_LEVEL = auto()
     TERMS = auto()
     INTERACTIONS = auto()
@@ -73,7 +72,6 @@ def situation(pool: Pool) -> If:
         If.ARRAY: request.largest_class == 1 and request.is_even and request.model.is_plain and not request.has_plots,
         If.CLASSES_ALLOWED: request.largest_class > 1,
         If.BOUNDED_CLASSES: request.largest_class < request.factors,
-        If.ONE_CLASS: request.largest_class == request.factors and not request.ranks_structure,
         If.SQUARE_TWO_LEVEL: request.levels == (2,) * (request.n - 1),
         If.TERMS: not request.model.is_plain or request.has_plots,
         If.INTERACTIONS: bool(request.interactions),
