@@ -10,6 +10,7 @@ _HOUR = 3600.0
 _DAY = 24 * _HOUR
 _YEAR = 365 * _DAY
 _MOST_DONE = 0.99  # an estimate can see no work left where there is some
+_EARLY_SECONDS = 1.0
 _UNITS = (("years", _YEAR), ("days", _DAY), ("h", _HOUR), ("min", 60.0), ("s", 1.0))
 _LONGEST_TOLD = 1000 * _YEAR
 
@@ -28,6 +29,11 @@ class Estimate(NamedTuple):
             return None
         spent, left, paces = zip(*begun, strict=True)
         return cls(sum(spent), sum(left), max(paces))
+
+    @property
+    def is_early(self) -> bool:
+        """Whether too little has been done for more than a guess."""
+        return self.spent < _EARLY_SECONDS
 
     @property
     def seconds_left(self) -> float:

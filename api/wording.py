@@ -166,7 +166,10 @@ def open_questions(result: FindResult) -> Iterator[str]:
     if not result.open:
         return
     yield "; ".join(_QUESTIONS[question] for question in result.open)
-    if result.estimate:
+    if result.estimate and result.estimate.is_early:
+        yield f"the exhaustive search has only begun; at a first guess it is {result.estimate.words()}"
+        yield f"if so, {_OUTLOOKS[result.estimate.outlook]}"
+    elif result.estimate:
         yield f"the exhaustive search is {result.estimate.words()}: {_OUTLOOKS[result.estimate.outlook]}"
     elif result.outlook == "nothing":
         yield "no exhaustive search reaches this request, so more time is unlikely to close it"

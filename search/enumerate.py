@@ -195,19 +195,20 @@ class _Collection:
 
     def _take_stock(self) -> None:
         """Estimate what is left, and store it."""
-        from .exhaustive.estimate import seconds_left
+        from .exhaustive.estimate import with_forecast
 
         try:
             saved = self._saved()
         except TimeoutError:  # the form of a very regular plan can take long
             return
+        tree = self.listing.tree
+        saved = saved._replace(tree=with_forecast(tree, saved.tree))
         if self._file:
             self._file.try_to_write(saved, self.warnings.setdefault)
-        tree = self.listing.tree
         self.estimate = None
         if saved.tree.pieces and tree.spent > self._spent_before:
             pace = (time.monotonic() - self._began) / (tree.spent - self._spent_before)
-            self.estimate = Estimate(tree.spent, seconds_left(tree.shared, saved.tree.pieces), pace)
+            self.estimate = Estimate(tree.spent, max(0.0, tree.forecast - tree.spent), pace)
 
     def search(self, threads: int, cluster: Workers | None, watch: Watcher | None) -> None:
         tree = self.listing.tree

@@ -21,8 +21,6 @@ from .stages import Stages
 
 _MOST_SIBLINGS = 200_000  # that a proof remembers; the copies of later ones are visited too
 _LEAVES_PER_STEP = 32  # in a count, to spread the cost of calling the kernel. In a proof, each may raise the floor
-# A look ahead tries at most so many candidates, for about two milliseconds, or until so many have passed.
-_SAMPLE, _SAMPLE_STEPS, _SAMPLE_PASSES = 20_000, 500_000, 30
 
 
 @dataclass(frozen=True)
@@ -60,7 +58,6 @@ class Expansion:
         self._at = 0  # in the batch
         self._cursor = piece.cursor
         self._siblings = {piece.siblings[k : k + DIGEST_BYTES] for k in range(0, len(piece.siblings), DIGEST_BYTES)}
-        self._admitted = piece.admitted
         self._meter = Meter(shared.effort, self.placed, piece.account)
         self._child = shared.stages.new_node()  # room, which the kernel overwrites
         self.steps = self._steps()
@@ -72,7 +69,7 @@ class Expansion:
             waiting = Columns(waiting.words[self._at :], waiting.gains[self._at :])
         siblings = b"".join(self._siblings)
         account = self._meter.account()
-        return _unshared(Piece(branch, self._may_list, waiting, self._cursor, siblings, self._admitted, account))
+        return _unshared(Piece(branch, self._may_list, waiting, self._cursor, siblings, account))
 
     def _steps(self) -> Iterator[Step]:
         if self._may_list:
@@ -98,27 +95,6 @@ class Expansion:
                 elif count != DEAD_END:
                     child = self._accept(candidates, self._at - 1, lists, count if narrows_first else None)
                 yield self._meter.end_step(), child
-
-    def share_left(self) -> float:
-        """Roughly, of the branch's children, by a sample of the waiting candidates. Where more are still to be made,
-        they are taken to be as many again. Call it only before the first step."""
-        if self._batch is None:
-            return 1.0
-        waiting = len(self._batch.gains)
-        sample = np.random.default_rng(0).choice(waiting, min(waiting, _SAMPLE), replace=False)
-        allowed, cells = self._conditions()
-        candidates = Candidates(self._batch.words[sample], self._batch.gains[sample], allowed, self._group, cells)
-        lists = self._with_room()
-        at = passes = spent = 0
-        while at < len(sample) and passes < _SAMPLE_PASSES and spent < _SAMPLE_STEPS:
-            at, count, steps = self._next_child(candidates, at, lists, self._narrows_first())
-            spent += steps
-            if count != DEAD_END:
-                passes += count if self.is_last else 1
-        to_come = passes * waiting / max(1, at)
-        if self._cursor and has_more(self._stages, self.placed, self._cursor):
-            to_come += max(1, self._admitted + to_come)
-        return to_come / max(1, self._admitted + to_come)
 
     # The children.
 
@@ -183,7 +159,6 @@ class Expansion:
         lists, or None if they are still to be made."""
         placed = self.placed + 1
         self._meter.add_visit(self._goal.judges_plans)
-        self._admitted += 1
         form = self._form_unless_copy(*self._child.rivals.tolist())
         if form is None:
             return None
@@ -216,7 +191,6 @@ class Expansion:
         """Each row has a last factor's symbols, and then its rivals."""
         symbols = self._child.symbols
         runs = len(symbols)
-        self._admitted += len(rows)
         for column, (tied, close) in zip(rows[:, :runs], rows[:, runs:].tolist(), strict=True):
             symbols[:, self.placed] = column
             if self._shared.is_exact and (tied or close or self._may_have_copies):

@@ -18,7 +18,7 @@ from .kernels.parts import TREE
 from .pieces import Piece, TreeState
 from .tree import Parcel, Tree
 
-_START_SECONDS = 1.5  # of work before local processes are started, since loading their kernels takes about as long
+_START_SECONDS = 1.5  # for a local process to load its kernels
 _TREE_SECONDS = 0.02  # that a tree has had before any of it is lent; most trees of a forest end sooner
 # A job lasts this share of the tree's time so far: a kill then loses little, and the last job keeps nobody waiting.
 _JOB_SHARE = 0.02
@@ -64,7 +64,9 @@ class _Loan(Generic[Found]):
 
 class Crew(Generic[Found]):
     """It lends parcels to the helpers, who `search` them, and hands what they found to `receive`. A parcel whose job
-    fails in any way is searched here. Any number of threads may run `steps`, on any trees of one request."""
+    fails in any way is searched here. Any number of threads may run `steps`, on any trees of one request.
+
+    A local process starts once the trees have had as much work as its start costs, times the `reluctance`."""
 
     def __init__(
         self,
@@ -72,11 +74,13 @@ class Crew(Generic[Found]):
         clock: Clock,
         search: Callable[[Job], Outcome[Found]],
         receive: Callable[[Found], None],
+        reluctance: float = 1.0,
     ) -> None:
         self._helpers = helpers
         self._clock = clock
         self._search = search
         self._receive = receive
+        self._reluctance = reluctance
         self._loans: list[_Loan[Found]] = []
         self._losses = 0
         self._spent = 0.0
@@ -92,7 +96,7 @@ class Crew(Generic[Found]):
 
     def _has_room(self, tree: Tree) -> bool:
         helpers = self._helpers
-        is_worth_starting = min(self._spent, self._clock.remaining / 2) >= _START_SECONDS
+        is_worth_starting = min(self._spent / self._reluctance, self._clock.remaining / 2) >= _START_SECONDS
         if helpers.is_local and not (helpers.have_begun or is_worth_starting):
             return False
         if not helpers.are_usable or tree.spent < _TREE_SECONDS or self._clock.remaining < 2 * _RETURN_SECONDS:

@@ -109,6 +109,9 @@ class Meter:
     def account(self) -> Account:
         return Account(self.listing_budget, self._steps_below() - self._below_at_start)
 
+    def limit_listing(self, seconds: float) -> None:
+        self.listing_budget = min(self.listing_budget, int(seconds / _STEP_SECONDS))
+
     def _steps_below(self) -> int:
         return sum(self._effort.steps[self._placed + 1 :])
 

@@ -1,37 +1,168 @@
-"""How much of a tree is left, from its open pieces and the work done so far. No proof rests on it."""
+"""How much of a tree is left. No proof rests on it.
 
-from collections import Counter
-from collections.abc import Sequence
+The work so far is a poor guide, as subtrees come in order of promise. So the open pieces are probed at random, after
+Knuth, with a few partial plans of each size standing for all.
+"""
 
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ...analysis.core.plan import IntArray
 from .branch import Expansion, Shared
-from .pieces import Piece
+from .columns import LEAST_GAIN, Columns, Cursor, has_more
+from .effort import Effort, listing_seconds
+from .kernels.records import CHOICES, DEPTH, VECTOR
+from .pieces import Piece, TreeState
 from .splits import Split
+from .tree import Tree
 
-_ENOUGH_FINISHED = 30  # plans of one size; then one more that is under way matters little, and counts as half done
-_LEAST_DONE = 1e-6  # of a plan, so that one which has just begun gives no infinite rate
+_PROBING_SHARE = 0.03  # of the work so far
+_LEAST_PROBING, _MOST_PROBING = 0.015, 0.2  # seconds, for one estimate
+_PROBE_SECONDS = 1e-3  # at least, for one partial plan; fewer probes do better than shorter ones
+_MOST_PROBES = 100  # of one size
+_CALL_SHARE = 1 / 8  # of the kernel's usual budget, so that one call takes no longer than a probe
+_BLIND_GROWTH = 3  # of the work with each factor to come, where a probe ran out of time before it met a child
+_ENDLESS = 1e15  # seconds; no probe goes on past this
+_MEMORY = 0.7  # the weight of the earlier estimates
+_LISTING_PROBES = 4  # a list may take as long as so many, as the plans below it are far quicker for it
+_CHOICE_SECONDS = 1e-6  # of making columns, for each choice that is not forced
+_MOST_UNCHANGED = 2.0  # choices for each that has changed; with fewer of those, their branching is no guide
+
+Weighted = list[tuple[float, Piece]]  # each piece stands for so many
 
 
-def seconds_left(shared: Shared, pieces: Sequence[Piece]) -> float:
-    """Plans of each size are taken to cost as much, and to have as many children, as those of their size so far."""
-    effort = shared.effort
-    open_pieces = Counter(piece.branch.placed for piece in pieces)
-    undone = [0.0] * len(effort.nodes)  # by size, in whole plans
-    for piece in pieces:
-        placed = piece.branch.placed
-        if piece.waiting is not None and effort.nodes[placed] - open_pieces[placed] >= _ENOUGH_FINISHED:
-            undone[placed] += 0.5
-        else:
-            undone[placed] += Expansion(shared, piece).share_left()
+class _Probe(Expansion):
+    """An expansion that tries its candidates in random order, for about so many seconds."""
 
-    seconds = unborn = 0.0
-    for placed in range(shared.stages.start, shared.stages.problem.factors):
-        done = effort.nodes[placed] - undone[placed]
-        to_do = undone[placed] + unborn
-        if done < _LEAST_DONE:
-            done = 1.0
-        seconds += to_do / done * effort.seconds_at(placed)
-        unborn = to_do / done * effort.nodes[placed + 1]
-    return seconds
+    def __init__(self, shared: Shared, piece: Piece, seconds: float, rng: np.random.Generator) -> None:
+        super().__init__(shared, piece)
+        self._meter.limit_listing(_LISTING_PROBES * seconds)
+        self._seconds = seconds
+        self._rng = rng
+        self._making = 0.0  # seconds
+        self._unmade = 0.0  # the candidates that there was no time to make, as a multiple of the others
+        self._has_begun = False
+        self.spent = 0.0
+
+    def _batches(self) -> Iterator[tuple[Columns, int]]:
+        batches = []
+        paths = []
+        for batch, steps in super()._batches():
+            batches.append(batch)
+            if not steps or not self._cursor:
+                continue
+            self._making += listing_seconds(steps)
+            paths.append(self._cursor.path.copy())
+            if len(paths) > 1 and self._making > self._seconds:
+                self._unmade = self._beyond(self._cursor, paths[0])
+                break
+        self._has_begun = True
+        if batches:
+            words, gains = map(np.concatenate, zip(*batches, strict=True))
+            order = self._rng.permutation(len(gains))
+            yield Columns(words[order], gains[order]), 0
+
+    def _beyond(self, cursor: Cursor, earlier: IntArray) -> float:
+        """The kernel's search for columns is a tree too. The choices that have not changed since the `earlier` path are
+        taken to branch as those that have, and a later replication to cost less as it has less gain to spare."""
+        path = cursor.path
+        if not has_more(self._stages, self.placed, cursor):
+            return 0.0
+        shares = self._stages.at[self.placed].shares[path[VECTOR] :]
+        spare = np.log(np.maximum(1.0, shares / max(cursor.least, LEAST_GAIN)))
+        vectors = float((spare**2).sum() / spare[0] ** 2) if spare[0] else 1.0
+        if path[VECTOR] != earlier[VECTOR]:
+            return vectors / int(path[VECTOR] - earlier[VECTOR])
+        depth = max(path[DEPTH], earlier[DEPTH], 1)
+        changed = np.flatnonzero((path != earlier)[CHOICES : CHOICES + depth])
+        unchanged = changed[0] if len(changed) else depth - 1
+        choices = self._making / _CHOICE_SECONDS
+        return vectors * math.pow(choices, min(_MOST_UNCHANGED, unchanged / (depth - unchanged)))
+
+    def run(self) -> tuple[float, list[Piece], float]:
+        """The estimated seconds for all children; some of them; and how many each of those stands for."""
+        listing = trying = 0.0
+        children = []
+        for cost, child in self.steps:
+            if not self._has_begun:
+                listing += cost
+                continue
+            trying += cost
+            if child is not None:
+                children.append(Piece(child))
+            if trying > self._seconds:
+                break
+        self.spent = listing + self._making + trying + listing_seconds(0)
+        assert self._batch is not None
+        untried = max(1, len(self._batch.gains)) / max(1, self._at)
+        seconds = (self._making + trying * untried) * (1 + self._unmade)
+        if self._unmade and not children:
+            seconds *= _BLIND_GROWTH ** (self._stages.problem.factors - 1 - self.placed)
+        return listing + seconds, children, untried * (1 + self._unmade)
+
+
+def _draws(weighted: Weighted, rng: np.random.Generator) -> Weighted:
+    """In random order, with chances in proportion to the weights, and with new weights that have the same sum."""
+    if len(weighted) > _MOST_PROBES:
+        sums = np.cumsum([weight for weight, _ in weighted])
+        each = sums[-1] / _MOST_PROBES
+        marks = (rng.random() + np.arange(_MOST_PROBES)) * each
+        chosen, times = np.unique(np.searchsorted(sums[:-1], marks), return_counts=True)
+        weighted = [(count * each, weighted[k][1]) for k, count in zip(chosen.tolist(), times.tolist(), strict=True)]
+    return [weighted[k] for k in rng.permutation(len(weighted))]
+
+
+def _probe_all(shared: Shared, draws: Weighted, budget: float, rng: np.random.Generator) -> tuple[float, Weighted]:
+    """For plans of one size, the estimated seconds to find their children, and a sample of those. The draws that the
+    budget reaches stand for the others."""
+    seconds = spent = reached = 0.0
+    children: Weighted = []
+    for weight, piece in draws:
+        if spent > budget:
+            break
+        probe = _Probe(shared, piece, max(_PROBE_SECONDS, budget / len(draws)), rng)
+        whole, found, scale = probe.run()
+        seconds += weight * whole
+        children += [(weight * scale, child) for child in found]
+        spent += probe.spent
+        reached += weight
+    growth = sum(weight for weight, _ in draws) / reached
+    return growth * seconds, [(growth * weight, child) for weight, child in children]
+
+
+def _probed_seconds(shared: Shared, pieces: Sequence[Piece]) -> float:
+    """One random estimate, which changes nothing in the tree."""
+    effort = Effort(shared.stages)
+    effort.add(shared.effort.totals())
+    effort.call_budget = int(effort.call_budget * _CALL_SHARE)
+    apart = replace(shared, effort=effort, leaf=lambda _: 0.0)
+    rng = np.random.default_rng(sum(effort.nodes))
+    sizes = range(shared.stages.start, shared.stages.problem.factors)
+    budget = min(_MOST_PROBING, max(_LEAST_PROBING, _PROBING_SHARE * effort.seconds_from(0)))
+
+    total = 0.0
+    plans: Weighted = []
+    for placed in sizes:
+        plans += [(1.0, piece) for piece in pieces if piece.branch.placed == placed]
+        if plans:
+            seconds, plans = _probe_all(apart, _draws(plans, rng), budget / len(sizes), rng)
+            total += seconds
+        if total > _ENDLESS:
+            break
+    return min(total, _ENDLESS)
+
+
+def with_forecast(tree: Tree, state: TreeState) -> TreeState:
+    """The tree's state with a new forecast, which the tree keeps too. Most probes run low and a few very high, so the
+    earlier ones keep a say."""
+    left = _probed_seconds(tree.shared, state.pieces)
+    if state.pieces and tree.forecast:
+        left += _MEMORY * (max(0.0, tree.forecast - tree.spent) - left)
+    tree.forecast = tree.spent + left
+    return state._replace(forecast=tree.forecast)
 
 
 def seconds_of_splits(

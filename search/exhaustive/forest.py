@@ -13,7 +13,7 @@ from ...analysis.requests.problem import Problem
 from ..state.pool import Shape, Steps
 from .caps import Bounds, Part, lower_caps, tree_for
 from .columns import ForeignPiece
-from .estimate import seconds_left, seconds_of_splits
+from .estimate import seconds_of_splits, with_forecast
 from .pieces import RECORDS, TreeState
 from .splits import Gcds, Split, is_worth_splitting, splits
 from .tree import Tree
@@ -94,10 +94,10 @@ class Forest:
         floor = self.region.floor  # only now, so that it is above every plan that the tree has handed over
         known = self._bounds.copy().items()
         bounds = tuple((part, bound.state() if isinstance(bound, Tree) else bound) for part, bound in known)
-        state = ForestState(floor, tree_state, waiting, bounds, *account, searched)
+        state = ForestState(floor, with_forecast(tree, tree_state), waiting, bounds, *account, searched)
 
         spent = state.past_work + tree.spent
-        left = seconds_left(tree.shared, tree_state.pieces)
+        left = max(0.0, tree.forecast - tree.spent)
         left += seconds_of_splits(searched, spent + left, waiting, self.problem.log_needed(floor))
         return state, Estimate(spent + state.caps_spent, left)
 

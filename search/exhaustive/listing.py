@@ -23,6 +23,7 @@ from .tree import Tree
 
 _MOST_TRADES = 5040  # those of seven like classes; every leaf takes a canonical form for each
 _MOST_IN_A_JOB = 200  # plans; the coordinator verifies them all in one step
+_RELUCTANCE = 0.2  # to start processes for a count, as its threads have nothing else to do and hinder each other
 _ASSESS_SECONDS = 3e-4
 _FORM_SECONDS = 3e-5
 # In an orthogonal plan the kernels decide these in whole numbers, so a mere count needs no second opinion.
@@ -93,7 +94,7 @@ class Listing:
     def search(self, helpers: Helpers, clock: Clock) -> Callable[[], Steps]:
         """A function that gives each thread its steps."""
         if self._keep is None:
-            return partial(Crew(helpers, clock, count_in, self._add).steps, self.tree)
+            return partial(Crew(helpers, clock, count_in, self._add, _RELUCTANCE).steps, self.tree)
         return partial(Crew(helpers, clock, list_in, self._keep_all).steps, self.tree)
 
     def _keep_all(self, arrays: list[IntArray]) -> None:

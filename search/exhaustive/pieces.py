@@ -28,7 +28,6 @@ class Piece(NamedTuple):
     waiting: Columns | None = None  # candidates that were made and not yet tried; None before the first
     cursor: Cursor | None = None  # for making more
     siblings: bytes = b""  # the digests of the children so far, if there may be copies
-    admitted: int = 0  # how many candidates the kernel has let through
     account: Account | None = None
 
 
@@ -43,6 +42,7 @@ class TreeState(NamedTuple):
     caps: FloatArray
     totals: Totals
     pieces: tuple[Piece, ...]
+    forecast: float  # the estimated seconds of the whole tree, or 0
 
 
 RECORDS = (Account, Branch, Columns, Cursor, Node, Piece, Totals, TreeState)  # all that a state is made of

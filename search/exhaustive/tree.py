@@ -51,6 +51,7 @@ class Tree:
         self._stack = [Expansion(self.shared, Piece(root))]  # the deepest last
         self._waiting: list[Parcel] = []
         self._lent: dict[int, Parcel] = {}  # by id
+        self.forecast = 0.0
         self._busy = 0
         self._pauses = 0
         self._is_closed = False
@@ -64,6 +65,7 @@ class Tree:
         tree.goal.narrow_to(Region(*state.shape, state.floor))
         tree.stages.layout.caps[:] = state.caps
         tree.effort.add(state.totals.since(tree.effort.totals()))
+        tree.forecast = state.forecast
         tree._stack = tree._expansions(state.pieces)
         return tree
 
@@ -235,4 +237,5 @@ class Tree:
             caps=self.stages.layout.caps.copy(),
             totals=self.effort.totals(),
             pieces=tuple(pieces),
+            forecast=self.forecast,
         )

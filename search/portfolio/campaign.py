@@ -103,7 +103,7 @@ class Campaign:
         if self.settings.time_limit is not None or self._cluster:
             return True
         estimate = self._estimate(request)
-        return estimate is not None and estimate.left <= _SHORT_PROOF
+        return estimate is not None and not estimate.is_early and estimate.left <= _SHORT_PROOF
 
     def suggest(self, request: Request, plan: Candidate) -> bool:
         """Add the plan of another request to what is known, if it meets this one. Say whether it does."""

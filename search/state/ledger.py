@@ -14,10 +14,12 @@ from .settings import Settings
 
 _LEAST_STORED = 0.003  # seconds of work; less is as quickly done again as stored and read
 _NEAR_SEARCHES = 20  # a proof is near if so many more searches like this one would end it; early estimates run high
+_LEAST_SEARCH = 2.0  # seconds; shorter ones count as so long, as their estimates are the roughest
 
 
 def is_near(estimate: Estimate | None, settings: Settings) -> bool:
-    return estimate is not None and estimate.left <= _NEAR_SEARCHES * settings.seconds * settings.threads
+    seconds = max(_LEAST_SEARCH, settings.seconds * settings.threads)
+    return estimate is not None and estimate.left <= _NEAR_SEARCHES * seconds
 
 
 @dataclass
