@@ -13,7 +13,15 @@ class Mention:
     flag: str
 
 
-Part = str | Mention
+@dataclass(frozen=True)
+class Command:
+    """A command to paste, with what to say `instead` where options are no flags."""
+
+    text: str
+    instead: "Message"
+
+
+Part = str | Mention | Command
 
 
 class Message(str):
@@ -54,7 +62,7 @@ class Message(str):
                 parts.extend(piece.parts)
             elif piece:
                 parts.append(piece)
-        message = str.__new__(cls, _worded(parts, str))
+        message = str.__new__(cls, "".join(map(_in_a_terminal, parts)))
         message.parts = tuple(parts)
         return message
 
@@ -64,7 +72,13 @@ class Message(str):
 
     def worded(self, name_of: Callable[[str], str]) -> str:
         """The sentence, with each option called as `name_of` calls its flag."""
-        return _worded(self.parts, name_of)
+
+        def word(part: Part) -> str:
+            if isinstance(part, Command):
+                return part.instead.worded(name_of)
+            return name_of(part.flag) if isinstance(part, Mention) else part
+
+        return "".join(map(word, self.parts))
 
     def without_subject(self) -> "Message":
         """Without an opening such as "--hard: ", for a place that shows which option is meant."""
@@ -83,8 +97,10 @@ class Message(str):
         return Message.of, self.parts
 
 
-def _worded(parts: Iterable[Part], name_of: Callable[[str], str]) -> str:
-    return "".join(name_of(part.flag) if isinstance(part, Mention) else part for part in parts)
+def _in_a_terminal(part: Part) -> str:
+    if isinstance(part, Command):
+        return part.text
+    return part.flag if isinstance(part, Mention) else part
 
 
 def mention(flag: str) -> Message:

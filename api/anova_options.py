@@ -13,7 +13,11 @@ Levels = str | Mapping[str, Any]  # "A=1,B=2", or the same as a mapping
 
 RESPONSE = Option("response", Takes.TEXTS, "A column of results; Response by default. Repeatable.", "NAME")
 WHOLE_PLOT = Option(
-    "whole_plot", Takes.TEXTS, "A random grouping of the runs, as Plot or Block:Tillage. Repeatable.", "COLUMN"
+    "whole_plot",
+    Takes.TEXTS,
+    "A random grouping of the runs, as Plot or Block:Tillage. Repeatable.",
+    "COLUMN",
+    form=Form("Whole plots", "Beyond the roles above. One a line, as in Block:Tillage."),
 )
 MODEL_OPTIONS = (
     Option("replicates", Takes.TEXTS, "Columns that hold replicates of one response.", "Y1,Y2,..."),
@@ -30,7 +34,13 @@ MODEL_OPTIONS = (
     Option(
         "drop", Takes.TEXTS, "Pool this term into error.", "TERM", form=Form("Terms to pool into error", "One a line.")
     ),
-    Option("block", Takes.TEXTS, "A fixed grouping: adjusted for, never recommended. Repeatable.", "COLUMN"),
+    Option(
+        "block",
+        Takes.TEXTS,
+        "A fixed grouping: adjusted for, never recommended. Repeatable.",
+        "COLUMN",
+        form=Form("Blocks", "Beyond the roles above. One a line; Rep:Row is each row within its replicate."),
+    ),
     WHOLE_PLOT,
     Option("ignore", Takes.TEXTS, "Read the file as if it lacked this column. Repeatable.", "COLUMN"),
     Option(
@@ -81,7 +91,12 @@ MODEL_OPTIONS = (
 )
 READING_OPTIONS = (
     Option("factors", Takes.TEXTS, "The columns that are factors.", "A,B,..."),
-    Option("transpose", Takes.NOTHING, "The file has one factor a row."),
+    Option(
+        "transpose",
+        Takes.NOTHING,
+        "The file has one factor a row.",
+        form=Form("Runs are", "In the table.", choices=(("", "rows"), ("yes", "columns"))),
+    ),
     Option(
         "header",
         Takes.YES_OR_NO,

@@ -26,6 +26,7 @@ ROLES = {
     "ignored": "ignore",
 }
 _MEASURED = ("response", "replicate", "covariate")
+_GROUPING = ("block", "whole plot")
 _OCCASIONS = ("day", "weekday", "date", "week", "session", "batch")  # names, as `simplified`, of what nobody can set
 _SAMPLES = 4  # values that are shown of a column
 
@@ -34,29 +35,30 @@ def _with_role(roles: Roles, role: str) -> list[str]:
     return [name for name, own in roles.items() if own == role]
 
 
-def _roles_under(table: Table, arguments: Mapping[str, Any]) -> dict[str, str] | None:
+def _read_under(table: Table, arguments: Mapping[str, Any]) -> Source | None:
     """As `anova` would read the table, or None if it would refuse."""
     own = replace(table, columns=list(map(list, table.columns)), notes=[])
     try:
         given = {role: columns_named(own, arguments.get(ROLES[role], ()), "--response") for role in _MEASURED}
-        groups = (arguments.get(key, ()) for key in ("whole_plot", "block", "ignore"))
-        return Source.of(own, None, given, *groups).roles
+        return Source.of(own, None, given, **{key: arguments.get(key, ()) for key in ("whole_plot", "block", "ignore")})
     except InputError:
         return None
 
 
 @dataclass(frozen=True)
 class Columns:
-    """`roles` are those of the named columns unless the user says otherwise, and `notes` explain some of them."""
+    """`roles` are those of the named columns unless the user says otherwise, and `notes` explain some of them. `cells`
+    also has the columns that the reader derives. `groups` holds the arguments `block` and `whole_plot`, as typed."""
 
     table: Table = field(repr=False)
+    groups: dict[str, list[str]]
+    cells: dict[str, list[str]] = field(repr=False)
     roles: dict[str, str]
     notes: dict[str, str]
 
     @property
     def samples(self) -> dict[str, str]:
-        columns = zip(self.table.names, self.table.columns, strict=True)
-        return {name: ", ".join(list(dict.fromkeys(filter(None, own)))[:_SAMPLES]) for name, own in columns}
+        return {name: ", ".join(list(dict.fromkeys(filter(None, own)))[:_SAMPLES]) for name, own in self.cells.items()}
 
     @property
     def worksheets(self) -> Worksheets | None:
@@ -70,20 +72,40 @@ class Columns:
     def arguments(self, roles: Roles, interactions: Sequence[str]) -> dict[str, Any]:
         """The arguments with which `anova` gives the columns just these roles, and fits just these interactions. They
         leave as much as they can to the reader, which infers a layout only from the columns that it is left."""
-        arguments: dict[str, Any] = {ROLES[role]: _with_role(roles, role) for role in _MEASURED}
-        usual = _roles_under(self.table, arguments) or {}
-        changed = {name: role for name, role in roles.items() if role != usual.get(name)}
-        arguments |= {ROLES[role]: _with_role(changed, role) for role in ("block", "whole plot", "ignored")}
+        arguments: dict[str, Any] = {ROLES[role]: _with_role(roles, role) for role in _MEASURED} | self.groups
+        usual = _read_under(self.table, arguments)
+        changed = {name: role for name, role in roles.items() if role != (usual or self).roles.get(name)}
+        arguments |= self._groupings(changed)
+        arguments["ignore"] = [name for name in _with_role(changed, "ignored") if name in self.table.names]
         is_as_planned = list(interactions) == self.interactions
         if not is_as_planned:
             arguments["interactions"] = list(interactions)
-        if _roles_under(self.table, arguments) != roles or not (is_as_planned or interactions):
-            arguments |= {key: _with_role(roles, role) for role, key in ROLES.items()}
+        found = _read_under(self.table, arguments)
+        is_question = found is None and roles == self.roles  # which `anova` will put to the user
+        lacks_planned = not (is_as_planned or interactions)
+        if not is_question and (found is None or found.roles != roles or lacks_planned):
+            arguments |= self._in_full(roles, found)
             if is_as_planned:
-                terms = self.table.planned.terms
-                kept = [term for term in terms if all(roles.get(name) == "factor" for name in term)]
-                arguments["interactions"] = list(replace(self.table.planned, terms=tuple(kept)).interactions)
+                arguments["interactions"] = self._planned_among(arguments["factors"])
         return {key: value for key, value in arguments.items() if value}
+
+    def _groupings(self, roles: Roles) -> dict[str, list[str]]:
+        """The typed ones, such as Rep:Block, and those of the other columns that have such a role."""
+        named = {text.rpartition(":")[2] for texts in self.groups.values() for text in texts}
+        others = {name: role for name, role in roles.items() if name not in named}
+        return {ROLES[role]: [*self.groups[ROLES[role]], *_with_role(others, role)] for role in _GROUPING}
+
+    def _in_full(self, roles: Roles, found: Source | None) -> dict[str, list[str]]:
+        """With the factors named nothing is inferred, so whole plots that have no column must be spelt out."""
+        arguments = {"factors": _with_role(roles, "factor"), **self._groupings(roles)}
+        if found and not self.groups["whole_plot"]:
+            unnamed = (plots for plots in found.plots if roles.get(plots.name) is None)
+            arguments["whole_plot"] += map(found.found.arrangement.spelt_out, unnamed)
+        return arguments
+
+    def _planned_among(self, factors: Sequence[str]) -> list[str]:
+        terms = tuple(term for term in self.table.planned.terms if set(term) <= set(factors))
+        return list(replace(self.table.planned, terms=terms).interactions)
 
 
 def _holds_numbers(column: list[str]) -> bool:
@@ -110,7 +132,7 @@ def _likeliest_response(table: Table) -> list[str]:
 def _is_occasion(name: str, cells: list[str]) -> bool:
     """Days 1, 2 and 3 are occasions, but days 1, 7 and 28 are ages."""
     numbers = sorted({as_number(cell) or 0 for cell in cells})
-    return simplified(name) in _OCCASIONS and numbers[-1] - numbers[0] == len(numbers) - 1
+    return len(set(cells)) > 1 and simplified(name) in _OCCASIONS and numbers[-1] - numbers[0] == len(numbers) - 1
 
 
 def worksheets_of(file: Upload) -> Worksheets | None:
@@ -121,23 +143,27 @@ def worksheets_of(file: Upload) -> Worksheets | None:
         return None
 
 
-def read_columns(file: Upload, **how: Any) -> Columns:
+def read_columns(file: Upload, block: Sequence[str] = (), whole_plot: Sequence[str] = (), **how: Any) -> Columns:
     """Where no column is called Response, the likeliest is taken for it. `how` is as for `Reading`."""
     table = read_table(file, Reading(**how, wanted=("Response",)))
+    groups = {"block": list(block), "whole_plot": list(whole_plot)}
     notes = {}
     try:
         responses = [table.names[i] for i in response_columns(table, None, False)[0]]
     except InputError:
         responses = _likeliest_response(table)
-        notes = {
-            name: f"{name} was taken as the response, as the last column that looks measured." for name in responses
-        }
-    plain = {name: "response" if name in responses else "factor" for name in table.names if name}
-    roles = _roles_under(table, {"response": responses}) or plain
+        for name in responses:
+            notes[name] = f"{name} was taken as the response, as the last column that looks measured."
+    source = _read_under(table, {"response": responses, **groups})
+    read = source.table if source else table
+    cells = dict(zip(read.names, read.columns, strict=True))
+    if source is None:
+        roles = {name: "response" if name in responses else "factor" for name in table.names if name}
+        return Columns(table, groups, cells, roles, notes)
+    roles = source.roles
     factors = _with_role(roles, "factor")
-    if not table.is_sheet and len(factors) > 1:
-        for name in factors:
-            if _is_occasion(name, table.columns[table.names.index(name)]):
-                roles[name] = "block"
-                notes[name] = f"{name} was taken as a block. If you can set it, give it the role “factor”."
-    return Columns(table, roles, notes)
+    for name in factors:
+        if len(factors) > 1 and not table.is_sheet and _is_occasion(name, cells[name]):
+            roles[name] = "block"
+            notes[name] = f"{name} was taken as a block. If you can set it, give it the role “factor”."
+    return Columns(table, groups, cells, roles, notes)

@@ -58,7 +58,7 @@ def _alias_rows(analysis: CheckResult) -> list[list[str]]:
         listed = [f"{alias['interaction']} ({alias['strength']:.2f})" for alias in found[:_MOST_ALIASES]]
         if len(found) > _MOST_ALIASES:
             listed.append("...")
-        rows.append([name, ", ".join(listed) or "none"])
+        rows.append([name, "; ".join(listed) or "none"])
     return rows
 
 

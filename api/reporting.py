@@ -58,15 +58,21 @@ def _account(each: Sequence[AnovaResult]) -> list[tuple[str, str]]:
     rows = [("Worksheet", result.worksheet or "")]
     for role, heading in _ROLE_HEADINGS.items():
         rows.append((heading, ", ".join(name for name, own in result.roles.items() if own == role)))
+    rows.append(("Layout", result.layout.removeprefix("Layout: ").rpartition(". ")[0]))  # without its options
     bans = (" with ".join(f"{name}={level}" for name, level in ban.items()) for ban in result.avoided)
     rows += [("Dropped", ", ".join(result.dropped)), ("Avoided", "; ".join(bans))]
     return [(heading, text) for heading, text in rows if text]
 
 
+def _plain_notes(result: AnovaResult) -> list[str]:
+    """Those that have no place of their own."""
+    return [note for note in result.notes if note != result.layout and note not in result.not_estimable]
+
+
 def _response_parts(result: AnovaResult, shared_notes: Collection[str]) -> dict[str, object]:
     without_best = replace(result, best=None)
     usual = list(sections(without_best))
-    notes = [note for note in result.notes if note not in shared_notes and note not in result.not_estimable]
+    notes = [note for note in _plain_notes(result) if note not in shared_notes]
     return {
         "name": result.response,
         "not_estimable": result.not_estimable,
@@ -81,8 +87,7 @@ def analysis_parts(result: AnovaResult | AnovaResults, notes: Sequence[str] = ()
     """What the template `analysis.html` shows. A note that several responses share stands once, after these `notes`."""
     each = each_response(result)
     first, *others = each
-    shared = [note for note in first.notes if others and all(note in other.notes for other in others)]
-    shared = [note for note in shared if note not in first.not_estimable]
+    shared = [note for note in _plain_notes(first) if others and all(note in other.notes for other in others)]
     return {
         "recommendation": recommendation(result),
         "account": _account(each),

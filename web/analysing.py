@@ -30,7 +30,8 @@ GOALS = (
     ("target", "near a target"),
     ("none", "no goal"),
 )
-_READING = ("header", "sheet", "encoding", "array")  # the fields that decide which columns there are
+# The fields that decide which columns there are, and what they seem to be.
+_READING = ("header", "sheet", "encoding", "array", "transpose", "block", "whole_plot")
 _NEED_EFFECTS = ("goal", "predict", "compare")
 
 
@@ -170,7 +171,8 @@ class Analysis:
         if "factor" not in roles.values():
             raise BadField("columns", "give at least one column the role “factor”")
         arguments = fields.arguments_of(fields.ANALYSIS, self.texts)
-        arguments = columns.arguments(roles, arguments.pop("interactions", [])) | arguments
+        interactions = arguments.pop("interactions", [])
+        arguments |= columns.arguments(roles, interactions)
         if self.worksheets and len(self.worksheets.titles) > 1:
             arguments["sheet"] = self.worksheets.read
         goals = list(map(self._goal, responses))

@@ -104,19 +104,18 @@ FOLDED[api.SECTIONS[-1]] = (
 )
 PLAN = (RUNS, EFFECT, POWER, *(field for group in FOLDED.values() for field in group))
 ANALYSIS = fields_of(api.ANOVA_OPTIONS)
+# Flags that stand for one choice in a field.
+_CHOICES = {"--header": "“First row: has names”", "--no-header": "“First row: is a run”"}
 # What the page has in place of a flag, where that is no field of its own.
 _ELSEWHERE = {
     "--aliases": "the table below",
     "--factor": "“Factors and their levels”",
     "--transpose": "them as Name: levels",
-    "--header": "“First row: has names”",
-    "--no-header": "“First row: is a run”",
+    "--json": "the JSON of the command below",
     "--factors": "the role “factor”",
     "--response": "the role “response”",
     "--replicates": "the role “replicate”",
     "--covariate": "the role “covariate”",
-    "--block": "the role “block”",
-    "--whole-plot": "the role “whole plot”",
     "--ignore": "the role “ignored”",
     "--goal": "the goal",
 }
@@ -157,9 +156,11 @@ def worded(text: str, fields: Iterable[Field]) -> str:
     """A message with its options called as the page calls them. One without a field is called by its words."""
 
     def name_of(flag: str) -> str:
-        field = _field_with(flag, fields)
-        label = field.label if field else flag.removeprefix("--").replace("-", " ")
-        return _ELSEWHERE.get(flag, f"“{label}”")
+        if flag in _CHOICES:
+            return _CHOICES[flag]
+        if field := _field_with(flag, fields):
+            return f"“{field.label}”"
+        return _ELSEWHERE.get(flag, f"“{flag.removeprefix('--').replace('-', ' ')}”")
 
     return text.worded(name_of) if isinstance(text, Message) else text
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from ...analysis.core.plan import FloatArray, IntArray
 from ...analysis.errors import InputError, check_limits
-from ...analysis.messages import Message
+from ...analysis.messages import Command, Message
 from ...analysis.requests.naming import command_line
 from ...analysis.requests.request import Request
 from ...analysis.requests.words import factor_index, parse_interactions, split_names
@@ -297,11 +297,13 @@ class Source:
             words += ["--interaction", text]
         for name in columns:
             words += ["--whole-plot", name]
-        return [
+        warning = (
             f"This looks like a split plot, with {columns[0]} as the whole plots. The analysis takes all runs as "
             "independent, so its tests of the factors that are held within those are too optimistic. For the right "
-            f"ones, run: {command_line(words)}"
-        ]
+            "ones, "
+        )
+        instead = Message("give {--whole-plot} {names}.", names=" and ".join(columns))
+        return [Message.of(warning, Command(f"run: {command_line(words)}", instead))]
 
 
 def _numeric_levels(found: Design, blocks: list[int]) -> dict[int, list[float]]:

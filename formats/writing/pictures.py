@@ -141,15 +141,17 @@ def _draw_graph(analysis: CheckResult, canvas: "SubFigure") -> None:
     for f, (x, y) in points.items():
         axes.plot(x, y, "o", color=INK, markersize=7)
         side_of = "left" if x >= 0 else "right"
+        height = "center"
         turn = 0.0
         if count > _MOST_UPRIGHT:
             turn = math.degrees(angles[f]) + (180 if x < 0 else 0)
         elif abs(x) < 0.2:
             side_of = "center"
+            height = "bottom" if y > 0 else "top"
         label = f"{short(analysis.names[f])} ({analysis.levels[f]})"
         if count <= _MOST_UPRIGHT:
             label = textwrap.fill(label, _LONGEST_LINE, break_long_words=False)
-        axes.text(1.12 * x, 1.12 * y, label, ha=side_of, va="center", rotation=turn, rotation_mode="anchor")
+        axes.text(1.12 * x, 1.12 * y, label, ha=side_of, va=height, rotation=turn, rotation_mode="anchor")
     keys = [
         Line2D([], [], color=INK, label="orthogonal"),
         Line2D([], [], color=ACCENT, linestyle="dotted", linewidth=2, label="partially orthogonal"),

@@ -17,6 +17,12 @@ def app(user_catalog):
         search.done.wait(30)
 
 
+@pytest.fixture
+def no_pictures(monkeypatch):
+    """They take most of a page's time, so only the tests that look at them have them drawn."""
+    monkeypatch.setattr("mepsat.api.reporting.rendered", lambda pictures, suffix: b"")
+
+
 class Visitor(FlaskClient):
     def visit(self, address, **query):
         """The page at which a browser would end up."""

@@ -5,6 +5,7 @@ import re
 import shutil
 import subprocess
 import zipfile
+from itertools import product
 from pathlib import Path
 from urllib.parse import parse_qsl, urlsplit
 
@@ -18,11 +19,7 @@ from mepsat.api.anova_options import ANOVA_OPTIONS
 from mepsat.api.page import REQUEST_OPTIONS, mention
 from mepsat.web import fields
 
-
-@pytest.fixture(autouse=True)
-def no_pictures(monkeypatch):
-    """They take most of the time, and the browser's tests look at them."""
-    monkeypatch.setattr("mepsat.api.reporting.pictures", lambda result, is_narrow: [])
+pytestmark = pytest.mark.usefixtures("no_pictures")
 
 
 def analysed(visitor, data, name="own.csv", **choices):
@@ -184,3 +181,46 @@ def test_a_sheet_that_libreoffice_saved_again_has_its_model(visitor, tmp_path):
         assert "Steam:Salt, g" in terms(answer, "Response")
         assert "Avoided Oven=220 with Steam=on" in prose(answer)
         assert settings(answer) == {"Oven": "220", "Steam": "off", "Salt, g": "1.5"}
+
+
+def split_plot():
+    runs = product(["I", "II", "III", "IV"], ["none", "plough", "disc"], ["a", "b", "c"])
+    frame = pd.DataFrame(runs, columns=["Block", "Tillage", "Variety"])
+    rng = np.random.default_rng(2)
+    return frame.assign(Height=(np.repeat(3 * rng.normal(size=12), 3) + rng.normal(size=36)).round(2))
+
+
+def test_the_layout_is_shown_and_whole_plots_without_a_column_can_be_named(visitor):
+    assert "Layout Block, as blocks" in prose(analysed(visitor, split_plot()))
+    answer = analysed(visitor, split_plot(), whole_plot="Block:Tillage")
+    assert "Block:Tillage within Block, as whole plots" in prose(answer)
+    expected = mepsat.anova(split_plot(), "Height", whole_plot="Block:Tillage")
+    tillage = next(term for term in expected.terms if term.name == "Tillage")
+    assert f"{tillage.p:.3g}" == next(row[-1] for row in table(answer, "Height, ") if row[0] == "Tillage")
+
+
+def test_advice_on_a_split_plot_names_a_field_and_no_command(visitor):
+    frame = split_plot().assign(Q=np.repeat(range(12), 3)).drop(columns="Block")
+    answer = analysed(visitor, frame, **{"role:Q": "factor"})
+    assert "For the right ones, give “Whole plots” Q." in prose(answer)
+    assert "--" not in prose(answer)
+
+
+def test_factors_that_come_from_a_code_have_roles_too(visitor):
+    codes = [f"A{a}B{b}C{c}" for a, b, c in product("12", repeat=3)] * 2
+    frame = pd.DataFrame({"Treatment": codes, "Height": np.sin(range(16)).round(2)})
+    assert set(settings(analysed(visitor, frame))) == {"A", "B", "C"}
+    assert set(settings(analysed(visitor, frame, **{"role:B": "ignored"}))) == {"A", "C"}
+    assert set(
+        settings(
+            analysed(visitor, frame, **{"role:Treatment": "factor"} | {f"role:{name}": "ignored" for name in "ABC"})
+        )
+    ) == {"Treatment"}
+
+
+def test_a_sheet_of_whole_plots_within_blocks_goes_the_whole_way(visitor):
+    plan = visitor.visit("/plan", factors="Oven: 200, 220\nSalt: 1, 2", runs="12", hard="Oven", blocks="3", seed="4")
+    assert table(plan, "The runs")[0] == ["Run", "Block", "WholePlot", "Oven", "Salt"]
+    sheet = pd.read_csv(io.BytesIO(visitor.get(link(plan, "CSV")).data))
+    answer = analysed(visitor, sheet.assign(Response=np.sin(sheet.Run).round(2)))
+    assert "Layout Block, as blocks; WholePlot within Block, as whole plots" in prose(answer)

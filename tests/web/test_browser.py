@@ -10,6 +10,7 @@ from pages import bread
 from playwright.sync_api import expect
 
 import mepsat
+from mepsat.api.page import Upload
 from mepsat.web.app import create_app
 
 SCRIPT = "<script>alert(1)</script>"
@@ -50,7 +51,7 @@ def test_from_factors_to_a_sheet_and_from_the_filled_sheet_to_the_best_settings(
     download(page, "button", "report", "report.html")
 
 
-def test_an_infeasible_request_by_keyboard_on_a_narrow_screen(page):
+def test_an_infeasible_request_by_keyboard_on_a_narrow_screen(page, no_pictures):
     page.set_viewport_size({"width": 360, "height": 700})
     page.goto("/")
     page.get_by_label("Factors and their levels").focus()
@@ -73,7 +74,7 @@ def test_a_bad_field_gets_its_message_and_nothing_is_lost(page):
     expect(page.get_by_label("Factors and their levels")).to_have_value("A: 1, 2\nB: x, y")
 
 
-def test_a_stopped_search_keeps_its_plan_through_a_restart(page, server):
+def test_a_stopped_search_keeps_its_plan_through_a_restart(page, server, no_pictures):
     page.goto(HARD_SEARCH)
     expect(page.get_by_role("status")).to_contain_text("largest class")
     page.get_by_role("button", name="Stop").click()
@@ -92,7 +93,7 @@ def test_a_stopped_search_keeps_its_plan_through_a_restart(page, server):
     assert pd.read_csv("after.csv").equals(pd.read_csv("before.csv"))
 
 
-def test_the_factors_are_shown_as_they_were_read(page):
+def test_the_factors_are_shown_as_they_were_read(page, no_pictures):
     page.goto("/")
     page.get_by_label("Factors and their levels").fill("Temperature, °C: 150, 175\nSpeed: 1,200, 2,400\npH: <=5, >5")
     page.get_by_role("button", name="Find the plan").click()
@@ -108,7 +109,7 @@ def test_a_closed_tab_ends_its_search(page, app):
     assert search.result.interrupted
 
 
-def test_a_misread_column_is_put_right(page):
+def test_a_misread_column_is_put_right(page, no_pictures):
     frame = pd.DataFrame(mepsat.full_factorial([2, 3, 2]).array, columns=["Heat", "Speed", "Tester"])
     frame.assign(Yield=frame.Heat * 4 + frame.Speed + frame.index % 5 / 10, Humidity=frame.index % 7).to_csv(
         "own.csv", index=False
@@ -130,8 +131,7 @@ def analyse_again(page, file=None):
     page.get_by_role("button", name="Analyse again").click()
 
 
-def test_the_choices_outlast_a_wrong_file_and_a_wrong_worksheet(page, monkeypatch):
-    monkeypatch.setattr("mepsat.api.reporting.pictures", lambda result, is_narrow: [])
+def test_the_choices_outlast_a_wrong_file_and_a_wrong_worksheet(page, no_pictures):
     Path("photo.png").write_bytes(b"\x89PNG\0\1\2")
     with pd.ExcelWriter("own.xlsx") as book:
         bread().drop(columns="Cost").to_excel(book, sheet_name="May", index=False)
@@ -160,8 +160,7 @@ def test_the_choices_outlast_a_wrong_file_and_a_wrong_worksheet(page, monkeypatc
     expect(best).not_to_contain_text("Flour")
 
 
-def test_two_goals_get_one_recommendation_and_each_stays_with_its_column(page, monkeypatch):
-    monkeypatch.setattr("mepsat.api.reporting.pictures", lambda result, is_narrow: [])
+def test_two_goals_get_one_recommendation_and_each_stays_with_its_column(page, no_pictures):
     bread().to_csv("own.csv", index=False)
     page.goto("/analyse")
     page.get_by_label("The filled sheet").set_input_files("own.csv")
@@ -190,21 +189,18 @@ def smallest_type(page):
     return min(sizes)
 
 
-def test_pictures_can_be_read_on_a_telephone(page):
+def test_pictures_can_be_read_on_a_telephone(page, app):
     page.set_viewport_size({"width": 390, "height": 800})
-    bread().drop(columns="Cost").to_csv("own.csv", index=False)
-    page.goto("/analyse")
-    page.get_by_label("The filled sheet").set_input_files("own.csv")
-    page.get_by_role("button", name="Analyse").click()
+    app.config["UPLOADS"]["own"] = Upload("own.csv", bread().to_csv(index=False).encode())
     factors = "%0A".join(f"Temperature of zone {zone}: 1, 2" for zone in range(7))
-    for address in (page.url + "&interactions=Oven:Steam", f"/plan?factors={factors}"):
+    for address in ("/analyse/own?interactions=Oven:Steam", f"/plan?factors={factors}"):
         page.goto(address)
         expect(page.locator("img").first).to_be_visible()
         assert smallest_type(page) >= 10
         assert page.evaluate("document.documentElement.scrollWidth") == 390
 
 
-def test_the_catalogue_marks_the_papers_plans(page):
+def test_the_catalogue_marks_the_papers_plans(page, no_pictures):
     page.goto("/catalogue")
     assert page.get_by_role("cell", name="★").count() >= 20
     page.get_by_label("Runs").fill("12")

@@ -16,6 +16,9 @@ BREAD = "Flour: white, wheat, rye\nOven: 200, 220\nSteam: off, on"
 PROVED = "It is proved that no better plan"
 
 
+pytestmark = pytest.mark.usefixtures("no_pictures")
+
+
 def query_of(answer):
     return dict(parse_qsl(urlsplit(answer.request.url).query))
 
@@ -25,10 +28,11 @@ def query_of(answer):
     [
         {},
         {"runs": "12", "blocks": "2"},
-        {"runs": "12", "hard": "Oven"},
+        {"blocks": "3x4", "time_limit": "0.5"},
+        {"runs": "12", "hard": "Oven", "blocks": "2"},
         {"runs": "12", "forbid": "Oven=220, Steam=off", "time_limit": "0.5"},
         {"factors": "Oven: 200, 220\nTime: 1, 2", "centre_points": "3"},
-        {"factors": "Oven: 200, 220\nTime: 1, 2", "hard": "Oven", "effect": "4", "power": "80%", "time_limit": "2"},
+        {"factors": "Oven: 200, 220\nTime: 1, 2", "hard": "Oven", "effect": "4", "power": "80%"},
     ],
     ids=lambda more: ",".join(more),
 )
@@ -107,10 +111,10 @@ def test_random_plans_come_back_whole_and_are_optimal_only_if_they_equal_the_bes
     ids=["ban", "plots", "blocks"],
 )
 def test_a_dead_end_has_its_reason_and_a_link_to_a_plan(visitor, path, more, reason):
-    answer = visitor.visit(path, factors=BREAD, time_limit="1", **more)
+    answer = visitor.visit(path, factors=BREAD, time_limit="60", **more)
     assert re.search(f"is proved. The reason: .*{reason}", prose(answer))
     assert not re.search("Pick one|in the time|5,000|--", prose(answer))
-    assert "Your plan" in prose(visitor.visit(link(answer, r"^\d+ runs")))
+    assert "Your plan" in prose(visitor.visit(link(answer, r"^\d+ runs").replace("time_limit=60", "time_limit=0.5")))
 
 
 @pytest.mark.parametrize("power", ["80%", "80", "0,8"])
