@@ -90,12 +90,15 @@ def _limit_determinant(target: Target) -> None:
 def _close_by_pairs(target: Target) -> bool:
     """Prove, if it is so, that every plan has more non-orthogonal pairs than the shape allows."""
     problem = target.problem
-    if target.max_pairs >= most_pairs(len(problem.terms), target.max_class):
+    limits_only_classes = target.max_pairs >= most_pairs(len(problem.terms), target.max_class)
+    if limits_only_classes and cases_of(target).complete:  # the list of cases shows all that this could
         return False
     pairs = fewest_pairs(problem)
     if pairs <= target.max_pairs:
         return False
     reason = f"in {problem.runs} runs divisibility leaves at least {pairs} pairs non-orthogonal"
+    if limits_only_classes:
+        reason += f", and classes of at most {target.max_class} hold only {target.max_pairs}"
     target.prove("bound", reason, by=COUNTING)
     return True
 

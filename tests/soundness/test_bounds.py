@@ -242,6 +242,12 @@ def test_shared_levels_bound_a_saturated_plan_best(levels, runs):
     assert run(request, [BOUND]).upper_bound() < run(request, [WHOLE_NUMBERS], budget=0.1).upper_bound()
 
 
+def test_divisibility_refutes_small_classes_that_are_too_many_to_list():
+    request = Request((9, 8, 7, 6, 5, 4, 3, 2, 2, 2, 2), 97, max_class=6)
+    assert "at least 55 pairs" in run(request, [BOUND]).refutation.reason
+    assert not run(replace(request, runs=96), [BOUND]).refutation
+
+
 def developed(base, levels):
     return [(level + shift) % levels for shift in range(levels) for level in base]
 
