@@ -184,8 +184,11 @@ class Source:
             "whole plot": [plots.column for plots in self.plots if plots.name == self.table.names[plots.column]],
             **self.given,
         }
-        names = enumerate(self.table.names)
-        return {name: next((role for role, own in kinds.items() if i in own), "ignored") for i, name in names if name}
+        roles: dict[str, str] = {}
+        for i, name in enumerate(self.table.names):
+            if name and roles.get(name, "ignored") == "ignored":  # of two columns with one name, the used one counts
+                roles[name] = next((role for role, own in kinds.items() if i in own), "ignored")
+        return roles
 
     def _rows(self, name: str, repeats: list[FloatArray]) -> tuple[list[int], FloatArray, list[int], list[str]]:
         """The row of each value, the values, the rows in which one is missing, and a note on those."""

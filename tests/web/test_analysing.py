@@ -57,6 +57,11 @@ def test_an_ignored_column_is_left_out(visitor, column):
     assert not {column, "Grade"} & set(terms(answer, "Yield"))
 
 
+def test_a_column_that_stands_twice_is_not_called_ignored(visitor):
+    frame = bread().drop(columns="Cost")
+    assert "Factors Flour, Oven, Steam Responses" in prose(analysed(visitor, pd.concat([frame, frame.Oven], axis=1)))
+
+
 @pytest.mark.parametrize(("typed", "read"), [("1500", 1500), ("1 500", 1500), ("1,500.0", 1500), ("1,5", 1.5)])
 def test_a_target_is_read_as_it_was_meant(visitor, typed, read):
     assert f"a target of {read} in Cost" in prose(analysed(visitor, bread(), goal="target", target=typed))

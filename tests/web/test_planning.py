@@ -117,6 +117,12 @@ def test_a_dead_end_has_its_reason_and_a_link_to_a_plan(visitor, path, more, rea
     assert "Your plan" in prose(visitor.visit(link(answer, r"^\d+ runs").replace("time_limit=60", "time_limit=0.5")))
 
 
+def test_blocks_too_small_for_the_runs_lead_on(visitor):
+    answer = visitor.visit("/plan", factors=BREAD, runs="12", blocks="6", time_limit="0.5")
+    assert "No such plan exists" in prose(answer)
+    assert "Your plan" in prose(visitor.visit(link(answer, r"^\d+ runs|runs chosen")))
+
+
 @pytest.mark.parametrize("power", ["80%", "80", "0,8"])
 def test_the_wanted_power_picks_the_runs(visitor, power):
     answer = visitor.visit("/plan", factors="2^2", effect="2", power=power)
