@@ -157,7 +157,14 @@ def _add_plots(table: Table, found: Design, plots: list[IntArray], given: Reques
     """Add the first grouping's whole plots to the options. If there is no model, the hard factors are guessed."""
     groups = plots[0]
     given["whole_plots"] = given.get("whole_plots") or [len(list(same)) for _, same in groupby(groups.tolist())]
-    if given.get("hard") or table.planned.variance_ratio is not None:
+    if hard := given.get("hard"):
+        if len(plots) > 1:  # a factor that another grouping holds is rightly hard, but not in this one
+            texts = [hard] if isinstance(hard, str) else hard
+            names = [name.strip() for text in texts for name in str(text).split(",")]
+            held = [{found.names[f] for f in held_factors(found, own)} for own in plots]
+            given["hard"] = [name for name in names if name in held[0] or not any(name in own for own in held)]
+        return
+    if table.planned.variance_ratio is not None:
         return
     given["hard"] = names = [found.names[f] for f in held_factors(found, groups)]
     table.notes.append(

@@ -4,6 +4,7 @@ Where the labels of one cross those of another, the data cannot say whether bloc
 replicate. Taking it for a new one is valid either way, so that is how it is read wherever one is the larger."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from itertools import combinations
 
 import numpy as np
@@ -32,6 +33,7 @@ def add_blocks(found: Arrangement, given: Sequence[Division], infers: bool, has_
         larger = _replicates_around(found, blocks)
     for block in larger:
         found.add_block(block)
+    blocks = [_with_kind(found, block, blocks) for block in blocks]
     for block in sorted(blocks, key=lambda own: (depth(own.kind), _is_incomplete(found, own))):
         outers = [own for own in found.blocks if own in larger or _is_larger(found, own, block)]
         nested = block.within(*(outer for outer in outers if not outer.subdivides(block)))
@@ -51,6 +53,15 @@ def _by_name(found: Arrangement, has_blocks: bool, has_plots: bool) -> list[Divi
     if has_groups and len(blocks) + len(sites) < len(found.treatments) + has_plots:
         return sites + blocks
     return blocks
+
+
+def _with_kind(found: Arrangement, block: Division, blocks: Sequence[Division]) -> Division:
+    """A grouping that splits the replicates into incomplete parts is a block, whatever it is called."""
+    replicates = [own for own in blocks if own.kind is Kind.REPLICATE]
+    if block.kind not in (None, Kind.BATCH) or not replicates:
+        return block
+    is_complete = block.within(*replicates).meets_all_of(found.combined(found.treatments))
+    return block if is_complete else replace(block, kind=Kind.BLOCK)
 
 
 def _is_incomplete(found: Arrangement, block: Division) -> bool:
@@ -148,6 +159,15 @@ def _make_plots_of_those_that_hold_a_factor(found: Arrangement, given: set[int])
             found.add_plot(block)
 
 
+def _may_start_afresh(inner: Division, outer: Division) -> Message:
+    return Message(
+        "{inner} was taken as the same in every {outer}; if it is numbered afresh in each, give "
+        "{--block} {outer}:{inner}",
+        inner=inner.name,
+        outer=outer.name,
+    )
+
+
 def other_readings(found: Arrangement) -> Iterator[str]:
     """Notes on what the data allow too, and what would give other tests."""
     if not found.blocks and not found.plots:
@@ -164,11 +184,16 @@ def other_readings(found: Arrangement) -> Iterator[str]:
         both = second.within(first)
         are_sites = first.kind is second.kind is Kind.SITE
         if len(second.columns) == 1 and both.count > second.count and not both.is_single and not are_sites:
+            yield _may_start_afresh(second, first)
+    if len(found.blocks) == 1 and len(found.undecided) > 1:
+        [block] = found.blocks
+        if batches := [own for own in found.named(Kind.UNIT, Kind.BATCH) if own.crosses(block)]:
+            yield _may_start_afresh(batches[0], block)
+        elif not found.plots and block.meets_all_of(found.combined(found.undecided)):
             yield Message(
-                "{second} was taken as the same in every {first}; if it is numbered afresh in each, give "
-                "{--block} {first}:{second}",
-                first=first.name,
-                second=second.name,
+                "{name} was taken as the same throughout; if one column is a site with blocks of its own, name it with "
+                "{--block}",
+                name=block.name,
             )
     seasons = [own for own in found.blocks if is_season(own.name)]
     finest = found.combined(found.blocks)

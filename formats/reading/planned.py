@@ -147,16 +147,16 @@ def _falls_by_chance(column: Column, others: list[Column], is_after: bool) -> bo
     runs = len(column.cells)
     if column.joint_size(*others) == others[0].joint_size(*others) < runs:
         return False  # the others settle it
-    counts = [column.counts[x] for x in column.numbers]
-    if not column.is_replicated and column.size > 3:
-        steps = {round(b - a, 9) for a, b in pairwise(column.numbers)}
-        is_scattered = len(steps) > 2 or (is_after and not column.is_coded)
-        return is_scattered and not _is_balanced_against(column, others)
     # Once the others are a whole design, one more factor would have been balanced against it.
     whole = _whole_design(others)
+    counts = [column.counts[x] for x in column.numbers]
     spread = max(counts) - min(counts)
-    is_suspect = (is_after and whole and spread > 1) or (len(whole) > 1 and column.size > 2 and spread > 2)
-    return bool(is_suspect) and not _is_balanced_against(column, whole)
+    is_suspect = (is_after and bool(whole) and spread > 1) or (len(whole) > 1 and column.size > 2 and spread > 2)
+    is_suspect |= "" in column.counts and column.size >= _MANY_LEVELS and spread > 0 and not column.is_coded
+    if not column.is_replicated and column.size > 3:
+        steps = {round(b - a, 9) for a, b in pairwise(column.numbers)}
+        is_suspect |= len(steps) > 2 or (not column.is_coded and (is_after or (bool(whole) and spread > 1)))
+    return is_suspect and not _is_balanced_against(column, whole or others)
 
 
 def _whole_design(columns: list[Column]) -> list[Column]:

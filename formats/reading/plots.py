@@ -166,7 +166,8 @@ def infer_plots(found: Arrangement) -> None:
                 not plots.is_single and _holds_more(found, plots, blocks)
             )
         else:
-            is_plots = not plots.is_single and found.replicates_what_it_holds(plots)
+            is_label = not plots.lies_within(blocks) and plots.is_same_as(found.combined(found.held_in(plots)))
+            is_plots = not plots.is_single and not is_label and found.replicates_what_it_holds(plots)
         if is_plots and found.others(own):
             found.add_plot(_plots_of(found, own, has_factors=False))
 
@@ -232,6 +233,14 @@ def could_hide_plots(found: Arrangement) -> bool:
 
 def other_plots(found: Arrangement) -> Iterator[str]:
     """Notes on whole plots that the data allow, but do not show."""
+    if not found.blocks and not found.plots and len(found.undecided) > 2:
+        for own in found.named(Kind.UNIT, Kind.BATCH):
+            if own.is_serial and all(map(own.crosses, found.others(own))):
+                yield Message(
+                    "each {name} was taken as the same throughout. If it is numbered afresh at each level of a factor, "
+                    "these tests are wrong: give {--whole-plot} FACTOR:{name}",
+                    name=own.name,
+                )
     if not found.blocks or not found.undecided:
         return
     cells = found.combined([*found.blocks, *found.undecided, *found.plots])

@@ -27,7 +27,7 @@ _NAMES = {
     Kind.BLOCK: r"(i|inc|incomplete|sub)?(blocks?|blk)|blocs?|bloques?|bloco|blocco|blok|blöcke",
     Kind.POSITION: r"(field|plot)?(rows?|cols?|columns?|range|bed|pos|position)"
     r"|zeile|spalte|reihe|fila|columna|ligne|colonne",
-    Kind.WHOLE_PLOT: r".*(whole|main|sub|split)plots?|wp|mp|.*strips?|(gross|haupt)parzelle",
+    Kind.WHOLE_PLOT: r".*(whole|main|sub|split)plots?|main|wp|mp|.*strips?|(gross|haupt)parzelle",
     Kind.UNIT: r"plots?|parcel(a|le)|parzelle|pots?|pens?|cages?|tanks?|trays?|dish|flask|ponds?|paddock|eu",
     Kind.BATCH: r"days?|batch|lots?|subjects?|patient|operator|panell?ist|judge|assessor|litter|session|chamber|cow",
     Kind.SAMPLE: r"(sub)?sampl(es?|ing)(unit)?|units?|plants?|trees?|vines?|shoots?|leaf|fruits?|quadrats?|cores?"

@@ -11,6 +11,7 @@ import pytest
 import mepsat
 
 ROUNDS = 12 * int(os.environ.get("WITNESS_ROUNDS", "1"))
+GROUPINGS = ("block", "whole plot")
 NAMES = {
     "site": ["Site", "Location", "env", "Farm"],
     "rep": ["Rep", "REPLICATE", "Wdh"],
@@ -176,4 +177,8 @@ def test_a_drawn_layout_gets_the_tests_of_an_independent_fit_or_a_question(draw)
         found = {term.name: (term.df, term.df_error, term.f) for term in result.terms}
         for name, expected in classical_tests(layout).items():
             assert found.get(name) == pytest.approx(expected, rel=1e-6), (seed, list(frame), result.notes)
+        if seed % 4 == 0:  # as the page does, hand the roles back
+            blocks, plots = ([name for name, own in result.roles.items() if own == role] for role in GROUPINGS)
+            again = mepsat.anova(frame, "y", block=blocks, whole_plot=plots)
+            assert {term.name: term.f for term in again.terms} == pytest.approx({k: x[2] for k, x in found.items()})
     assert answered >= 0.9 * ROUNDS
