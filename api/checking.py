@@ -140,7 +140,7 @@ def _in_all_strata(
         f"the efficiencies and classes allow for {first} alone. The error df and the power allow for "
         f"{', '.join(others)} too, at the same variance ratio: the df are {strata}"
     )
-    powers = aim and power(found.plan, request, aim, more_plots=[plots[name] for name in others])
+    powers = power(found.plan, request, aim, more_plots=[plots[name] for name in others]) if aim else None
     return replace(result, power=powers, stratum_df=StratumDf(dfs[0], dfs[-1]), notes=(*result.notes, note))
 
 

@@ -61,7 +61,7 @@ def test_a_main_treatment_stays_in_the_model_or_is_asked_about():
     assert dfs(mepsat.anova(runs, "y", whole_plot="Heat", block="Week")) == expected
     assert dfs(mepsat.anova(runs, "y", whole_plot="Heat", block="Week", factors=["Mix"])) == expected
     assert dfs(mepsat.anova(runs, "y", whole_plot="Week:Heat")) == expected
-    with pytest.raises(mepsat.InputError, match="Heat looks like a factor.*--factors"):
+    with pytest.raises(mepsat.InputError, match=r"Heat looks like a factor.*--factors"):
         mepsat.anova(runs, "y", whole_plot="Heat")
 
 
