@@ -117,10 +117,13 @@ SEARCH = (
     Row(cpsat.CASES, If.CPSAT | If.WIDE, 0.3, 0.5, builds=8),
     Row(cpsat.CASES, If.CPSAT | If.LARGE | If.CLASSES_ALLOWED, 0.3, builds=8),
     Row(cpsat.CASES, If.CPSAT, 1, parallel=True, builds=1),
-    # Neighbourhoods give CP-SAT its efficient plans. Where the walk may run, it is far quicker at that.
+    # Neighbourhoods give CP-SAT its efficient plans. The walk is far quicker at that, but in many runs they meet
+    # some small classes that it misses.
     Row(cpsat.LNS, If.CPSAT_ALONE | If.FIRST, 0.5, 0.05, parallel=True),
     Row(cpsat.LNS, If.CPSAT_ALONE | If.ORTHOGONAL, 1, 0.05, parallel=True),
     Row(cpsat.LNS, If.CPSAT_ALONE, 8, 0.05, parallel=True, sets_standard=True),
+    Row(cpsat.LNS, If.CPSAT | If.LARGE | If.CLASSES_ALLOWED | If.BOUNDED_CLASSES, 3, builds=0.5),
+    Row(cpsat.LNS, If.CPSAT | If.LARGE | If.WIDE, 1, 0.5, builds=1),
     Row(cpsat.PATTERNS, If.CPSAT_ALONE | If.FIRST, 0.05, 0.3),
     Row(cpsat.PATTERNS, If.CPSAT | If.FIRST, 0.1),
     Row(cpsat.PATTERNS, If.AUTO | If.CPSAT | If.WIDE, 0.25, 0.5),
