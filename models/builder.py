@@ -185,9 +185,9 @@ class PlanModel:
     def read(self, solver: cp_model.CpSolver) -> IntArray:
         """The solution, with one run a row."""
         values = np.array([list(solver.response_proto.solution)], dtype=np.int64)
-        return np.column_stack([self.columns(f, values)[0] for f in sorted(self.cells)])
+        return np.column_stack([self.read_columns(f, values)[0] for f in sorted(self.cells)])
 
-    def columns(self, factor: int, solutions: IntArray) -> IntArray:
+    def read_columns(self, factor: int, solutions: IntArray) -> IntArray:
         """The factor's levels, by solution and run. A solution has the value of each variable."""
         cells = self.cells[factor]
         indices = np.array([[0 if isinstance(x, bool) else x.index for x in cell] for cell in cells])

@@ -193,4 +193,4 @@ def _best_listed(target: Target, draft: Draft, factor: int, margin: float) -> Mo
     if solver is None:
         return None
     solutions = np.array([list(solution.values) for solution in solver.response_proto.additional_solutions])
-    return draft.with_best_of(factor, plan.columns(factor, solutions))
+    return draft.with_best_of(factor, plan.read_columns(factor, solutions))

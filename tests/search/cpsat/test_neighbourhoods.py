@@ -63,7 +63,7 @@ def test_a_listing_has_each_column_within_its_limit_once(small):
     solutions = np.array([list(solution.values) for solution in solver.response_proto.additional_solutions])
     wanted = [draft.array[:, 2].tolist() for draft in drafts if draft.loss_of(2) < limit and draft.array[0, 2] != 1]
     assert len(wanted) > 1
-    assert sorted(plan.columns(2, solutions).tolist()) == wanted
+    assert sorted(plan.read_columns(2, solutions).tolist()) == wanted
 
 
 def test_a_draft_knows_its_determinant_and_its_best_column(small):
