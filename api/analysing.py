@@ -9,10 +9,12 @@ import numpy as np
 from ..analysis.core.plan import FloatArray
 from ..analysis.errors import InputError
 from ..analysis.messages import Message, joined, mention
+from ..analysis.proofs.verify import assess
+from ..analysis.report import confounded
 from ..analysis.requests.request import Request
 from ..analysis.requests.words import parse_settings
 from ..analysis.responses import decisions, scales
-from ..analysis.responses.anova import analyse
+from ..analysis.responses.anova import MOST_DEPENDENT_COLUMNS, analyse
 from ..analysis.responses.comparisons import compare_all
 from ..analysis.responses.estimability import NotEstimable, why_not_estimable
 from ..analysis.responses.experiment import Experiment
@@ -106,8 +108,17 @@ def _read(table: Table, response: Any, asked: Options) -> tuple[Source, Response
     return source, responses
 
 
+def _check_connected(experiment: Experiment) -> None:
+    """The analysis does not take a very large model apart, so its confounded factors are named here."""
+    is_plain = not experiment.centred and not experiment.blocks
+    if experiment.width > MOST_DEPENDENT_COLUMNS and is_plain and not (found := assess(experiment.plan)).connected:
+        names = ", ".join(experiment.names[f] for f in confounded(found))
+        raise InputError(f"the plan is not connected; confounded: {names}")
+
+
 def _analysed(source: Source, name: str, columns: list[FloatArray], asked: Options) -> AnovaResult:
     experiment, missing, notes_before, notes_after = source.experiment(name, columns)
+    _check_connected(experiment)
     result = analyse(experiment, asked["ss_type"])
     assert result.fit
     causes = why_not_estimable(result.fit, _runs_at(source.table, missing))

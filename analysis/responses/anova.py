@@ -8,8 +8,6 @@ import numpy as np
 from ..core.plan import FloatArray
 from ..errors import InputError
 from ..messages import Message
-from ..proofs.verify import assess
-from ..report import confounded
 from .diagnostics import lack_of_fit, residuals
 from .experiment import Experiment
 from .fit import Fit
@@ -18,17 +16,13 @@ from .notes import notes
 from .results import AnovaResult, Effect, Part, TermTest, Trend
 
 # Past this many columns, a model that is not of full rank is not taken apart.
-_MOST_DEPENDENT_COLUMNS = 600
+MOST_DEPENDENT_COLUMNS = 600
 
 
 def _fitted(experiment: Experiment) -> Fit:
     width = experiment.width
-    if width <= _MOST_DEPENDENT_COLUMNS:
+    if width <= MOST_DEPENDENT_COLUMNS:
         return Fit(experiment)
-    is_plain = not experiment.centred and not experiment.blocks
-    if is_plain and not (found := assess(experiment.plan)).connected:
-        names = ", ".join(experiment.names[f] for f in confounded(found))
-        raise InputError(f"the plan is not connected; confounded: {names}")
     too_many = InputError(
         f"with these interactions the model has {width} parameters, which this plan cannot estimate",
         about="--interaction",

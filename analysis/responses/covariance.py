@@ -184,7 +184,7 @@ class Covariance:
 
     def _apart(self, columns: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
         """Their coordinates in the core; and of the rest, the finest groups' means and the departures from those."""
-        core = self._basis.T @ columns
+        core = np.asarray(self._basis.T @ columns)
         rest = columns - self._basis @ core
         means = _means(self._finest, rest)
         return core, means, rest - means

@@ -16,6 +16,7 @@ _GAP = r"\s*(?:#.*\s+)*"  # blank lines and comments
 _OA_HEAD = re.compile(rf"{_GAP}[0-9]+[ \t]+[0-9]+[ \t]+(-1|[0-9]+)[ \t]*[\r\n]{_GAP}-?[0-9]+[ \t]*([\r\n]|$)")
 _STRING = re.compile(r"[0-9]{2,}|[-−–+0]{2,}")
 _MOST_TITLE_LINES = 6
+_MOST_HEADER_LINES = 3
 
 
 def note_left_out(lines: list[int], what: str, notes: list[str]) -> None:
@@ -95,7 +96,10 @@ def split_strings(rows: list[Row], notes: list[str]) -> list[Row] | None:
             )
     above = [row for line, row in words if line < first]
     is_numbered = [row[0].rstrip(".:)") for _, row in body] == [str(n + 1) for n in range(len(body))]
-    if above and len(above[-1]) == len(usual) > len(strings) + is_numbered:
+    # Units, or a run that lacks its response, may stand between a header and the runs.
+    other_columns = len(usual) - len(strings) - is_numbered
+    widths = range(len(usual), len(usual) + min(2, other_columns))  # a wide table may have an empty column too
+    if any(len(row) in widths for row in above[-_MOST_HEADER_LINES:]):
         return None  # a table with named columns
     note_left_out([line for line, _ in words if not first <= line <= last], "a title or note", notes)
     notes.append(Message("each line was read as one run, with a character for each factor (see {--transpose})"))

@@ -5,6 +5,7 @@ import re
 from collections import Counter
 from itertools import zip_longest
 
+from ...analysis.errors import InputError
 from ..numbers import MISSING, as_number
 from .arrays import Row, note_left_out
 from .grid import REMARK, Cells
@@ -48,21 +49,26 @@ def body(cells: Cells) -> list[Row]:
     note_left_out([rows[k][0] for k in inside if k in comments], "a comment", cells.notes)
     rows = [rows[start], *(rows[k] for k in inside if k not in comments)]
     used = _used_columns(rows)
-    return _unfolded([(line, _picked(row, used)) for line, row in rows], cells.notes)
+    return _unfolded([(line, _picked(row, used)) for line, row in rows], cells)
 
 
-def _unfolded(rows: list[Row], notes: list[str]) -> list[Row]:
+def _unfolded(rows: list[Row], cells: Cells) -> list[Row]:
     """A long table is often cut into parts that stand side by side, each with the same names."""
     line, header = rows[0]
     names = [simplified(re.sub(r"\.[0-9]$", "", name)) for name in header]  # pandas and R number a repeated name
-    width = len(set(names))
-    parts = len(names) // width
-    if width < 2 or parts < 2 or names != names[:width] * parts or has_number(header):
+    width = next((k for k in range(2, len(names)) if names[k : k + 2] == names[:2]), 0)
+    if not width or has_number(header) or not all(names[:2]) or len(set(names[:width])) < width:
         return rows
-    later = [(line, row[k * width : (k + 1) * width]) for k in range(parts) for line, row in rows[1:]]
-    if any(row[i] == header[i] for _, row in later for i in range(width) if row != header[:width]):
+    if any(row != header and any(a and a == b for a, b in zip(row, header, strict=True)) for _, row in rows):
         return rows  # the first row is a run
-    notes.append(f"the table stands in {parts} parts side by side, which were read one after another")
+    parts = len(names) // width
+    if names != names[:width] * parts:
+        raise InputError(
+            f"{cells.source}, line {line}: the table seems to stand in parts side by side, but their columns differ; "
+            "put the parts below each other"
+        )
+    later = [(line, row[k * width : (k + 1) * width]) for k in range(parts) for line, row in rows[1:]]
+    cells.notes.append(f"the table stands in {parts} parts side by side, which were read one after another")
     return [(line, header[:width]), *((line, row) for line, row in later if any(row))]
 
 
@@ -157,7 +163,8 @@ class _Runs:
         return sum(is_word(row[i]) and row[i].casefold() not in MISSING for i in numeric)
 
     def _known_words(self, row: list[str]) -> int:
-        return sum(is_word(cell) and self._cells[i, cell] > 0 for i, cell in enumerate(row))
+        """Its levels that other runs have. A word that all have is none."""
+        return sum(is_word(cell) and 0 < self._cells[i, cell] < self.count for i, cell in enumerate(row))
 
     def is_statistic(self, row: list[str]) -> bool:
         return not self._known_words(row) and any(_STATISTIC.fullmatch(simplified(cell)) for cell in row)

@@ -237,6 +237,18 @@ def test_a_folded_table_is_unfolded(between, left):
     assert mepsat.anova("data.csv", "y").terms == mepsat.anova(RUNS, "y").terms
 
 
+def test_parts_with_different_columns_are_refused():
+    Path("data.csv").write_text("Heat,Mix,y,Heat,Mix\nlow,a,1,high,a\nlow,b,2,high,b\n")
+    with pytest.raises(mepsat.InputError, match="side by side"):
+        mepsat.anova("data.csv", "y")
+
+
+def test_plot_numbers_are_no_strings_of_levels_when_the_first_response_is_missing():
+    header, first, *others = (DATA / "afresh-field-book.csv").read_text().splitlines()
+    Path("data.csv").write_text("\n".join([header, first.removesuffix("40.0"), *others]))
+    assert mepsat.anova("data.csv", "OIL").error_df == 20
+
+
 def test_a_response_of_0_and_1_gets_a_warning():
     assert "only ever 0 or 1" in said(mepsat.anova(RUNS.assign(y=1 * (RUNS.y > 0)), "y"))
     assert "0 or 1" not in said(mepsat.anova(RUNS, "y"))
