@@ -135,11 +135,15 @@ class Analysis:
         try:
             self.arguments = self._arguments(columns)
             with suppress(api.NotEstimable):
-                return api.anova(self.file, **self.arguments)
+                return self._analysed()
             self.arguments = {key: value for key, value in self.arguments.items() if key not in _NEED_EFFECTS}
-            return api.anova(self.file, **self.arguments)
+            return self._analysed()
         except api.InputError as error:
             raise fields.blamed(error, fields.ANALYSIS, self.texts, "columns") from None
+
+    def _analysed(self) -> api.AnovaResult | api.AnovaResults:
+        result: api.AnovaResult | api.AnovaResults = api.anova(self.file, **self.arguments)
+        return result
 
     def _read(self, file: api.Upload) -> api.Columns:
         how = fields.arguments_of((own for own in fields.ANALYSIS if own.name in _READING), self.choices)
