@@ -19,7 +19,7 @@ _ENCLOSED = re.compile(r'(?<![^\s,;:=])"(?:[^"]|"")*"(?![^\s,;:=])|[(\[{][^()\[\
 _WRAPPED = re.compile(r"\(([^()]*)\)|\[([^\[\]]*)\]|\{([^{}]*)\}")
 _IN_OTHER_QUOTES = re.compile(r"['‘“„](.+)['’”“]")
 # Numbers with commas of their own, and nothing else to set them apart: 1,200,2,400 or 0,5 1,5.
-_RUN_TOGETHER = re.compile(r"\b[0-9]{3},[0-9]{1,2},[0-9]{3}\b|[0-9],[0-9]+[\s/]+[0-9]+,[0-9]")
+_RUN_TOGETHER = re.compile(r"\b[0-9]{3}[^,0-9]*,[0-9]{1,2},[0-9]{3}(?![0-9])|^[0-9]+,[0-9]+(/|[^,]*\s)[0-9]+,[0-9]")
 _AND = re.compile(r"(?:^|\s)(?:and|or|&)\s+")
 _AND_SO_ON = re.compile(r"(?i)\.\.\.+|…|etc\.?")
 _TITLE_WORD = re.compile(r"(?i)\b(factors?|levels?|variables?|parameters?|experiment|study|trial|plan|design|doe)\b")

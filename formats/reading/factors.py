@@ -23,6 +23,7 @@ _NAME_HEADING = re.compile(
 _LEVEL_HEADING = re.compile(
     r"(level|value|setting|niveau|nivel|stufe|low|high|mid|medium|cent(er|re)|min|max).*|.*[0-9].*|"
 )
+_SPACED_NUMBERS = re.compile(r"[-0-9.,]+( +[-0-9.,]+)+")
 _BRACKETED = re.compile(r"[(\[].*[)\]]")
 _UNIT = re.compile(
     r"(?i)[°º] ?[CF]?|deg ?[CF]|[CFK%]|[kcmµμun]?(g|l|m|s|mol|pa|bar|v|a|w|hz|n|j)|mpa|psi"
@@ -263,6 +264,7 @@ class _Table:
             factors[name] = self._levels(cell, list(filter(None, levels)))
         if len(lines) == 1 and len(lines[0]) > 2:
             self._ask(lines[0][0], f"is {lines[0][0]!r} the only factor, and is all that follows its levels?")
+            notes.append(f"{lines[0][0]} was taken as the only factor, and all that follows as its levels")
         return factors
 
     def _levels(self, name: str, cells: list[str]) -> list[str]:
@@ -273,7 +275,8 @@ class _Table:
                 raise self._error(name, f"factor {name} needs at least 2 levels, as in Flour: white, wheat, rye")
             return levels
         for cell in cells:
-            if is_list(cell) and re.search(", |;", cell):
+            is_spaced_list = _SPACED_NUMBERS.fullmatch(cell) and any(map(is_word, cells))
+            if is_spaced_list or (is_list(cell) and re.search(", |;", cell)):
                 self._ask(cell, f"is {cell!r} one level of {name}, or a list of levels?")
                 notes.append(f"{cell!r} was taken as one level of {name}")
         words = list(filter(is_word, cells))

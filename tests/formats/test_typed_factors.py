@@ -30,6 +30,7 @@ LINES = {
     "Speed: 5 m/s / 9 m/s": ("Speed", ["5 m/s", "9 m/s"]),
     "Dose: 0,5, 1,5": ("Dose", ["0,5", "1,5"]),
     "Dose: 1/2, 1/4": ("Dose", ["1/2", "1/4"]),
+    "Dose=1/2,1/4,1/8": ("Dose", ["1/2", "1/4", "1/8"]),
     "Age: (0,5], (5,9]": ("Age", ["(0,5]", "(5,9]"]),
     'Pipe: 1", 2"': ("Pipe", ['1"', '2"']),
     'Spice: none, "salt and pepper"': ("Spice", ["none", "salt and pepper"]),
@@ -63,6 +64,9 @@ def test_a_line_is_read_alike_wherever_it_stands(line):
         "Speed: 800, 1,200",
         "Speed: 1,200,2,400",
         "Dose: 0,5 1,5",
+        "Dose: 0,5/1,5",
+        "Speed: 1,200 and 2,400",
+        "Speed: 1,200rpm,2,400rpm",
     ],
 )
 def test_a_doubtful_line_is_named(line):
@@ -124,6 +128,7 @@ def test_numbers_show_that_a_square_table_has_a_factor_in_each_row():
         "Flour, white, rye\nSteam, off, on\nSalt, low, high",
         "Oven temp 200 220\nFlour white rye",
         "Thing\tOptions\nFlour\twhite, rye\nOven\t200, 220",
+        'Flour\t"white\nrye"\nOven\t"200\n220"\nSteam\t"off\non"',
         "Oven\t°C\t200, 220\nTime\tmin\t10, 20",
     ],
 )
