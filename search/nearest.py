@@ -13,6 +13,7 @@ from .space.bounds import obstacle
 from .space.room import lasting_obstacles
 
 NEAREST_SECONDS = 0.4  # for each alternative: the refutation is the answer, and must not wait for hints
+_WAY_ON_SECONDS = (1.2, 1.2)  # loading the kernels may use up the first search for a run count
 _MOST_GROWTH = 12  # runs that are added to each group in search of a size that works
 _RANDOM_PLAN_SECONDS = (0.5, 1.5)  # on a busy machine, a first short search may not get past its imports
 
@@ -104,8 +105,9 @@ def _at_some_size(campaign: Campaign, request: Request) -> list[Request]:
     if request.runs and _first_with_plan(campaign, iter([request]), NEAREST_SECONDS):
         return [request]
     testable = max(request.fewest_runs, request.runs or 0) + 1
-    if found := _first_size(campaign, request, run_counts(request, testable), 3 * NEAREST_SECONDS):
-        return found
+    for seconds in _WAY_ON_SECONDS:
+        if found := _first_size(campaign, request, run_counts(request, testable), seconds):
+            return found
     return _first_with_plan(campaign, _larger_groups(request), NEAREST_SECONDS)
 
 
