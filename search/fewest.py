@@ -45,13 +45,14 @@ def with_fewest_runs(campaign: Campaign, request: Request) -> FindResult:
     if refused := at_no_size(campaign, request):
         return refused
     preferred = with_default_structure(request)
-    counts = _count(RunCountSearch(campaign, preferred, run_counts(preferred)))
+    is_hopeless = preferred != request and impasse(preferred) is not None
+    counts = _count(RunCountSearch(campaign, preferred, range(0) if is_hopeless else run_counts(preferred)))
     if counts.found:
         return _best_plan(counts, request)
     note = None
     if preferred != request:
         is_ruled_out = not counts.undecided()
-        if is_ruled_out and _has_last_count(request):
+        if is_hopeless or (is_ruled_out and _has_last_count(request)):
             note = "no orthogonal plan exists for this request"
         else:
             note = "the search for an orthogonal plan gave none in the time"

@@ -8,7 +8,7 @@ from itertools import product
 import numpy as np
 
 from ...analysis.core import exact
-from ...analysis.core.model import Term, indicators, term_columns
+from ...analysis.core.model import Term, contained, indicators, term_columns
 from ...analysis.core.plan import IntArray
 from ...analysis.requests.problem import Problem
 from ...analysis.requests.table import Combination
@@ -37,9 +37,28 @@ def _needed_but_forbidden(problem: Problem) -> Iterator[str]:
             who = f"strength {problem.strength}"
         elif len(factors) == 2 and problem.structure.must_be_proportional(*factors):
             who = f"orthogonality of {' and '.join(map(problem.request.name, factors))}"
+        elif parts := _orthogonal_parts(problem, factors):
+            who = f"orthogonality of {' and '.join(map(problem.request.term_name, parts))}"
         else:
             continue
         yield f"{who} needs every combination of levels, but {problem.request.describe(combination)} is forbidden"
+
+
+def _orthogonal_parts(problem: Problem, factors: Term) -> tuple[Term, Term] | None:
+    """An interaction and another term that share out these factors, if they and all terms within them must be
+    orthogonal. Then their cells are proportional. Two interactions may be orthogonal only once blocks are taken out."""
+    if not problem.follows_counts:
+        return None
+
+    def within(term: Term) -> list[int]:
+        return [problem.terms.index(part) for part in (term, *contained(term))]
+
+    for term in filter(set(factors).issuperset, problem.interactions):
+        rest = tuple(f for f in factors if f not in term)
+        is_term = len(rest) == 1 or (rest in problem.interactions and not problem.blocks)
+        if is_term and problem.structure.required[np.ix_(within(term), within(rest))].all():
+            return term, rest
+    return None
 
 
 def _linked(forbid: tuple[Combination, ...]) -> list[set[int]]:

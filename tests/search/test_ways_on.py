@@ -40,6 +40,32 @@ def test_a_ban_and_the_orthogonality_that_it_prevents():
     assert changes(result) == ["without the ban on A=0,B=0", "with other classes"]
 
 
+@pytest.mark.parametrize(
+    ("levels", "options", "who"),
+    [
+        ("2^3", {"interactions": "A:B", "max_class": 1}, "A:B and C"),
+        ("2^3", {"interactions": "A:B", "max_class": 1, "blocks": 2}, "A:B and C"),
+        ("{2^2}.2", {"interactions": "A:B"}, "A:B and C"),
+        ("2^4", {"interactions": ["A:B", "C:D"], "max_class": 1}, "A:B and C:D"),
+        ("2^4", {"interactions": ["A:B", "C:D"], "max_class": 1, "blocks": 2}, None),
+        ("2^4", {"interactions": "A:B", "max_class": 1}, None),
+        ("2.{2^2}", {"interactions": "A:B"}, None),
+        ("2^3", {"interactions": "A:B", "max_class": 2}, None),
+        ("2^3", {"interactions": "A:B", "max_class": 1, "hard": "A"}, None),
+    ],
+)
+def test_a_ban_across_an_interaction_and_a_term_that_must_be_orthogonal_to_it(levels, options, who):
+    ban = dict.fromkeys("ABCD"[: make_request(levels).factors], 0)
+    reason = impasse(make_request(levels, forbid=[ban], **options))
+    assert reason.startswith(f"orthogonality of {who} needs") if who else reason is None
+
+
+def test_orthogonality_that_nobody_asked_for_gives_way_to_a_ban():
+    result = mepsat.find("2^3", forbid="A=0,B=0,C=0", interactions="all", first=True, **OPTIONS)
+    assert (result.runs, result.fewest_runs) == (7, True)
+    assert any("no orthogonal plan exists for this request" in warning for warning in result.warnings)
+
+
 @pytest.mark.parametrize("ask", [mepsat.find, mepsat.sizes])
 def test_groups_that_are_too_few_or_too_small_get_others(ask):
     few = ask("4.3.2", hard="A", whole_plots=3, **OPTIONS)
