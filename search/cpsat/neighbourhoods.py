@@ -31,7 +31,7 @@ _BUDGET = 0.004  # deterministic seconds, in which nine in ten moves of up to 20
 _KNOWN_SHARE = 0.3  # of the later starts are from a known plan. Most gains need other replications or classes
 _MOST_FAILED_TURNS = 30  # in a row; a shape that has no start then is given up
 _SETBACKS = 3  # columns that may fail to fit in the first turn; later turns allow more
-_PATIENCE = 5  # moves without a gain, for each factor, before a new start
+_PATIENCE = 8  # moves without a gain, for each factor, before a new start
 
 _RUNS_SHARE = 0.02  # of the moves free runs, and
 _PAIR_SHARE = 0.05  # two columns. Both need products and are slow, but move what single columns cannot
@@ -168,6 +168,14 @@ def _solve(target: Target, plan: PlanModel, tunings: list[str]) -> Generator[flo
     return None
 
 
+def _suits_relaxation(part: Neighbourhood) -> bool:
+    """It knows nothing of products, and little of exact counts, where it may lead to no solution at all."""
+    if len(part.opened) > 1:
+        return False
+    free_pairs = part.free[part.opened[0], part.factors].sum()
+    return bool(2 * free_pairs >= len(part.factors))
+
+
 def _refill(target: Target, draft: Draft, cells: BoolArray, reach: float, correction: FloatArray | float = 0.0) -> Move:
     """Choose these cells anew, for the least objective."""
     rng = target.rng
@@ -175,8 +183,7 @@ def _refill(target: Target, draft: Draft, cells: BoolArray, reach: float, correc
     aims = expected + correction + rng.normal(0, _NOISE * rng.random(), expected.shape)
     part = _neighbourhood(draft, cells, aims, reach)
     plan = build_neighbourhood(target.problem, part, target.clock.tick)
-    # Among highly regular columns the relaxation has many equal corners, and may lead to no solution at all.
-    solver = yield from _solve(target, plan, [_LINEAR, TUNED] if len(part.opened) == 1 else [TUNED])
+    solver = yield from _solve(target, plan, [_LINEAR, TUNED] if _suits_relaxation(part) else [TUNED])
     if solver is None:
         return None
     array = draft.array.copy()

@@ -16,6 +16,9 @@ TABLES = Strategy(
 )
 ORBITS = Strategy("orbits", _steps("orbits:solve_orbits"), strengths=ALL_STRENGTHS)
 LNS = Strategy("lns", _steps("neighbourhoods:search_neighbourhoods"))
+FEWER_RUNS = Strategy(
+    "fewer-runs", _steps("fewer_runs:from_fewer_runs"), frozenset({"classes", "max_class"}), part_of="lns"
+)
 THROUGH = Strategy("through", _steps("through_exact:optimise_through"), proves=ARGUMENTS["through"])
 PIVOTS = Strategy("pivots", _steps("pivots:solve_pivots"), part_of="through")
 TERMS = Strategy(

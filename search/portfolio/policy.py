@@ -121,7 +121,8 @@ SEARCH = (
     # some small classes that it misses.
     Row(cpsat.LNS, If.CPSAT_ALONE | If.FIRST, 0.5, 0.05, parallel=True),
     Row(cpsat.LNS, If.CPSAT_ALONE | If.ORTHOGONAL, 1, 0.05, parallel=True),
-    Row(cpsat.LNS, If.CPSAT_ALONE, 8, 0.05, parallel=True, sets_standard=True),
+    Row(cpsat.LNS, If.CPSAT_ALONE, 16, 0.05, parallel=True, sets_standard=True),
+    Row(cpsat.FEWER_RUNS, If.CPSAT_ALONE | If.TO_THE_END | If.OUTERMOST | If.CLASSES_ALLOWED, 5, 0.1),
     Row(cpsat.LNS, If.CPSAT | If.LARGE | If.CLASSES_ALLOWED | If.BOUNDED_CLASSES, 3, builds=0.5),
     Row(cpsat.LNS, If.CPSAT | If.LARGE | If.WIDE, 1, 0.5, builds=1),
     Row(cpsat.PATTERNS, If.CPSAT_ALONE | If.FIRST, 0.05, 0.3),
@@ -147,7 +148,7 @@ SEARCH = (
     Row(cpsat.TABLES, If.AUTO | If.CPSAT | If.OUTERMOST | If.FEW_FACTORS | If.PAST_SMALL, 6),
     Row(cpsat.TABLES, If.AUTO | If.CPSAT | If.OUTERMOST | If.FEW_FACTORS, 3),
     Row(cpsat.TABLES, If.AUTO | If.CPSAT | If.OUTERMOST, 0.4),
-    Row(cpsat.TABLES, If.CPSAT_ALONE | If.TO_THE_END | If.FEW_FACTORS | If.CLASSES_ALLOWED, 6),
+    Row(cpsat.TABLES, If.CPSAT_ALONE | If.TO_THE_END | If.FEW_FACTORS | If.CLASSES_ALLOWED, 8),
     # It gains most in its first hundredths of a second, and ends by itself.
     Row(WHOLE_NUMBERS, If.OUTERMOST | If.CLASSES_ALLOWED, 0.5, 0.05),
     Row(PLOT_TREE, If.AUTO | If.PLOTS | If.SMALL, 4, 0.02),
