@@ -41,9 +41,9 @@ _REACH = 2.1  # of a count from proportional, in a move: efficient plans hardly 
 _FIRST_REACH = 2.5  # in a new column, which must fit at all
 _NOISE = 0.2  # on the aims, in runs, at most: enough to break ties and near ties
 # The more a plan's counts cost, the deeper are the valleys between good plans.
-_HEAT = 0.15  # the mean loss that is accepted, as a share of that cost
+_HEAT = 0.06  # the mean loss that is accepted, as a share of that cost
 _MOST_COST = 2.0  # in log det(X'X). More is the cost of a plan that is nearly singular
-_LISTED_LOSS = 5  # times as much is the most by which a listed column may look worse than the present one
+_LISTED_LOSS = 12  # times as much is the most by which a listed column may look worse than the present one
 
 # Estimated seconds.
 _START_COST = 0.001

@@ -15,15 +15,16 @@ from mepsat.models.neighbourhood import Neighbourhood, build_neighbourhood
 from mepsat.search.cpsat import neighbourhoods
 from mepsat.search.cpsat.drafts import Draft, draft_from
 from mepsat.search.cpsat.realise import run_solver
-from mepsat.search.cpsat.strategies import LNS
-from mepsat.search.state.pool import Clock, Pool, Target
+from mepsat.search.cpsat.strategies import FEWER_RUNS, LNS
+from mepsat.search.portfolio.search import new_pool
+from mepsat.search.state.pool import Target
 from mepsat.search.state.settings import Settings
 
 GIVEN = np.array([[0, 0, 0, 1, 1, 2, 2, 2], [0, 1, 1, 0, 1, 0, 0, 1], [0, 0, 1, 1, 2, 2, 0, 1]]).T
 
 
 def target_for(request, shape=None):
-    pool = Pool(request, Settings(workers=1), Clock(math.inf))
+    pool = new_pool(request, Settings(engine="cpsat", workers=1), math.inf)
     return Target(pool, shape or pool.standings.whole.shape, [0])
 
 
@@ -93,6 +94,14 @@ def test_it_reaches_proved_optima_and_proves_nothing(levels, runs, shape, optimu
             assert not target.pool.standings.proofs
             return
     pytest.fail(f"it reached {target.incumbent}")
+
+
+@pytest.mark.parametrize(("runs", "gain"), [(13, 12 + 10), (14, (12 + 10) ** 2 / 12)])
+def test_the_best_runs_are_added_to_an_orthogonal_plan(runs, gain):
+    """Nine columns and the mean in 12 runs: each of two orthogonal runs multiplies det(X'X) by 22 / 12."""
+    target = target_for(make_request("{2^9}", runs))
+    list(FEWER_RUNS.steps(target))
+    assert target.incumbent.assessment.d_efficiency == pytest.approx((12**9 * gain) ** (1 / 10) / runs)
 
 
 @pytest.mark.parametrize("option", [option for option in GENERATORS if option in LNS.handles])
