@@ -23,7 +23,7 @@ from .finding import find, sheet_content, sizes
 from .inputs import as_call, as_command, typed_factors
 from .presenting import plan_parts, sizes_parts
 from .reporting import TEMPLATES, analysis_parts, as_sentence, report_html
-from .wording import alternative, search_state
+from .wording import alternative, open_questions, search_state
 
 __all__ = [
     "ANOVA_OPTIONS",
@@ -61,6 +61,7 @@ __all__ = [
     "in_the_paper",
     "make_request",
     "mention",
+    "open_questions",
     "parse_duration",
     "parse_flags",
     "plan_parts",

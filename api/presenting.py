@@ -13,7 +13,7 @@ from ..search.sizes import SizesResult
 from ..search.state.result import FindResult
 from .addresses import GIVEN
 from .reporting import as_image
-from .wording import claims, fact_rows, grounds, size_notes
+from .wording import claims, fact_rows, grounds, open_questions, size_notes
 
 if TYPE_CHECKING:
     from matplotlib.figure import SubFigure
@@ -45,6 +45,7 @@ def plan_parts(result: FindResult, seed: int) -> dict[str, Any]:
     return {
         "verdict": _verdict(result),
         "claims": [*claims(result), *grounds(result)],
+        "open": list(open_questions(result)),
         "runs": [[row[i] for i in shown] for row in sheet],
         "facts": facts,
         "graph": graph,

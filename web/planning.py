@@ -167,7 +167,8 @@ def plan() -> ResponseReturnValue:
     if not search.done.is_set():
         return _waiting(asked, search)
     if search.result.analysis is None:
-        return _page("no_plan.html", asked, search.result, search=search)
+        questions = list(api.open_questions(search.result))
+        return _page("no_plan.html", asked, search.result, search=search, questions=questions)
     return redirect(_address(".plan", plan=_word(search.result)), 303)
 
 

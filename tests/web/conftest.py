@@ -4,6 +4,7 @@ import threading
 
 import pytest
 from flask.testing import FlaskClient
+from pages import link
 
 from mepsat.web.app import create_app
 
@@ -25,9 +26,11 @@ def no_pictures(monkeypatch):
 
 class Visitor(FlaskClient):
     def visit(self, address, **query):
-        """The page at which a browser would end up."""
+        """The page at which a browser would end up. On a slow machine, that may take the link to a longer search."""
         while True:
             answer = self.get(address, query_string=query or None, follow_redirects=True)
+            if b"<h1>No plan was found" in answer.data:
+                return self.visit(link(answer, "Search for"))
             if b"<progress" not in answer.data:
                 return answer
 

@@ -79,6 +79,7 @@ def test_a_stopped_search_keeps_its_plan_through_a_restart(page, server, no_pict
     expect(page.get_by_role("status")).to_contain_text("largest class")
     page.get_by_role("button", name="Stop").click()
     expect(page.get_by_text("You stopped the search")).to_be_visible()
+    expect(page.get_by_role("term").last).to_have_text("Open")
     runs, address = page.get_by_role("region", name="The runs").inner_text(), page.url
     download(page, "link", "CSV", "before.csv")
     page.get_by_role("button", name="Search on").click()

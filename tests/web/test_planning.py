@@ -47,6 +47,12 @@ def test_another_server_gives_the_same_runs_and_sheet_without_a_search(visitor, 
         assert PROVED in prose(again)
 
 
+def test_a_bookmark_keeps_its_runs_and_their_order_in_every_version(visitor):
+    answer = visitor.get("/plan?plan=6cSyPQAIAAQFo0lr&factors=3.2^2&hard=B&whole_plots=4&seed=7")
+    runs = " ".join("".join(row[1:]) for row in table(answer, "The runs")[1:])
+    assert runs == "1000 1101 2210 2011 3211 3110 4100 4201"
+
+
 def test_an_address_without_a_plan_still_gives_a_sheet(visitor):
     assert visitor.get("/sheet?factors=2^3&runs=4&seed=1&kind=csv").text.count("\n") == 5
 
