@@ -80,7 +80,8 @@ def test_a_full_disk_loses_nothing():
     names = ["old.xlsx", "old.csv", "old.png"]
     for name in names:
         Path(name).write_text("results")
-    done = subprocess.run([sys.executable, "-P", "-c", FULL_DISK, *names], capture_output=True, text=True)
+    # Without -B, Python would cut its own bytecode files short too, and later imports would fail.
+    done = subprocess.run([sys.executable, "-B", "-P", "-c", FULL_DISK, *names], capture_output=True, text=True)
     assert [line.startswith("Error: cannot write") for line in done.stderr.splitlines()] == [True] * 3, done.stderr
     assert done.stdout.count("2^2 in 400 runs") == 3
     assert [Path(name).read_text() for name in names] == ["results"] * 3
