@@ -70,11 +70,15 @@ class Column:
 
     @cached_property
     def is_even(self) -> bool:
-        """Replicated as equally as the runs allow, or symmetrically about a centre, as centre points are."""
+        """Replicated as equally as the runs allow, or but for a control, or symmetrically about a centre, as centre
+        points are."""
+        *others, most = sorted(self.counts.values())
+        if len(others) >= _MANY_LEVELS - 1 and 1 < others[0] == others[-1]:
+            return True
         counts = [self.counts[x] for x in self.numbers]
         steps = np.diff(self.numbers)
         is_symmetric = len(counts) % 2 and counts == counts[::-1] and np.allclose(steps, steps[::-1], rtol=0.2)
-        return bool(is_symmetric) or max(self.counts.values()) - min(self.counts.values()) <= 1
+        return bool(is_symmetric) or most - min(self.counts.values()) <= 1
 
     def joint_size(self, *others: "Column") -> int:
         if len(others) == 1:

@@ -192,6 +192,13 @@ def test_a_factor_of_uneven_numbers_is_no_trait():
     assert dfs(mepsat.anova(runs[["Block", "y", "Dose"]], "y"))["Dose"][0] == 4
 
 
+def test_a_control_may_be_repeated_more_than_the_doses():
+    doses = [(0, 0)] * 4 + [(x, 0) for x in (5, 10, 20, 40)] + [(0, x) for x in (1, 2, 4, 8)]
+    runs = grid(Block=2, both=doses)
+    runs[["N", "P"]] = runs.pop("both").tolist()
+    assert list(dfs(mepsat.anova(runs[["Block", "N", "P", "y"]], "y"))) == ["Block", "N", "P"]
+
+
 def test_codes_are_split_unless_they_are_named():
     runs = grid(Rep=2, Code=[f"N{n}-P{p}" for n in (0, 40) for p in (1, 2, 3)])
     assert list(dfs(mepsat.anova(runs, "y"))) == ["Rep", "N", "P"]
