@@ -69,6 +69,8 @@ class Folder:
             words = "{--out}: {path} is damaged or has been edited, so no run can go on from it; give a new folder"
             raise InputError(Message(words, path=self.path / FILE))
         record = Record(request, cases=stored.cases, work=stored.work)
+        if stored.lacks_checksum:
+            record.work = {}  # nothing ties its proofs to its request, so they are checked like another solver's
         if stored.plan and meets(assess(stored.plan), request):
             record.plan = stored.plan
         for case_name, work in record.work.items():

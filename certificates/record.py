@@ -56,7 +56,8 @@ class Work:
 @dataclass
 class Record:
     """`plan` is the best one known. `work` is by the name of the case. A record `is_edited` if its file no longer
-    matches its checksum. That is no matter to a check, which trusts nothing, but no run goes on from it."""
+    matches its checksum. That is no matter to a check, which trusts nothing, but no run goes on from it. Only one of
+    format 1 `lacks_checksum`."""
 
     request: Request
     claim: str = "unknown"
@@ -64,6 +65,7 @@ class Record:
     cases: list[Case] = field(default_factory=list)
     work: dict[str, Work] = field(default_factory=dict)
     is_edited: bool = False
+    lacks_checksum: bool = False
 
     def work_on(self, case: Case) -> Work:
         return self.work.setdefault(case.name, Work())
@@ -106,6 +108,7 @@ class Record:
             record = cls(request, content["claim"], _decode_plan(content["plan"], request))
             if not isinstance(record.claim, str) or len(content["cases"]) > MOST_CASES:
                 raise ValueError("its claim is not a word, or it has too many cases")
+            record.lacks_checksum = content["format"] == 1
             if content["format"] == FORMAT:
                 checksum = content.pop("sha256", None)
                 record.is_edited = checksum != _checksum(content)
@@ -118,7 +121,7 @@ class Record:
                 if content["format"] == FORMAT:
                     record.work[case.name] = _decode_work(item)
                 else:
-                    record.work[case.name] = _work_of_format_1(item, content["claim"])
+                    record.work[case.name] = Work({WHOLE: ""})  # each formula was one piece
         except (OSError, ValueError, LookupError, TypeError, AttributeError, RecursionError, MemoryError) as error:
             cause = error.strerror if isinstance(error, OSError) else error
             raise InputError(f"{folder / FILE} cannot be read as a certificate: {cause}") from None
@@ -171,13 +174,6 @@ def _decode_work(item: dict[str, Any]) -> Work:
     for cubes in (*pieces, work.refuted, work.refuted + work.splits):
         outside(cubes)  # which fails unless they form a tree
     return work
-
-
-def _work_of_format_1(item: dict[str, Any], claim: str) -> Work:
-    """Each formula was one piece, and a check did not ask for its digest."""
-    if item.get("sha256") or claim in ("infeasible", "optimal"):
-        return Work({WHOLE: item.get("sha256", "")})
-    return Work()
 
 
 def _load(path: Path) -> Any:

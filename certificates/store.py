@@ -146,7 +146,7 @@ class Store:
                 continue  # the proof of a larger cube has just been taken
             unlisted.remove(name)
             if fault := self._take(case, cube, deadline):
-                self.folder.notes.append(f"{name}.drat is not taken: {fault}")
+                self.folder.notes.append(f"{name}.drat is not taken: " + fault)
             self.save_if_due()
         for name in sorted(unlisted):
             self.folder.notes.append(f"{name}.drat is not taken: it belongs to no open formula")
@@ -163,7 +163,7 @@ class Store:
                 text = self.folder.draft(path, as_text(given))
             found = check_piece(Replay(self.folder.path, self.record.request, case, (cube,), deadline, text))
         except OutOfTime:
-            return "the time ran out while it was checked"
+            return Message("the time ran out while it was checked; give a longer {--time-limit}")
         except (NotDrat, TooManyClauses) as fault:
             return str(fault)
         if problems := found.faults + found.unchecked:

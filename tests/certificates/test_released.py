@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import math
 import shutil
 import subprocess
 from pathlib import Path
@@ -12,6 +13,8 @@ import mepsat
 from mepsat.analysis.requests.options import make_request
 from mepsat.certificates.cases import SOLVER, cases
 from mepsat.certificates.encoding import Encoding
+from mepsat.certificates.folder import held
+from mepsat.certificates.proving import Prover
 from mepsat.certificates.record import Record, _decode_request
 
 DATA = Path(__file__).parents[1] / "data" / "certificates"
@@ -55,6 +58,18 @@ def test_certify_goes_on_from_a_released_folder(is_finished):
     assert Record.read(Path("proof")).cases == Record.read(released).cases
     if is_finished:
         assert proof.read_bytes() == (released / proof.name).read_bytes()
+
+
+def test_no_run_goes_on_from_a_false_proof_in_a_released_folder():
+    path = shutil.copytree(DATA / "false", Path("proof"))
+    content = json.loads((path / "certificate.json").read_text())
+    case = content["cases"][0]
+    with held(path) as folder:
+        case["sha256"] = folder.digest(case["name"])
+        (path / "certificate.json").write_text(json.dumps(content))
+        result = Prover(folder.resume(Record.read(path).request), math.inf, folder).run()
+    assert result.status == "optimal"
+    assert "line 17 does not follow" in result.notes[0]
 
 
 def test_the_cases_and_the_first_formulas_of_each_claim_are_as_released():
