@@ -41,6 +41,12 @@ class Formula:
         for clause in self.clauses():
             yield " ".join(map(str, clause)) + " 0\n"
 
+    def dimacs(self) -> bytes:
+        """All of those lines, several times as fast."""
+        literals = (*range(1, self.variables + 1), *range(-self.variables, 0))  # negative ones index from the end
+        words = ["0\n", *(f"{literal} " for literal in literals)]
+        return (next(self.dimacs_lines()) + "".join(map(words.__getitem__, self._literals))).encode()
+
     def with_clauses(self, clauses: Iterable[Iterable[int]]) -> "Formula":
         """A copy that ends with these, just as they are."""
         longer = Formula()

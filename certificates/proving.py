@@ -28,11 +28,14 @@ DEFAULT_DISK_MB = 1000.0
 TOO_MANY_TABLES = "a class has too many count tables to list"
 
 # How long a job lasts. A kill loses the jobs under way, and each new one has to learn its clauses again.
-_JOB_SHARE = 1 / 6  # of the time so far
+_JOB_SHARE = 1 / 6  # of all the work so far, so that neither workers nor slices cut a proof into more jobs
 _SHORTEST_JOB_SECONDS = 1.0
 _LONGEST_JOB_SECONDS = 30.0  # whose proof takes some tens of megabytes, and is held in memory
+_MOST_STRETCH = 4  # to reach the time limit, as a last short job would learn little
 
-_OVERTIME_SHARE = 0.1  # of the time limit, or the grace if that is longer, for writing the open formulas
+# For writing the open formulas. If the least time will not do, the solving stops early.
+_LEAST_OFFER_SECONDS = 2.0  # even past the time limit
+_MOST_OFFER_SHARE = 0.1  # of the time limit
 
 
 @dataclass(frozen=True, repr=False)
@@ -100,12 +103,15 @@ class Prover:
     _store: Store | None = field(default=None, init=False)
     _capacity: int = field(default=1, init=False)
     _running: int = field(default=0, init=False)
+    _earlier_seconds: float = field(default=0.0, init=False)  # that the jobs of earlier runs took
+    _open_formulas: int = field(default=0, init=False)
     _lacks_disk: bool = field(default=False, init=False)
     _is_hopeless: bool = field(default=False, init=False)  # however much time and disk it is given
     _listed_floor: int | None = field(default=None, init=False)  # that for which the record has the cases
 
     def __post_init__(self) -> None:
         self.offer(self.record.plan)
+        self._earlier_seconds = sum(work.seconds for work in self.record.work.values())
         if self.folder:
             self._store = Store(self.folder, self.record, 1e6 * self.disk_mb)
 
@@ -123,17 +129,38 @@ class Prover:
     def _progress(self) -> Progress:
         return progress_of(self.record, self._capacity)
 
+    def _seconds_to_solve(self) -> float:
+        """What the time limit leaves, once there is time to write the open formulas."""
+        left = self.deadline - time.time()
+        needed = self._store.seconds_to_offer(self._open_formulas) if self._store else 0.0
+        if needed <= _LEAST_OFFER_SECONDS:
+            return left
+        return left - min(needed, _MOST_OFFER_SHARE * (self.deadline - self.started))
+
+    def _job_seconds(self, backlog: Backlog, most_seconds: float) -> float:
+        """For the job that has just been taken from the backlog."""
+        elapsed = time.time() - self.started
+        seconds = _JOB_SHARE * (self._earlier_seconds + self._capacity * elapsed)
+        seconds = min(seconds, elapsed)  # so that even runs that are soon killed add something
+        seconds = max(seconds, _SHORTEST_JOB_SECONDS)
+        if self._capacity > 1 and not backlog:
+            seconds = _SHORTEST_JOB_SECONDS  # the next worker that is free must wait for its cubes
+        if most_seconds < _MOST_STRETCH * seconds:
+            seconds = most_seconds
+        return min(seconds, _LONGEST_JOB_SECONDS)
+
     def _next_job(self, backlog: Backlog) -> Job | None:
-        now = time.time()
-        if not backlog or self._lacks_disk or now > self.deadline:
+        most_seconds = self._seconds_to_solve()
+        if not backlog or self._lacks_disk or most_seconds <= 0:
             return None
-        seconds = min(max(_SHORTEST_JOB_SECONDS, _JOB_SHARE * (now - self.started)), _LONGEST_JOB_SECONDS)
-        if not backlog.has_cubes_for(max(1, self._capacity - self._running)):
-            seconds = 0.0  # split at once, for the workers that are idle
+        leaves_workers_idle = not backlog.has_cubes_for(max(1, self._capacity - self._running))
         case, cubes = backlog.take(self._capacity)
+        seconds = self._job_seconds(backlog, most_seconds)
+        if leaves_workers_idle:
+            seconds = 0.0  # split at once
         most_bytes = self._store.spare_bytes / self._capacity if self._store else None
         self._running += 1
-        return Job(self.record.request, case, cubes, seconds, self.deadline - now, most_bytes)
+        return Job(self.record.request, case, cubes, seconds, most_seconds, most_bytes)
 
     def _book(self, job: Job, outcome: Outcome) -> None:
         """Store what the job has refuted, and how it has split the rest."""
@@ -154,7 +181,7 @@ class Prover:
         """Solve the open cubes, or stop at a better plan. Return why a case stays open, if one does."""
         backlog = Backlog(self.record)
         formulas = len(self.record.formulas())
-        done = formulas - len(self.record.open_formulas())
+        self._open_formulas = len(self.record.open_formulas())
         give_up = clock(self.deadline + GRACE_SECONDS)
         self._running = 0
         self._is_hopeless = False
@@ -164,7 +191,7 @@ class Prover:
                 self._store.save_if_due()
             give_up()
             self._capacity = workers.capacity
-            self.watch(done, formulas)
+            self.watch(formulas - self._open_formulas, formulas)
             self.show(self._progress)
 
         obstacle = None
@@ -185,7 +212,7 @@ class Prover:
                     self._book(job, outcome)
                     backlog.put(job.case, outcome.rest)
                     if self.record.work_on(job.case).is_done:
-                        done += 1
+                        self._open_formulas -= 1
                 attend()
         if backlog and not self._is_hopeless:
             raise OutOfDisk if self._lacks_disk else OutOfTime
@@ -255,8 +282,7 @@ class Prover:
         notes = list(self.folder.notes) if self.folder else []
         offer = Offer()
         if self._store and is_listed:
-            overtime = max(GRACE_SECONDS, _OVERTIME_SHARE * (self.deadline - self.started))
-            offer = self._store.offer_open_formulas(max(self.deadline, time.time()) + overtime)
+            offer = self._store.offer_open_formulas(max(self.deadline, time.time() + _LEAST_OFFER_SECONDS))
         if offer.reason:
             notes.append(f"{offer.left_out:,} of the open formulas are left out of the folder: " + offer.reason)
         return CertifyResult(

@@ -30,6 +30,7 @@ from .splitting import Splitter
 _CONFLICTS = 2000  # on a cube before it is split, and between looks at the clock and the disk: a fraction of a second
 _TEXT_GROWTH = 2.5  # a proof's size as text, over its size in the solver's binary form
 _LEAST_LOADS = 10  # a job lasts so many times as long as it took to load the formula, unless workers wait for it
+_KEPT_CLAUSES = 500_000  # in the formulas that a worker keeps for later jobs: about 50 MB
 
 # These remove clauses, and CaDiCaL would bring them back for a later cube without a word in the proof.
 _WITHOUT_REMOVALS = {"elim": 0, "decompose": 0}
@@ -79,23 +80,25 @@ class Prepared:
 
     @cached_property
     def dimacs(self) -> bytes:
-        return "".join(self.encoding.formula.dimacs_lines()).encode()
+        return self.encoding.formula.dimacs()
 
     @cached_property
     def splitter(self) -> Splitter:
         return Splitter(self.encoding)
 
 
-_kept = threading.local()  # by each worker, whose next job is often on the same case
+_kept = threading.local()  # by each worker, as the cases take turns
 
 
 def _prepared(job: Job, tick: Tick) -> Prepared:
-    last: Prepared | None = getattr(_kept, "prepared", None)
-    if last and (last.encoding.request, last.encoding.case) == (job.request, job.case):
-        return last
-    prepared = Prepared(job.request, job.case, tick)
-    _kept.prepared = prepared if job.most_bytes is not None else None  # any other job ends its case
-    return prepared
+    if job.most_bytes is None:
+        return Prepared(job.request, job.case, tick)  # such a job ends its case
+    kept: dict[tuple[Request, Case], Prepared] = vars(_kept).setdefault("prepared", {})  # the latest last
+    key = (job.request, job.case)
+    kept[key] = kept.pop(key, None) or Prepared(job.request, job.case, tick)
+    while len(kept) > 1 and sum(one.encoding.formula.clause_count for one in kept.values()) > _KEPT_CLAUSES:
+        del kept[next(iter(kept))]
+    return kept[key]
 
 
 def _with_given_replications(request: Request, plan: Plan) -> Plan:

@@ -16,6 +16,7 @@ from .record import Record
 from .solving import Prepared
 
 _SAVE_SHARE = 0.05  # of the time, at most, as a long list of cases takes seconds to write
+_OFFERED_BYTES_A_SECOND = 4e6  # half of what an idle core encodes and writes
 _NO_ROOM = Message("they do not fit within {--max-disk}")
 _NO_TIME = "the time ran out; the same command writes more"
 _WHY_LEFT_OUT = {OutOfDisk: _NO_ROOM, OutOfTime: _NO_TIME, TooManyClauses: "they are too large to write"}
@@ -39,12 +40,14 @@ class Store:
         self.spare_bytes = most_bytes - sum(map(folder.size, refuted_stems(record)))
         self._open_bytes = sum(path.stat().st_size for path in folder.open_formulas(record))
         self._last_formula = ("", b"")  # with its case's name
+        self._formula_bytes = 0  # of the largest that a job has returned
         self._has_news = False  # that the stored record lacks
         self._save_at = 0.0
 
     def keep(self, case: Case, piece: Piece, dimacs: bytes, proof: bytes) -> None:
         """Store what a job has refuted, if anything. `dimacs` is the formula of the whole case."""
         self._last_formula = (case.name, dimacs)
+        self._formula_bytes = max(self._formula_bytes, len(dimacs))
         self._has_news = True
         if not piece:
             return
@@ -91,6 +94,11 @@ class Store:
             dimacs = Prepared(self.record.request, case, clock(deadline)).dimacs
             self._last_formula = (case.name, dimacs)
         return confined(dimacs, (cube,))
+
+    def seconds_to_offer(self, formulas: int) -> float:
+        """An estimate of what `offer_open_formulas` takes, if so many cases are open."""
+        lacking = min(formulas * self._formula_bytes, self.spare_bytes) - self._open_bytes
+        return max(0.0, lacking) / _OFFERED_BYTES_A_SECOND
 
     def offer_open_formulas(self, deadline: float) -> Offer:
         """Write the formula of each open cube that the folder lacks. Call it after `save`."""

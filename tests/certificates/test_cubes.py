@@ -1,5 +1,6 @@
 """A formula in cubes: made in slices, through kills, on a cluster or by another solver, it proves the same."""
 
+import itertools
 import json
 import math
 import os
@@ -7,8 +8,8 @@ import random
 import shutil
 import subprocess
 import time
-from itertools import product
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 from pysat.formula import CNF
@@ -16,7 +17,7 @@ from pysat.solvers import Cadical195
 
 import mepsat
 from mepsat.analysis.requests.options import make_request
-from mepsat.certificates import proving, solving
+from mepsat.certificates import proving, solving, store
 from mepsat.certificates.cases import SOLVER, cases
 from mepsat.certificates.cubes import NotATree, against, confining_clauses, merged, outside, stem
 from mepsat.certificates.drat import clause_lines, confined
@@ -28,6 +29,7 @@ from mepsat.certificates.record import Record, Work
 ROUNDS = int(os.environ.get("WITNESS_ROUNDS", "1"))
 SMALL = make_request("3.2^5", 12, max_class=1, equal_replication=True)
 LINE = "certify 3.2^5 --runs 12 --max-class 1 --equal-replication --out proof --workers 1 --json"
+SITTING_SECONDS = 6000
 HARD = "certify 3^8 --runs 18 --max-class 1 --equal-replication --out proof --json"
 
 
@@ -44,7 +46,7 @@ def test_each_assignment_is_either_in_the_cubes_or_outside():
     for _ in range(200):
         leaves = random_tree(rng, {1, 2, 3, 4, 5})
         piece = tuple(rng.sample(leaves, rng.randint(0, len(leaves))))
-        for true in map(set, product(*((-v, v) for v in range(1, 6)))):
+        for true in map(set, itertools.product(*((-v, v) for v in range(1, 6)))):
             is_inside = any(true.issuperset(cube) for cube in piece)
             assert sum(true.issuperset(cube) for cube in outside(piece)) == (not is_inside)
             assert any(true.issuperset(cube) for cube in merged(piece)) == is_inside
@@ -131,7 +133,6 @@ def test_an_answer_says_when_no_time_would_close_it(cli, monkeypatch):
     answer = cli("certify 2^3 --runs 4 --out found --workers 1")
     assert (answer.code, "no more time would close it" in answer.out) == (4, True)
     monkeypatch.setattr(solving, "MOST_CLAUSES", 10)
-    monkeypatch.setattr(solving._kept, "prepared", None, raising=False)
     result = proving.Prover(Record(SMALL), math.inf).run()
     assert (result.outlook, result.progress, "too large" in result.reason) == ("nothing", None, True)
 
@@ -140,9 +141,11 @@ class Killed(BaseException):
     pass
 
 
-def sitting(path, request=SMALL, jobs=math.inf, stop=Killed, conflicts=40):
-    """Work in this process, in tiny cubes and short jobs, and stop before the job after so many."""
+def sitting(path, request=SMALL, jobs=math.inf, stop=Killed, conflicts=40, attempts=3):
+    """Work in this process, in tiny cubes and short jobs, and stop before the job after so many. A job's clock moves
+    only when it is read, so that it makes about so many attempts on any machine."""
     started = []
+    readings = itertools.count(time.time(), 0.01 / (attempts + 1))
 
     def solve(job):
         started.append(job)
@@ -153,9 +156,10 @@ def sitting(path, request=SMALL, jobs=math.inf, stop=Killed, conflicts=40):
     with pytest.MonkeyPatch.context() as patch, held(Path(path)) as folder:
         patch.setattr(proving, "solve", solve)
         patch.setattr(proving, "_LONGEST_JOB_SECONDS", 0.01)
+        patch.setattr(solving, "time", SimpleNamespace(time=readings.__next__))
         patch.setattr(solving, "_LEAST_LOADS", 0)
         patch.setattr(solving, "_CONFLICTS", conflicts)
-        return proving.Prover(folder.resume(request), time.time() + 600, folder).run()
+        return proving.Prover(folder.resume(request), time.time() + SITTING_SECONDS, folder).run()
 
 
 @pytest.fixture(scope="module")
@@ -190,9 +194,9 @@ def test_slices_add_up_to_a_certificate(slices):
 def test_tiny_cubes_and_kills_leave_the_claim_as_it_is(text, runs):
     request = make_request(text, runs)
     whole = proving.Prover(Record(request), math.inf).run()
-    for _ in range(1000):
+    for _ in range(100):
         try:
-            result = sitting("proof", request, jobs=3, conflicts=2)
+            result = sitting("proof", request, jobs=3, conflicts=5, attempts=10)
             break
         except Killed:
             pass
@@ -305,6 +309,16 @@ def test_open_formulas_stay_within_the_disk_limit(cli, slices):
     assert (len(open_formulas()), "--max-disk" in answer.err) == (count - 1, True)
     text = cli(LINE.replace("--json", "--time-limit 0.000001")).out
     assert ("% done, about" in text, len(open_formulas())) == (True, count)
+
+
+@pytest.mark.parametrize(("bytes_a_second", "stops_early"), [(1e9, False), (1.0, True)])
+def test_the_time_to_write_many_open_formulas_comes_out_of_the_limit(monkeypatch, bytes_a_second, stops_early):
+    monkeypatch.setattr(store, "_OFFERED_BYTES_A_SECOND", bytes_a_second)
+    jobs = []
+    solve = solving.solve
+    monkeypatch.setattr(solving, "solve", lambda job: jobs.append(job) or solve(job))
+    assert sitting("proof", jobs=2, stop=proving.OutOfTime, conflicts=1).open_formulas
+    assert (jobs[1].most_seconds < 0.901 * SITTING_SECONDS) == stops_early
 
 
 def test_a_dask_cluster_on_loopback_goes_on_from_a_slice(cli, slices):
