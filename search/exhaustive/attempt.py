@@ -4,6 +4,7 @@ It runs on the request as the catalogue files it, so that it goes on whatever or
 """
 
 import threading
+from collections.abc import Callable
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from ...analysis.proofs.ranking import Candidate, Region, Standings
 from ...analysis.requests.problem import Problem
 from ...catalog.keys import canonical
 from ..state.ledger import Snapshot
-from ..state.pool import Pool, verified
+from ..state.pool import Pool, Steps, verified
 from .columns import ForeignPiece
 from .crew import Crew, Job, Outcome, work_on
 from .forest import FOREST_RECORDS, Forest
@@ -37,7 +38,7 @@ class Attempt:
         resumed = self._resumed(problem, region)
         self.forest = resumed or Forest(problem, region, self._leaf)
         self.forest.raise_floor(region.floor)
-        self.search = Tree.steps
+        self.search: Callable[[Tree], Steps] = Tree.steps
         if pool.helpers:
             self.search = Crew(pool.helpers, pool.clock, _plans_in, self._receive).steps
         pool.ledger.enter(region.shape, self._snapshot, is_resumed=resumed is not None)

@@ -50,8 +50,8 @@ class Ledger:
 
     def enter(self, shape: Shape, source: Callable[[], Snapshot | None], is_resumed: bool) -> None:
         """Keep account of a shape's search. `source` raises TimeoutError if that cannot be paused."""
-        if not is_resumed and self._estimates.pop(shape, None) and self.place:
-            self.place.drop(shape)
+        if not is_resumed and shape in self._estimates:
+            self._forget(shape)
         self._began = self._began or time.monotonic()
         self._sources[shape] = source
 
@@ -80,7 +80,10 @@ class Ledger:
 
     def keep_only(self, shapes: Collection[Shape]) -> None:
         for shape in {*self._estimates, *self._sources}.difference(shapes):
-            self._estimates.pop(shape, None)
-            self._sources.pop(shape, None)
-            if self.place:
-                self.place.drop(shape)
+            self._forget(shape)
+
+    def _forget(self, shape: Shape) -> None:
+        self._estimates.pop(shape, None)
+        self._sources.pop(shape, None)
+        if self.place:
+            self.place.drop(shape)
