@@ -3,10 +3,10 @@
 import heapq
 import math
 from functools import lru_cache
-from itertools import accumulate
+from itertools import accumulate, chain, islice, pairwise
 from typing import TYPE_CHECKING
 
-from ..core.groupings import Grouping, split_by
+from ..core.groupings import Grouping
 from ..core.plan import balanced
 from .table import Vector
 
@@ -55,17 +55,33 @@ def shared_out(count: int, blocks: Vector) -> Vector:
     >>> shared_out(5, (12, 7))
     (4, 4, 4, 4, 3)
     """
-    each, rest = divmod(count, len(blocks))
-    counts = [each] * len(blocks)
-    if rest or len(set(blocks)) > 1:
-        counts = [1] * len(blocks)
-        longest_first = [(-float(size), block) for block, size in enumerate(blocks)]
-        heapq.heapify(longest_first)
-        for _ in range(count - len(blocks)):
-            _, block = longest_first[0]
-            counts[block] += 1
-            heapq.heapreplace(longest_first, (-blocks[block] / counts[block], block))
-    return tuple(size for runs, own in zip(blocks, counts, strict=True) for size in balanced(runs, own))
+    return tuple(chain.from_iterable(map(balanced, blocks, _shares(count, blocks))))
+
+
+def _shares(count: int, blocks: Vector) -> list[int]:
+    """How many whole plots each block has. Each gets its share of all but one for each block, rounded up. The rest go
+    one by one to the block whose whole plots are the longest."""
+    runs = sum(blocks)
+    shares = [max(1, math.ceil(size * (count - len(blocks)) / runs)) for size in blocks]
+    longest_first = [(-size / share, block) for block, (size, share) in enumerate(zip(blocks, shares, strict=True))]
+    heapq.heapify(longest_first)
+    for _ in range(count - sum(shares)):
+        _, block = longest_first[0]
+        shares[block] += 1
+        heapq.heapreplace(longest_first, (-blocks[block] / shares[block], block))
+    return shares
+
+
+def first_break(request: "Request") -> tuple[int, int] | None:
+    """The first kept run that changes a hard factor within a whole plot, and that factor."""
+    if not (request.keep and request.hard and (sizes := request.plot_layout())):
+        return None
+    starts = set(accumulate(sizes))
+    for run, (before, levels) in enumerate(pairwise(request.keep[: request.n]), 1):
+        changed = [f for f in request.hard if levels[f] != before[f]]
+        if changed and run not in starts:
+            return run, changed[0]
+    return None
 
 
 @lru_cache(maxsize=1024)
@@ -84,23 +100,27 @@ def choose_count(
 
     def flaws(count: int) -> tuple[bool | int, ...]:
         """The worst first. The last is that every whole plot costs a change of the hard factors."""
-        sizes = shared_out(count, blocks)
-        by_block = {len(own) for own in split_by(sizes, blocks)}
+        by_block = _shares(count, blocks)
+        are_equal = all(size == runs // count * own for size, own in zip(blocks, by_block, strict=True))
         return (
-            bool(changes and not changes <= set(accumulate(sizes))),
             count < between,
             blocking.is_balanced and min(by_block) < max(hard, default=1),  # a block would lack a level
             count == between,  # the hard factors could not be tested
             runs - count < within,  # some easy effects would have to be estimated between whole plots
-            len(set(sizes)) > 1,
+            not are_equal,
             any(own % a for own in by_block for a in hard),
             count < between + _ENOUGH_DF,
             any(runs // count % a for a in easy),
             count,
         )
 
+    def suits_kept_runs(count: int) -> bool:
+        ends = accumulate(shared_out(count, blocks))
+        return changes <= set(islice(ends, max(changes, default=0)))
+
     # Of the counts that do not divide the runs, only the first few can be the best.
     few = runs if changes else between + _ENOUGH_DF + math.lcm(*hard) * len(blocks)
     step = len(blocks) if len(set(blocks)) == 1 else 1  # equal blocks have equal numbers
     counts = [count for count in range(len(blocks), runs + 1, step) if count <= few or runs % count == 0]
-    return min(counts[1:] or counts, key=flaws)  # with the first, the whole plots would be the blocks
+    best_first = sorted(counts[1:] or counts, key=flaws)  # with the first, the whole plots would be the blocks
+    return next(filter(suits_kept_runs, best_first), best_first[0])

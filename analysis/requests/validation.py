@@ -10,6 +10,7 @@ from ..core.model import CRITERIA, hierarchy
 from ..core.plan import FREE
 from ..errors import MAX_FACTORS, MAX_RUNS, InputError, check_limits
 from ..messages import Message, mention
+from .layout import first_break
 
 if TYPE_CHECKING:
     from .request import Request
@@ -158,17 +159,15 @@ def _validate_plots(request: "Request") -> None:
     if count > request.runs:
         raise InputError(f"{request.runs} runs cannot form {count} whole plots", about="--whole-plots")
     _validate_nesting(request)
-    plots = group_of(request.plot_layout())
-    for run in range(1, min(len(request.keep), len(plots))):
-        changed = [f for f in request.hard if request.keep[run][f] != request.keep[run - 1][f]]
-        if changed and plots[run] == plots[run - 1]:
-            raise _refusal(
-                "{place}: {name} is hard to change, but this kept run changes it within whole plot {plot}; "
-                "give the sizes with {--whole-plots}",
-                place=request.place(run),
-                name=request.name(changed[0]),
-                plot=plots[run] + 1,
-            )
+    if found := first_break(request):
+        run, factor = found
+        raise _refusal(
+            "{place}: {name} is hard to change, but this kept run changes it within whole plot {plot}; "
+            "give the sizes with {--whole-plots}",
+            place=request.place(run),
+            name=request.name(factor),
+            plot=group_of(request.plot_layout())[run] + 1,
+        )
 
 
 def _validate_plots_per_block(request: "Request") -> None:
