@@ -123,6 +123,10 @@ class Catalog:
     ) -> bool:
         """Store what a search has added, after verifying it once more. May raise OSError."""
         key, order = canonical(standings.request)
+        try:
+            key.validated()
+        except InputError:  # a search tried a size that nobody may ask for; its record would be read back as damaged
+            return False
         entry = Entry(key.n, key.levels)
         for candidate in standings.front:
             if candidate.source == "catalog":

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ...analysis.core.plan import FREE
+from ...analysis.requests.layout import first_break
 from ...analysis.requests.problem import Problem
 from ...analysis.requests.table import Vector
 from .bans import ban_obstacles
@@ -19,6 +20,7 @@ def room_obstacles(problem: Problem) -> Iterator[str]:
     yield from lasting_obstacles(problem)
     if problem.plots:  # without them, the counting argument says this
         yield from unbalanced_blocks(problem)
+        yield from _broken_by_kept_runs(problem)
     for factor in range(problem.treatments):
         yield from _crowded_by_kept_runs(problem, factor)
         yield from _unbalanced_by_kept_runs(problem, factor)
@@ -62,6 +64,14 @@ def _too_few_plots(problem: Problem) -> Iterator[str]:
                 f"every block must hold all {problem.levels[factor]} levels of {problem.request.name(factor)}, which "
                 f"is hard to change, but a block has only {fewest} of the {stated} whole plots"
             )
+
+
+def _broken_by_kept_runs(problem: Problem) -> Iterator[str]:
+    """A request that states its run count is refused for this. Here a search has supplied the count."""
+    request = problem.request
+    if found := first_break(request):
+        run, factor = found
+        yield f"{request.name(factor)} is hard to change, but {request.place(run)} changes it within a whole plot"
 
 
 def _crowded_by_kept_runs(problem: Problem, factor: int) -> Iterator[str]:
