@@ -2,11 +2,12 @@
 
 import os
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import accumulate, groupby
 from typing import Any
 
+from ...analysis.core.groupings import group_of
 from ...analysis.core.model import hierarchy
 from ...analysis.core.plan import FREE, balanced
 from ...analysis.errors import InputError
@@ -44,12 +45,13 @@ def request_with_kept(spec: RequestLike, runs: int | None = None, how: Reading =
         hard=tuple(sorted({*base.hard, *sheet.hard})),
     )
     table.notes += lost_plots_note(table)
+    stated = {name for name, value in options.items() if value is not None}
     if options.get("blocks") is None and base.block_count == 1:
         has_other_plots = table.plot_column is None and options.get("whole_plots") is not None  # which may not nest
         options["blocks"] = _blocks(table, roles, None if has_other_plots else runs or base.runs)
     if table.plot_column is not None and options.get("whole_plots") is None:
         blocked = make_request(Request(base.levels), runs or base.runs, blocks=options.get("blocks"))
-        options["whole_plots"] = _plots(table, table.plot_column, blocked)
+        options["whole_plots"] = _plots(table, blocked)
     if (base.has_plots or options.get("hard") or options.get("whole_plots")) and base.variance_ratio == 1:
         base = replace(base, variance_ratio=sheet.variance_ratio)
     results = _results(table, [*columns.values(), *roles.bookkeeping, roles.block])
@@ -60,22 +62,63 @@ def request_with_kept(spec: RequestLike, runs: int | None = None, how: Reading =
     source = os.fspath(data) if isinstance(data, str | os.PathLike) else ""
     origin = Origin(source, tuple(table.places), results)
     request = make_request(replace(base, keep=rows, origin=origin), runs, **options)
+    table.notes += _regrouping_notes(table, roles, request, stated)
+    table.notes += _held_notes(table, request, columns)
     notes = (*table.notes, *model_notes(table, sheet, request))
     return replace(request, origin=replace(origin, notes=notes))
 
 
+def _regrouping_notes(table: Table, roles: Layout, request: Request, stated: set[str]) -> Iterator[str]:
+    """Where a stated option puts the kept runs into other groups than the table has them in."""
+    if request.runs is None:
+        return
+    keeps_blocks = roles.block is None or _starts_with(request.layout(), table.columns[roles.block])
+    if "blocks" in stated and not keeps_blocks:
+        yield Message("{--blocks} puts the kept runs into other blocks than {file} has", file=table.source)
+    keeps_plots = table.plot_column is None or _starts_with(request.groups(), _groups(table))
+    if "whole_plots" in stated and not keeps_plots:
+        yield Message("{--whole-plots} puts the kept runs into other whole plots than {file} has", file=table.source)
+
+
+def _held_notes(table: Table, request: Request, columns: dict[int, int]) -> Iterator[str]:
+    """For a sheet that has whole plots, but no model to say which factors are hard to change."""
+    if table.plot_column is None or table.planned.variance_ratio is not None or request.hard:
+        return
+    groups = _groups(table)
+    count = len(set(groups))
+    held = [f for f, index in columns.items() if len(set(zip(groups, table.columns[index], strict=True))) == count]
+    if held and count < len(groups):
+        template = "the whole plots of {file} hold {names} at one level, but new ones need not; {--hard} demands that"
+        yield Message(template, file=table.source, names=", ".join(map(request.name, held)))
+
+
+def _starts_with(sizes: Sequence[int], column: Sequence[object]) -> bool:
+    """Whether the first runs, in groups of these sizes, are grouped as the column says. Its last group may grow."""
+    return _group_sizes(group_of(sizes)[: len(column)].tolist()) == _group_sizes(column)
+
+
 def _group_by_group(table: Table) -> Table:
     """A run sheet with the runs of each block or whole plot together again, if a sort has mixed them."""
-    indices = [index for index in (table.block_column, table.plot_column) if index is not None]
-    groupings = [table.columns[index] for index in indices]
-    if all(len(_group_sizes(cells)) == len(set(cells)) for cells in groupings):
+    indices = _group_columns(table)
+    groups = _groups(table)
+    blocks = [group[0] for group in groups]
+    if all(len(_group_sizes(cells)) == len(set(cells)) for cells in (blocks, groups)):
         return table
-    keys = [[(as_number(cell) or 0, cell) for cell in row] for row in zip(*groupings, strict=True)]
+    keys = [[(as_number(cell) or 0, cell) for cell in group] for group in groups]
     order = sorted(range(len(keys)), key=keys.__getitem__)
     names = " and ".join(table.names[index] for index in indices)
     table.notes.append(f"the runs of {table.source} were put back in the order of {names}")
     columns = [[column[row] for row in order] for column in table.columns]
     return replace(table, columns=columns, places=[table.places[row] for row in order])
+
+
+def _group_columns(table: Table) -> list[int]:
+    return [index for index in (table.block_column, table.plot_column) if index is not None]
+
+
+def _groups(table: Table) -> list[tuple[str, ...]]:
+    """Each run's block and whole plot. It takes both to name a whole plot, as each block may number its own."""
+    return list(zip(*(table.columns[index] for index in _group_columns(table)), strict=True))
 
 
 def _matched(asked: Request | None, wanted: list[str], table: Table) -> tuple[Request, dict[int, int], Layout]:
@@ -210,9 +253,9 @@ def _blocks(table: Table, roles: Layout, runs: int | None) -> list[int] | None:
     return sizes
 
 
-def _plots(table: Table, column: int, blocked: Request) -> list[int] | None:
+def _plots(table: Table, blocked: Request) -> list[int] | None:
     """The sheet's whole plots, and then new ones of about their size, for a request's runs and within its blocks."""
-    sizes = _group_sizes(table.columns[column])
+    sizes = _group_sizes(_groups(table))
     plots = f"the whole plots of {table.source} "
     if blocked.runs is None or blocked.runs < sum(sizes):
         table.notes.append(plots + Message("were not planned for; give {--runs} or {--whole-plots}"))
@@ -225,6 +268,6 @@ def _plots(table: Table, column: int, blocked: Request) -> list[int] | None:
     return sizes
 
 
-def _group_sizes(column: list[str]) -> list[int]:
+def _group_sizes(column: Sequence[object]) -> list[int]:
     """Of the stretches of rows that have one value."""
     return [len(list(same)) for _, same in groupby(column)]
