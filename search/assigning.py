@@ -15,6 +15,7 @@ from .nearest import NEAREST_SECONDS
 from .portfolio.campaign import Campaign
 
 _SECONDS = 3 * NEAREST_SECONDS  # one more orthogonal factor is harder to find than a relaxation
+_FIRST_PLAN_SECONDS = 2.0  # more, if that settled nothing: on a busy machine it may not get past its imports
 _MOST_LISTED = 40  # kept runs; for more, the command's own plan is the better list
 
 
@@ -27,7 +28,8 @@ def assignment_hint(campaign: Campaign, request: Request) -> str:
         freed = _with_block_as_factor(request).validated()
     except InputError:  # it is past a limit
         return ""
-    best = campaign.improve(freed, _SECONDS).best
+    campaign.improve(freed, _SECONDS)
+    best = campaign.search(freed, _FIRST_PLAN_SECONDS, first=True).best
     if best is None:
         return ""
     array = best.assessment.plan.array
@@ -50,6 +52,9 @@ def assignment_hint(campaign: Campaign, request: Request) -> str:
 def _with_block_as_factor(request: Request) -> Request:
     """Kept runs leave its level to be chosen. For balanced blocks it is orthogonal to the others, and with whole plots
     it is hard to change."""
+    if len(request.keep) == request.n and FREE not in request.keep[0]:
+        # No run is left to choose, so these would bind the block alone, of which she did not ask them.
+        request = replace(request, strength=0, resolution=0, equal_replication=False)
     block = request.factors
     blocks = request.block_count
     classes = None  # with sized blocks they are judged after adjusting for those, which no brace can ask
