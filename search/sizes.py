@@ -9,7 +9,6 @@ from ..analysis.display import Shown
 from ..analysis.errors import MAX_RUNS
 from ..analysis.proofs.ranking import is_no_worse
 from ..analysis.requests.naming import name_request
-from ..analysis.requests.problem import Problem
 from ..analysis.requests.request import Request
 from ..analysis.responses.power import most_power
 from .enough import PowerSearch
@@ -17,7 +16,6 @@ from .fewest import at_no_size, orthogonal_as_possible
 from .find import find
 from .portfolio.campaign import Campaign
 from .run_count import RunCountSearch, promise, run_counts
-from .space.bounds import obstacle
 from .state.result import FindResult
 
 _MOST_SIZES = 24
@@ -129,10 +127,11 @@ def sizes(campaign: Campaign, request: Request) -> SizesResult:
 
 
 def _refusal(campaign: Campaign, request: Request) -> FindResult | None:
-    """The answer, if counting shows that no size that the request allows has a plan."""
+    """The answer, if no size that the request allows has a plan. Of several sizes, counting must show that."""
     if only := request.implied_runs:
         sized = replace(request, runs=only)
-        return find(campaign, sized) if obstacle(Problem(sized), sized.largest_class) else None
+        known = campaign.search(sized, campaign.remaining * _ORTHOGONAL_SHARE, first=True)
+        return find(campaign, sized) if known.refutation else None
     return at_no_size(campaign, replace(request, runs=None))
 
 
