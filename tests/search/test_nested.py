@@ -1,6 +1,7 @@
 """Whole plots within blocks, resolvable plans, and other things about blocks."""
 
 import shlex
+from dataclasses import replace
 from fractions import Fraction
 from itertools import combinations, combinations_with_replacement, product
 
@@ -15,12 +16,16 @@ import mepsat
 from mepsat.analysis.core.efficiency import exact_a_efficiency
 from mepsat.analysis.core.plan import Plan
 from mepsat.analysis.proofs.verify import assess, meets
+from mepsat.analysis.requests import layout
 from mepsat.analysis.requests.naming import name_request
 from mepsat.analysis.requests.options import make_request
 from mepsat.analysis.requests.problem import Problem
 from mepsat.analysis.requests.request import Request
+from mepsat.catalog.catalog import Catalog
+from mepsat.formats.reading.kept import request_with_kept
 from mepsat.search.local.strategies import INTERCHANGE, TABU
 from mepsat.search.portfolio.policy import BOUND
+from mepsat.search.space.bounds import obstacle
 from mepsat.search.space.dealing import dealt
 
 QUIET = {"catalog": False, "workers": 1, "time_limit": 60}
@@ -222,3 +227,53 @@ def test_kept_runs_that_could_be_assigned_to_blocks(cli):
 def test_no_assignment_is_offered_where_none_helps():
     result = mepsat.find("2^2", 6, blocks=2, keep=[[0, 0], [0, 1], [0, 0], [0, 1], [0, 0]], **QUIET)
     assert result.status == "infeasible" and "assigned" not in result.reason
+
+
+@pytest.mark.parametrize("flags", ["--blocks 4 --resolution 4", "--blocks 8,5,3 --equal-replication"])
+def test_the_assigned_block_is_spared_the_conditions_on_factors(cli, flags):
+    pd.DataFrame(product(range(2), repeat=4), columns=list("ABCD")).to_csv("made.csv", index=False)
+    assert "To have them assigned" in cli(f"find 2^4 --runs 16 {flags} --keep made.csv --json").json["reason"]
+
+
+def test_sizes_says_why_the_only_size_has_no_plan():
+    table = mepsat.sizes("2^3", blocks=[4, 4], keep=list(product(range(2), repeat=3)), **QUIET)
+    assert "To have them assigned" in table.reason
+
+
+def test_a_size_at_which_kept_runs_break_a_whole_plot_is_ruled_out_and_not_stored():
+    request = make_request("2^2 --hard A --whole-plots 4 --keep-runs 0,0/0,1/1,0")
+    assert obstacle(Problem(replace(request, runs=8)), 2) is None
+    assert "kept run 3 changes it" in obstacle(Problem(replace(request, runs=12)), 2)
+    standings = alone(BOUND, replace(request, runs=12))
+    assert not Catalog(shipped=False).remember(standings, 0, True, {})
+
+
+def test_whole_plots_for_kept_runs_are_chosen_without_laying_out_every_number(monkeypatch):
+    laid_out = []
+    shared_out = layout.shared_out
+    monkeypatch.setattr(layout, "shared_out", lambda *given: laid_out.append(given) or shared_out(*given))
+    request = make_request("3.4 --hard A --keep-runs 0,0/0,1/0,2/0,3/1,0")
+    assert set(request.plot_layout(4800)) == {4}
+    assert len(laid_out) < 100
+
+
+def test_a_follow_up_of_whole_plots_that_each_block_numbers_afresh(classical):
+    sheet = classical.to_frame(layout=True)
+    sheet["WholePlot"] = np.repeat([1, 2, 3, 3, 2, 1, 1, 3, 2], 4)
+    more = mepsat.find(runs=48, keep=sheet, first=True, **QUIET)
+    assert more.whole_plot_sizes == (4,) * 12
+    assert more.plan[:36].tolist() == classical.plan.tolist()
+    assert not any("put back" in note for note in more.request.origin.notes)
+
+
+@pytest.mark.parametrize(("blocks", "plots", "notes"), [(4, 12, 0), (2, 12, 1), (4, 24, 1), (2, 24, 2)])
+def test_a_note_says_when_kept_runs_change_their_groups(classical, blocks, plots, notes):
+    request = request_with_kept(None, 48, keep=classical.to_frame(layout=True), blocks=blocks, whole_plots=plots)
+    assert sum("into other" in note for note in request.origin.notes) == notes
+
+
+def test_a_note_names_the_held_factor_of_a_sheet_that_has_lost_its_model(classical):
+    sheet = classical.to_frame(layout=True).drop(columns="Model", errors="ignore")
+    for hard, is_noted in ((None, True), ("A", False)):
+        notes = request_with_kept(None, 48, keep=sheet, hard=hard).origin.notes
+        assert any("hold A at one level" in note for note in notes) == is_noted
