@@ -18,6 +18,7 @@ pages = Blueprint("plans", __name__)
 
 _FIRST_WAIT = 1.0  # most answers come within this, and need no page of progress
 _POLL_SECONDS = 0.5
+_LOADING_SECONDS = 7.0  # until the page of progress first asks, as the search leaves a browser little of the machine
 _STOP_SECONDS = 10.0  # for a stopped search to report its plan
 _LONGER = 6  # times the last limit, where a search has found nothing: a minute after the usual 10 seconds
 
@@ -146,6 +147,7 @@ def _page(template: str, asked: Asked, result: Any, **parts: Any) -> str:
 
 
 def _waiting(asked: Asked, search: Search) -> str:
+    search.keep(_LOADING_SECONDS)
     return render_template("waiting.html", asked=asked, search=search, address=_address)
 
 

@@ -58,8 +58,12 @@ class Search:
 
     def wait(self, seconds: float) -> bool:
         """Whether it is done by then."""
-        self._asked = time.monotonic() + seconds
+        self.keep(seconds)
         return self.done.wait(seconds)
+
+    def keep(self, seconds: float) -> None:
+        """Count it as asked after for this long."""
+        self._asked = time.monotonic() + seconds
 
     @property
     def progress(self) -> str:

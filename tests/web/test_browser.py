@@ -104,6 +104,7 @@ def test_the_factors_are_shown_as_they_were_read(page, no_pictures):
 
 def test_a_closed_tab_ends_its_search(page, app):
     page.goto(HARD_SEARCH)
+    expect(page.get_by_role("status")).to_contain_text("42 runs")
     [search] = app.config["SEARCHES"].running
     page.close()
     assert search.done.wait(60)
