@@ -141,8 +141,10 @@ def _analysed(source: Source, name: str, columns: list[FloatArray], asked: Optio
         dropped=list(experiment.dropped),
         layout=source.found.arrangement.sentence(),
         predictions=predictions,
-        comparisons=comparisons,
-        groups=groups,
+        comparisons=[own for own in comparisons if not own.within],
+        groups=[own for own in groups if not own.within],
+        comparisons_within=[own for own in comparisons if own.within],
+        groups_within=[own for own in groups if own.within],
     )
 
 

@@ -157,6 +157,8 @@ class AnovaResult(Shown):
     predictions: list[Prediction] = field(default_factory=list)
     comparisons: list[Comparison] = field(default_factory=list)
     groups: list[LevelMean] = field(default_factory=list)
+    comparisons_within: list[Comparison] = field(default_factory=list)  # at each level of an interacting factor
+    groups_within: list[LevelMean] = field(default_factory=list)
     roles: dict[str, str] = field(default_factory=dict)  # how each column was read
     worksheet: str | None = None  # of a workbook, the one that was read
     dropped: list[str] = field(default_factory=list)  # the terms that were pooled into error

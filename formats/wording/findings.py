@@ -229,10 +229,11 @@ def _compared(found: Comparison | LevelMean) -> str:
 
 def _comparisons(result: AnovaResult) -> Iterator[Section]:
     rows = [["Factor", "Level", "Group", "Mean"]]
-    rows += [[_compared(own), own.level, own.letters, figure(own.mean, _spread(result))] for own in result.groups]
+    for mean in result.groups + result.groups_within:
+        rows.append([_compared(mean), mean.level, mean.letters, figure(mean.mean, _spread(result))])
     yield Section("Adjusted means; levels that share a letter do not differ clearly", rows, 3)
     rows = [["Factor", "Levels", "Difference", "95% interval", "p"]]
-    for own in result.comparisons:
+    for own in result.comparisons + result.comparisons_within:
         interval = _range(own.interval, None)
         rows.append([_compared(own), " - ".join(own.levels), figure(own.difference), interval, number(own.p, ".3g")])
     yield Section("Tukey-Kramer comparisons", rows, 2)

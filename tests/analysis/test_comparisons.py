@@ -25,7 +25,7 @@ def runs():
 
 
 def within(result, factor, **levels):
-    return [own for own in result.comparisons if own.factor == factor and own.within == levels]
+    return [own for own in result.comparisons_within if own.factor == factor and own.within == levels]
 
 
 def test_with_an_interaction_each_factor_is_compared_within_the_other():
@@ -36,8 +36,8 @@ def test_with_an_interaction_each_factor_is_compared_within_the_other():
     difference = means["v", "a"] - means["v", "b"]
     q = abs(difference) / np.sqrt(result.error_ss / result.error_df / 4)
     assert (first.difference, first.p) == pytest.approx((difference, studentized_range.sf(q, 3, result.error_df)))
-    assert (len(others), len(within(result, "Main")), len(result.comparisons)) == (2, 3, 3 + 1 + 6 + 3)
-    assert not any(own.within for own in mepsat.anova(frame, "y", compare=True).comparisons)
+    assert (len(others), len(result.comparisons), len(result.comparisons_within)) == (2, 3 + 1, 6 + 3)
+    assert not mepsat.anova(frame, "y", compare=True).comparisons_within
 
 
 def test_in_a_split_plot_each_comparison_has_its_own_error():
