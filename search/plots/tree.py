@@ -87,7 +87,7 @@ def _eigenvalues(residual: FloatArray, columns: FloatArray) -> FloatArray:
     adjusted = (columns.reshape(-1, columns.shape[2]) @ residual.T).reshape(columns.shape)
     if columns.shape[1] == 1:
         return np.asarray((adjusted**2).sum(axis=2))
-    return np.linalg.eigvalsh(adjusted @ adjusted.transpose(0, 2, 1))
+    return np.asarray(np.linalg.eigvalsh(adjusted @ adjusted.transpose(0, 2, 1)), dtype=np.float64)
 
 
 class _Tree:

@@ -13,6 +13,12 @@ from mepsat.search.nearest import impasse
 OPTIONS = {"catalog": False, "time_limit": 60, "workers": 1}
 
 
+@pytest.fixture(autouse=True)
+def patient_hints(monkeypatch):
+    """A slow machine must find the alternatives too. These small searches end by themselves."""
+    monkeypatch.setattr("mepsat.search.nearest.NEAREST_SECONDS", 2)
+
+
 def changes(result):
     return [alternative(result, other).partition(": ")[0].partition("runs ")[2] for other in result.alternatives]
 
