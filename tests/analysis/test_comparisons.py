@@ -19,7 +19,7 @@ def test_the_studentized_range_agrees_with_scipy(means, df):
 
 
 def runs():
-    frame = pd.DataFrame(list(product(range(4), "abc", "uv")), columns=["Block", "Main", "Seed"])
+    frame = pd.DataFrame(list(product(range(4), "abc", "uv")), columns=["Block", "Soil", "Seed"])
     rng = np.random.default_rng(0)
     return frame.assign(y=rng.normal(size=24) + rng.normal(0, 2, 12).repeat(2))
 
@@ -30,9 +30,9 @@ def within(result, factor, **levels):
 
 def test_with_an_interaction_each_factor_is_compared_within_the_other():
     frame = runs()
-    result = mepsat.anova(frame, "y", interactions="Main:Seed", compare=True)
-    means = frame.groupby(["Seed", "Main"]).y.mean()
-    first, *others = within(result, "Main", Seed="v")
+    result = mepsat.anova(frame, "y", interactions="Soil:Seed", compare=True)
+    means = frame.groupby(["Seed", "Soil"]).y.mean()
+    first, *others = within(result, "Soil", Seed="v")
     difference = means["v", "a"] - means["v", "b"]
     q = abs(difference) / np.sqrt(result.error_ss / result.error_df / 4)
     assert (first.difference, first.p) == pytest.approx((difference, studentized_range.sf(q, 3, result.error_df)))
@@ -41,12 +41,12 @@ def test_with_an_interaction_each_factor_is_compared_within_the_other():
 
 
 def test_in_a_split_plot_each_comparison_has_its_own_error():
-    result = mepsat.anova(runs(), "y", interactions="Main:Seed", whole_plot="Main", compare=True)
+    result = mepsat.anova(runs(), "y", interactions="Soil:Seed", whole_plot="Soil", compare=True)
     between = result.strata[0].ss / 6
     inside = result.error_ss / 9
-    [seeds] = within(result, "Seed", Main="a")
+    [seeds] = within(result, "Seed", Soil="a")
     assert seeds.interval[1] - seeds.difference == pytest.approx(t.ppf(0.975, 9) * np.sqrt(2 * inside / 4))
-    mains = within(result, "Main", Seed="u")[0]
+    soils = within(result, "Soil", Seed="u")[0]
     df = (between + inside) ** 2 / (between**2 / 6 + inside**2 / 9)  # Satterthwaite's
     margin = studentized_range.ppf(0.95, 3, df) * np.sqrt((between + inside) / 2 / 4)
-    assert mains.interval[1] - mains.difference == pytest.approx(margin, rel=1e-5)
+    assert soils.interval[1] - soils.difference == pytest.approx(margin, rel=1e-5)
