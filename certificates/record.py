@@ -13,7 +13,7 @@ from ..analysis.requests.request import Request
 from ..analysis.requests.storage import decode_options, encode_options
 from .cases import SOLVER, TOO_MANY_CASES, Case, cases, require_statable
 from .cubes import WHOLE, Cube, Piece, merged, outside
-from .limits import MOST_CASES, MOST_RECORD_BYTES, Tick, Unfinished
+from .limits import MOST_CASES, MOST_DEPTH, MOST_RECORD_BYTES, Tick, Unfinished
 
 FILE = "certificate.json"
 DRAFT = f"{FILE}.draft"
@@ -163,6 +163,8 @@ def _encode_case(case: Case, work: Work) -> dict[str, Any]:
 def _decode_cubes(cubes: Any) -> Piece:
     if any(type(literal) is not int for cube in cubes for literal in cube):
         raise ValueError("a cube is malformed")
+    if any(len(cube) > MOST_DEPTH for cube in cubes):
+        raise ValueError(f"a cube has more than {MOST_DEPTH:,} literals")
     return tuple(tuple(cube) for cube in cubes)
 
 

@@ -6,6 +6,7 @@ from itertools import islice
 from .cnf import FALSE, TRUE
 from .cubes import Cube
 from .encoding import Encoding
+from .limits import MOST_DEPTH
 
 _CANDIDATES = 60  # about three columns; looking at them takes a few per cent of the solver's time
 
@@ -37,9 +38,9 @@ class Splitter:
                 yield score, variable
 
     def halves(self, cube: Cube) -> list[Cube]:
-        """The cube itself, if no variable is left."""
+        """The cube itself, if no variable is left or it is as deep as a certificate allows."""
         candidates = list(islice(self._scored(cube), _CANDIDATES))
-        if not candidates:
+        if not candidates or len(cube) >= MOST_DEPTH:
             return [cube]
         _, variable = max(candidates, key=lambda candidate: candidate[0])
         assert variable not in map(abs, cube)

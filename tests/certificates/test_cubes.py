@@ -225,6 +225,7 @@ def swap_two_pieces():
         (lambda: change_pieces(lambda pieces: pieces[0].update(cubes=[[]])), ".cnf cannot be read"),
         (lambda: change_pieces(lambda pieces: pieces[0].update(cubes=[[1]])), "do not form a tree"),
         (lambda: change_pieces(lambda pieces: pieces[0].update(cubes=[[2.5]])), "malformed"),
+        (lambda: change_pieces(lambda pieces: pieces[0].update(cubes=[[2] * 1001])), "more than 1,000 literals"),
         (swap_two_pieces, "is not the formula"),
     ],
 )
