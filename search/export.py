@@ -52,7 +52,7 @@ class Models:
         return self._cases.get(index)
 
     def __iter__(self) -> Iterator[Model]:
-        if self._cases is None:
+        if self._cases is None and self._problem.runs >= self._problem.fewest_runs:
             yield self._of_terms()
         for index in count():
             if (case := self._case(index)) is None:
@@ -78,7 +78,9 @@ class Models:
     def left_out(self, written: int) -> list[str]:
         """Why a plan may be in none of the first so many models, even up to symmetry."""
         problem = self._problem
-        gaps = []
+        gaps: list[str] = []
+        if problem.runs < problem.fewest_runs:
+            return gaps
         if self._cases is None:
             if problem.interactions and self._strict()[problem.treatments :].any():
                 gaps.append(

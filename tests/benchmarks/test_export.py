@@ -75,6 +75,8 @@ def test_the_folder_is_bounded_and_says_what_is_left_out(cli, monkeypatch):
     assert sorted(path.name for path in Path("models").iterdir()) == ["mine.txt", "model-0001.pbtxt", "models.json"]
     none = cli("export 3.2 --max-class 1 --runs 5 --out none --json").json
     assert (none["models"], none["complete"]) == ([], True)
+    too_few = cli("export 2^3 --interaction A:B --runs 4 --out few --json").json
+    assert (too_few["models"], too_few["complete"]) == ([], True)
 
 
 @pytest.mark.parametrize(
