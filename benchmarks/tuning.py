@@ -94,6 +94,8 @@ class Tuner:
             for value in filter(None, values):
                 base.with_items([(key, value)])
         runner.admit([base])
+        self._recorded = set(runner.recorded)
+        self._seconds_left = 0.0
 
     def _recorded_choices(self) -> list[dict[str, str]]:
         """Those of the record's trials. Their rows are there, so repeating them costs nothing."""
@@ -108,10 +110,11 @@ class Tuner:
         return choices
 
     def search(self, seconds: float) -> None:
-        """Until the time is up or all combinations are tried. The first trial runs to its end in any case."""
+        """Until the time is up or all combinations are tried. The first trial runs to its end in any case.
+        Only new runs use up the time, so that no recorded trial is forgotten."""
         import optuna
 
-        deadline = time.monotonic() + seconds
+        self._seconds_left = seconds
         recorded = self._recorded_choices()
         optuna.logging.set_verbosity(optuna.logging.ERROR)
         with warnings.catch_warnings():
@@ -122,15 +125,15 @@ class Tuner:
             )
             for choice in recorded:
                 study.enqueue_trial(choice)
-            self._ask_and_try(study, deadline)
+            self._ask_and_try(study)
 
-    def _ask_and_try(self, study: "optuna.Study", deadline: float) -> None:
+    def _ask_and_try(self, study: "optuna.Study") -> None:
         from optuna.trial import TrialState
 
         combinations = math.prod(map(len, self._space.values()))
         tried: set[tuple[Item, ...]] = set()
         lots = random.Random(0)
-        while len(tried) < combinations and not self._is_over(deadline):
+        while len(tried) < combinations and not self._is_over():
             asked = study.ask()
             choice = [(key, str(asked.suggest_categorical(key, values))) for key, values in self._space.items()]
             items = tuple(item for item in choice if item[1] != _AS_IT_IS)
@@ -142,7 +145,7 @@ class Tuner:
             if not items:  # the baseline itself
                 study.tell(asked, 0.0)
                 continue
-            trial = self._try(self._base.with_items(items), asked, deadline)
+            trial = self._try(self._base.with_items(items), asked)
             if trial is None:
                 return
             if trial.pruned:
@@ -152,19 +155,22 @@ class Tuner:
             self.trials.append(trial)
             self._watch(trial)
 
-    def _is_over(self, deadline: float) -> bool:
-        return bool(self.trials) and time.monotonic() > deadline
+    def _is_over(self) -> bool:
+        return bool(self.trials) and self._seconds_left < 0
 
-    def _try(self, setting: BenchSetting, asked: "optuna.Trial", deadline: float) -> Trial | None:
+    def _try(self, setting: BenchSetting, asked: "optuna.Trial") -> Trial | None:
         """None if the time ran out."""
         self._runner.admit([setting])
         self._settings[setting.name] = setting
         cases: list[list[Pair]] = []
         logs = []
         for step, case in enumerate(self._cases):
-            if self._is_over(deadline):
+            if self._is_over():
                 return None
+            started = time.monotonic()
             rows = self._runner.run_case(case, [self._base, setting])
+            if not self._recorded.issuperset(rows):
+                self._seconds_left -= time.monotonic() - started
             self.rows |= dict.fromkeys(rows)
             if any(contradictions(rows)):
                 raise Contradicted
