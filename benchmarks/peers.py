@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ..analysis.core.model import group_of
+from ..analysis.core.groupings import group_of
 from ..analysis.core.plan import IntArray
 from ..analysis.requests.request import Request
 from ..certificates.cases import STATED

@@ -13,7 +13,7 @@ from ortools.sat.python import cp_model
 
 from ..analysis.core.plan import FREE, BoolArray, FloatArray, IntArray
 from ..analysis.requests.problem import Problem
-from ..analysis.requests.request import Vector
+from ..analysis.requests.table import Vector
 from .builder import Literal, PlanModel, constant, negate
 from .partial import require_partial
 from .replication import fix_replication

@@ -10,7 +10,8 @@ from ..analysis.errors import InputError
 from ..analysis.messages import Message
 from ..analysis.requests.naming import mention_option
 from ..analysis.requests.problem import Case, Problem
-from ..analysis.requests.request import Request, Vector
+from ..analysis.requests.request import Request
+from ..analysis.requests.table import Vector
 from ..models.builder import Literal, PlanModel
 from ..models.terms import build_terms
 from ..models.tuned import Variant, build_tuned

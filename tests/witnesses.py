@@ -7,7 +7,8 @@ from itertools import accumulate, combinations, product
 import numpy as np
 from definitions import strength
 
-from mepsat.analysis.core.model import group_of, hierarchy
+from mepsat.analysis.core.groupings import group_of
+from mepsat.analysis.core.model import hierarchy
 from mepsat.analysis.core.orthogonality import is_orthogonal_through, orthogonal_contrast_count
 from mepsat.analysis.core.plan import FREE, Plan
 from mepsat.analysis.errors import InputError

@@ -16,7 +16,8 @@ import numpy as np
 
 from ..errors import InputError
 from ..messages import Message
-from .model import Model, Term, contrast_columns, group_of
+from .groupings import group_of
+from .model import Model, Term, contrast_columns
 from .plan import IntArray, Plan
 
 LEAST_DEPTH = 5

@@ -18,7 +18,6 @@ from numpy.typing import NDArray
 
 from . import exact
 from .groupings import Grouping, blocks_among, plots_among, split_by
-from .groupings import group_of as group_of
 from .plan import BoolArray, FloatArray, IntArray, Plan
 
 Term = tuple[int, ...]  # one factor, or those of an interaction in ascending order

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from . import exact
-from .groupings import Grouping
-from .model import Model, contrast_columns, group_of, indicators, term_columns
+from .groupings import Grouping, group_of
+from .model import Model, contrast_columns, indicators, term_columns
 from .plan import Plan
 
 _NO_SHARE = 1e-10  # a smaller eigenvalue is a rounding error

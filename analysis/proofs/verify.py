@@ -9,7 +9,8 @@ import numpy as np
 
 from ..core import efficiency
 from ..core.aberration import Words, block_words, repeated_runs, words
-from ..core.model import MAIN_EFFECTS, Model, group_of, non_orthogonal_terms
+from ..core.groupings import group_of
+from ..core.model import MAIN_EFFECTS, Model, non_orthogonal_terms
 from ..core.orthogonality import components, is_orthogonal_through, non_orthogonal, orthogonal_contrast_count
 from ..core.plan import FREE, BoolArray, Classes, Plan
 from ..core.strength import disproportionate

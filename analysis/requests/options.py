@@ -11,19 +11,11 @@ from ..errors import InputError
 from ..messages import Message, mention
 from ..options import Option, Takes
 from .kinds import as_list, positive
-from .naming import command_line as command_line
-from .naming import format_command as format_command
-from .naming import format_flags as format_flags
 from .naming import option_texts
 from .notation import format_levels, is_notation, parse_classes, parse_notation
 from .request import Request
 from .table import KEEP_FILE, REQUEST_OPTIONS, ROWS
-from .words import factor_index as factor_index
-from .words import format_factor as format_factor
 from .words import parse_factor
-from .words import parse_interactions as parse_interactions
-from .words import parse_settings as parse_settings
-from .words import split_names as split_names
 
 Factors = Mapping[str, Sequence[Any]]
 RequestLike = str | Sequence[int] | Request | None

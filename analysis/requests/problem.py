@@ -12,8 +12,9 @@ from ..core.efficiency import Merit, determinant_unit, log_determinant
 from ..core.groupings import blocks_among, group_of, plots_among, split_by
 from ..core.model import Model
 from ..core.plan import BoolArray, Classes, IntArray, symbol_offsets
-from .request import Request, Vector
+from .request import Request
 from .symmetry import factor_kinds, pinned_levels
+from .table import Vector
 
 # Engines prune in floating point only when a log-determinant falls short by this much.
 MARGIN = 1e-9

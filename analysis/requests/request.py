@@ -11,10 +11,7 @@ from ..errors import InputError
 from .layout import resolve_groupings
 from .notation import format_request
 from .structure import Structure
-from .table import ROWS, Fields
-from .table import Combination as Combination
-from .table import Origin as Origin
-from .table import Vector as Vector
+from .table import ROWS, Combination, Fields, Vector
 from .validation import validate
 from .words import format_settings
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...analysis.core.plan import FREE, BoolArray, FloatArray, IntArray
 from ...analysis.requests.problem import Problem
-from ...analysis.requests.request import Vector
+from ...analysis.requests.table import Vector
 from ..space.free_pairs import draw_free_pairs, link_strengths
 from ..space.outlines import Outline
 from ..space.replications import log_share

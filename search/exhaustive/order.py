@@ -8,7 +8,7 @@ from itertools import chain, combinations, permutations
 
 from ...analysis.proofs.ranking import Region
 from ...analysis.requests.problem import Problem
-from ...analysis.requests.request import Vector
+from ...analysis.requests.table import Vector
 from ..space.chances import log_columns, log_factorials, log_orthogonal
 from ..space.replications import allowed_vectors, log_share
 from .splits import Gcds, forced_classes, forced_partners, pair_count

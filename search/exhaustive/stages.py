@@ -12,7 +12,7 @@ import numpy as np
 from ...analysis.core.plan import FloatArray, IntArray, parameter_count, symbol_offsets
 from ...analysis.proofs.ranking import Region
 from ...analysis.requests.problem import Problem
-from ...analysis.requests.request import Vector
+from ...analysis.requests.table import Vector
 from ..space.replications import allowed_vectors, log_share
 from .kernels.bits import WORD_BITS
 from .kernels.records import CAP, NOT_LISTED, PAIRS, SINGULAR, VALUE, Layout, Node, Symmetry

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from functools import lru_cache
 from itertools import product
 
-from ...analysis.requests.request import Vector
+from ...analysis.requests.table import Vector
 
 
 def log_factorials(counts: Sequence[int]) -> float:

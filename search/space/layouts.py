@@ -7,7 +7,7 @@ import numpy as np
 
 from ...analysis.core.plan import Classes
 from ...analysis.requests.problem import Problem
-from ...analysis.requests.request import Vector
+from ...analysis.requests.table import Vector
 from .partitions import class_partitions
 
 _MOST_LAYOUTS = 150  # each is searched on its own, for a millisecond at least

@@ -13,7 +13,7 @@ import numpy as np
 
 from ...analysis.core.plan import BoolArray, FloatArray, IntArray, balanced
 from ...analysis.requests.problem import MARGIN, Problem
-from ...analysis.requests.request import Vector
+from ...analysis.requests.table import Vector
 from .layouts import Layout, Partners, Sort, sort_of
 from .replications import log_share, partitions_by_product
 from .spectrum import least_loss, least_slope

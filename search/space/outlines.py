@@ -8,7 +8,7 @@ import numpy as np
 
 from ...analysis.core.plan import BoolArray
 from ...analysis.proofs.ranking import most_pairs
-from ...analysis.requests.request import Vector
+from ...analysis.requests.table import Vector
 from ..state.pool import Target
 from .cases import case_log_bound, cases_of
 from .chances import log_arrangements, log_factorials, log_orthogonal

@@ -13,7 +13,7 @@ import numpy as np
 
 from ...analysis.core.plan import BoolArray
 from ...analysis.requests.problem import Problem
-from ...analysis.requests.request import Vector
+from ...analysis.requests.table import Vector
 from ..state.pool import Target
 from .replications import allowed_vectors, log_share
 
