@@ -95,7 +95,7 @@ def _prepared(job: Job, tick: Tick) -> Prepared:
         return Prepared(job.request, job.case, tick)  # such a job ends its case
     kept: dict[tuple[Request, Case], Prepared] = vars(_kept).setdefault("prepared", {})  # the latest last
     key = (job.request, job.case)
-    kept[key] = kept.pop(key, None) or Prepared(job.request, job.case, tick)
+    kept[key] = kept.pop(key) if key in kept else Prepared(job.request, job.case, tick)
     while len(kept) > 1 and sum(one.encoding.formula.clause_count for one in kept.values()) > _KEPT_CLAUSES:
         del kept[next(iter(kept))]
     return kept[key]
