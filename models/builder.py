@@ -184,16 +184,17 @@ class PlanModel:
 
     def read(self, solver: cp_model.CpSolver) -> IntArray:
         """The solution, with one run a row."""
-        values = np.array([list(solver.response_proto.solution)], dtype=np.int64)
-        return np.column_stack([self.read_columns(f, values)[0] for f in sorted(self.cells)])
+        values = list(solver.response_proto.solution)
 
-    def read_columns(self, factor: int, solutions: IntArray) -> IntArray:
-        """The factor's levels, by solution and run. A solution has the value of each variable."""
-        cells = self.cells[factor]
-        indices = np.array([[0 if isinstance(x, bool) else x.index for x in cell] for cell in cells])
-        known = np.array([[int(x) if isinstance(x, bool) else FREE for x in cell] for cell in cells])
-        if (known != FREE).all():
-            return np.tile(known.argmax(axis=1), (len(solutions), 1))
-        is_negated = indices < 0
-        holds = solutions[:, np.where(is_negated, ~indices, indices)] ^ is_negated
-        return np.asarray(np.where(known == FREE, holds, known).argmax(axis=2))
+        def holds(x: Literal) -> bool:
+            if isinstance(x, bool):
+                return x
+            if x.index < 0:
+                return not values[~x.index]
+            return bool(values[x.index])
+
+        def level_of(cell: list[Literal]) -> int:
+            return next(level for level, literal in enumerate(cell) if holds(literal))
+
+        columns = [list(map(level_of, self.cells[f])) for f in sorted(self.cells)]
+        return np.array(columns, dtype=np.int64).T

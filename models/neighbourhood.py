@@ -6,7 +6,7 @@ It covers a small part of the plans, so nothing may be proved from it.
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from itertools import chain, combinations, pairwise
+from itertools import chain, combinations
 
 import numpy as np
 from ortools.sat.python import cp_model
@@ -20,7 +20,6 @@ from .replication import fix_replication
 from .runs import require_distinct
 
 _COST_UNIT = 30  # for one run too many where a count is expected to be 1. Finer costs only slow the solver
-_STEPS_PER_ROUNDING = 8  # rounded costs of so many steps add up to an error of about one
 
 
 @dataclass(frozen=True)
@@ -28,8 +27,7 @@ class Neighbourhood:
     """Only the `factors` are part of the model. The solver chooses the FREE cells of the `opened` ones.
 
     The pairs that are not `free` must be orthogonal. The counts of the others come as near as they can to the `aims`,
-    which go by pair of symbols, and stay less than `reach` from proportional if the given cells allow it.
-    With `most_loss` the model is for listing: it has no objective, but that limit on it."""
+    which go by pair of symbols, and stay less than `reach` from proportional if the given cells allow it."""
 
     factors: list[int]
     opened: list[int]
@@ -38,7 +36,6 @@ class Neighbourhood:
     free: BoolArray
     aims: FloatArray
     reach: float
-    most_loss: float | None = None
 
 
 @dataclass(slots=True)
@@ -57,9 +54,8 @@ class _Count:
 
 @dataclass
 class _Loss:
-    """It is `base`, and the cost of each step that is taken."""
+    """Up to a constant, it is the cost of the steps that are taken."""
 
-    base: float = 0.0
     steps: list[Literal] = field(default_factory=list)
     costs: list[int] = field(default_factory=list)
 
@@ -82,24 +78,8 @@ def build_neighbourhood(problem: Problem, part: Neighbourhood, tick: Callable[[]
         else:
             _require_proportional(plan, part, a, b)
     _add_conditions(plan, part)
-    total = cp_model.LinearExpr.weighted_sum(loss.steps, loss.costs)
-    if part.most_loss is None:
-        plan.model.minimize(total)
-    else:
-        rounding = len(loss.steps) // _STEPS_PER_ROUNDING
-        plan.model.add(total <= round(_COST_UNIT * problem.runs * (part.most_loss - loss.base)) + rounding)
-        _spare_relabellings(plan, part)
+    plan.model.minimize(cp_model.LinearExpr.weighted_sum(loss.steps, loss.costs))
     return plan
-
-
-def _spare_relabellings(plan: PlanModel, part: Neighbourhood) -> None:
-    """Of equally replicated levels, the first run has the first. Ordering them fully costs more than it saves."""
-    for f in part.opened:
-        vector = part.replications[f]
-        if not plan.problem.pinned[f] and not plan.problem.keep:
-            for level, literal in enumerate(plan.cells[f][0]):
-                if vector[level] in vector[:level]:
-                    plan.require_any([negate(literal)])
 
 
 def _counts(plan: PlanModel, part: Neighbourhood, a: int, b: int) -> list[_Count]:
@@ -147,12 +127,8 @@ def _add_loss(plan: PlanModel, part: Neighbourhood, a: int, b: int, loss: _Loss)
         steps = [plan.model.new_bool_var("") for _ in range(low, high)]
         _require_total(plan, count.literals + steps, high - count.given)
         excess = high - aims[count.i][count.j]
-        loss.base += excess**2 / (r * s)
         loss.steps += steps
         loss.costs += [round(_COST_UNIT * (1 - 2 * (excess - taken)) / expected) for taken in range(len(steps))]
-        if part.most_loss is not None:  # or each plan would be listed in many ways
-            for earlier, later in pairwise(steps):
-                plan.model.add_implication(later, earlier)
 
 
 def _add_conditions(plan: PlanModel, part: Neighbourhood) -> None:

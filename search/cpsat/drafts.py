@@ -1,7 +1,7 @@
 """The plan that a neighbourhood search works on. It may lack columns, but those that it has meet all conditions."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -14,7 +14,7 @@ from ..space.outlines import Outline
 from ..space.replications import log_share
 from ..state.pool import Target
 
-_RIDGE = 1e-4  # so that plans which are not connected can be compared, by their rank
+RIDGE = 1e-4  # so that plans which are not connected can be compared, by their rank
 
 
 @dataclass(frozen=True)
@@ -61,7 +61,7 @@ class Draft:
     @cached_property
     def cost(self) -> float:
         """What the counts take from log det(X'X), against an orthogonal plan with these replications."""
-        _, log_det = np.linalg.slogdet(self._q + (1 + _RIDGE) * np.eye(len(self._q)))
+        _, log_det = np.linalg.slogdet(self._q + (1 + RIDGE) * np.eye(len(self._q)))
         return max(0.0, -float(log_det))
 
     @cached_property
@@ -69,32 +69,9 @@ class Draft:
         """About log det(X'X / n), and never less."""
         return sum(map(log_share, self.replications)) - self.cost
 
-    def loss_of(self, factor: int) -> float:
-        """The sum of |Q_AB|^2 over this factor's pairs."""
-        offsets = self.problem.offsets
-        return float((self._q[offsets[factor] : offsets[factor + 1]] ** 2).sum())
-
-    def with_best_of(self, factor: int, columns: IntArray) -> "Draft | None":
-        """With the best column for the factor, of those that are not its present one relabelled."""
-        problem = self.problem
-        present = self.array[:, factor]
-        meetings = columns[:, :, None] == columns[:, None, :]
-        columns = columns[(meetings != (present[:, None] == present)).any(axis=(1, 2))]
-        if not len(columns):
-            return None
-        others = self._marks.copy()
-        others[:, problem.offsets[factor] : problem.offsets[factor + 1]] = 0
-        residual = np.linalg.inv(np.eye(problem.runs) + others @ others.T / _RIDGE)  # projects the others out
-        own = np.eye(problem.levels[factor])[columns, 1:]
-        information = own.transpose(0, 2, 1) @ residual @ own
-        _, log_dets = np.linalg.slogdet(information + _RIDGE * np.eye(own.shape[2]))
-        array = self.array.copy()
-        array[:, factor] = columns[log_dets.argmax()]
-        return replace(self, array=array)
-
     def correction(self) -> FloatArray:
         """With their aims moved by this, the squared deviations of the counts have the slope of the determinant."""
-        inverse = np.linalg.inv(self._q + (1 + _RIDGE) * np.eye(len(self._q)))
+        inverse = np.linalg.inv(self._q + (1 + RIDGE) * np.eye(len(self._q)))
         shift = (inverse + self._q) * np.sqrt(self.expected * self.problem.runs)
         return np.asarray(shift.clip(-1, 1))  # near a singular plan, the slope is no guide
 

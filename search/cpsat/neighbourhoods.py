@@ -4,6 +4,7 @@ Orthogonality is a hard constraint throughout. It finds plans, and proves nothin
 """
 
 import math
+from collections import Counter
 from collections.abc import Generator
 from dataclasses import replace
 from itertools import count
@@ -13,29 +14,34 @@ from ortools.sat.python import cp_model
 
 from ...analysis.core.plan import FREE, BoolArray, FloatArray
 from ...analysis.requests.problem import MARGIN
+from ...analysis.requests.table import Vector
 from ...models.builder import PlanModel
 from ...models.neighbourhood import Neighbourhood, build_neighbourhood
 from ..space.outlines import draw_outline
-from ..space.rounding import draw_replication
+from ..space.replications import log_share
+from ..space.rounding import draw_leanings, draw_replication
 from ..state.pool import Steps, Target
 from .drafts import Draft, draft_from, empty_draft
+from .listing import draw_freed, relisted
 from .realise import TUNED, can_build, draw_seed, run_solver
 
 Move = Generator[float, None, Draft | None]
+Tries = Counter[tuple[Vector, ...]]  # the starts so far, by their sorted replications
 
 # With one column open all counts are linear, and the relaxation makes a solve three times as quick. Cuts do not pay.
 _LINEAR = f"{TUNED} linearization_level:1 cut_level:0 add_lp_constraints_lazily:false search_branching:LP_SEARCH"
-_LISTING = f"{TUNED} enumerate_all_solutions:true fill_additional_solutions_in_response:true solution_pool_size:100"
 _BUDGET = 0.004  # deterministic seconds, in which nine in ten moves of up to 20 runs are solved to the end
 
 _KNOWN_SHARE = 0.3  # of the later starts are from a known plan. Most gains need other replications or classes
 _MOST_FAILED_TURNS = 30  # in a row; a shape that has no start then is given up
+_BOLDNESS = 4  # in drawing replications while columns are missing, as the most even ones may have no plan
 _SETBACKS = 3  # columns that may fail to fit in the first turn; later turns allow more
-_PATIENCE = 8  # moves without a gain, for each factor, before a new start
+_PATIENCE = 6  # moves without a gain, for each factor, before a new start. A listing counts as one for each
 
-_RUNS_SHARE = 0.02  # of the moves free runs, and
+_LISTING_SHARE = 0.6  # of the moves list levels, where they can. That takes most of the time, and gives most gains
+_RUNS_SHARE = 0.02  # of the others free runs, and
 _PAIR_SHARE = 0.05  # two columns. Both need products and are slow, but move what single columns cannot
-_LISTING_SHARE = 0.75  # of the others. Near saturation, the column with the least objective is seldom the best
+_REDRAWN_SHARE = 0.4  # of the factors in a listing may get another replication
 _FREED_RUNS = 3
 _REACH = 2.1  # of a count from proportional, in a move: efficient plans hardly go further
 _FIRST_REACH = 2.5  # in a new column, which must fit at all
@@ -43,7 +49,6 @@ _NOISE = 0.2  # on the aims, in runs, at most: enough to break ties and near tie
 # The more a plan's counts cost, the deeper are the valleys between good plans.
 _HEAT = 0.06  # the mean loss that is accepted, as a share of that cost
 _MOST_COST = 2.0  # in log det(X'X). More is the cost of a plan that is nearly singular
-_LISTED_LOSS = 12  # times as much is the most by which a listed column may look worse than the present one
 
 # Estimated seconds.
 _START_COST = 0.001
@@ -57,8 +62,9 @@ def search_neighbourhoods(target: Target) -> Steps:
     if problem.runs < problem.fewest_runs or not can_build(target.pool, problem.product_count / problem.factors):
         return
     failures = 0
+    tries: Tries = Counter()
     for turn in count(1):
-        draft = _start(target, turn)
+        draft = _start(target, turn, tries)
         yield _START_COST
         if draft is None:
             failures += 1
@@ -66,24 +72,30 @@ def search_neighbourhoods(target: Target) -> Steps:
                 return
             continue
         failures = 0
+        tries[tuple(sorted(draft.replications))] += 1
         if whole := (yield from _complete(target, draft, turn)):
             yield from _improve(target, whole)
 
 
-def _start(target: Target, turn: int) -> Draft | None:
+def _start(target: Target, turn: int, tries: Tries) -> Draft | None:
+    """From a known plan, or else from an outline, with replications that have seldom been tried."""
     front = target.pool.standings.front
     if front and (turn == 1 or target.rng.random() < _KNOWN_SHARE):
         known = target.incumbent or front[target.rng.integers(len(front))]
         if draft := draft_from(target, known.assessment.plan.array):
             return draft
-    if outline := draw_outline(target, turn):
-        return empty_draft(target.problem, outline)
-    return None
+    outline = draw_outline(target, turn)
+    if outline is None:
+        return None
+    draft = empty_draft(target.problem, outline)
+    if turn == 1:
+        return draft
+    drafts = [_redrawn(target, draft, draft.missing, 1, boldness) for boldness in range(1, _BOLDNESS + 1)]
+    return min(drafts, key=lambda drawn: tries[tuple(sorted(drawn.replications))])
 
 
 def _complete(target: Target, draft: Draft, turn: int) -> Move:
-    """Place the missing columns one by one, the most constrained first. One that does not fit is tried together with
-    one that it must be orthogonal to, and failing that, ousts it."""
+    """Place the missing columns one by one, the most constrained first. If one does not fit, make room for it."""
     problem = target.problem
     widths = np.array(problem.levels) - 1
     is_required = ~draft.free & ~np.eye(problem.factors, dtype=bool)
@@ -98,10 +110,32 @@ def _complete(target: Target, draft: Draft, turn: int) -> Move:
         rivals = [other for other in draft.placed if other < problem.treatments and is_required[f, other]]
         if setbacks < 0 or not rivals:
             return None
-        both = _columns(draft, [f, int(target.rng.choice(rivals))])
-        larger = yield from _refill(target, draft, both, _FIRST_REACH)
-        draft = larger or replace(draft, array=np.where(both, FREE, draft.array))
+        draft = yield from _make_room(target, draft, f, int(target.rng.choice(rivals)))
     return draft
+
+
+def _make_room(target: Target, draft: Draft, factor: int, rival: int) -> Generator[float, None, Draft]:
+    """List all missing columns together with some placed ones. Where that cannot be done, the factor is tried
+    together with its rival, and failing that, ousts it."""
+    if factors := draw_freed(draft, target.rng):
+        bolder = _redrawn(target, draft, factors, _REDRAWN_SHARE, _BOLDNESS)
+        moved = yield from relisted(target, bolder, factors)
+        return moved if moved and len(moved.missing) <= len(draft.missing) else draft
+    both = _columns(draft, [factor, rival])
+    larger = yield from _refill(target, draft, both, _FIRST_REACH)
+    return larger or replace(draft, array=np.where(both, FREE, draft.array))
+
+
+def _redrawn(target: Target, draft: Draft, factors: list[int], share: float, boldness: float = 1.0) -> Draft:
+    """With new replications for a share of these factors, unless no better plan could have them."""
+    replications = list(draft.replications)
+    leanings = draw_leanings(target.rng, boldness)
+    for f in factors:
+        if target.rng.random() < share:
+            replications[f] = draw_replication(target, replications, draft.free, f, leanings)
+    if sum(map(log_share, replications)) < target.log_needed:
+        return draft
+    return replace(draft, replications=replications)
 
 
 def _improve(target: Target, draft: Draft) -> Steps:
@@ -109,19 +143,23 @@ def _improve(target: Target, draft: Draft) -> Steps:
     best = None
     idle = 0
     while idle < _PATIENCE * target.problem.treatments:
-        idle += 1
         if best is None or draft.value > best.value + MARGIN:
             best = draft
             idle = 0
             if draft.value >= target.log_needed:
                 target.pool.offer(draft.array, "cpsat", ("neighbourhood search",))
         temperature = _HEAT * min(best.cost, _MOST_COST)
-        moved = yield from _move(target, draft, temperature)
-        if moved and moved.value >= draft.value - target.rng.exponential(temperature):
+        if target.rng.random() < _LISTING_SHARE and (factors := draw_freed(draft, target.rng)):
+            moved = yield from relisted(target, _redrawn(target, draft, factors, _REDRAWN_SHARE), factors)
+            idle += target.problem.treatments
+        else:
+            moved = yield from _move(target, draft)
+            idle += 1
+        if moved and not moved.missing and moved.value >= draft.value - target.rng.exponential(temperature):
             draft = moved
 
 
-def _move(target: Target, draft: Draft, temperature: float) -> Move:
+def _move(target: Target, draft: Draft) -> Move:
     """Free some runs, or a column or two, of which the first may get another replication."""
     problem = target.problem
     rng = target.rng
@@ -137,8 +175,6 @@ def _move(target: Target, draft: Draft, temperature: float) -> Move:
     if sorted(vector) != sorted(draft.replications[f]) or (problem.pinned[f] and vector != draft.replications[f]):
         replications = [*draft.replications[:f], vector, *draft.replications[f + 1 :]]
         return (yield from _refill(target, replace(draft, replications=replications), cells, _REACH))
-    if not is_pair and rng.random() < _LISTING_SHARE:
-        return (yield from _best_listed(target, draft, f, _LISTED_LOSS * temperature * rng.random()))
     return (yield from _refill(target, draft, cells, _REACH, draft.correction() * rng.random()))
 
 
@@ -189,15 +225,3 @@ def _refill(target: Target, draft: Draft, cells: BoolArray, reach: float, correc
     array = draft.array.copy()
     array[:, part.factors] = plan.read(solver)
     return replace(draft, array=array)
-
-
-def _best_listed(target: Target, draft: Draft, factor: int, margin: float) -> Move:
-    """List other columns whose objective is at most a margin above the present one's, and take the best determinant."""
-    part = _neighbourhood(draft, _columns(draft, [factor]), draft.expected, _REACH)
-    part = replace(part, most_loss=draft.loss_of(factor) + margin)
-    plan = build_neighbourhood(target.problem, part, target.clock.tick)
-    solver = yield from _solve(target, plan, [_LISTING])
-    if solver is None:
-        return None
-    solutions = np.array([list(solution.values) for solution in solver.response_proto.additional_solutions])
-    return draft.with_best_of(factor, plan.read_columns(factor, solutions))

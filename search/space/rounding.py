@@ -6,8 +6,8 @@ These are estimates, on which no proof may rest.
 
 import math
 from collections import Counter
-from collections.abc import Sequence
-from functools import lru_cache
+from collections.abc import Callable, Sequence
+from functools import cache, lru_cache
 
 import numpy as np
 
@@ -51,7 +51,18 @@ def _candidates(problem: Problem, factor: int) -> list[Vector]:
     return vectors
 
 
-def draw_replication(target: Target, replications: Sequence[Vector], free: BoolArray, factor: int) -> Vector:
+def draw_leanings(rng: np.random.Generator, boldness: float = 1.0) -> Callable[[Vector], float]:
+    """A random bonus for each replication. Factors that share it tend to the same one, as in most good plans."""
+    return cache(lambda _: rng.gumbel(scale=_TEMPERATURE * boldness))
+
+
+def draw_replication(
+    target: Target,
+    replications: Sequence[Vector],
+    free: BoolArray,
+    factor: int,
+    leanings: Callable[[Vector], float] | None = None,
+) -> Vector:
     """One with which the factor can be orthogonal wherever its pair is not `free`, mostly the most promising."""
     problem = target.problem
     is_free = free[factor].tolist()
@@ -64,8 +75,9 @@ def draw_replication(target: Target, replications: Sequence[Vector], free: BoolA
     vectors = [vector for vector in candidates if math.gcd(*vector) % needed == 0]
     if not vectors:
         return replications[factor]
+    leanings = leanings or draw_leanings(target.rng)
     promises = []
     for vector in vectors:
         loss = sum(count * rounding_loss(vector, other) for other, count in partners.items())
-        promises.append(log_share(vector) - loss)
-    return vectors[np.argmax(promises + target.rng.gumbel(scale=_TEMPERATURE, size=len(vectors)))]
+        promises.append(log_share(vector) - loss + leanings(vector))
+    return vectors[np.argmax(promises)]
