@@ -16,10 +16,10 @@ _ADDING_COST = 0.003
 
 
 def from_fewer_runs(target: Target) -> Steps:
+    """Every shape takes up the same searches, as any one of them may close before they end."""
     pool = target.pool
     problem = target.problem
-    is_first_to_ask = pool.memo("fewer runs", lambda: target) is target
-    if pool.delegate is None or problem.factors < _FEWEST_FACTORS or not is_first_to_ask:
+    if pool.delegate is None or problem.factors < _FEWEST_FACTORS:
         return
     sizes = [problem.runs - added for added in _ADDED if problem.runs - added >= problem.fewest_runs]
     for budget in _BUDGETS:
