@@ -33,6 +33,7 @@ from .state.helpers import Helpers
 from .state.pool import Clock
 from .state.reach import EXHAUSTION
 from .state.settings import Settings
+from .state.slices import LEAST_SLICE
 
 if TYPE_CHECKING:
     from .exhaustive.pieces import TreeState
@@ -210,7 +211,8 @@ class _Collection:
             pace = (time.monotonic() - self._began) / (tree.spent - self._spent_before)
             self.estimate = Estimate(tree.spent, max(0.0, tree.forecast - tree.spent), pace)
 
-    def search(self, threads: int, cluster: Workers | None, watch: Watcher | None) -> None:
+    def search(self, settings: Settings, cluster: Workers | None, watch: Watcher | None) -> None:
+        threads = settings.threads
         tree = self.listing.tree
         chore = Chore(self._take_stock)
 
@@ -228,6 +230,9 @@ class _Collection:
         if tree.is_exhausted or self._is_full or not loader.wait([TREE], lambda: self._clock.remaining):
             return
         self._began = time.monotonic()
+        if self._file:  # loading may have used up a short limit
+            least = min(LEAST_SLICE, settings.time_limit or DEFAULT_TIME_LIMIT)
+            self._clock.deadline = max(self._clock.deadline, self._began + least)
         with closing(Helpers(threads, cluster, self.warnings.setdefault)) as helpers:
             steps = self.listing.search(helpers, self._clock)
             run_threads(work, threads, self._clock, report)
@@ -288,7 +293,7 @@ def enumerate_plans(
     file = None if path is None else _Checkpoint(path, request, count_only)
     with interrupt.deferred(), file.refusing() if file else nullcontext():
         found = _Collection(problem, count_only, clock, file)
-        found.search(settings.threads, cluster, watch)
+        found.search(settings, cluster, watch)
         shortfall = found.shortfall()
         plans = None if count_only else found.ranked()
     seconds = time.monotonic() - started

@@ -70,10 +70,10 @@ class Attempt:
         for array in arrays:
             self._leaf(array)
 
-    def _snapshot(self) -> Snapshot | None:
+    def _snapshot(self, remember: bool) -> Snapshot | None:
         if not self.forest.tree.stages.feasible:
             return None
-        state, estimate = self.forest.snapshot()
+        state, estimate = self.forest.snapshot(remember)
         return Snapshot(estimate, self._best, state)
 
 

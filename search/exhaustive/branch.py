@@ -224,7 +224,7 @@ class Expansion:
             batches.append(batch)
             spent += steps
             length += len(batch.gains)
-            yield listing_seconds(steps), None
+            yield self._meter.note_listing(steps), None
             if length > self._shared.effort.most_listed:
                 self._node.spans[last, START] = TOO_LONG
                 self._meter.note_overrun(last)

@@ -19,6 +19,8 @@ from .pieces import Piece, TreeState
 from .tree import Parcel, Tree
 
 _START_SECONDS = 1.5  # for a local process to load its kernels
+# Threads do as well as processes while they want the interpreter for less than this share of the time, all together.
+_CROWDED = 0.3
 _TREE_SECONDS = 0.02  # that a tree has had before any of it is lent; most trees of a forest end sooner
 # A job lasts this share of the tree's time so far: a kill then loses little, and the last job keeps nobody waiting.
 _JOB_SHARE = 0.02
@@ -66,7 +68,8 @@ class Crew(Generic[Found]):
     """It lends parcels to the helpers, who `search` them, and hands what they found to `receive`. A parcel whose job
     fails in any way is searched here. Any number of threads may run `steps`, on any trees of one request.
 
-    A local process starts once the trees have had as much work as its start costs, times the `reluctance`."""
+    A local process starts once threads would hinder each other, and the trees have had as much work as its start
+    costs, times the `reluctance`."""
 
     def __init__(
         self,
@@ -97,7 +100,8 @@ class Crew(Generic[Found]):
     def _has_room(self, tree: Tree) -> bool:
         helpers = self._helpers
         is_worth_starting = min(self._spent / self._reluctance, self._clock.remaining / 2) >= _START_SECONDS
-        if helpers.is_local and not (helpers.have_begun or is_worth_starting):
+        is_crowded = tree.effort.python_share * (helpers.capacity + 1) >= _CROWDED
+        if helpers.is_local and not (helpers.have_begun or (is_worth_starting and is_crowded)):
             return False
         if not helpers.are_usable or tree.spent < _TREE_SECONDS or self._clock.remaining < 2 * _RETURN_SECONDS:
             return False

@@ -36,6 +36,7 @@ class Totals(NamedTuple):
 
     nodes: IntArray
     steps: IntArray
+    vain_steps: IntArray
     overruns: IntArray
 
     def since(self, earlier: "Totals") -> "Totals":
@@ -56,8 +57,11 @@ class Effort:
     def __init__(self, stages: Stages) -> None:
         self.nodes = [0] * (stages.problem.factors + 1)
         self.steps = [0] * (stages.problem.factors + 1)
+        self.vain_steps = [0] * (stages.problem.factors + 1)  # of lists that were given up; they earn no budget
         # Also by a kind's last position: the lists that were too long, less those that were not.
         self.overruns = np.zeros((len(self.nodes), len(self.nodes)), np.int64)
+        self.seconds_here = 0.0  # of the steps in this process
+        self.seconds_in_python = 0.0  # of those, for which threads must take turns
         self.has_strength = stages.problem.strength > 2
         self.call_budget = _STEPS
         self.most_listed = _MOST_WITH_GAINS
@@ -68,20 +72,21 @@ class Effort:
             self.long_list *= _ORTHOGONAL_SPEED
 
     def totals(self) -> Totals:
-        return Totals(np.array(self.nodes), np.array(self.steps), self.overruns.copy())
+        return Totals(np.array(self.nodes), np.array(self.steps), np.array(self.vain_steps), self.overruns.copy())
 
     def add(self, totals: Totals) -> None:
         self.nodes = (self.nodes + totals.nodes).tolist()
         self.steps = (self.steps + totals.steps).tolist()
+        self.vain_steps = (self.vain_steps + totals.vain_steps).tolist()
         self.overruns += totals.overruns
 
-    def seconds_at(self, placed: int) -> float:
-        """Spent on finding the children of plans with so many factors."""
-        return self.steps[placed] * _STEP_SECONDS
+    @property
+    def python_share(self) -> float:
+        return self.seconds_in_python / self.seconds_here if self.seconds_here else 1.0
 
     def seconds_from(self, placed: int) -> float:
-        """Spent on the subtrees of those plans."""
-        return sum(self.steps[placed:]) * _STEP_SECONDS
+        """Spent on the subtrees of the plans with so many factors."""
+        return (sum(self.steps[placed:]) + sum(self.vain_steps[placed:])) * _STEP_SECONDS
 
 
 class Meter:
@@ -94,6 +99,7 @@ class Meter:
         self._effort = effort
         self._placed = placed
         self._seconds = 0.0  # of the step under way
+        self._kernel_steps = 0  # in it
         self._below_at_start = self._steps_below()
         if account:
             self._below_at_start -= account.steps_below
@@ -133,16 +139,26 @@ class Meter:
         if self._effort.has_strength:
             self._effort.overruns[self._placed, last] += 1
 
+    def note_listing(self, steps: int) -> float:
+        """One batch of a list, which is in vain unless the list becomes whole. Return what it cost."""
+        self._effort.vain_steps[self._placed] += steps
+        self._effort.seconds_here += listing_seconds(steps)
+        self._effort.seconds_in_python += _NODE_SECONDS
+        return listing_seconds(steps)
+
     def note_list(self, last: int, steps: int) -> None:
+        self._effort.vain_steps[self._placed] -= steps
         self._effort.steps[self._placed] += steps
         self._effort.overruns[self._placed, last] -= 1
 
     def begin_step(self, steps: int) -> None:
         """A step is one call of the kernel that tries children, and all that follows from it."""
         self._seconds = _NODE_SECONDS / 2 + steps * _STEP_SECONDS
+        self._kernel_steps = steps
 
     def add_steps(self, steps: int) -> None:
         self._seconds += steps * _STEP_SECONDS
+        self._kernel_steps += steps
 
     def add_seconds(self, seconds: float) -> None:
         self._seconds += seconds
@@ -156,4 +172,6 @@ class Meter:
     def end_step(self) -> float:
         """What it cost."""
         self._effort.steps[self._placed] += int(self._seconds / _STEP_SECONDS)
+        self._effort.seconds_here += self._seconds
+        self._effort.seconds_in_python += self._seconds - self._kernel_steps * _STEP_SECONDS
         return self._seconds

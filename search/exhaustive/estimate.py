@@ -26,8 +26,9 @@ _MOST_PROBES = 100  # of one size
 _CALL_SHARE = 1 / 8  # of the kernel's usual budget, so that one call takes no longer than a probe
 _BLIND_GROWTH = 3  # of the work with each factor to come, where a probe ran out of time before it met a child
 _ENDLESS = 1e15  # seconds; no probe goes on past this
-_MEMORY = 0.7  # the weight of the earlier estimates
-_LISTING_PROBES = 4  # a list may take as long as so many, as the plans below it are far quicker for it
+_MEMORY = 0.6  # the weight of the earlier estimates
+_LEAST_LEFT = 0.1  # of the work so far; a probe that sees next to nothing left must not outweigh all others
+_LISTING_PROBES = 30  # a list may take as long as so many, as the plans below it are far quicker for it
 _CHOICE_SECONDS = 1e-6  # of making columns, for each choice that is not forced
 _MOST_UNCHANGED = 2.0  # choices for each that has changed; with fewer of those, their branching is no guide
 
@@ -155,14 +156,18 @@ def _probed_seconds(shared: Shared, pieces: Sequence[Piece]) -> float:
     return min(total, _ENDLESS)
 
 
-def with_forecast(tree: Tree, state: TreeState) -> TreeState:
-    """The tree's state with a new forecast, which the tree keeps too. Most probes run low and a few very high, so the
-    earlier ones keep a say."""
+def with_forecast(tree: Tree, state: TreeState, remember: bool = True) -> TreeState:
+    """The tree's state with a new forecast. A probe can be out by a factor of 100 either way, so it enters a
+    geometric mean with those that the tree was to `remember`."""
     left = _probed_seconds(tree.shared, state.pieces)
     if state.pieces and tree.forecast:
-        left += _MEMORY * (max(0.0, tree.forecast - tree.spent) - left)
-    tree.forecast = tree.spent + left
-    return state._replace(forecast=tree.forecast)
+        least = _LEAST_LEFT * tree.spent
+        expected = max(least, tree.forecast - tree.spent)
+        left = math.pow(expected, _MEMORY) * math.pow(max(least, left), 1 - _MEMORY)
+    forecast = tree.spent + left
+    if remember:
+        tree.forecast = forecast
+    return state._replace(forecast=forecast)
 
 
 def seconds_of_splits(

@@ -83,21 +83,21 @@ class Forest:
         forest._searched = list(state.searched)
         return forest
 
-    def snapshot(self) -> tuple[ForestState, Estimate]:
+    def snapshot(self, remember: bool) -> tuple[ForestState, Estimate]:
         """While threads search. If they move on to another tree meanwhile, the state is still true, if a little old."""
         with self._lock:
             tree = self.tree
             waiting = tuple(self._waiting)
             account = self._next_attempt, self._needed_at_start, self._spent, self._caps_spent, self._past_work
             searched = tuple(self._searched)
-        tree_state = tree.state()
+        tree_state = with_forecast(tree, tree.state(), remember)
         floor = self.region.floor  # only now, so that it is above every plan that the tree has handed over
         known = self._bounds.copy().items()
         bounds = tuple((part, bound.state() if isinstance(bound, Tree) else bound) for part, bound in known)
-        state = ForestState(floor, with_forecast(tree, tree_state), waiting, bounds, *account, searched)
+        state = ForestState(floor, tree_state, waiting, bounds, *account, searched)
 
         spent = state.past_work + tree.spent
-        left = max(0.0, tree.forecast - tree.spent)
+        left = max(0.0, tree_state.forecast - tree.spent)
         left += seconds_of_splits(searched, spent + left, waiting, self.problem.log_needed(floor))
         return state, Estimate(spent + state.caps_spent, left)
 

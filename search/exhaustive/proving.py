@@ -1,5 +1,6 @@
 """The exhaustive search as a way to the best plan: first in efficiency, and then in aberration."""
 
+import time
 from functools import partial
 from itertools import chain
 
@@ -30,8 +31,11 @@ def optimise(target: Target) -> Steps:
             attempts[target.shape] = Attempt(target.pool, Region(*target.shape, target.floor))
         attempt = attempts[target.shape]
     forest = attempt.forest
+    started = time.monotonic()
     for cost in forest.steps(attempt.search):
+        target.pool.ledger.seconds += (time.monotonic() - started) / target.pool.threads
         yield cost
+        started = time.monotonic()
         forest.raise_floor(target.floor)
     if forest.is_exhausted:
         target.prove("bound", _REASON, max(forest.region.floor, forest.tree.stages.rounding_floor()))

@@ -119,15 +119,15 @@ class Tree:
 
     def _take(self, deepest: bool) -> Expansion | None:
         assert self.stages.feasible, "a tree that lacks some replications proves nothing"
+        if not self._begin_step():
+            return None
         with self._lock:
-            if self._pauses or self._is_closed:
-                return None
             if self._waiting and not self._stack:
                 self._stack = self._expansions(self._waiting.pop())
-            if not self._stack:
-                return None
-            self._busy += 1
-            return self._stack.pop(-1 if deepest else 0)
+            if self._stack:
+                return self._stack.pop(-1 if deepest else 0)
+            self._busy -= 1
+            return None
 
     # Lending.
 
@@ -177,7 +177,7 @@ class Tree:
             self._exchange(parcel, parcel, is_ours=True)
 
     def _begin_step(self) -> bool:
-        """After any pause. False if the tree is closed."""
+        """After any pause, which comes by the clock and so must not count as work. False if the tree is closed."""
         while True:
             with self._lock:
                 if self._is_closed:

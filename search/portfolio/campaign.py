@@ -1,5 +1,6 @@
 """One command's searches: they share a deadline, a catalogue and Ctrl-C."""
 
+import math
 import time
 from collections.abc import Callable, Iterable
 from dataclasses import replace
@@ -12,12 +13,14 @@ from ...analysis.proofs.verify import meets
 from ...analysis.report import untestable
 from ...analysis.requests.request import Request
 from ...analysis.responses.power import Aim
+from ..compiled.loader import is_loaded
 from ..cpsat.parameters import check_parameters
 from ..state.ledger import Ledger, LiveStandings
 from ..state.place import Place
 from ..state.provenance import effort, provenance
 from ..state.result import Circumstances, FindResult, Status, Timing
 from ..state.settings import Settings
+from ..state.slices import LEAST_SLICE, ask_for_slice, is_slice
 
 if TYPE_CHECKING:
     from ...analysis.workers import Workers
@@ -37,6 +40,12 @@ _LOADING_SECONDS = 1.5  # loading the kernels takes about one; with less time le
 def _reporting_seconds(request: Request) -> float:
     """About how long it takes to analyse and print a plan. It matters only for the very largest."""
     return 6e-7 * request.n * request.factors + 4e-8 * request.n**2 + 1e-10 * request.parameters**3
+
+
+def _is_tree_loaded() -> bool:
+    from ..exhaustive.kernels.parts import TREE
+
+    return is_loaded(TREE)
 
 
 class Campaign:
@@ -136,11 +145,15 @@ class Campaign:
         from .search import Search
 
         settings = self.settings if first is None else replace(self.settings, first=first)
+        polish_only = self._is_searched(request)
+        has_to_load = seconds is None and not (quick or polish_only or _is_tree_loaded())
+        goes_on = has_to_load and is_slice(self._places, self.known(request), settings)
+        if goes_on:
+            self._load_for_slice()
         available = self.remaining - _reporting_seconds(request)
         if seconds is not None:
             available = min(available, seconds)
         deadline = time.monotonic() + max(_LEAST_SECONDS, available)
-        polish_only = self._is_searched(request)
         search = Search(settings, deadline, self._library, self.watch, quick, polish_only, self._places, self._cluster)
         result, standings = search.run(self.known(request))
         self._known[request] = standings
@@ -151,7 +164,19 @@ class Campaign:
         self.warnings += result.warnings
         if standings.front or not quick:
             self._store(result, standings, settings)
+        if has_to_load and not goes_on and not result.interrupted:
+            ask_for_slice(self._places, standings, settings, result.estimate)
         return standings
+
+    def _load_for_slice(self) -> None:
+        """Loading may use up a short limit, and then no number of commands would end the proof. So it is put back."""
+        from ..exhaustive.kernels.parts import TREE
+        from ..state.pool import Clock
+        from .loading import load_now
+
+        self._interrupted |= load_now([TREE], Clock(math.inf, lambda: self.interrupted))
+        if is_loaded(TREE):  # or else they are being compiled
+            self.deadline = max(self.deadline, time.monotonic() + min(self.settings.seconds, LEAST_SLICE))
 
     def improve(self, request: Request, seconds: float) -> Standings:
         """A short search for a plan that will be shown as the best, and so does not stop at the first. The kernels are
@@ -163,13 +188,12 @@ class Campaign:
             from .loading import load_now
             from .policy import ALL_KERNELS
 
-            load_now(ALL_KERNELS, Clock(self.deadline, lambda: self.interrupted))
+            self._interrupted |= load_now(ALL_KERNELS, Clock(self.deadline, lambda: self.interrupted))
         return self.search(request, seconds, first=False)
 
     def _should_load(self, request: Request) -> bool:
         if self._is_searched(request) or self.known(request).refutation:
             return False
-        from ..compiled.loader import is_loaded
         from .policy import ALL_KERNELS
 
         has_time = self.remaining > _LOADING_SECONDS

@@ -35,10 +35,10 @@ def search_while_compiling(later: Sequence[loader.Kernels], stand_in: Strategy |
         yield cost or _IDLE_COST
 
 
-def load_now(parts: Sequence[loader.Kernels], clock: Clock) -> None:
-    """Load those that are compiled, but wait no longer than the clock allows."""
+def load_now(parts: Sequence[loader.Kernels], clock: Clock) -> bool:
+    """Load those that are compiled, but wait no longer than the clock allows. Return whether Ctrl-C ended the wait."""
 
     def work() -> None:
         loader.prepare(parts)
 
-    run_threads(work, 1, clock, lambda: None)
+    return run_threads(work, 1, clock, lambda: None)

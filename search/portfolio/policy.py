@@ -31,8 +31,6 @@ _IMPORT_SECONDS = 0.1  # easy requests end within this, and are spared importing
 # The tree settles a small orthogonal array within this, in many short calls of its kernels. After each, it would have
 # to wait for any other worker to give up the interpreter.
 _TREE_SECONDS = 0.2
-# Seconds. Beside a proof that is near, other strategies would then only repeat their imports and their first steps.
-_SHORT_SEARCH = 3.0
 
 
 @dataclass(frozen=True)
@@ -80,6 +78,7 @@ SEARCH = (
     Row(constructions.SUBGROUPS, If.AUTO | If.INTERACTIONS, 0.3),
     Row(local.STRENGTHEN, If.LOCAL | If.OUTERMOST, 2, 0.03, parallel=True),
     # The exhaustive engine gives most proofs, but its tree explodes with the runs.
+    Row(exhaustive.EXTENSION, If.AUTO | If.PROOF_IN_SIGHT, 200, parallel=True),
     Row(exhaustive.EXTENSION, If.AUTO | If.NEAR_PROOF, 40, parallel=True),
     Row(exhaustive.EXTENSION, If.AUTO | If.CLUSTER, 40, parallel=True),  # or its workers would wait for pieces
     Row(exhaustive.EXTENSION, If.AUTO | If.SMALL | If.TERMS, 1, 0.02),
@@ -155,6 +154,9 @@ SEARCH = (
     Row(PLOT_TREE, If.AUTO | If.PLOTS, 0.5, 0.1),
 )
 
+# In a short search that goes on with a proof, the others would only repeat their imports and their first steps.
+SLICE = (*(row for row in SEARCH if row.weight == FIRST), Row(exhaustive.EXTENSION, If.AUTO, 1, parallel=True))
+
 # After a proof that came early, a short look at the widest shape shows what the small classes cost.
 TRADE_OFFS = (Row(local.TABU, If.LOCAL, 1),)
 
@@ -195,8 +197,6 @@ def shares(pool: Pool, table: Iterable[Row] = SEARCH) -> list[Share]:
             return [Share(_as_trusted(pool, cpsat.PLAIN), 1)]
         return []
     rows = _chosen_rows(pool, table)
-    if pool.settings.seconds <= _SHORT_SEARCH and any(If.NEAR_PROOF in row.when for row in rows):
-        rows = [row for row in rows if row.weight == FIRST or If.NEAR_PROOF in row.when]
     if If.OUTERMOST | If.SMALL | If.ARRAY in situation(pool):
         rows = _with_the_tree_ahead(rows)
     listed = [_share(pool, row) for row in rows]

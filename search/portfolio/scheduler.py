@@ -26,7 +26,9 @@ _HIGHEST_PRICE = 4
 # A step that takes longer than this grace, and so many times its estimate, was importing.
 _IMPORT_GRACE = 0.1
 _ESTIMATE_ERROR = 8
-_FIRST_REVIEW = 10.0  # seconds of work, in which the plans mostly settle; the next comes after twice as much
+# Seconds of work. Easy requests end before the first review, and the gaps between reviews double up to the longest.
+_FIRST_REVIEW = 0.5
+_LONGEST_GAP = 8.0
 _IDLE_SECONDS = 0.005
 _WATCH_SECONDS = 0.05  # between looks at the clock, at Ctrl-C and at the progress line
 _STOP_SECONDS = 0.5  # for the solvers to stop
@@ -246,7 +248,7 @@ class Scheduler:
         with self.pool.lock:
             if self._review is None or self.pool.spent < self._review_due:
                 return
-            self._review_due *= 2
+            self._review_due += min(self._review_due, _LONGEST_GAP)
         self.shares = self._review()
 
     def _turn(self, task: _Task, timed: bool) -> float:

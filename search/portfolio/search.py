@@ -21,7 +21,8 @@ from ..state.pool import Clock, Pool, Shape, verified
 from ..state.reach import EXHAUSTION
 from ..state.result import CLEAR_GAIN, FindResult, Timing
 from ..state.settings import Settings
-from .policy import POLISH, QUICK, SEARCH, TRADE_OFFS, Row, patience_for, shares
+from ..state.slices import is_slice
+from .policy import POLISH, QUICK, SEARCH, SLICE, TRADE_OFFS, Row, patience_for, shares
 from .scheduler import Scheduler, Share
 
 _POLISH_SHARE = 0.05  # of the time is held back for polishing, by a search that has a plan and no proof
@@ -75,7 +76,8 @@ class Search:
     def run(self, known: Standings) -> tuple[FindResult, Standings]:
         """Go on from verified plans and proofs until the request is settled or the time is up."""
         with interrupt.deferred():
-            main = self._phase(known, self._table)
+            table = self._table(known)
+            main = self._phase(known, table)
             end = time.monotonic() - main.log.started
             pools = [main, *self._afterwards(main)]
             interrupted = self.settings.is_stopped
@@ -83,7 +85,7 @@ class Search:
         open_shapes = [region.shape for region in standings.open_regions()]
         main.ledger.keep_only(open_shapes)
         lacked_kernels = any(pool.log.lacked_kernels for pool in pools)
-        is_whole = self._table is SEARCH and not lacked_kernels and not main.log.warnings
+        is_whole = table is SEARCH and not lacked_kernels and not main.log.warnings
         had_all_engines = is_whole and all(map(loader.is_loaded, main.kernels))
         warnings = [warning for pool in pools for warning in pool.log.warnings]
         if lacked_kernels and not (standings.optimal or standings.refutation or self.settings.first):
@@ -100,11 +102,12 @@ class Search:
         )
         return result, standings
 
-    @property
-    def _table(self) -> Sequence[Row]:
+    def _table(self, known: Standings) -> Sequence[Row]:
         if self.polish_only:
             return ()
-        return QUICK if self.quick else SEARCH
+        if self.quick:
+            return QUICK
+        return SLICE if is_slice(self.places, known, self.settings) else SEARCH
 
     def _afterwards(self, main: Pool) -> list[Pool]:
         """The phases that follow a search with a plan: a look at larger classes, and then polishing."""
@@ -151,7 +154,7 @@ class Search:
             pool.start_polishing(patience, shape)
         else:
             pool.wrap_up = self.deadline - _POLISH_SHARE * pool.clock.remaining
-        if table is SEARCH:
+        if table is SEARCH or table is SLICE:
             self._resume(pool)
         if table and not pool.finished:
             self._schedule(pool, table)
@@ -175,7 +178,7 @@ class Search:
             pool.standings.estimate = pool.ledger.estimate(pool.open)
 
         def review() -> list[Share]:
-            take_stock()
+            pool.ledger.review(pool.open)
             return shares(pool, table)
 
         def report() -> None:

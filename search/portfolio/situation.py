@@ -2,8 +2,9 @@
 
 from enum import Flag, auto
 
+from ...analysis.progress import Estimate
 from ...analysis.requests.request import Request
-from ..state.ledger import is_near
+from ..state.ledger import is_in_sight, is_near
 from ..state.pool import Pool
 
 _TINY_RUNS = 12  # up to here, any engine is quicker than a nested search
@@ -12,6 +13,7 @@ _LARGE_RUNS = 24  # past it, only structure leads to an orthogonal plan
 _FEW_FACTORS = 8  # up to here, the search through tables often ends within a second
 _NARROW_FACTORS = 5  # with more, proofs about classes in over 20 runs are rare, and never quick
 _TREE_RUNS = 64  # from here on, only regular fractions come near the least aberration
+_SETTLING_SECONDS = 10.0  # of work, in which the plans mostly settle
 
 
 class If(Flag):
@@ -43,7 +45,8 @@ class If(Flag):
     PAST_TREE = auto()
     PLOTS = auto()
     CLUSTER = auto()
-    NEAR_PROOF = auto()  # by an exhaustive search that an earlier one has left
+    NEAR_PROOF = auto()  # some more searches like this one would end the exhaustive search
+    PROOF_IN_SIGHT = auto()  # this one would
 
 
 def _is_about_classes(request: Request) -> bool:
@@ -54,6 +57,10 @@ def _is_about_classes(request: Request) -> bool:
 def situation(pool: Pool) -> If:
     settings = pool.settings
     request = pool.request
+    shapes = pool.open
+    estimates = pool.ledger.reviewed(shapes)
+    estimate = Estimate.of_all(estimates)
+    has_settled = pool.ledger.is_resumed or pool.spent >= _SETTLING_SECONDS
     conditions = {
         If.AUTO: settings.engine == "auto",
         If.LOCAL: settings.engine != "cpsat",
@@ -82,6 +89,7 @@ def situation(pool: Pool) -> If:
         If.PAST_TREE: request.n >= _TREE_RUNS,
         If.PLOTS: request.has_plots,
         If.CLUSTER: pool.helpers is not None and not pool.helpers.is_local,
-        If.NEAR_PROOF: is_near(pool.ledger.estimate(pool.open), settings),
+        If.NEAR_PROOF: has_settled and is_near(estimate, settings),
+        If.PROOF_IN_SIGHT: len(estimates) == len(shapes) and is_in_sight(estimate, settings, pool.spent),
     }
     return If(sum(condition.value for condition, holds in conditions.items() if holds))

@@ -29,20 +29,22 @@ _DRAFT_SECONDS = 3600.0  # an older draft was left by a kill
 _LOCK_SECONDS = 2.0
 
 Shape = tuple[int, int]
+_NO_SHAPE = (0, 0)
 
 _tidied: dict[Path, float] = {}  # when each folder was last
 
 
 class Place:
     """Requests that the catalogue files alike have one place. Nothing that goes wrong here ends a search: `warn` is
-    told, and the checkpoint is not used."""
+    told, and the checkpoint is not used. With nobody to tell, a bad one is left as it is."""
 
-    def __init__(self, root: Path, request: Request, warn: Callable[[str], None]) -> None:
+    def __init__(self, root: Path, request: Request, warn: Callable[[str], None] | None) -> None:
         self._folder = root / FOLDER
         filed, self._order = canonical(request)
         self._identity = checkpoint.identity("find", filed)
         self._key = hashlib.sha256(json.dumps(self._identity["request"], sort_keys=True).encode()).hexdigest()[:20]
-        self._warn = warn
+        self._warn = warn or (lambda _: None)
+        self._may_remove = warn is not None
 
     def _path(self, shape: Shape) -> Path:
         return self._folder / f"{self._key}-{shape[0]}-{shape[1]}{_SUFFIX}"
@@ -91,7 +93,8 @@ class Place:
 
     def _refuse(self, path: Path, why: str) -> None:
         self._warn(f"the checkpoint {path} {why}, so it was not used; that part of the search starts again")
-        _remove(path)
+        if self._may_remove:
+            _remove(path)
 
     def store(self, shape: Shape, estimate: Estimate, plans: Iterable[Candidate], body: object) -> None:
         """Unless another command has stored more work meanwhile. The `plans` are those that its floor rests on."""
@@ -117,6 +120,14 @@ class Place:
             return Estimate(*checkpoint.read_header(path, self._identity)["estimate"]).spent
         except (OSError, Unusable):
             return 0.0
+
+    def has_turn(self) -> bool:
+        """Whether `give_turn` came after the last search."""
+        return _NO_SHAPE in self._headers
+
+    def give_turn(self) -> None:
+        """Leave a checkpoint with no work in it. The next search drops it, as its shape is not open."""
+        self.store(_NO_SHAPE, Estimate(0.0, 0.0), [], None)
 
     def drop(self, shape: Shape) -> None:
         _remove(self._path(shape))

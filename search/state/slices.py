@@ -1,0 +1,43 @@
+"""Short commands that add up to a proof. In a *slice*, the exhaustive search has all the time."""
+
+from pathlib import Path
+
+from ...analysis.progress import Estimate
+from ...analysis.proofs.ranking import Standings
+from .ledger import Ledger, is_near
+from .place import Place
+from .reach import is_within_reach
+from .settings import Settings
+
+LEAST_SLICE = 1.0  # seconds of search after the kernels are loaded, which takes about as long; or the limit, if less
+_LONGEST_SLICE = 3.0  # seconds; in a longer search, other strategies get past their imports and their first steps
+_MOST_RUNS = 36  # with more, a proof is too unlikely to be given a slice on trust
+
+
+def _could_be_slice(standings: Standings, settings: Settings) -> bool:
+    request = standings.request
+    has_tree = settings.engine == "auto" and settings.model != "plain" and "extension" not in settings.without
+    return has_tree and settings.seconds <= _LONGEST_SLICE and not request.has_plots and is_within_reach(request)
+
+
+def _place(places: Path, standings: Standings) -> Place:
+    """It leaves a bad checkpoint for the search to name."""
+    return Place(places, standings.request, None)
+
+
+def is_slice(places: Path | None, standings: Standings, settings: Settings) -> bool:
+    """Whether the search is short, and the stored proof is near or was promised a slice."""
+    if places is None or not _could_be_slice(standings, settings):
+        return False
+    place = _place(places, standings)
+    shapes = [region.shape for region in standings.open_regions()]
+    return place.has_turn() or is_near(Ledger(place).estimate(shapes), settings)
+
+
+def ask_for_slice(places: Path | None, standings: Standings, settings: Settings, estimate: Estimate | None) -> None:
+    """After a short command in which the proof got too little time to tell whether it is near."""
+    is_unknown = estimate is None or estimate.is_early
+    is_wanted = is_unknown and not settings.first and standings.request.n <= _MOST_RUNS
+    is_open = not (standings.refutation or standings.optimal)
+    if places and is_open and is_wanted and _could_be_slice(standings, settings):
+        _place(places, standings).give_turn()
