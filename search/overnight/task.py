@@ -64,7 +64,7 @@ class Findings:
         """Raises ValueError if a plan is invalid or contradicts a proof."""
         standings = Standings(self.request, ties=list(self.ties))
         for array, source, lineage in self.plans:
-            candidate = Candidate(assess(Plan(array)), source, lineage)
+            candidate = Candidate(assess(Plan(array), self.request.model), source, lineage)
             if not meets(candidate.assessment, self.request):
                 raise ValueError("a plan does not meet its request")
             standings.add(candidate)
