@@ -121,7 +121,7 @@ def _table_cases(source: str, options: str, encoding: str | None, note: Callable
         path = Path(__file__).parent / "suites" / f"{suite}.csv"
     if not path.exists():
         raise InputError(f"{source!r} is neither a file nor a suite; the suites are {', '.join(SUITES)}")
-    table = _with_header(read_table(path, Reading(encoding=encoding)))
+    table = _with_header(read_table(path, Reading(encoding=encoding, may_have_units=False)))
     if suite not in SUITES:
         note(table.notes)
     names = [simplified(name) for name in table.names]

@@ -36,7 +36,8 @@ File = str | Path | Upload
 @dataclass(frozen=True)
 class Reading:
     """None leaves a choice to the reader. `array` counts from 1, and `sheet` is a name or counts from 1.
-    Without one, a workbook is read from the first sheet that has the `wanted` columns."""
+    Without one, a workbook is read from the first sheet that has the `wanted` columns. Unless a table `may_have_units`,
+    its header is one row."""
 
     transpose: bool = False
     header: bool | None = None
@@ -44,6 +45,7 @@ class Reading:
     array: int | None = None
     sheet: str | int | None = None
     wanted: tuple[str, ...] = ()
+    may_have_units: bool = True
 
 
 DETECT = Reading()

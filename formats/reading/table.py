@@ -113,7 +113,7 @@ def _table_in(cells: Cells, how: Reading) -> Table:
         names = [default_name(i) for i in range(len(grid[0]))]
         return Table(path, names, _transposed(grid), places, cells.separator, cells.notes, has_header=False)
 
-    depth = header_depth(grid)
+    depth = header_depth(grid) if how.may_have_units else 1
     if depth > 1:
         cells.notes.append(f"the first {depth} rows of the table were read as its header")
     runs = [i for i in range(depth, len(grid)) if grid[i] not in grid[:depth]]
