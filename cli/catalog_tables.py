@@ -18,7 +18,9 @@ _CSV_HEADINGS = ["runs", "request", "status", "structure", "d_efficiency", "d_up
 
 
 def _cells(row: Listed) -> list[str]:
-    figures = map(number, (row.d_efficiency, row.d_upper_bound, row.gap))
+    figures = list(map(number, (row.d_efficiency, row.d_upper_bound, row.gap)))
+    if row.gap is not None and "--criterion=A" in row.request.split():  # then it is not the bound less D
+        figures[-1] += " in A"
     return [str(row.runs), row.request, "optimal" if row.optimal else row.status, row.structure or "-", *figures]
 
 

@@ -8,10 +8,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+import mepsat
 from mepsat.analysis.core.plan import Plan
 from mepsat.analysis.proofs.claims import Candidate
 from mepsat.analysis.proofs.ranking import Standings
 from mepsat.analysis.proofs.verify import assess
+from mepsat.analysis.requests.options import make_request
 from mepsat.analysis.requests.request import Request
 from mepsat.analysis.workers import Inline
 from mepsat.catalog.catalog import Catalog
@@ -81,6 +83,26 @@ def test_named_cases_end_with_what_changed_and_changes_says_it_again(cli, user_c
     assert re.search(f"{before:.4f}.* -> .*{best:.4f}, optimal", (user_catalog / "extend.log").read_text())
     assert cli("catalog changes --since 8h --json").json["changes"] == summary["changes"]
     assert cli(f"{EXTEND} {cases} --json").json["changes"] == []
+
+
+@pytest.mark.parametrize(
+    "options", [{"criterion": "A"}, {"interactions": ["A:B"]}, {"blocks": [4, 3]}, {"hard": ["A"], "whole_plots": 4}]
+)
+def test_a_task_ranks_its_plans_by_the_model_of_the_request(options):
+    request = make_request("2^3", 7, **options)
+    known = Standings(request, [mepsat.find(request, first=True, workers=1, catalog=False).winner])
+    assert [each.score for each in Findings.of(known).verified().front] == [known.front[0].score]
+
+
+def test_a_first_case_with_bad_runs_is_an_error_and_no_second_header(cli):
+    outcome = cli(f"{EXTEND} {name_cases('2^3,about 7,', '3^2,9,', '2^4,8,', '2^5,8,')}")
+    assert (outcome.code, "line 2: runs must be a whole number" in outcome.err) == (2, True)
+
+
+def test_a_table_says_which_gap_is_one_of_a_efficiency(cli):
+    cli(f"{EXTEND} {name_cases('2^2,5,--criterion A', '2^2,5,')}")
+    rows = [line for line in cli("catalog list --mine").out.splitlines() if "--criterion" in line or " in A" in line]
+    assert [row.endswith("0.0000 in A") for row in rows] == [True]
 
 
 @pytest.mark.parametrize(
