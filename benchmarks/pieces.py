@@ -20,6 +20,7 @@ from ..search.compiled import loader
 from ..search.portfolio.policy import ALL_KERNELS
 
 PROOF = ("{5.3^5}", 17)
+LONG_PROOF = ("{4^2.3^4}", 17)
 COUNT = ("2^8", 24)  # orthogonal arrays
 SHORT_COUNT = ("4.2^6", 24)
 BESIDE = (
@@ -37,8 +38,8 @@ Answer = dict[str, Any]
 Job = Callable[[Path, float], Answer]  # with a folder for its place, and a time limit
 
 
-def _proof(folder: Path, seconds: float, workers: int = 1) -> Answer:
-    return finding.find(*PROOF, catalog=folder, time_limit=seconds, workers=workers).to_dict()
+def _proof(case: tuple[str, int], folder: Path, seconds: float, workers: int = 1) -> Answer:
+    return finding.find(*case, catalog=folder, time_limit=seconds, workers=workers).to_dict()
 
 
 def _count(case: tuple[str, int], folder: Path, seconds: float, workers: int = 1) -> Answer:
@@ -107,12 +108,13 @@ def main() -> None:
     arguments = parser.parse_args()
     loader.load(ALL_KERNELS)
     if "slices" in arguments.parts:
-        in_slices("proof", _proof)
+        in_slices("proof", partial(_proof, PROOF))
         in_slices("count", partial(_count, SHORT_COUNT))
     if "commands" in arguments.parts:
         in_slices("proof, as commands", _proof_by_command)
     if "workers" in arguments.parts:
-        on_two_workers("proof", _proof)
+        on_two_workers("proof", partial(_proof, PROOF))
+        on_two_workers("long proof", partial(_proof, LONG_PROOF))
         on_two_workers("count", partial(_count, COUNT))
     if arguments.beside:
         beside(arguments.beside)

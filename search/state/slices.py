@@ -9,7 +9,7 @@ from .place import Place
 from .reach import is_within_reach
 from .settings import Settings
 
-LEAST_SLICE = 1.0  # seconds of search after the kernels are loaded, which takes about as long; or the limit, if less
+LEAST_SLICE = 1.5  # seconds of search, or the limit if that is less, after loading the kernels, which takes about one
 _LONGEST_SLICE = 3.0  # seconds; in a longer search, other strategies get past their imports and their first steps
 _MOST_RUNS = 36  # with more, a proof is too unlikely to be given a slice on trust
 

@@ -18,6 +18,7 @@ from mepsat.analysis.proofs.ranking import Region, Standings
 from mepsat.analysis.requests.options import make_request
 from mepsat.analysis.requests.problem import Problem
 from mepsat.analysis.workers import Inline
+from mepsat.catalog.catalog import Catalog
 from mepsat.catalog.keys import canonical
 from mepsat.search.enumerate import enumerate_plans
 from mepsat.search.exhaustive import columns, crew, effort, stages
@@ -25,7 +26,7 @@ from mepsat.search.exhaustive.attempt import Attempt
 from mepsat.search.exhaustive.listing import Listing
 from mepsat.search.exhaustive.pieces import RECORDS
 from mepsat.search.exhaustive.tree import Tree
-from mepsat.search.portfolio import scheduler
+from mepsat.search.portfolio import campaign, scheduler, situation
 from mepsat.search.portfolio.policy import shares
 from mepsat.search.portfolio.search import Search, new_pool
 from mepsat.search.state import checkpoint, helpers, interrupt, ledger
@@ -65,7 +66,7 @@ def short_steps(monkeypatch):
 
 @pytest.fixture
 def lending_at_once(monkeypatch):
-    for name in ("_START_SECONDS", "_TREE_SECONDS", "_SHORTEST_JOB"):
+    for name in ("_START_SECONDS", "_CROWDED", "_TREE_SECONDS", "_SHORTEST_JOB"):
         monkeypatch.setattr(crew, name, 1e-3 if name == "_SHORTEST_JOB" else 0)
 
 
@@ -190,10 +191,13 @@ def test_find_goes_on_and_then_forgets_its_place(cli, stop, user_catalog, monkey
     assert not list(user_catalog.glob("progress/*.pieces"))
 
 
-def test_a_long_search_turns_to_a_proof_that_is_near(monkeypatch):
+@pytest.mark.parametrize("rule", ["near", "in sight"])
+def test_a_search_turns_to_a_proof_that_it_could_end(rule, monkeypatch):
     weights = []
     monkeypatch.setattr(scheduler, "_FIRST_REVIEW", 0.01)
-    monkeypatch.setattr(ledger, "_NEAR_SEARCHES", math.inf)
+    monkeypatch.setattr(situation, "_SETTLING_SECONDS", 0 if rule == "near" else math.inf)
+    monkeypatch.setattr(ledger, "_LEAST_SEEN", math.inf if rule == "near" else 0)
+    monkeypatch.setattr(ledger, "_SIGHT", 1e6)
 
     def noted(*arguments):
         listed = shares(*arguments)
@@ -203,6 +207,41 @@ def test_a_long_search_turns_to_a_proof_that_is_near(monkeypatch):
     monkeypatch.setattr("mepsat.search.portfolio.search.shares", noted)
     assert mepsat.find("{4.3^3}", 13, forbid="A=0,B=0", workers=1, time_limit=60, catalog=False).optimal
     assert max(weights) > weights[0]
+
+
+def test_taking_stock_by_the_clock_changes_no_work(monkeypatch):
+    monkeypatch.setattr(scheduler, "_FIRST_REVIEW", 0.02)
+    works = set()
+    for interval in (math.inf, 0.0):
+        monkeypatch.setattr(checkpoint, "_LEAST_INTERVAL", interval)
+        monkeypatch.setattr(checkpoint, "_CHORE_SHARE", 1.0)
+        result = mepsat.find("{4.3^3}", 13, forbid="A=0,B=0", workers=1, time_limit=600, catalog=False)
+        works.add((result.optimal, result.timing.work))
+    assert len(works) == 1
+
+
+def test_a_limit_that_loading_uses_up_is_put_back_when_the_command_is_repeated(stop, user_catalog, monkeypatch):
+    monkeypatch.setattr(campaign, "_is_tree_loaded", lambda: False)
+    request = make_request("{5.3^5}", 17, forbid=["A=0,B=0"])
+
+    def is_put_back():
+        began = time.monotonic()
+        late = campaign.Campaign(Settings(workers=1, time_limit=1), Catalog(user_catalog), started=began - 1)
+        result = late.solve(request)
+        assert late.deadline == began or not result.timing.had_all_engines
+        return late.deadline >= began + 1
+
+    assert not is_put_back()
+    stop(5)
+    assert is_put_back()
+    assert not Place(user_catalog, request, pytest.fail).has_turn()
+
+
+def test_a_count_with_a_checkpoint_gets_its_time_after_loading(stop):
+    stop(5)
+    request = make_request("2^7", 16, **ARRAY)
+    result = enumerate_plans(request, Settings(workers=1), True, started=time.monotonic() - 60, path="place")
+    assert result.reason == "it was interrupted"
 
 
 def flipped(content, at):
