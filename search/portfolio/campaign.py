@@ -13,7 +13,7 @@ from ...analysis.proofs.verify import meets
 from ...analysis.report import untestable
 from ...analysis.requests.request import Request
 from ...analysis.responses.power import Aim
-from ..compiled.loader import is_loaded
+from ..compiled import loader
 from ..cpsat.parameters import check_parameters
 from ..state.ledger import Ledger, LiveStandings
 from ..state.place import Place
@@ -45,7 +45,7 @@ def _reporting_seconds(request: Request) -> float:
 def _is_tree_loaded() -> bool:
     from ..exhaustive.kernels.parts import TREE
 
-    return is_loaded(TREE)
+    return loader.is_loaded(TREE)
 
 
 class Campaign:
@@ -175,7 +175,7 @@ class Campaign:
         from .loading import load_now
 
         self._interrupted |= load_now([TREE], Clock(math.inf, lambda: self.interrupted))
-        if is_loaded(TREE):  # or else they are being compiled
+        if loader.is_loaded(TREE):  # or else they are being compiled
             self.deadline = max(self.deadline, time.monotonic() + min(self.settings.seconds, LEAST_SLICE))
 
     def improve(self, request: Request, seconds: float) -> Standings:
@@ -197,7 +197,7 @@ class Campaign:
         from .policy import ALL_KERNELS
 
         has_time = self.remaining > _LOADING_SECONDS
-        return has_time and self.settings.engine != "cpsat" and not all(map(is_loaded, ALL_KERNELS))
+        return has_time and self.settings.engine != "cpsat" and not all(map(loader.is_loaded, ALL_KERNELS))
 
     @property
     def _library(self) -> "Library | None":
