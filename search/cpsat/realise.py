@@ -52,6 +52,8 @@ def _new_solver(pool: Pool, budget: float, seed: int, presolve: bool, tuning: st
     if not presolve:
         parameters.cp_model_presolve = False
         parameters.num_workers = 1
+        parameters.interleave_search = False  # with either of these, CP-SAT refuses to list solutions
+        parameters.subsolvers.clear()
     parameters.catch_sigint_signal = False
     parameters.log_to_stdout = False
     parameters.max_deterministic_time = min(budget, parameters.max_deterministic_time)
