@@ -31,6 +31,7 @@ Tries = Counter[tuple[Vector, ...]]  # the starts so far, by their sorted replic
 # With one column open all counts are linear, and the relaxation makes a solve three times as quick. Cuts do not pay.
 _LINEAR = f"{TUNED} linearization_level:1 cut_level:0 add_lp_constraints_lazily:false search_branching:LP_SEARCH"
 _BUDGET = 0.004  # deterministic seconds, in which nine in ten moves of up to 20 runs are solved to the end
+_BUDGET_SIZE = 150  # variables. A larger model gets more in proportion, or it would end with no solution at all
 
 _KNOWN_SHARE = 0.3  # of the later starts are from a known plan. Most gains need other replications or classes
 _MOST_FAILED_TURNS = 30  # in a row; a shape that has no start then is given up
@@ -196,8 +197,9 @@ def _neighbourhood(draft: Draft, cells: BoolArray, aims: FloatArray, reach: floa
 
 def _solve(target: Target, plan: PlanModel, tunings: list[str]) -> Generator[float, None, cp_model.CpSolver | None]:
     """With one tuning after another, until one decides. None if there is no solution, or none within the budget."""
+    budget = _BUDGET * max(1, plan.size / _BUDGET_SIZE)
     for tuning in tunings:
-        verdict, solver = run_solver(target.pool, plan.model, _BUDGET, draw_seed(target), presolve=False, tuning=tuning)
+        verdict, solver = run_solver(target.pool, plan.model, budget, draw_seed(target), presolve=False, tuning=tuning)
         yield _SOLVER_COST + plan.size * _VARIABLE_COST + _DETERMINISTIC_SECOND * solver.deterministic_time
         if verdict != "unknown":
             return solver if verdict == "found" else None

@@ -21,13 +21,13 @@ from mepsat.search.cpsat.strategies import FEWER_RUNS, LNS
 from mepsat.search.portfolio.search import new_pool
 from mepsat.search.space.outlines import Outline
 from mepsat.search.state.pool import Target
-from mepsat.search.state.settings import Settings
+from mepsat.search.state.settings import Settings, parse_parameter
 
 GIVEN = np.array([[0, 0, 0, 1, 1, 2, 2, 2], [0, 1, 1, 0, 1, 0, 0, 1], [0, 0, 1, 1, 2, 2, 0, 1]]).T
 
 
-def target_for(request, shape=None):
-    pool = new_pool(request, Settings(engine="cpsat", workers=1), math.inf)
+def target_for(request, shape=None, params=()):
+    pool = new_pool(request, Settings(engine="cpsat", workers=1, params=params), math.inf)
     return Target(pool, shape or pool.standings.whole.shape, [0])
 
 
@@ -131,6 +131,29 @@ def test_the_best_runs_are_added_to_an_orthogonal_plan(runs, gain):
     target = target_for(make_request("{2^9}", runs))
     list(FEWER_RUNS.steps(target))
     assert target.incumbent.assessment.d_efficiency == pytest.approx((12**9 * gain) ** (1 / 10) / runs)
+
+
+@pytest.mark.parametrize(
+    "param",
+    ["interleave_search=true", "subsolvers=no_lp", "num_workers=8", "fill_additional_solutions_in_response=false"],
+)
+def test_no_parameter_of_the_user_breaks_a_listing(param):
+    target = target_for(make_request("{3.2.3}", 8), params=(parse_parameter(param),))
+    assert outcome(relisted(target, draft_with(target, GIVEN[:, 2]), [2])).placed[:2] == [0, 1]
+
+
+def test_a_column_of_many_runs_gets_the_time_that_it_needs():
+    target = target_for(make_request("{3^4}", 400))
+    draft = empty_draft(target.problem, Outline([(134, 133, 133)] * 4, ~np.eye(4, dtype=bool)))
+    assert outcome(neighbourhoods._complete(target, draft, turn=1))
+
+
+def test_one_seed_repeats():
+    def steps():
+        target = target_for(make_request("4.3^2.2^4", 14), (4, 9))
+        return list(islice(LNS.steps(target), 120)), target.incumbent.assessment.plan.array.tolist()
+
+    assert steps() == steps()
 
 
 def test_another_shape_takes_up_the_search_in_fewer_runs():
