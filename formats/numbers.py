@@ -3,7 +3,7 @@
 import math
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 from ..analysis.errors import InputError
 from ..analysis.messages import Message
@@ -47,6 +47,41 @@ def _read(text: str, decimal: str) -> float | None:
     if group in text or not PLAIN_NUMBER.fullmatch(plain) or not math.isfinite(float(plain)):
         return None
     return float(plain)
+
+
+def marks_thousands(levels: Collection[str]) -> bool:
+    """Whether the commas in a factor's levels do. Where they could be decimal ones too, they mark thousands if that
+    keeps the levels apart or brings them closer together, or if all levels have one and end in a needless 0.
+
+    >>> [marks_thousands(text.split()) for text in ("800 1,200", "1 10 1,000", "1,200 2,400")]
+    [True, True, True]
+    >>> [marks_thousands(text.split()) for text in ("1 1,250", "0,500 1,200", "1,125 1,250")]
+    [False, False, False]
+    """
+    with_comma = [level for level in levels if "," in level]
+    if not with_comma:
+        return False
+    large = {x for level in levels if (x := _read(_normal(level), ".")) is not None}
+    small = {x for x in map(as_number, levels) if x is not None}
+    if len(large) < len(levels):
+        return False
+    if len(small) < len(levels):
+        return True
+    if len(with_comma) == len(levels):
+        return all(level.endswith("0") for level in levels)
+    return _span(large) <= _span(small) or math.isclose(_span(large), _span(small))
+
+
+def _span(values: Collection[float]) -> float:
+    sizes = [abs(value) for value in values if value]
+    return max(sizes) / min(sizes)
+
+
+def level_values(levels: Collection[str]) -> list[float]:
+    """The values of those of a factor's levels that are numbers."""
+    if marks_thousands(levels):
+        levels = [level.replace(",", "") for level in levels]
+    return [x for x in map(as_number, levels) if x is not None]
 
 
 def typed_number(text: str) -> float:

@@ -12,13 +12,13 @@ from ...analysis.core.plan import Plan
 from ...analysis.errors import MAX_LEVELS, InputError
 from ...analysis.messages import Message
 from ...analysis.requests.notation import default_name
-from ..numbers import as_number
+from ..numbers import as_number, level_values, marks_thousands
 from .grid import clean_cell, clean_name
 from .table import Table
 
 _SLIP = re.compile(r"(?i)^(n\W?a\W?|inf(inity)?|#.*|\W+)$|[0-9]")  # among numbers, these are no levels
 _NOT_A_LEVEL = {"", "#n/a", "nan"}
-_SIGNS = {"-": -1.0, "−": -1.0, "–": -1.0, "+": 1.0}
+_SIGNS = {"-": "-1", "−": "-1", "–": "-1", "+": "1"}
 _CODES = ({"0", "1", "2"}, {"1", "2", "3"})
 MAX_BLOCKS = 1000  # each has a column in the model, whose cost grows with the cube of their number
 _OFF_CENTRE = 0.1  # of a factor's range: room for a centre point that was rounded
@@ -77,9 +77,12 @@ def level_numbers(table: Table, index: int, rows: Sequence[int]) -> tuple[list[i
 
 def _ordered(cells: Collection[str]) -> list[str]:
     """Numbers are ordered by value, and words as they first appear. A gap does not make words of numbers."""
-    if any(cell and as_number(cell) is None for cell in cells):
+    filled = [cell for cell in cells if cell]
+    values = level_values(filled)
+    if len(values) < len(filled):
         return list(cells)
-    return sorted(cells, key=lambda cell: as_number(cell) or 0)
+    value_of = dict(zip(filled, values, strict=True))
+    return sorted(cells, key=lambda cell: value_of.get(cell, 0))
 
 
 def code_column(
@@ -89,7 +92,7 @@ def code_column(
     cells = [table.columns[index][row] for row in rows]
     counts = Counter(cells)
     listed = _listed_levels(table, index)
-    words = [cell for cell in counts if as_number(cell) is None]
+    words = [] if marks_thousands(counts) else [cell for cell in counts if as_number(cell) is None]
 
     def place(cell: str) -> str:
         return table.places[rows[cells.index(cell)]]
@@ -113,6 +116,8 @@ def code_column(
         )
     level_of = {cell: number for number, same in enumerate(levels) for cell in same}
     labels = tuple(max(same, key=counts.__getitem__) for same in levels)
+    if marks_thousands(labels):
+        table.notes.append(f"the commas in the levels of {name} were taken to mark thousands")
     return [level_of[cell] for cell in cells], labels
 
 
@@ -186,7 +191,7 @@ def centred_factors(found: Design, marked: Sequence[bool] | None = None) -> dict
     same runs; a single such factor counts only if the file marks those runs."""
     by_runs: dict[bytes, dict[int, int]] = {}
     for f, labels in enumerate(found.labels):
-        values = [x for label in labels if (x := _SIGNS.get(label, as_number(label))) is not None]
+        values = level_values([_SIGNS.get(label, label) for label in labels])
         if len(values) == len(labels) == 3:
             low, middle, high = sorted(values)
             if abs(middle - (low + high) / 2) <= _OFF_CENTRE * (high - low):

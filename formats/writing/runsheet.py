@@ -1,6 +1,7 @@
 """The run sheet: its columns, and the order of its runs."""
 
 import json
+import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from itertools import accumulate
@@ -15,7 +16,7 @@ from ...analysis.messages import Message
 from ...analysis.report import CheckResult
 from ...analysis.requests.request import Request
 from ..model_column import Planned, is_model_cell, model_cells
-from ..numbers import NO_VALUE, as_number
+from ..numbers import NO_VALUE, level_values, marks_thousands
 from ..reading.grid import cell_text, clean_cell, clean_name
 from ..reading.headers import simplified
 from ..reading.levels import code_column
@@ -37,14 +38,23 @@ def centre_labels(request: Request, count: int) -> list[str]:
     labels = []
     for f, a in enumerate(request.levels):
         own = [request.label(f, x) for x in range(a)]
-        values = [x for x in map(as_number, own) if x is not None]
+        values = level_values(own)
         if len(values) != 2 or a != 2:
             raise InputError(option + f"needs factors of two numbers each, but {request.name(f)} has {', '.join(own)}")
-        middle = cell_text(float(f"{sum(values) / 2:.12g}"))
-        if "," in "".join(own):
-            middle = middle.replace(".", ",")
-        labels.append(middle)
+        labels.append(_written_like(float(f"{sum(values) / 2:.12g}"), own))
     return labels
+
+
+def _written_like(value: float, levels: Sequence[str]) -> str:
+    """With commas as these levels have them. Between 1,125 and 2,375 it is 1,750, whichever they mean."""
+    if marks_thousands(levels):
+        return f"{value:,.12g}"
+    text = cell_text(value)
+    if "," not in "".join(levels):
+        return text
+    if value == round(value, 3) and all(re.search(",[0-9]{3}$", level) for level in levels):
+        text = f"{value:.3f}"
+    return text.replace(".", ",")
 
 
 def _run_order(blocks: Sequence[int], plots: Sequence[int], kept: int, seed: int | None) -> list[list[int]]:
