@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 _WORD_START = r"(?:^|(?<=[,;:=*]))\s*"
 _QUOTED = re.compile(_WORD_START + r'"((?:[^"]|"")*+)"\s*(?=$|[,;:=*])')
 _COMMA_IN_NUMBER = re.compile("(?<=[0-9]),(?=[0-9])")
+_TIMES = re.compile(r"\s+[xX]\s+|\s*×\s*")
 WHICH_COMMAS = "which of these commas separate levels? Put semicolons between the levels, as in 800; 1,200"
 _MOST_NAMES_LISTED = 12  # in an error, which should fit a line or two
 
@@ -133,8 +134,16 @@ def split_names(request: "Fields", text: str, separator: str, may_end_in_count: 
     return _split_around_words(request, text, separator)
 
 
+def _names_in_interaction(request: "Fields", text: str) -> list[str]:
+    crossed = _TIMES.split(text)
+    if len(crossed) > 1 and all(_matching_factors(request, name) for name in crossed):
+        return crossed
+    names = split_names(request, text, ":" if _cuts(text, ":") else "*")
+    return crossed if len(names) == 1 and not _matching_factors(request, text) else names
+
+
 def parse_interactions(request: "Fields", items: Iterable[str | Sequence[str]]) -> list[Term]:
-    """Each is "all" for every pair, text such as A:B or A*B, or the names."""
+    """Each is "all" for every pair, text such as A:B, A*B or A x B, or the names."""
     terms: list[Term] = []
     for item in items:
         if item == "all":
@@ -142,7 +151,7 @@ def parse_interactions(request: "Fields", items: Iterable[str | Sequence[str]]) 
             continue
         names = item
         if isinstance(item, str):
-            names = split_names(request, item, ":" if _cuts(item, ":") else "*")
+            names = _names_in_interaction(request, item)
         factors = {factor_index(request, name, "--interaction") for name in names}
         if len(factors) < 2:
             raise InputError(Message("{--interaction} {item!r} needs two different factors, as in A:B", item=item))
@@ -178,7 +187,9 @@ def _name_and_level(request: "Fields", text: str, flag: str) -> tuple[str, str]:
     """Split NAME=LEVEL, where either may hold '=' itself."""
     readings = [(text[:at].strip(), text[at + 1 :].strip()) for at in _cuts(text, "=")]
     if not readings:
-        raise InputError(Message("{option} {text!r}: write it as A=2,B=0", option=mention(flag), text=text))
+        example = format_settings(request, tuple((f, 0) for f in range(request.factors))[:2])
+        template = "{option} {text!r}: name each factor with its level, as in {example}"
+        raise InputError(Message(template, option=mention(flag), text=text, example=example))
     return next((reading for reading in readings if unquote(reading[0]) in request.names), readings[0])
 
 
