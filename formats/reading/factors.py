@@ -10,7 +10,17 @@ from ...analysis.messages import Message
 from ..numbers import NO_VALUE, NO_VALUE_ADVICE, SPREADSHEET_ERRORS, as_number
 from .arrays import Row, note_left_out
 from .cells import read_cells
-from .factor_lists import Line, are_listed, at_line, is_list, is_title, read_list, split_levels, surely_names_a_factor
+from .factor_lists import (
+    Guesses,
+    Line,
+    are_listed,
+    at_line,
+    is_list,
+    is_title,
+    read_list,
+    split_levels,
+    surely_names_a_factor,
+)
 from .grid import DETECT, REMARK, Cells, File, Reading, clean_cell
 from .headers import NO_UNIT, NOTES, filled, has_number, is_role_row, is_word, simplified
 from .margins import is_total
@@ -107,16 +117,17 @@ def _continues_header(name: str, levels: list[str]) -> bool:
     return not name or (bool(_NAME_HEADING.fullmatch(simplified(name))) and not has_number(levels))
 
 
-def _listed_in_cell(name: str, cell: str, notes: list[str]) -> list[str]:
+def _listed_in_cell(name: str, cell: str, guesses: Guesses) -> list[str]:
     try:
-        return split_levels(cell, notes)
+        return split_levels(cell, guesses)
     except InputError as error:
         raise InputError(f"factor {name}, {cell!r}: " + error.message) from None
 
 
-def _by_headings(rows: list[list[str]], notes: list[str]) -> Factors | None:
+def _by_headings(rows: list[list[str]], guesses: Guesses) -> Factors | None:
     """The factors of a table whose header says which column holds the names, and which hold levels. Any others
     hold units, descriptions and the like. None if there is no such header."""
+    notes = guesses.notes
     width = max(map(len, rows))
     header, *lines = (row + [""] * (width - len(row)) for row in rows)
     keys = list(map(simplified, header))
@@ -132,19 +143,19 @@ def _by_headings(rows: list[list[str]], notes: list[str]) -> Factors | None:
     for row in lines:
         levels = [row[i] for i in columns if row[i]]
         is_listed = len(levels) == 1 and sum(other[at] == row[at] for other in lines) == 1
-        factors.setdefault(row[at], []).extend(_listed_in_cell(row[at], levels[0], notes) if is_listed else levels)
+        factors.setdefault(row[at], []).extend(_listed_in_cell(row[at], levels[0], guesses) if is_listed else levels)
     return factors
 
 
 def read_factors(path: File, how: Reading = DETECT, *, asks: bool = False) -> tuple[Factors, list[str]]:
     """A file's factors, and notes on how it was read. It may be a list of lines such as Flour: white, rye, or a table:
     with a column for each factor, a row for each (`transpose`, unless only that can be meant), or a row for each level.
-    Where a table may have been misread, that is a note, or with `asks` an error."""
+    Where it may have been misread, that is a note, or with `asks` an error."""
     cells = read_cells(path, how)
     rows = _without_comments(cells)
     lines = [_line(cells, row) for row in rows]
     if are_listed([text for _, text in lines]):
-        factors = read_list(cells.source, lines, cells.notes)
+        factors = read_list(cells.source, lines, Guesses(cells.notes, asks))
     else:
         factors = _Table(cells, rows, asks).factors(how.transpose)
     notes = cells.notes
@@ -228,6 +239,10 @@ class _Table:
     asks: bool
 
     @property
+    def _guesses(self) -> Guesses:
+        return Guesses(self.cells.notes, self.asks)
+
+    @property
     def _is_typed_by_hand(self) -> bool:
         """What a program writes has tabs, or no space after its commas."""
         separator = self.cells.separator
@@ -253,7 +268,7 @@ class _Table:
             rows = [row[1:] for row in rows]
         if not rows:
             raise InputError(f"{self.cells.source} names no factor")
-        if (factors := _by_headings(rows, notes)) is not None:
+        if (factors := _by_headings(rows, self._guesses)) is not None:
             return factors
         factors = {}
         lines = self._factor_lines(rows, transpose)
@@ -270,7 +285,7 @@ class _Table:
     def _levels(self, name: str, cells: list[str]) -> list[str]:
         notes = self.cells.notes
         if len(cells) < 2:
-            levels = [level for cell in cells for level in _listed_in_cell(name, cell, notes)]
+            levels = [level for cell in cells for level in _listed_in_cell(name, cell, self._guesses)]
             if len(levels) < 2:
                 raise self._error(name, f"factor {name} needs at least 2 levels, as in Flour: white, wheat, rye")
             return levels

@@ -4,8 +4,10 @@ import pytest
 
 import mepsat
 from mepsat.api.inputs import typed_factors
+from mepsat.api.page import make_request
 from mepsat.formats.reading.factors import read_factors
 from mepsat.formats.reading.grid import Upload
+from mepsat.formats.writing.runsheet import centre_labels
 
 BREAD = {"Flour": ["white", "wheat", "rye"], "Oven": ["200", "220"]}
 LINES = {
@@ -34,6 +36,12 @@ LINES = {
     "Age: (0,5], (5,9]": ("Age", ["(0,5]", "(5,9]"]),
     'Pipe: 1", 2"': ("Pipe", ['1"', '2"']),
     'Spice: none, "salt and pepper"': ("Spice", ["none", "salt and pepper"]),
+    "(1) Oven: 200, 220": ("Oven", ["200", "220"]),
+    "b) Oven: 200, 220": ("Oven", ["200", "220"]),
+    "\uf0b7\tOven: 200, 220": ("Oven", ["200", "220"]),
+    "▪Oven: 200, 220": ("Oven", ["200", "220"]),
+    "E. coli: no, yes": ("E. coli", ["no", "yes"]),
+    "Test: old, new": ("Test", ["old", "new"]),
     "Design: old, new": ("Design", ["old", "new"]),
     "Name: Ann, Bob": ("Name", ["Ann", "Bob"]),
 }
@@ -89,6 +97,9 @@ def test_a_doubtful_line_is_named(line):
         "Flour:\tOven:\nwhite\t200\nwheat\t220\nrye",
         "Flour, white, wheat, rye\nOven, 200, 220",
         "Flour white wheat rye\nOven 200 220",
+        "Sourdough bread baking\n======\nFlour: white, wheat, rye\nOven: 200, 220",
+        "Screening of bread recipes 2026-05-03\nFlour: white, wheat, rye\nOven: 200, 220",
+        "Project: bread\nFlour: white, wheat, rye\nOven: 200, 220",
         "My factors:\n- Flour: white, wheat, rye\n- Oven: 200, 220",
         "Factor: levels\nFlour: white, wheat, rye\nOven: 200, 220",
         "Experiment: bread\nFlour\tOven\nwhite\t200\nwheat\t220\nrye",
@@ -137,6 +148,71 @@ def test_a_doubtful_table_gets_a_question(text):
         typed_factors(text)
 
 
+@pytest.mark.parametrize(
+    ("line", "read"),
+    [
+        ("Sourdough bread baking", {}),
+        ("Bread baking:", {}),
+        ("Bake 2", {}),
+        ("Author: Jo Smith", {}),
+        ("Bread test 2024-05-03", {}),
+        ("Moulding screening, March", {}),
+        ("Dip: plain, salt and vinegar", {"Dip": ["plain", "salt and vinegar"]}),
+        ("Age: young, 65 or over", {"Age": ["young", "65 or over"]}),
+        ("Oven: 150,175, 200", {"Oven": ["150", "175", "200"]}),
+    ],
+)
+def test_where_the_page_asks_a_file_is_read_with_a_note(line, read):
+    text = f"{line}\nSteam: off, on"
+    factors, [note] = read_factors(Upload("file", text.encode()))
+    assert factors == read | {"Steam": ["off", "on"]}
+    assert line[-4:] in note
+    with pytest.raises(mepsat.InputError, match=r"line 1.*\?"):
+        typed_factors(text)
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "Oven 200 220",
+        "Design speed 10 20",
+        "Test time 10, 20",
+        "Oven: 200",
+        "Flour - white, rye",
+        "Flour (white, rye)",
+        "- Flour white rye",
+        "Speed: 800, 1,200",
+    ],
+)
+def test_a_first_line_that_shows_levels_is_no_title_in_a_file_either(line):
+    with pytest.raises(mepsat.InputError, match="line 1"):
+        read_factors(Upload("file", f"{line}\nSteam: off, on".encode()))
+
+
 def test_the_terminal_reads_commas_in_numbers_alike(cli):
     assert cli("find --factor 'Speed=1,200, 2,400' --json").json["labels"] == [["1,200", "2,400"]]
     assert "semicolons" in cli("find --factor 'Speed=800, 1,200'").err
+
+
+@pytest.mark.parametrize(
+    ("low", "middle", "high"),
+    [("800", "1,000", "1,200"), ("1,200", "1,800", "2,400"), ("1,125", "1,750", "2,375"), ("0,5", "0,75", "1")],
+)
+def test_a_centre_point_is_written_as_the_levels_are(low, middle, high):
+    request = mepsat.Request((2,), names=("Speed",), labels=((low, high),))
+    assert centre_labels(request, 1) == [middle]
+
+
+def test_a_name_may_hold_a_cross():
+    request = make_request(None, factors={"Oven": [1, 2], "Mix 2 x 2": [1, 2]}, interactions=["Oven:Mix 2 x 2"])
+    assert request.interactions == ((0, 1),)
+
+
+@pytest.mark.parametrize("text", ["Flour x Oven", "flour X oven", "Flour×Oven"])
+def test_an_interaction_may_be_written_with_a_cross(text):
+    assert make_request(None, factors=BREAD, interactions=[text]).interactions == ((0, 1),)
+
+
+def test_a_ban_without_names_gets_an_example_with_the_users_own():
+    with pytest.raises(mepsat.InputError, match="as in Flour=white,Oven=200"):
+        make_request(None, factors=BREAD, forbid=["rye and 220"])
