@@ -17,7 +17,7 @@ WHOLE_PLOT = Option(
     Takes.TEXTS,
     "A random grouping of the runs, as Plot or Block:Tillage. Repeatable.",
     "COLUMN",
-    form=Form("Whole plots", "Beyond the roles above. One a line, as in Block:Tillage."),
+    form=Form("Whole plots", "Beyond the roles above. One a line, as in Block:Tillage, or none to have none inferred."),
 )
 MODEL_OPTIONS = (
     Option("replicates", Takes.TEXTS, "Columns that hold replicates of one response.", "Y1,Y2,..."),

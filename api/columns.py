@@ -28,11 +28,18 @@ ROLES = {
 _MEASURED = ("response", "replicate", "covariate")
 _GROUPING = ("block", "whole plot")
 _OCCASIONS = ("day", "weekday", "date", "week", "session", "batch")  # names, as `simplified`, of what nobody can set
+_NO_PLOTS = "none"  # in place of the whole plots
 _SAMPLES = 4  # values that are shown of a column
 
 
 def _with_role(roles: Roles, role: str) -> list[str]:
     return [name for name, own in roles.items() if own == role]
+
+
+def _sample(cells: Sequence[str]) -> str:
+    shown = list(dict.fromkeys(filter(None, cells)))[:_SAMPLES]
+    separator = "; " if any("," in cell for cell in shown) else ", "
+    return separator.join(shown)
 
 
 def _read_under(table: Table, arguments: Mapping[str, Any]) -> Source | None:
@@ -48,17 +55,19 @@ def _read_under(table: Table, arguments: Mapping[str, Any]) -> Source | None:
 @dataclass(frozen=True)
 class Columns:
     """`roles` are those of the named columns unless the user says otherwise, and `notes` explain some of them. `cells`
-    also has the columns that the reader derives. `groups` holds the arguments `block` and `whole_plot`, as typed."""
+    also has the columns that the reader derives. `groups` holds the arguments `block` and `whole_plot`, as typed.
+    Without `infers_plots`, only a column that has the role makes whole plots."""
 
     table: Table = field(repr=False)
     groups: dict[str, list[str]]
     cells: dict[str, list[str]] = field(repr=False)
     roles: dict[str, str]
     notes: dict[str, str]
+    infers_plots: bool = True
 
     @property
     def samples(self) -> dict[str, str]:
-        return {name: ", ".join(list(dict.fromkeys(filter(None, own)))[:_SAMPLES]) for name, own in self.cells.items()}
+        return {name: _sample(own) for name, own in self.cells.items()}
 
     @property
     def worksheets(self) -> Worksheets | None:
@@ -83,7 +92,7 @@ class Columns:
         found = _read_under(self.table, arguments)
         is_question = found is None and roles == self.roles  # which `anova` will put to the user
         lacks_planned = not (is_as_planned or interactions)
-        if not is_question and (found is None or found.roles != roles or lacks_planned):
+        if not is_question and (found is None or found.roles != roles or lacks_planned or not self.infers_plots):
             arguments |= self._in_full(roles, found)
             if is_as_planned:
                 arguments["interactions"] = self._planned_among(arguments["factors"])
@@ -98,7 +107,7 @@ class Columns:
     def _in_full(self, roles: Roles, found: Source | None) -> dict[str, list[str]]:
         """With the factors named nothing is inferred, so whole plots that have no column must be spelt out."""
         arguments = {"factors": _with_role(roles, "factor"), **self._groupings(roles)}
-        if found and not self.groups["whole_plot"]:
+        if found and self.infers_plots and not self.groups["whole_plot"]:
             unnamed = (plots for plots in found.plots if roles.get(plots.name) is None)
             arguments["whole_plot"] += map(found.found.arrangement.spelt_out, unnamed)
         return arguments
@@ -146,7 +155,8 @@ def worksheets_of(file: Upload) -> Worksheets | None:
 def read_columns(file: Upload, block: Sequence[str] = (), whole_plot: Sequence[str] = (), **how: Any) -> Columns:
     """Where no column is called Response, the likeliest is taken for it. `how` is as for `Reading`."""
     table = read_table(file, Reading(**how, wanted=("Response",)))
-    groups = {"block": list(block), "whole_plot": list(whole_plot)}
+    infers_plots = [text.casefold() for text in whole_plot] != [_NO_PLOTS] or table.find(_NO_PLOTS) is not None
+    groups = {"block": list(block), "whole_plot": list(whole_plot) if infers_plots else []}
     notes = {}
     try:
         responses = [table.names[i] for i in response_columns(table, None, False)[0]]
@@ -159,11 +169,11 @@ def read_columns(file: Upload, block: Sequence[str] = (), whole_plot: Sequence[s
     cells = dict(zip(read.names, read.columns, strict=True))
     if source is None:
         roles = {name: "response" if name in responses else "factor" for name in table.names if name}
-        return Columns(table, groups, cells, roles, notes)
+        return Columns(table, groups, cells, roles, notes, infers_plots)
     roles = source.roles
     factors = _with_role(roles, "factor")
     for name in factors:
         if len(factors) > 1 and not table.is_sheet and _is_occasion(name, cells[name]):
             roles[name] = "block"
             notes[name] = f"{name} was taken as a block. If you can set it, give it the role “factor”."
-    return Columns(table, groups, cells, roles, notes)
+    return Columns(table, groups, cells, roles, notes, infers_plots)

@@ -91,6 +91,11 @@ def change(token: str) -> ResponseReturnValue:
     return redirect(_address(_store_upload() or token, choices), 303)
 
 
+def _has_several_worksheets(file: api.Upload) -> bool:
+    worksheets = api.worksheets_of(file)
+    return worksheets is not None and len(worksheets.titles) > 1
+
+
 @dataclass
 class Analysis:
     """It is filled in as far as the choices allow, so that a bad one leaves the rest of the form standing."""
@@ -123,9 +128,9 @@ class Analysis:
 
     @property
     def notes(self) -> list[str]:
-        """On the guesses that still stand."""
+        """On the guesses that still stand. A response that was sent with its goal is a guess no more."""
         notes = self.columns.notes.items() if self.columns else ()
-        return [note for name, note in notes if f"role:{name}" not in self.choices]
+        return [note for name, note in notes if not {f"role:{name}", f"goal:{name}"} & set(self.choices)]
 
     def result(self) -> api.AnovaResult | api.AnovaResults:
         """If not every effect can be estimated, it leaves out what needs them all."""
@@ -147,6 +152,8 @@ class Analysis:
 
     def _read(self, file: api.Upload) -> api.Columns:
         how = fields.arguments_of((own for own in fields.ANALYSIS if own.name in _READING), self.choices)
+        if "sheet" in how and not _has_several_worksheets(file):
+            del how["sheet"]  # it was chosen for another file
         try:
             columns = api.read_columns(file, **how)
         except api.InputError as error:
@@ -176,6 +183,8 @@ class Analysis:
             raise BadField("columns", "give at least one column the role “factor”")
         arguments = fields.arguments_of(fields.ANALYSIS, self.texts)
         interactions = arguments.pop("interactions", [])
+        for name in ("sheet", "whole_plot"):  # they are given below, as they were read
+            arguments.pop(name, None)
         arguments |= columns.arguments(roles, interactions)
         if self.worksheets and len(self.worksheets.titles) > 1:
             arguments["sheet"] = self.worksheets.read

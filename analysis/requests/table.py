@@ -64,7 +64,12 @@ _WHOLE_PLOTS = Option(
     Takes.TEXT,
     "J groups of runs with a random effect, in all blocks together, or their sizes.",
     "J|4,4,3",
-    form=Form("Whole plots", "How many in all, or their sizes. Leave it empty to have them chosen.", GROUPS),
+    form=Form(
+        "Whole plots",
+        "How many in all, or their sizes; empty to have them chosen. Without a hard factor, they are the incomplete "
+        "blocks of a lattice, and Blocks are its replicates.",
+        GROUPS,
+    ),
 )
 _RESOLUTIONS = (
     ("", "any"),

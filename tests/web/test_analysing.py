@@ -168,6 +168,7 @@ def test_the_interactions_of_a_sheet_follow_the_choices(visitor):
     assert "Steam:Salt, g" not in terms(analysed(visitor, sheet, interactions=""), "Response")
 
 
+@pytest.mark.long
 @pytest.mark.skipif(not shutil.which("soffice"), reason="no LibreOffice")
 def test_a_sheet_that_libreoffice_saved_again_has_its_model(visitor, tmp_path):
     import openpyxl
@@ -229,3 +230,22 @@ def test_a_sheet_of_whole_plots_within_blocks_goes_the_whole_way(visitor):
     sheet = pd.read_csv(io.BytesIO(visitor.get(link(plan, "CSV")).data))
     answer = analysed(visitor, sheet.assign(Response=np.sin(sheet.Run).round(2)))
     assert "Layout Block, as blocks; WholePlot within Block, as whole plots" in prose(answer)
+
+
+def test_whole_plots_that_only_the_field_shows_can_be_set_aside(visitor):
+    strips = np.array([[0, 1, 2], [2, 0, 1], [1, 0, 2], [2, 1, 0]])
+    rng = np.random.default_rng(0)
+    places = [3 * strip + place for strip in strips.ravel() for place in rng.permutation(3) + 1]
+    frame = split_plot().assign(Row=np.repeat([1, 2, 3, 4], 9), Col=places)
+    assert "as whole plots" in prose(analysed(visitor, frame, **{"role:Height": "response"}))
+    answer = analysed(visitor, frame, whole_plot="None", **{"role:Height": "response"})
+    assert set(terms(answer, "Height")) == {"Block", "Tillage", "Variety", "Error", "Total"}
+
+
+def test_the_worksheet_of_an_earlier_file_does_not_bar_a_file_without_any(visitor):
+    assert "Yield" in prose(analysed(visitor, bread(), sheet="June", **BOTH)).partition("Best settings for")[2]
+
+
+def test_a_response_that_was_confirmed_is_not_called_a_guess(visitor):
+    choices = {"role:Yield": "response", "goal:Yield": "max", "goal:Cost": "min"}
+    assert "was taken as the response" not in prose(analysed(visitor, bread(), **choices))
