@@ -113,6 +113,7 @@ def _search(asked: Asked) -> Search:
     """Without a free slot, it is done if the answer is stored or comes at once."""
     work = partial(asked.function, **asked.arguments, catalog=current_app.config["CATALOG"] or True)
     search = _searches().open(key_of(asked.call), work)
+    search.keep(_LOADING_SECONDS)  # a search that has just begun may hold up this very request
     is_done = search.wait(_STOP_SECONDS if search.is_guest or search.stop.is_set() else _FIRST_WAIT)
     if isinstance(search.error, api.InputError):
         raise fields.blamed(search.error, fields.PLAN, request.args, "factors")

@@ -10,6 +10,7 @@ from ..api.page import search_state
 
 MOST_AT_ONCE = 2  # each uses every core
 ABANDONED_SECONDS = 3.0  # a waiting page asks twice a second, or every two seconds without scripts
+_MINDING_SECONDS = 0.3  # between looks at whether it is abandoned
 _MOST_KEPT = 40  # results, for the pages that show them
 _GUEST_SECONDS = 1.0  # of work by the engines, in which formulas and small cases are done
 
@@ -52,7 +53,7 @@ class Search:
         self.stop.set()
 
     def _mind(self) -> None:
-        while not self.done.wait(ABANDONED_SECONDS / 10):
+        while not self.done.wait(_MINDING_SECONDS):
             if time.monotonic() > self._asked + ABANDONED_SECONDS and not self.stop.is_set():
                 self.abandon()
 
@@ -62,8 +63,8 @@ class Search:
         return self.done.wait(seconds)
 
     def keep(self, seconds: float) -> None:
-        """Count it as asked after for this long."""
-        self._asked = time.monotonic() + seconds
+        """Count it as asked after for at least this long."""
+        self._asked = max(self._asked, time.monotonic() + seconds)
 
     @property
     def progress(self) -> str:

@@ -10,7 +10,9 @@ from mepsat.web.app import create_app
 
 
 @pytest.fixture
-def app(user_catalog):
+def app(user_catalog, monkeypatch):
+    """Its searches wait for a browser, however slow that is."""
+    monkeypatch.setattr("mepsat.web.searches.ABANDONED_SECONDS", 3600)
     app = create_app(str(user_catalog))
     yield app
     for search in app.config["SEARCHES"].running:

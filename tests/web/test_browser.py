@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pytest
 from pages import bread
 from playwright.sync_api import expect
 
@@ -14,7 +15,7 @@ from mepsat.api.page import Upload
 from mepsat.web.app import create_app
 
 SCRIPT = "<script>alert(1)</script>"
-HARD_SEARCH = "/plan?factors=5^2.4^2.3^3.2^2&runs=42&time_limit=120&seed=5"
+HARD_SEARCH = "/plan?factors=5^2.4^2.3^3.2^2&runs=42&time_limit=1h&seed=5"
 
 
 def download(page, role, name, path):
@@ -51,6 +52,7 @@ def test_from_factors_to_a_sheet_and_from_the_filled_sheet_to_the_best_settings(
     download(page, "button", "report", "report.html")
 
 
+@pytest.mark.long
 def test_an_infeasible_request_by_keyboard_on_a_narrow_screen(page, no_pictures):
     page.set_viewport_size({"width": 360, "height": 700})
     page.goto("/")
@@ -74,6 +76,7 @@ def test_a_bad_field_gets_its_message_and_nothing_is_lost(page):
     expect(page.get_by_label("Factors and their levels")).to_have_value("A: 1, 2\nB: x, y")
 
 
+@pytest.mark.long
 def test_a_stopped_search_keeps_its_plan_through_a_restart(page, server, no_pictures):
     page.goto(HARD_SEARCH)
     expect(page.get_by_role("status")).to_contain_text("largest class")
@@ -102,15 +105,18 @@ def test_the_factors_are_shown_as_they_were_read(page, no_pictures):
     expect(page.locator(".factors .level")).to_have_text(["150", "175", "1,200", "2,400", "<=5", ">5"])
 
 
-def test_a_closed_tab_ends_its_search(page, app):
+@pytest.mark.long
+def test_a_closed_tab_ends_its_search(page, app, monkeypatch):
     page.goto(HARD_SEARCH)
     expect(page.get_by_role("status")).to_contain_text("42 runs")
     [search] = app.config["SEARCHES"].running
     page.close()
+    monkeypatch.setattr("mepsat.web.searches.ABANDONED_SECONDS", 0)
     assert search.done.wait(60)
     assert search.result.interrupted
 
 
+@pytest.mark.long
 def test_a_misread_column_is_put_right(page, no_pictures):
     frame = pd.DataFrame(mepsat.full_factorial([2, 3, 2]).array, columns=["Heat", "Speed", "Tester"])
     frame.assign(Yield=frame.Heat * 4 + frame.Speed + frame.index % 5 / 10, Humidity=frame.index % 7).to_csv(
@@ -133,6 +139,7 @@ def analyse_again(page, file=None):
     page.get_by_role("button", name="Analyse again").click()
 
 
+@pytest.mark.long
 def test_the_choices_outlast_a_wrong_file_and_a_wrong_worksheet(page, no_pictures):
     Path("photo.png").write_bytes(b"\x89PNG\0\1\2")
     with pd.ExcelWriter("own.xlsx") as book:

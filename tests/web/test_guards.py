@@ -50,11 +50,10 @@ def test_no_path_that_a_request_names_is_read_or_written(app, tmp_path):
     ) == (400, True, [])
 
 
-def test_limits(app, monkeypatch):
-    monkeypatch.setattr("mepsat.web.searches.ABANDONED_SECONDS", 60)
+def test_limits(app):
     client = app.test_client()
     assert "past the limit" in client.get("/plan?factors=2^3&runs=9999").text
-    codes = [client.get(f"/plan?factors=5^3.4^3.3^4.2^5&runs={n}&time_limit=60") for n in (43, 47)]
+    codes = [client.get(f"/plan?factors=5^3.4^3.3^4.2^5&runs={n}&time_limit=1h") for n in (43, 47)]
     third = client.get("/plan?factors=5^3.4^3.3^4.2^5&runs=53")
     assert ([x.status_code for x in codes], third.status_code, "5^3.4^3" in third.text) == ([200, 200], 429, True)
     app.config["MAX_CONTENT_LENGTH"] = 100
