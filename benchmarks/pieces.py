@@ -20,7 +20,7 @@ from ..search.compiled import loader
 from ..search.portfolio.policy import ALL_KERNELS
 
 PROOF = ("{5.3^5}", 17)
-LONG_PROOF = ("{4^2.3^4}", 17)
+LONG_PROOF = ("{5.4.3^3.2}", 17)
 COUNT = ("2^8", 24)  # orthogonal arrays
 SHORT_COUNT = ("4.2^6", 24)
 BESIDE = (

@@ -31,6 +31,7 @@ _IMPORT_SECONDS = 0.1  # easy requests end within this, and are spared importing
 # The tree settles a small orthogonal array within this, in many short calls of its kernels. After each, it would have
 # to wait for any other worker to give up the interpreter.
 _TREE_SECONDS = 0.2
+_RIVAL_PROVER = 15  # times its weight leaves another prover about its usual share beside a proof in sight
 
 
 @dataclass(frozen=True)
@@ -197,8 +198,11 @@ def shares(pool: Pool, table: Iterable[Row] = SEARCH) -> list[Share]:
             return [Share(_as_trusted(pool, cpsat.PLAIN), 1)]
         return []
     rows = _chosen_rows(pool, table)
-    if If.OUTERMOST | If.SMALL | If.ARRAY in situation(pool):
+    holding = situation(pool)
+    if If.OUTERMOST | If.SMALL | If.ARRAY in holding:
         rows = _with_the_tree_ahead(rows)
+    if If.EARLY in holding and any(If.PROOF_IN_SIGHT in row.when for row in rows):
+        rows = list(map(_beside_the_tree, rows))
     listed = [_share(pool, row) for row in rows]
     if pool.delegate is None:  # the outermost search loads the kernels
         return listed
@@ -214,6 +218,13 @@ def _with_the_tree_ahead(rows: list[Row]) -> list[Row]:
         is_ahead = row.weight == FIRST or row.strategy is exhaustive.EXTENSION
         delayed.append(row if is_ahead else replace(row, delay=row.delay + _TREE_SECONDS))
     return delayed
+
+
+def _beside_the_tree(row: Row) -> Row:
+    """Early on, another prover may be the quicker, so a proof in sight takes its time from the heuristics."""
+    if row.strategy.proves and row.strategy is not exhaustive.EXTENSION:
+        return replace(row, weight=row.weight * _RIVAL_PROVER)
+    return row
 
 
 def patience_for(pool: Pool) -> float:

@@ -45,6 +45,7 @@ class If(Flag):
     PAST_TREE = auto()
     PLOTS = auto()
     CLUSTER = auto()
+    EARLY = auto()  # in a request's first search, before the plans have settled
     NEAR_PROOF = auto()  # some more searches like this one would end the exhaustive search
     PROOF_IN_SIGHT = auto()  # this one would
 
@@ -89,6 +90,7 @@ def situation(pool: Pool) -> If:
         If.PAST_TREE: request.n >= _TREE_RUNS,
         If.PLOTS: request.has_plots,
         If.CLUSTER: pool.helpers is not None and not pool.helpers.is_local,
+        If.EARLY: not has_settled,
         If.NEAR_PROOF: has_settled and is_near(estimate, settings),
         If.PROOF_IN_SIGHT: len(estimates) == len(shapes) and is_in_sight(estimate, settings, pool.spent),
     }

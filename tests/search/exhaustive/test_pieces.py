@@ -14,6 +14,7 @@ import pytest
 from brute_force import scores
 
 import mepsat
+from mepsat.analysis.progress import Estimate
 from mepsat.analysis.proofs.ranking import Region, Standings
 from mepsat.analysis.requests.options import make_request
 from mepsat.analysis.requests.problem import Problem
@@ -207,6 +208,22 @@ def test_a_search_turns_to_a_proof_that_it_could_end(rule, monkeypatch):
     monkeypatch.setattr("mepsat.search.portfolio.search.shares", noted)
     assert mepsat.find("{4.3^3}", 13, forbid="A=0,B=0", workers=1, time_limit=60, catalog=False).optimal
     assert max(weights) > weights[0]
+
+
+def test_a_proof_in_sight_leaves_the_other_provers_their_share():
+    pool = new_pool(make_request("{4.3^4.2}", 17), Settings(workers=1), math.inf)
+
+    def parts():
+        weights = {share.name: share.weight for share in shares(pool) if not share.is_urgent}
+        return {name: weight / sum(weights.values()) for name, weight in weights.items()}
+
+    before = parts()
+    for shape in pool.open:
+        pool.ledger.enter(shape, lambda _: ledger.Snapshot(Estimate(1.0, 1.0), None, None), is_resumed=False)
+    pool.ledger.review(pool.open)
+    after = parts()
+    assert after["extension"] > 0.6
+    assert all(after[name] >= before[name] for name in ("tables", "cases"))
 
 
 def test_taking_stock_by_the_clock_changes_no_work(monkeypatch):
