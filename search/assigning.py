@@ -53,7 +53,7 @@ def _with_block_as_factor(request: Request) -> Request:
     """Kept runs leave its level to be chosen. For balanced blocks it is orthogonal to the others, and with whole plots
     it is hard to change."""
     if len(request.keep) == request.n and FREE not in request.keep[0]:
-        # No run is left to choose, so these would bind the block alone, of which she did not ask them.
+        # No run is left to choose, so these would bind the block alone, of which they were not asked.
         request = replace(request, strength=0, resolution=0, equal_replication=False)
     block = request.factors
     blocks = request.block_count

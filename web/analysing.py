@@ -64,7 +64,7 @@ def upload() -> ResponseReturnValue:
         return form({"file": "choose the file with your results"}), 400
     goal = request.form.get("goal", "max")
     target = request.form.get("target", "").strip()
-    if target and goal == "max":  # she has typed a target, and left the goal as it came
+    if target and goal == "max":  # a target was typed, and the goal left as it came
         goal = "target"
     return redirect(_address(token, {"goal": goal, "target": target}), 303)
 

@@ -1,4 +1,4 @@
-"""From a request's options to its groups of runs, with the number of whole plots chosen if she gave none."""
+"""From a request's options to its groups of runs, with the number of whole plots chosen if none is given."""
 
 import heapq
 import math

@@ -40,7 +40,7 @@ _FORM = "as in Flour: white, wheat, rye"
 
 @dataclass(frozen=True)
 class Guesses:
-    """The notes on how factors were read. With `asks`, someone is there to say what she meant."""
+    """The notes on how factors were read. With `asks`, someone is there to say what was meant."""
 
     notes: list[str]
     asks: bool = False
