@@ -19,7 +19,7 @@ from .pieces import Piece, TreeState
 from .splits import Split
 from .tree import Tree
 
-_PROBING_SHARE = 0.03  # of the work so far
+_PROBING_SHARE = 0.03  # of the work in this process, so that a short slice of a long search stays cheap
 _LEAST_PROBING, _MOST_PROBING = 0.015, 0.2  # seconds, for one estimate
 _PROBE_SECONDS = 1e-3  # at least, for one partial plan; fewer probes do better than shorter ones
 _MOST_PROBES = 100  # of one size
@@ -142,7 +142,7 @@ def _probed_seconds(shared: Shared, pieces: Sequence[Piece]) -> float:
     apart = replace(shared, effort=effort, leaf=lambda _: 0.0)
     rng = np.random.default_rng(sum(effort.nodes))
     sizes = range(shared.stages.start, shared.stages.problem.factors)
-    budget = min(_MOST_PROBING, max(_LEAST_PROBING, _PROBING_SHARE * effort.seconds_from(0)))
+    budget = min(_MOST_PROBING, max(_LEAST_PROBING, _PROBING_SHARE * shared.effort.seconds_here))
 
     total = 0.0
     plans: Weighted = []

@@ -124,4 +124,4 @@ def test_too_many_parameters_is_the_reason(cli):
 
 
 def test_small_blocks_point_to_their_sizes(cli):
-    assert "--blocks 4,4,4,4,4,4,4,4" in cli("find 10 --runs 32 --blocks 8 --time-limit 1").out
+    assert "--blocks 8x4" in cli("find 10 --runs 32 --blocks 8 --time-limit 1").out
