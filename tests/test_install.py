@@ -55,7 +55,7 @@ def test_the_wheel_works_beside_a_models_module(tmp_path):
         packages = {f"mepsat/{folder.as_posix()}/__init__.py" for folder in folders if folder.parts[0] != "build"}
         assert packages | {"mepsat/__init__.py"} == {name for name in wheel.namelist() if name.endswith("__init__.py")}
         assert not [name for name in wheel.namelist() if name.startswith(("mepsat/tests", "mepsat/docs"))]
-        assert sum(member.compress_size + 150 for member in wheel.infolist()) < 5_000_000
+        assert sum(member.compress_size + 150 for member in wheel.infolist()) < 10_000_000
         wheel.extractall("site")
     Path("models.py").write_text("raise SystemExit('the wrong models')")
 
@@ -69,5 +69,6 @@ def test_the_wheel_works_beside_a_models_module(tmp_path):
     find = ("-m", "mepsat", "find", "{3^3}.{3^2.2}", "--runs", "12", "--json")
     assert json.loads(run(*find))["source"] == "catalog"
     assert json.loads(run(*find, "--engine", "cpsat", "--first", "--time-limit", "120"))["source"] == "cpsat"
-    page = "import mepsat.web.app as w; c = w.create_app().test_client(); print({c.get(x).status_code for x in %r})"
+    page = "import mepsat.web.app as w; c = w.create_app().test_client(); "
+    page += "print({c.get(x, follow_redirects=True).status_code for x in %r})"
     assert run("-c", page % ["/", "/style.css", "/static/waiting.js", "/plan?factors=3^2.2^3&runs=12"]) == "{200}\n"

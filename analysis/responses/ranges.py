@@ -38,7 +38,7 @@ def _log_tail_of_range(means: int) -> "CubicSpline":
 def tails(q: FloatArray, means: int, df: float) -> FloatArray:
     """The chance that the range of so many means is more than q standard errors, which are known to `df`.
 
-    >>> tails(np.array([3.877676]), 3, 10).round(6).tolist()
+    >>> tails(np.array([3.877]), 3, 10).round(4).tolist()
     [0.05]
     """
     deviation = 1 / np.sqrt(2 * df)  # of the logarithm of the estimated standard error

@@ -164,7 +164,7 @@ def test_larger_models_match_their_definitions(seed):
     request, found = witness(rng, MODELS[seed % len(MODELS)], 18)
     classes, pairs, d, a = judge(found.plan.array, request.levels, request.interactions, request.model.blocks)
     if request.has_plots:
-        grouping = request.plot_layout(), request.hard, float(request.variance_ratio)
+        grouping = request.plot_layout(), request.hard, float(request.variance_ratio), request.layout()
         d, a = split_plot(found.plan.array, request.levels, request.interactions, *grouping)
     else:
         assert (found.classes, found.pairs) == (classes, pairs)

@@ -103,9 +103,9 @@ def test_an_answer_names_its_arguments(cli):
     assert fewest.arguments and {*fewest.arguments, *fewest.size_arguments} <= ARGUMENTS.keys()
 
 
-def test_an_exhaustive_search_is_not_called_local(cli, monkeypatch):
-    monkeypatch.setattr("mepsat.api.finding.Settings", lambda *_, **__: Settings(without=("anneal", "construction")))
-    text = cli("find {3^2}.2^2 --runs 8 --no-catalog").out
+def test_an_exhaustive_search_is_not_called_local(cli):
+    others = "anneal+construction+patterns+cases+lns+orbits"
+    text = cli(f"find {{3^2}}.2^2 --runs 8 --no-catalog --workers 1 --time-limit 60 --setting without={others}").out
     assert "Source      exhaustive search" in text
     assert "local search" not in text
 
