@@ -15,7 +15,8 @@ from ..analysis.report import CheckResult, describe
 from ..analysis.requests.notation import is_notation, parse_notation
 from ..analysis.requests.options import RequestLike, RequestOptions, base_request, gather_options
 from ..analysis.requests.request import Request
-from ..analysis.responses.power import Aim, error_dfs, power
+from ..analysis.responses.power import Aim, power
+from ..analysis.responses.several_groupings import efficiencies, error_dfs
 from ..formats.model_column import Planned
 from ..formats.reading.arrangement import innermost
 from ..formats.reading.arranging import Groups
@@ -133,15 +134,26 @@ def _in_all_strata(
     result: CheckResult, found: Design, request: Request, plots: dict[str, IntArray], aim: Aim | None
 ) -> CheckResult:
     """A request has one random grouping, but the tests and their power depend on all."""
-    first, *others = plots
+    _, *others = plots
     dfs = error_dfs(found.plan, request, list(plots.values()))
     strata = ", ".join(f"{df} ({name})" for name, df in zip([*plots, "within"], dfs, strict=True))
     note = (
-        f"the efficiencies and classes allow for {first} alone. The error df and the power allow for "
-        f"{', '.join(others)} too, at the same variance ratio: the df are {strata}"
+        f"the efficiencies and the power allow for {' and '.join(plots)}, each at the same variance ratio, and the "
+        f"classes for the first alone. The error df are {strata}"
     )
     powers = power(found.plan, request, aim, more_plots=[plots[name] for name in others]) if aim else None
-    return replace(result, power=powers, stratum_df=StratumDf(dfs[0], dfs[-1]), notes=(*result.notes, note))
+    d_efficiency, precision = efficiencies(found.plan, request, list(plots.values()))
+    return replace(
+        result,
+        d_efficiency=d_efficiency,
+        a_efficiency=precision.a_efficiency,
+        factor_d_efficiency=precision.factor_d,
+        factor_a_efficiency=precision.factor_a,
+        best_at_every_ratio=result.best_at_every_ratio and d_efficiency == 1,
+        power=powers,
+        stratum_df=StratumDf(dfs[0], dfs[-1]),
+        notes=(*result.notes, note),
+    )
 
 
 def _blocks(table: Table, found: Design, sizes: list[int]) -> int | list[int]:

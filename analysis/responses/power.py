@@ -67,18 +67,11 @@ def _worst_pattern(information: FloatArray, levels: list[int]) -> float:
     return float(form.min())
 
 
-def _columns(plan: Plan, request: Request) -> tuple[Model, FloatArray]:
+def fixed_columns(plan: Plan, request: Request) -> tuple[Model, FloatArray]:
     """The model without its whole plots, and its columns."""
     blocks = blocks_among(request.groupings(plan.runs))
     fixed = Model(request.interactions, (blocks,) if blocks else ())
     return fixed, np.hstack([contrast_columns(plan, request.terms), fixed.nuisance(plan.runs)])
-
-
-def error_dfs(plan: Plan, request: Request, plots: Sequence[IntArray]) -> list[int]:
-    """Of a connected plan with these random groupings: between the groups of each, and last within all."""
-    from .strata import Strata
-
-    return Strata(_columns(plan, request)[1], plots).dfs
 
 
 def power(
@@ -87,7 +80,7 @@ def power(
     """Of a connected plan, with each term adjusted for all others. None for one that cannot be tested.
     `more_plots` are random groupings besides the request's, with the same variance."""
     plots = plots_among(request.groupings(plan.runs))
-    fixed, x = _columns(plan, request)
+    fixed, x = fixed_columns(plan, request)
     mixed = None
     if plots:
         from .strata import Strata, Uncertainty
