@@ -116,9 +116,10 @@ def _indicators(groups: IntArray) -> FloatArray:
 
 def _means(groups: IntArray, columns: FloatArray) -> FloatArray:
     """For each run, those of its group."""
-    sums = np.zeros((groups.max() + 1, columns.shape[1]))
-    np.add.at(sums, groups, columns)
-    return np.asarray(sums[groups] / np.bincount(groups)[groups, None])
+    from scipy.sparse import coo_array
+
+    sums = coo_array((np.ones(len(groups)), (groups, np.arange(len(groups))))) @ columns
+    return np.asarray((sums / np.bincount(groups)[:, None])[groups])
 
 
 def _core_of(runs: IntArray, finest: IntArray, others: Sequence[IntArray]) -> _Cluster:
