@@ -24,6 +24,7 @@ from .headers import (
 _TOTALS = ("total", "totals", "sum", "mean", "average")
 _STATISTIC = re.compile(
     r"(grand|overall)?(totals?|sums?|means?|averages?|avg)|s[de]m?|std?(dev|err)?|variance|median|cv|lsd.*|anova"
+    r"|df|ss|ms|sumofsquares|meansquare"
 )
 _MOST_TITLES = 3  # rows of working, among which its headings stand
 _LEAST_LENGTH = 0.75  # of the runs: columns that are filled in for fewer are a table of their own
@@ -130,15 +131,20 @@ def _start_of_working(rows: list[Row], start: int) -> int:
         line, row = rows[k]
         if above.count >= MOST_HEADER_ROWS and row != header and not above.fits(row):
             rest = [row for _, row in rows[k:]]
-            has_headings = any(above.is_heading(own, header) for own in rest[:_MOST_TITLES])
             is_apart = line > rows[k - 1][0] + 1
-            if has_headings and header not in rest:
+            has_headings = any(above.is_heading(own, header) for own in rest[:_MOST_TITLES])
+            has_title = filled(row) == 1 and above.is_statistic(row) and len(rest) > 1
+            if (has_headings or has_title) and header not in rest:
                 return k
             if (is_apart or above.is_statistic(row)) and len(rest) > 1 and not any(map(above.may_be_run, rest)):
                 return k
         if filled(row) > 1 and row != header and (above.count or has_number(row)):
             above.add(row)
     return len(rows)
+
+
+def _names_a_statistic(cell: str) -> bool:
+    return bool(_STATISTIC.fullmatch(simplified(cell)))
 
 
 class _Runs:
@@ -167,7 +173,7 @@ class _Runs:
         return sum(is_word(cell) and 0 < self._cells[i, cell] < self.count for i, cell in enumerate(row))
 
     def is_statistic(self, row: list[str]) -> bool:
-        return not self._known_words(row) and any(_STATISTIC.fullmatch(simplified(cell)) for cell in row)
+        return not self._known_words(row) and any(map(_names_a_statistic, row))
 
     def fits(self, row: list[str]) -> bool:
         """Whether it has a cell wherever they all have one, and numbers wherever they have numbers."""
@@ -183,7 +189,8 @@ class _Runs:
     def is_heading(self, row: list[str], header: list[str]) -> bool:
         same = sum(bool(a) and simplified(a) == simplified(b) for a, b in zip(row, header, strict=False))
         is_words = filled(row) > 1 and not has_number(row) and not self._known_words(row)
-        return is_words and self._words_among_numbers(row) > 1 and same < filled(header) - 1
+        is_working = self._words_among_numbers(row) > 1 or sum(map(_names_a_statistic, row)) > 1
+        return is_words and is_working and same < filled(header) - 1
 
 
 def _end(grid: list[list[str]], start: int, usual: int, is_text: list[bool]) -> int:
