@@ -11,6 +11,7 @@ from itertools import pairwise
 import numpy as np
 
 from ...analysis.core.plan import IntArray
+from ..numbers import MISSING
 from .headers import NOTES, simplified
 from .levels import spelling
 from .table import Table
@@ -19,6 +20,8 @@ from .vocabulary import Kind, kind_of
 _MOST_GAPS = 0.25  # of the runs; a factor with fewer gaps is reported as lacking a level
 _MEASURED_SHARE = 0.7  # of the runs: no factor has so many levels beside others
 _MANY_LEVELS = 5  # from here on, uneven replication is far likelier to be measured than planned
+_RARE = 2  # runs: hardly a level is planned with so few, if others have several times as many
+_MOST_KEPT = 0.8  # of a factorial's runs: with fewer, a trait might fill its cells by chance
 _BY_CHANCE = 0.01  # a measurement is this seldom as well balanced against the factors as one that is taken for planned
 _MOST_COMPARED = 60  # columns; comparing each with every other is quadratic
 
@@ -116,7 +119,9 @@ def unplanned(
         compared = before if is_late else everyone
         others = [own for own in compared if own is not column and own.is_even and own.is_replicated]
         others = others[:_MOST_COMPARED]
-        if column.index in table.responses or (is_crowded and _has_too_many_values(column, runs)):
+        if column.index not in table.responses and _completes_a_factorial(column, everyone):
+            kept.append(column)
+        elif column.index in table.responses or (is_crowded and _has_too_many_values(column, runs)):
             yield column, "measurements"
         elif table.has_header and column.size > 1 and (what := _holds(column, others, kept, is_late)):
             yield column, what
@@ -124,6 +129,15 @@ def unplanned(
             yield column, "measurements"
         else:
             kept.append(column)
+
+
+def _completes_a_factorial(column: Column, everyone: list[Column]) -> bool:
+    """Whether all the columns together form a full factorial that has lost a few runs. Chance would not give that."""
+    runs = len(column.cells)
+    cells = math.prod(own.size for own in everyone)
+    if len(everyone) < 2 or not column.name or not _MOST_KEPT * cells <= runs < cells:
+        return False
+    return all(own.size > 1 for own in everyone) and column.joint_size(*everyone) == runs
 
 
 def _is_balanced_against(column: Column, others: list[Column]) -> bool:
@@ -146,7 +160,10 @@ def _falls_by_chance(column: Column, others: list[Column], is_after: bool) -> bo
     others = [other for other in others if other.size > 1]
     if not column.numbers or not others or (column.is_lettered and column.is_coded):
         return False
-    if (column.is_even and column.is_replicated) or all(map(column.is_orthogonal_to, others)):
+    is_regular = column.is_even and column.is_replicated and not _is_thinly_spread(column)
+    if is_regular or all(map(column.is_orthogonal_to, others)):
+        return False
+    if not is_after and _is_like_doses(column):
         return False
     runs = len(column.cells)
     if column.joint_size(*others) == others[0].joint_size(*others) < runs:
@@ -156,11 +173,45 @@ def _falls_by_chance(column: Column, others: list[Column], is_after: bool) -> bo
     counts = [column.counts[x] for x in column.numbers]
     spread = max(counts) - min(counts)
     is_suspect = (is_after and bool(whole) and spread > 1) or (len(whole) > 1 and column.size > 2 and spread > 2)
-    is_suspect |= "" in column.counts and column.size >= _MANY_LEVELS and spread > 0 and not column.is_coded
+    is_suspect |= bool(whole) and _has_tails(column)
+    is_suspect |= len(whole) > 1 and _is_thinly_spread(column)
+    if any(cell in MISSING for cell in column.counts):
+        is_suspect |= column.size >= _MANY_LEVELS and spread > 0 and not column.is_coded
+        is_suspect |= len(counts) > 2 and spread > 1
     if not column.is_replicated and column.size > 3:
         steps = {round(b - a, 9) for a, b in pairwise(column.numbers)}
         is_suspect |= len(steps) > 2 or (not column.is_coded and (is_after or (bool(whole) and spread > 1)))
-    return is_suspect and not _is_balanced_against(column, whole or others)
+    if not is_suspect or _lacks_only_runs(column, others):
+        return False
+    return not _is_balanced_against(column, whole or others)
+
+
+def _is_like_doses(column: Column) -> bool:
+    """Whether it has a few numbers at equal steps that are larger than those of a count, such as 10, 20 and 30."""
+    steps = set(np.diff(column.numbers).round(9))
+    return 2 < len(column.numbers) == column.size < _MANY_LEVELS and len(steps) == 1 and min(steps) > 1
+
+
+def _has_tails(column: Column) -> bool:
+    """Whether some of its numbers are rare and others common, as those of a count or a score are."""
+    counts = [column.counts[x] for x in column.numbers]
+    is_close = np.diff(column.numbers).min() <= 1
+    return bool(is_close) and len(counts) > 2 and min(counts) <= _RARE and max(counts) > 2 * min(counts)
+
+
+def _is_thinly_spread(column: Column) -> bool:
+    """Whether it has many numbers at unequal steps, and some of them only once."""
+    steps = {round(b - a, 9) for a, b in pairwise(column.numbers)}
+    return column.size >= _MANY_LEVELS and len(steps) > 1 and min(column.counts.values()) == 1
+
+
+def _lacks_only_runs(column: Column, others: list[Column]) -> bool:
+    """Whether its table with each of the others is full, and even but for a lost run here and there."""
+    for other in others:
+        counts = Counter(zip(column.cells, other.cells, strict=True)).values()
+        if len(counts) < column.size * other.size or max(counts) - min(counts) > 1:
+            return False
+    return True
 
 
 def _whole_design(columns: list[Column]) -> list[Column]:
@@ -203,6 +254,8 @@ def _holds(column: Column, others: list[Column], earlier: list[Column], is_late:
         and _is_balanced_against(column, others)
     ):
         return None
+    if others and column.numbers and _lacks_only_runs(column, others):
+        return None
     is_position = kind_of(key) is Kind.POSITION or (is_late and column.is_coded and column.is_even)
     if others and column.numbers and is_position:
         return "positions that are not balanced with the factors"
@@ -227,13 +280,20 @@ def _is_measured(column: Column, is_late: bool, has_others: bool) -> bool:
     return is_scattered and len(column.cells) >= 2 * column.size - 1 and has_others
 
 
+def _is_uneven(column: Column) -> bool:
+    """Two values, or 1, 2, 3, are likelier to be levels, and so must be the more uneven."""
+    if not column.numbers or column.is_even or (column.is_lettered and column.is_coded):
+        return False
+    is_like_levels = column.is_coded or len(column.numbers) == 2
+    return not is_like_levels or max(column.counts.values()) >= 2 * min(column.counts.values())
+
+
 def doubtful(columns: list[Column]) -> list[Column]:
     """The factors that could as well be measurements: numbers that are neither even nor orthogonal to the rest."""
     return [
         column
         for column in columns[:_MOST_COMPARED]
-        if len(column.numbers) > 2
-        and not (column.is_even or column.is_coded)
+        if _is_uneven(column)
         and any(other.is_even and not column.is_orthogonal_to(other) for other in columns[:_MOST_COMPARED])
     ]
 
