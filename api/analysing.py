@@ -121,6 +121,8 @@ def _analysed(source: Source, name: str, columns: list[FloatArray], asked: Optio
     _check_connected(experiment)
     result = analyse(experiment, asked["ss_type"])
     assert result.fit
+    if not asked["whole_plot"] and (with_plots := source.with_plots_shown_by(result.fit)):
+        return _analysed(with_plots, name, columns, asked)
     causes = why_not_estimable(result.fit, _runs_at(source.table, missing))
     result = replace(result, not_estimable=causes)
     notes = [*notes_before, *causes, *result.notes, *source.split_plot_notes(experiment, result), *notes_after]

@@ -1,7 +1,11 @@
 """Does the model fit? Residuals, and the test against repeated runs."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
+from ..core.groupings import Grouping
+from ..core.plan import FloatArray, IntArray
 from .fit import Fit
 from .results import LEVEL, LackOfFit, Residual
 from .strata import Strata
@@ -33,21 +37,36 @@ def lack_of_fit(fit: Fit) -> LackOfFit | None:
 
 def like_main_treatments(fit: Fit) -> list[str]:
     """The factors whose plots, one in each block, would differ clearly more than the runs within them do."""
-    from scipy.special import fdtrc
-
     experiment = fit.experiment
     factors = experiment.treatments
     if len(factors) > _MOST_MAIN_TREATMENTS or not experiment.blocks:
         return []
-    found = []
-    for f in factors:
-        plots = np.unique(experiment.plan.array[:, [*experiment.blocks, f]], axis=0, return_inverse=True)[1].ravel()
-        between, within, *_ = Strata(fit.x, [plots, *experiment.plots.values()]).errors(fit.y)
-        if between.df and fit.denoised(within.ss):
-            p = fdtrc(between.df, within.df, between.ss / between.df / (within.ss / within.df))
-            if p * len(factors) < _CLEAR:
-                found.append(experiment.names[f])
-    return found
+    return [experiment.names[f] for f in factors if _p_of_plots(fit, fit.x, [f]) * len(factors) < _CLEAR]
+
+
+def like_samples(fit: Fit) -> bool:
+    """Whether the runs with one treatment in one block are clearly more alike than those in different blocks, after
+    any interactions of the factors."""
+    from scipy.linalg import orth
+
+    factors = fit.experiment.treatments
+    entries = Grouping.of(_cells(fit, factors))
+    return _p_of_plots(fit, orth(np.hstack([fit.x, entries.indicators()])), factors) < _CLEAR
+
+
+def _cells(fit: Fit, factors: Sequence[int]) -> IntArray:
+    return np.asarray(np.unique(fit.experiment.plan.array[:, factors], axis=0, return_inverse=True)[1].ravel())
+
+
+def _p_of_plots(fit: Fit, x: FloatArray, factors: Sequence[int]) -> float:
+    """Of the F test that plots, one for each level of these factors in each block, have no variance of their own."""
+    from scipy.special import fdtrc
+
+    plots = _cells(fit, [*fit.experiment.blocks, *factors])
+    between, within, *_ = Strata(x, [plots, *fit.experiment.plots.values()]).errors(fit.y)
+    if not between.df or not fit.denoised(within.ss):
+        return 1.0
+    return float(fdtrc(between.df, within.df, between.ss / between.df / (within.ss / within.df)))
 
 
 def residuals(fit: Fit) -> list[Residual]:

@@ -20,6 +20,7 @@ class Arrangement:
     labels: list[Division] = field(default_factory=list)
     blocks: list[Division] = field(default_factory=list)
     plots: list[Division] = field(default_factory=list)
+    is_inferred: bool = False  # or else the user or a run sheet has named the factors
 
     @property
     def treatments(self) -> list[Division]:

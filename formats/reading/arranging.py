@@ -1,7 +1,6 @@
 """From the columns that may matter, and what the user has said of them, to the layout of the runs."""
 
-import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 from ...analysis.errors import InputError
@@ -12,7 +11,7 @@ from .divisions import Division
 from .field import read_field
 from .plots import add_given_plots, add_sampled_plots, drop_numbering, infer_plots, other_plots
 from .table import Table
-from .vocabulary import BLOCKS, Kind
+from .vocabulary import BLOCKS, Kind, splits
 
 _MOST_GROUPINGS = 5  # random ones: a strip plot whose strips are split has four
 
@@ -43,11 +42,13 @@ def arrange(
         return Division.of(table, index, rows)
 
     undecided = [own for own in map(division, columns) if own.count > 1]
+    if infers and [own.name.upper() for own in undecided if len(own.name) == 1] == ["R"]:  # no factor is a letter
+        undecided = [replace(own, kind=Kind.REPLICATE) if _is_r(table, own) else own for own in undecided]
     if not infers:
         undecided = [own if own.kind in BLOCKS and not table.is_sheet else replace(own, kind=None) for own in undecided]
     # Positions are numbers, and so a column of other words is a factor that happens to have such a name.
     undecided = [replace(own, kind=None) if _is_misnamed(table, own) else own for own in undecided]
-    found = Arrangement(table, rows, undecided, list(map(division, labels)))
+    found = Arrangement(table, rows, undecided, list(map(division, labels)), is_inferred=infers)
 
     blocks = {}
     for own in groups.blocks:
@@ -72,25 +73,34 @@ def arrange(
             add_sampled_plots(found)
         read_field(found, finds_plots=groups.has_results)
         drop_numbering(found)
-    if groups.has_results and not table.is_sheet:
-        if sentence := found.sentence():
-            found.note(sentence)
-        if infers:
-            table.notes += other_readings(found)
-        table.notes += other_plots(found)
     return found
+
+
+def layout_notes(found: Arrangement) -> Iterator[str]:
+    """How the runs of a table with results were taken to be laid out, and what else the data allow."""
+    if found.table.is_sheet:
+        return
+    if sentence := found.sentence():
+        yield sentence
+    if found.is_inferred:
+        yield from other_readings(found)
+    yield from other_plots(found)
 
 
 def _treatments_called_plots(found: Arrangement, groups: Groups) -> list[Division]:
     """In a table with the columns Rep, MainPlot and SubPlot alone, those hold the treatments. All but the innermost
     are the whole plots too."""
-    named = sorted(found.named(Kind.WHOLE_PLOT), key=lambda own: len(re.findall("sub|split", own.name.casefold())))
+    named = sorted(found.named(Kind.WHOLE_PLOT), key=lambda own: splits(own.name))
     if groups.plots or any(own.kind not in (*BLOCKS, Kind.SITE) for own in found.treatments):
         return []
     found.undecided = [replace(own, kind=None) if own in named else own for own in found.undecided]
     for own in named[:-1]:
         found.decide(own)
     return [replace(own, kind=None) for own in named[:-1]]
+
+
+def _is_r(table: Table, own: Division) -> bool:
+    return own.name.upper() == "R" and (own.is_serial or all(len(cell) < 2 for cell in table.columns[own.column]))
 
 
 def _is_misnamed(table: Table, own: Division) -> bool:

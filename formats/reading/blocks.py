@@ -10,7 +10,7 @@ from itertools import combinations
 import numpy as np
 
 from ...analysis.messages import Message
-from .arrangement import Arrangement
+from .arrangement import Arrangement, innermost
 from .divisions import MOSTLY, Division
 from .vocabulary import BLOCKS, Kind, depth, is_season
 
@@ -102,18 +102,21 @@ def _triples(found: Arrangement, replicates: Sequence[Division]) -> Iterator[tup
 
 
 def _replicates_around(found: Arrangement, blocks: Sequence[Division]) -> list[Division]:
-    """The columns that hold complete replicates of what the blocks divide, whatever they are called."""
+    """The columns that make complete replicates of what the blocks divide, alone or with the sites and replicates that
+    are known, whatever they are called."""
     treatments = found.treatments[:_MOST_COMPARED]
-    sites = [own for own in blocks if own.kind is Kind.SITE]
+    larger = [own for own in blocks if own.kind in (Kind.SITE, Kind.REPLICATE)]
+
+    def completes_replicates(outer: Division, inner: Division, entries: Division) -> bool:
+        if inner in larger or entries.count <= outer.count:
+            return False
+        is_needed = found.combined(larger).cells_with(entries) < entries.runs
+        return is_needed and _resolves(outer.within(*larger), inner, entries)
+
     return [
         outer
         for outer in treatments
-        if any(
-            _resolves(outer.within(*sites), inner, entries)
-            for inner in blocks
-            for entries in treatments
-            if inner.kind not in (Kind.SITE, Kind.REPLICATE) and entries.count > outer.count
-        )
+        if any(completes_replicates(outer, inner, entries) for inner in blocks for entries in treatments)
     ]
 
 
@@ -127,9 +130,9 @@ def _add_by_content(found: Arrangement) -> None:
                 break
     if not found.blocks:
         for outer in found.named(Kind.UNIT, Kind.BATCH, Kind.SITE):
-            inners = [
-                own for own in found.treatments if own.subdivides(outer) and (own.kind or outer.kind != Kind.SITE)
-            ]
+            inners = [own for own in found.treatments if own.subdivides(outer)]
+            if outer.kind is Kind.SITE:  # each may also have treatments of its own
+                inners = [own for own in inners if own.kind or own.is_serial]
             if inners and len(inners) + 1 < len(found.treatments) and not found.held_in(outer):
                 found.add_block(outer)
     if not found.blocks:
@@ -139,9 +142,13 @@ def _add_by_content(found: Arrangement) -> None:
             found.add_block(outer)
     finest = found.combined(found.blocks)
     replicates = found.combined(own for own in found.blocks if own.kind in (Kind.SITE, Kind.REPLICATE))
-    for inner in found.treatments:
+    sites = [own for own in found.blocks if own.kind is Kind.SITE]
+    sites_count = found.combined(sites).count
+    for column in found.treatments:
+        inner = column.within(*sites) if column.is_serial else column  # its numbers may start afresh in each site
         varies = [own for own in found.others(inner) if not inner.lies_within(own)]
-        if inner.subdivides(finest) and not inner.is_single and varies:
+        is_inside = column.subdivides(finest) or (inner.subdivides(finest) and finest.count > sites_count)
+        if is_inside and not inner.is_single and varies:
             found.add_block(inner)
     if any(own.kind is Kind.REPLICATE for own in found.blocks):
         for _, inner in list(_triples(found, [replicates])):
@@ -168,6 +175,36 @@ def _may_start_afresh(inner: Division, outer: Division) -> Message:
     )
 
 
+def _unnamed_replicates_in_sites(found: Arrangement) -> Iterator[str]:
+    if len(found.treatments) < 3:
+        return
+    for site in found.named(Kind.SITE)[:1]:
+        counters = [own for own in found.others(site) if own.is_serial and own.crosses(site)]
+        for own in sorted(counters, key=lambda own: own.count)[:1]:
+            yield Message(
+                "{inner} was taken as a factor. If it numbers replicates afresh within each {outer}, these tests are "
+                "wrong: give {--block} {outer}:{inner}",
+                inner=own.name,
+                outer=site.name,
+            )
+
+
+def _uneven_replicates(found: Arrangement) -> Iterator[str]:
+    """A replicate has each treatment equally often. One that doubles some and lacks others is likely mislabelled."""
+    entries = found.combined(found.undecided)
+    for block in innermost(found.blocks):
+        if block.kind is not Kind.REPLICATE or found.plots or entries.is_single:
+            continue
+        counts = block.incidence(entries)
+        lacks_many = (counts > 0).mean(axis=1) < MOSTLY
+        repeats_most = (counts > 1).sum(axis=1) > MOSTLY * (counts > 0).sum(axis=1)
+        if (lacks_many & repeats_most).any():
+            yield (
+                f"some {block.name} has many treatments several times and others not at all, so it is no replicate. "
+                "Check the labels: if they are wrong, so are these tests"
+            )
+
+
 def other_readings(found: Arrangement) -> Iterator[str]:
     """Notes on what the data allow too, and what would give other tests."""
     if not found.blocks and not found.plots:
@@ -180,6 +217,8 @@ def other_readings(found: Arrangement) -> Iterator[str]:
                     outer=outer.name,
                 )
                 break
+        yield from _unnamed_replicates_in_sites(found)
+    yield from _uneven_replicates(found)
     for first, second in combinations(found.blocks, 2):
         both = second.within(first)
         are_sites = first.kind is second.kind is Kind.SITE

@@ -101,6 +101,9 @@ class Division:
         cells = np.bincount(self.group_of * other.count + other.group_of, minlength=self.count * other.count)
         return cells.reshape(self.count, other.count)
 
+    def is_orthogonal_to(self, other: "Division") -> bool:
+        return bool((self.incidence(other) * self.runs == np.outer(self.grouping.sizes, other.grouping.sizes)).all())
+
     def crosses(self, other: "Division") -> bool:
         """Whether they are orthogonal, but for some runs that were lost."""
         if not self.meets_all_of(other):

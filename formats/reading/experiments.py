@@ -1,5 +1,6 @@
 """From a table with results to the experiments to analyse, one for each response."""
 
+import copy
 import math
 import re
 from collections.abc import Iterable, Mapping, Sequence
@@ -14,19 +15,20 @@ from ...analysis.messages import Command, Message
 from ...analysis.requests.naming import command_line
 from ...analysis.requests.request import Request
 from ...analysis.requests.words import factor_index, parse_interactions, split_names
-from ...analysis.responses.diagnostics import like_main_treatments
+from ...analysis.responses.diagnostics import like_main_treatments, like_samples
 from ...analysis.responses.experiment import CURVATURE, Experiment
+from ...analysis.responses.fit import Fit
 from ...analysis.responses.results import AnovaResult
 from ...analysis.responses.scales import transformed
 from ..numbers import as_number
-from .arranging import Groups
-from .divisions import Division
+from .arranging import Groups, layout_notes
+from .divisions import Division, in_nesting_order
 from .dropping import dropped_terms
 from .grid import cell_text
 from .headers import simplified
 from .levels import Design, centred_factors, design
 from .model import carried, lost_plots_note, model_notes
-from .plots import could_hide_plots, held_factors, plots_in, strays
+from .plots import could_hide_plots, held_factors, plots_in, repeated_cells, strays
 from .roles import Layout, layout
 from .table import Table, abridged
 
@@ -100,6 +102,7 @@ class Source:
     drop: Sequence[str] = ()
     transform: str | None = None
     uses_planned: bool = False
+    named_blocks: Sequence[int] = ()
 
     @classmethod
     def of(
@@ -129,7 +132,8 @@ class Source:
             )
         for index in ignored:
             table.columns[index] = [""] * len(table.places)
-        return cls(table, layout(table, factors, named, groups=groups), given)
+        named_blocks = [i for own in groups.blocks for i in own]
+        return cls(table, layout(table, factors, named, groups=groups), given, named_blocks=named_blocks)
 
     @property
     def plots(self) -> list[Division]:
@@ -216,8 +220,8 @@ class Source:
 
     def experiment(self, name: str, repeats: list[FloatArray]) -> tuple[Experiment, list[int], list[str], list[str]]:
         """With the runs that lack a response, and the notes that go before and after those of the analysis."""
-        table = replace(self.table, notes=list(self.table.notes))
         roles = self.found
+        table = replace(self.table, notes=[*self.table.notes, *layout_notes(roles.arrangement)])
         rows, y, missing, before = self._rows(name, repeats)
         fixed = {block.column: block.columns for block in roles.arrangement.blocks}
         found = design(table, roles.factors + ([roles.block] if roles.block in fixed else []), rows, fixed)
@@ -235,8 +239,8 @@ class Source:
         terms = list(request.interactions)
         blocks = [f for f, own in enumerate(found.names) if own in {table.names[i] for i in fixed}]
         plots = plots_in(roles.arrangement, rows)
-        if "all" in self.interactions:  # a block is no factor
-            terms = [term for term in terms if not set(term) & set(blocks)]
+        if "all" in self.interactions:
+            terms = [term for term in terms if self._unpaired().isdisjoint(found.names[f] for f in term)]
         self._check_hard(request, found, plots, rows)
         experiment = Experiment(
             found.plan,
@@ -256,6 +260,15 @@ class Source:
             run_numbers=self._run_numbers(rows),
         )
         return replace(experiment, dropped=dropped_terms(self.drop, request, experiment)), missing, before, table.notes
+
+    def _unpaired(self) -> set[str]:
+        """The blocks that `all` leaves out of its pairs. A column that was only guessed to be one is paired like any
+        other, unless it lies within another, or its interactions are the error of whole plots."""
+        blocks = self.found.arrangement.blocks
+        surely = {self.found.block, *self.named_blocks}
+        return {
+            block.name for block in blocks if self.plots or block.column in surely or any(map(block.subdivides, blocks))
+        }
 
     def _check_hard(self, request: Request, found: Design, plots: dict[str, IntArray], rows: list[int]) -> None:
         """Without a word on which factors are hard, they are those that nearly every whole plot holds."""
@@ -277,6 +290,32 @@ class Source:
                     if not request.hard:
                         message += Message("; if it is not hard, name those that are with {--hard}")
                     raise InputError(message)
+
+    def with_plots_shown_by(self, fit: Fit) -> "Source | None":
+        """Where a treatment has several rows in each block, no column says which rows are independent, but the results
+        may. This is the source with the plots that they clearly show, or None if there are no more."""
+        groups = self.found.arrangement
+        if not groups.is_inferred or not fit.full_rank:
+            return None
+        if not groups.plots and (cells := repeated_cells(groups)) and like_samples(fit):
+            shown = [cells]
+        elif groups.plots and could_hide_plots(groups):
+            names = like_main_treatments(fit)
+            plots = [groups.combined([*groups.blocks, own]) for own in groups.undecided if own.name in names]
+            shown = [replace(own, name=groups.spelt_out(own)) for own in plots]
+        else:
+            return None
+        if not shown:
+            return None
+        note = Message(
+            "each {plots} was taken as a whole plot. No column says so, but they differ far more than the rows within "
+            "them allow (p < 0.01), which would make other tests too optimistic. Name the factors in {--factors} to "
+            "overrule this",
+            plots=" and each ".join(own.name for own in shown),
+        )
+        found = copy.copy(self.found)
+        found.arrangement = replace(groups, plots=in_nesting_order([*groups.plots, *shown]))
+        return replace(self, table=replace(self.table, notes=[*self.table.notes, note]), found=found)
 
     def split_plot_notes(self, experiment: Experiment, result: AnovaResult) -> list[str]:
         """If the table looks like a split plot that is not analysed as one, the command that would."""

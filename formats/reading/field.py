@@ -14,6 +14,8 @@ from .divisions import Division, rank
 from .vocabulary import Kind
 
 _BY_CHANCE = 1e-3  # a pattern that randomisation gives less often than this was planned
+_STRIPS_BY_CHANCE = 0.05  # for the rows or the columns alone; that both hold a factor is far rarer
+_SMALLEST_SQUARE = 4  # random orders make a Latin square of 3 once in 18 times, and one of 4 once in 576
 _MOST_FACTORS = 6  # whose subsets are tried as the factors of whole plots
 _MOST_HELD = 3  # factors in such a subset
 _MOST_ENTRIES = 1000  # whose pairs are counted
@@ -26,11 +28,15 @@ def read_field(found: Arrangement, finds_plots: bool) -> None:
         return
     if len(positions) == 1 and all(map(positions[0].crosses, found.treatments + found.blocks)):
         return  # it is a factor like any other
-    if finds_plots and not found.plots and (plots := _areas(found, positions)):
+    if finds_plots and not found.plots and (plots := _strips(found, positions) or _areas(found, positions)):
         for plot in plots:
             found.add_plot(plot)
         names = ", ".join(plot.name for plot in plots)
-        found.leave_out(positions, "positions", f". They show that each {names} is one area, and so a whole plot")
+        for own in positions:
+            if _is_latin(found, own, plots):
+                found.add_block(own)
+        unused = found.named(Kind.POSITION)
+        found.leave_out(unused, "positions", f". They show that each {names} is one area, and so a whole plot")
         return
     fitted = [block for own in positions if (block := _as_block(found, own, positions))]
     if found.plots or not _leave_all_estimable(found, fitted):
@@ -57,7 +63,9 @@ def _as_block(found: Arrangement, position: Division, positions: Sequence[Divisi
         return nested
     # Coordinates in a field run on from one replicate to the next in one direction. A design's own do not.
     replicates = found.combined(own for own in found.blocks if own.kind is not Kind.BLOCK)
-    if not any(own.kind is Kind.REPLICATE for own in found.blocks) or replicates.count < blocks.count:
+    are_replicates = any(own.kind is Kind.REPLICATE for own in found.blocks) and replicates.count == blocks.count
+    are_complete = bool(found.blocks) and len(positions) > 1 and blocks.meets_all_of(entries)
+    if not (are_replicates or are_complete):
         return None
     sites = [own for own in found.blocks if own.kind is Kind.SITE]
     in_sites = [own.within(*sites) for own in positions]
@@ -91,6 +99,32 @@ def _leave_all_estimable(found: Arrangement, positions: Sequence[Division]) -> b
     together = rank([*groupings, *found.treatments], runs)
     without = rank([*found.blocks, *found.treatments], runs) - rank(found.blocks, runs)
     return together - rank(groupings, runs) == without and together <= runs
+
+
+def _is_latin(found: Arrangement, position: Division, plots: Sequence[Division]) -> bool:
+    """Whether it runs across the blocks, and the whole plots form a Latin square in the two."""
+    is_balanced = all(map(position.is_orthogonal_to, found.blocks + found.treatments))
+    return is_balanced and position.count >= _SMALLEST_SQUARE and any(plot.lies_within(position) for plot in plots)
+
+
+def _strips(found: Arrangement, positions: Sequence[Division]) -> list[Division]:
+    """The rows and the columns of each block, if the rows hold some factors and the columns hold others."""
+    if not found.blocks or len(positions) != 2:
+        return []
+    blocks = found.combined(found.blocks)
+    places = np.column_stack([own.group_of for own in positions])
+    strips = []
+    is_drawn = False
+    for own in positions:
+        lines = own.within(blocks)
+        held = [factor for factor in found.held_in(lines) if not blocks.lies_within(factor)]
+        plots = found.combined([blocks, *held])
+        if not held or lines.is_single or not plots.is_same_as(lines):
+            return []
+        strips.append(replace(plots, name=found.spelt_out(plots)))
+        is_drawn |= _is_drawn(held, blocks, places)
+    cells = found.combined([blocks, *found.treatments])
+    return strips if is_drawn and min(_chance(own, blocks, cells) for own in strips) < _STRIPS_BY_CHANCE else []
 
 
 def _areas(found: Arrangement, positions: Sequence[Division]) -> list[Division]:

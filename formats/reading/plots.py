@@ -10,9 +10,9 @@ from ...analysis.core.plan import IntArray
 from ...analysis.errors import InputError
 from ...analysis.messages import Message
 from .arrangement import Arrangement
-from .divisions import Division
+from .divisions import MOSTLY, Division
 from .levels import Design
-from .vocabulary import BLOCKS, Kind, depth
+from .vocabulary import BLOCKS, Kind, depth, splits
 
 _RARE = 0.25  # a factor that varies within at most this share of the whole plots was meant to be held
 
@@ -56,7 +56,20 @@ def _in_blocks(found: Arrangement, own: Division) -> Division:
         nested = own.within(block)
         if not nested.is_single and not block.subdivides(own):
             own = nested
-    return own
+    if found.blocks or found.held_in(own):
+        return own
+    return next(_in_unnamed_replicates(found, own), own)
+
+
+def _in_unnamed_replicates(found: Arrangement, own: Division) -> Iterator[Division]:
+    """A column that holds no factor, within each other column in which it does. That factor was drawn anew for each,
+    unless it is orthogonal to the labels, as it is where blocks are confounded with an interaction."""
+    if own.kind not in (Kind.WHOLE_PLOT, Kind.UNIT, Kind.POSITION):
+        return
+    for outer in sorted(filter(own.is_orthogonal_to, found.others(own)), key=lambda other: not other.is_serial):
+        plots = own.within(outer)
+        if not plots.is_single and not all(map(own.is_orthogonal_to, found.held_in(plots))):
+            yield plots
 
 
 def _outer_first(found: Arrangement, columns: Sequence[Division]) -> list[Division]:
@@ -162,9 +175,9 @@ def infer_plots(found: Arrangement) -> None:
     for own in _outer_first(found, list(dict.fromkeys(candidates))):
         plots = _in_blocks(found, own)
         if own.kind is Kind.WHOLE_PLOT:
-            is_plots = not plots.within(blocks, *found.plots).is_single or (
-                not plots.is_single and _holds_more(found, plots, blocks)
-            )
+            lacks_main_plots = splits(own.name) > 0 and not found.plots
+            is_grouping = not lacks_main_plots and not plots.within(blocks, *found.plots).is_single
+            is_plots = is_grouping or (not plots.is_single and _holds_more(found, plots, blocks))
         else:
             is_label = not plots.lies_within(blocks) and plots.is_same_as(found.combined(found.held_in(plots)))
             is_plots = not plots.is_single and not is_label and found.replicates_what_it_holds(plots)
@@ -187,26 +200,29 @@ def _labels_of_plots(found: Arrangement, blocks: Division) -> Iterator[Division]
 
 
 def add_sampled_plots(found: Arrangement) -> None:
-    """Rows that differ only in the number of their sample come from one plot."""
+    """Rows that differ only in the number of their sample come from one plot. So do those that agree in the number of
+    their pot or pen, and in all else."""
     samples = found.named(Kind.SAMPLE)
-    units = [own for own in found.named(Kind.UNIT) if own.is_serial]
+    units = [own for own in found.named(Kind.UNIT) if _is_numbering(found, own)]
     terms = [own for own in (*found.blocks, *found.undecided) if own.kind not in (Kind.SAMPLE, Kind.POSITION)]
     plots = found.combined([*terms, *found.plots])
     has_replicates = found.blocks or found.plots or units or found.named(Kind.BATCH)
-    if not samples or not has_replicates or plots.is_single or len(terms) < 2:
+    if not (samples or units) or not has_replicates or plots.is_single or len(terms) < 2:
         return
-    if not all(own.is_serial or _are_letters(found, own) for own in samples):
+    if not all(_is_numbering(found, own) for own in samples):
         return
     for unit in units:
         if found.others(unit):
             found.decide(unit)
     name = found.spelt_out(plots)
-    found.leave_out(samples, f"the numbers of samples from one {name}", Message(" (see {--factors}, {--ignore})"))
+    if samples:
+        found.leave_out(samples, f"the numbers of samples from one {name}", Message(" (see {--factors}, {--ignore})"))
     found.add_plot(replace(plots, name=name))
 
 
-def _are_letters(found: Arrangement, own: Division) -> bool:
-    return all(len(cell) < 2 for cell in found.table.columns[own.column])
+def _is_numbering(found: Arrangement, own: Division) -> bool:
+    """Whether its labels only count, in numbers or in letters."""
+    return own.is_serial or all(len(cell) < 2 for cell in found.table.columns[own.column])
 
 
 def drop_numbering(found: Arrangement) -> None:
@@ -217,7 +233,9 @@ def drop_numbering(found: Arrangement) -> None:
         others = found.others(own)
         counts_runs = own.within(groups).is_single and groups.count > 1
         counts_repeats = own.kind is Kind.SAMPLE and own.within(*others).is_single and own.is_counted
-        if own.is_serial and (counts_runs or counts_repeats) and not all(map(own.crosses, others)):
+        is_spare = own.kind is Kind.WHOLE_PLOT and groups.within(*others).is_single  # the treatments tell runs apart
+        is_counter = (counts_runs or counts_repeats) and not all(map(own.crosses, others))
+        if own.is_serial and (is_counter or (is_spare and groups.count > 1)):
             numbering.append(own)
     if numbering:
         found.leave_out(numbering, "only the numbers of the runs in each group")
@@ -231,24 +249,48 @@ def could_hide_plots(found: Arrangement) -> bool:
     return bool(found.blocks) and len(found.undecided) > 1 and are_samples and blocks.meets_all_of(entries)
 
 
+def repeated_cells(found: Arrangement) -> Division | None:
+    """The runs with one treatment in one block, if there are mostly several and they are not known as a plot."""
+    cells = found.combined([*found.blocks, *found.undecided, *found.plots])
+    are_repeated = np.mean(np.array(cells.grouping.sizes) > 1) > MOSTLY
+    if not found.blocks or not found.undecided or not are_repeated or any(map(cells.is_same_as, found.plots)):
+        return None
+    return replace(cells, name=found.spelt_out(cells))
+
+
+def _labels_like_levels(found: Arrangement) -> Iterator[str]:
+    """Where two columns divide every block in the same way, one may number the plots of the other's levels."""
+    if not found.blocks or found.plots or not found.is_inferred or len(found.undecided) < 3:
+        return
+    blocks = found.combined(found.blocks)
+    for own in found.undecided:
+        if not own.is_serial or len(own.name) < 2:  # a single letter is meant as a factor
+            continue
+        plots = own.within(blocks)
+        if not plots.is_single and any(other.count == own.count for other in found.held_in(plots)):
+            yield Message(
+                "{name} was taken as a factor, though it holds another in each block. If it numbers whole plots, "
+                "these tests are wrong: give {--whole-plot} {name}",
+                name=own.name,
+            )
+
+
 def other_plots(found: Arrangement) -> Iterator[str]:
     """Notes on whole plots that the data allow, but do not show."""
     if not found.blocks and not found.plots and len(found.undecided) > 2:
         for own in found.named(Kind.UNIT, Kind.BATCH):
-            if own.is_serial and all(map(own.crosses, found.others(own))):
+            if _is_numbering(found, own) and all(map(own.crosses, found.others(own))):
                 yield Message(
                     "each {name} was taken as the same throughout. If it is numbered afresh at each level of a factor, "
                     "these tests are wrong: give {--whole-plot} FACTOR:{name}",
                     name=own.name,
                 )
-    if not found.blocks or not found.undecided:
-        return
-    cells = found.combined([*found.blocks, *found.undecided, *found.plots])
-    if min(cells.grouping.sizes) > 1 and not any(map(cells.is_same_as, found.plots)):
+    yield from _labels_like_levels(found)
+    if cells := repeated_cells(found):
         yield Message(
             "each {cells} has several rows, which were taken as separate runs. If they are samples from one plot, "
             "these tests are too optimistic: give {--whole-plot} {cells}",
-            cells=found.spelt_out(cells),
+            cells=cells.name,
         )
     elif could_hide_plots(found):
         yield (

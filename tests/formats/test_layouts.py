@@ -1,31 +1,15 @@
 """Blocks, whole plots and samples as people write them down, and the options that name them. The data are made up."""
 
-from itertools import product
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
+from made_up import HEAT, MIX, dfs, grid, said
 
 import mepsat
 
 DATA = Path(__file__).parents[1] / "data" / "layouts"
-HEAT = ["low", "medium", "high"]
-MIX = ["thin", "thick"]
-
-
-def grid(**levels):
-    values = [range(1, own + 1) if isinstance(own, int) else own for own in levels.values()]
-    runs = pd.DataFrame(list(product(*values)), columns=list(levels))
-    return runs.assign(y=np.random.default_rng(0).normal(size=len(runs)).round(2))
-
-
-def dfs(result):
-    return {term.name: (term.df, round(term.df_error)) for term in result.terms}
-
-
-def said(result):
-    return " ".join(result.notes)
 
 
 def test_blocks_are_adjusted_for_and_never_recommended():
