@@ -280,12 +280,15 @@ def _is_measured(column: Column, is_late: bool, has_others: bool) -> bool:
     return is_scattered and len(column.cells) >= 2 * column.size - 1 and has_others
 
 
-def _is_uneven(column: Column) -> bool:
-    """Two values, or 1, 2, 3, are likelier to be levels, and so must be the more uneven."""
+def _is_uneven(column: Column, columns: list[Column]) -> bool:
+    """Two values, or 1, 2, 3, are likelier to be levels. They must be the more uneven, or balanced only by chance."""
     if not column.numbers or column.is_even or (column.is_lettered and column.is_coded):
         return False
     is_like_levels = column.is_coded or len(column.numbers) == 2
-    return not is_like_levels or max(column.counts.values()) >= 2 * min(column.counts.values())
+    if not is_like_levels or max(column.counts.values()) >= 2 * min(column.counts.values()):
+        return True
+    planned = [other for other in columns if other is not column and other.is_even]
+    return not (_lacks_only_runs(column, planned) or _is_balanced_against(column, planned))
 
 
 def doubtful(columns: list[Column]) -> list[Column]:
@@ -293,7 +296,7 @@ def doubtful(columns: list[Column]) -> list[Column]:
     return [
         column
         for column in columns[:_MOST_COMPARED]
-        if _is_uneven(column)
+        if _is_uneven(column, columns[:_MOST_COMPARED])
         and any(other.is_even and not column.is_orthogonal_to(other) for other in columns[:_MOST_COMPARED])
     ]
 

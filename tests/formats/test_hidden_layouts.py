@@ -155,3 +155,9 @@ def test_a_number_that_holds_a_numbered_factor_is_asked_about():
     runs.insert(1, "Load", drawn(runs, "Water", "Rep"))
     assert "give --whole-plot Load" in said(mepsat.anova(runs, "y"))
     assert dfs(mepsat.anova(runs, "y", whole_plot="Load"))["Water"] == (2, 6)
+
+
+def test_a_score_that_could_be_a_factor_gets_a_note():
+    runs = grid(Heat=HEAT, Kind=KINDS)
+    runs.insert(2, "Vigour", [3, 3, 3, 1, 2, 2, 1, 1, 3, 2, 3, 2])
+    assert "as measured ones are: Vigour" in said(mepsat.anova(runs, "y"))
