@@ -230,8 +230,8 @@ def other_readings(found: Arrangement) -> Iterator[str]:
             yield _may_start_afresh(batches[0], block)
         elif not found.plots and block.meets_all_of(found.combined(found.undecided)):
             yield Message(
-                "{name} was taken as the same throughout; if one column is a site with blocks of its own, name it with "
-                "{--block}",
+                "each {name} was taken as one block that holds every treatment. If a factor is in truth a site, with "
+                "blocks of its own, name it with {--block}",
                 name=block.name,
             )
     seasons = [own for own in found.blocks if is_season(own.name)]
