@@ -20,7 +20,7 @@ from ...analysis.responses.experiment import CURVATURE, Experiment
 from ...analysis.responses.fit import Fit
 from ...analysis.responses.results import AnovaResult
 from ...analysis.responses.scales import transformed
-from ..numbers import as_number
+from ..numbers import as_number, level_values
 from .arranging import Groups, layout_notes
 from .divisions import Division, in_nesting_order
 from .dropping import dropped_terms
@@ -352,7 +352,7 @@ def _numeric_levels(found: Design, blocks: list[int]) -> dict[int, list[float]]:
     """The levels of each factor whose levels are distinct numbers."""
     values = {}
     for f, labels in enumerate(found.labels):
-        numbers = [x for x in map(as_number, labels) if x is not None]
+        numbers = level_values(labels)
         if len(set(numbers)) == len(labels) and f not in blocks:
             values[f] = numbers
     return values

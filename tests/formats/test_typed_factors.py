@@ -1,5 +1,6 @@
 """Typed or pasted factors give those factors, or an error that names the line. They never give other factors."""
 
+import pandas as pd
 import pytest
 
 import mepsat
@@ -216,3 +217,22 @@ def test_an_interaction_may_be_written_with_a_cross(text):
 def test_a_ban_without_names_gets_an_example_with_the_users_own():
     with pytest.raises(mepsat.InputError, match="as in Flour=white,Oven=200"):
         make_request(None, factors=BREAD, forbid=["rye and 220"])
+
+
+@pytest.mark.parametrize(
+    ("levels", "values"),
+    [
+        (["1,600", "800", "1,200"], [1600, 800, 1200]),
+        (["1,200", "2,400", "9,000"], [1200, 2400, 9000]),
+        (["10", "1,000", "1,000,000"], [10, 1000, 1e6]),
+        (["1", "1,125", "1,500"], [1, 1.125, 1.5]),
+        (["0,5", "1,200", "2"], [0.5, 1.2, 2]),
+    ],
+)
+def test_a_trend_reads_the_commas_of_all_levels_alike(levels, values):
+    def trend(speeds):
+        table = pd.DataFrame({"Speed": speeds * 2, "Response": [3.0, 1, 2, 3.5, 1.2, 1.9]})
+        [found] = mepsat.anova(table).trends
+        return found.slope, found.linear.ss
+
+    assert trend(levels) == pytest.approx(trend(values))
