@@ -119,7 +119,7 @@ def _means(groups: IntArray, columns: FloatArray) -> FloatArray:
     from scipy.sparse import coo_array
 
     sums = coo_array((np.ones(len(groups)), (groups, np.arange(len(groups))))) @ columns
-    return np.asarray((sums / np.bincount(groups)[:, None])[groups])
+    return np.asarray((np.asarray(sums) / np.bincount(groups)[:, None])[groups])
 
 
 def _core_of(runs: IntArray, finest: IntArray, others: Sequence[IntArray]) -> _Cluster:

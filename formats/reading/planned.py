@@ -189,7 +189,7 @@ def _falls_by_chance(column: Column, others: list[Column], is_after: bool) -> bo
 def _is_like_doses(column: Column) -> bool:
     """Whether it has a few numbers at equal steps that are larger than those of a count, such as 10, 20 and 30."""
     steps = set(np.diff(column.numbers).round(9))
-    return 2 < len(column.numbers) == column.size < _MANY_LEVELS and len(steps) == 1 and min(steps) > 1
+    return 2 < len(column.numbers) == column.size < _MANY_LEVELS and len(steps) == 1 and bool(min(steps) > 1)
 
 
 def _has_tails(column: Column) -> bool:
