@@ -16,7 +16,7 @@ from .figures import Figures
 from .record import Json
 
 HISTORY = "changes.jsonl"
-KINDS = ("new", "improved", "proved", "tightened")
+KINDS = ("new", "improved", "proved", "tightened", "reopened")
 
 
 @dataclass(frozen=True)

@@ -7,6 +7,7 @@ from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from datetime import UTC, datetime
+from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -180,6 +181,8 @@ def verify_records(
     lines = list(store.warnings)
     if found.proofs:
         lines.append(shares.format(**found.proofs))
+        if not find_spec("pysat"):
+            lines.append("The second prover needs PySAT: install mepsat[sat]")
     lines.append(f"{found.records} records checked, {len(found.problems)} problems")
     options.report(as_json, lambda: vars(found), lambda: lines)
     if found.problems:
@@ -332,6 +335,7 @@ def _summary_lines(done: "Summary", store: Catalog) -> Iterator[str]:
         ("Proved optimal", sum("proved" in c.kinds and c.after.status == "optimal" for c in done.changes)),
         ("Proved infeasible", sum(change.after.status == "infeasible" for change in done.changes)),
         ("Bound tightened", done.tightened),
+        ("Proof refuted", done.reopened),
         ("Failed", done.failed),
         ("Still open", f"{done.open} of {done.cases}"),
         ("Log", store.user.root / "extend.log"),

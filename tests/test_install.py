@@ -21,7 +21,8 @@ def console_examples(path):
 
 
 @pytest.mark.parametrize(
-    "page", ["README.md", "docs/certificates.md", "docs/paper.md", "docs/searching.md", "docs/tutorial.md"]
+    "page",
+    ["README.md", *(f"docs/{name}.md" for name in ("certificates", "paper", "searching", "split-plots", "tutorial"))],
 )
 def test_console_examples_print_what_they_show(cli, page, monkeypatch):
     monkeypatch.setattr("mepsat.search.nearest.NEAREST_SECONDS", 0)

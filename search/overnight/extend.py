@@ -42,13 +42,15 @@ _EFFORT_ROUNDING = 0.01  # as it is stored
 @dataclass
 class Summary:
     """`new` cases had no plan before, `improved` ones got a better plan, `proved` ones are now optimal or infeasible,
-    and `tightened` ones only got a lower bound. Until the end, a case counts each time that it changes."""
+    `tightened` ones only got a lower bound, and in `reopened` ones a plan has refuted a proof. Until the end, a case
+    counts each time that it changes."""
 
     searched: int = 0
     new: int = 0
     improved: int = 0
     proved: int = 0
     tightened: int = 0
+    reopened: int = 0
     failed: int = 0
     cases: int = 0
     open: int = 0

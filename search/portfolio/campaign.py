@@ -13,6 +13,7 @@ from ...analysis.proofs.verify import meets
 from ...analysis.report import untestable
 from ...analysis.requests.request import Request
 from ...analysis.responses.power import Aim
+from ...catalog.catalog import MOST_STORED_PARAMETERS, Catalog
 from ..compiled import loader
 from ..cpsat.parameters import check_parameters
 from ..state.ledger import Ledger, LiveStandings
@@ -24,12 +25,9 @@ from ..state.slices import LEAST_SLICE, ask_for_slice, is_slice
 
 if TYPE_CHECKING:
     from ...analysis.workers import Workers
-    from ...catalog.catalog import Catalog
     from ...catalog.library import Library
 
 Watcher = Callable[[LiveStandings], None]
-# Larger plans take too long to verify each time that their entry is read or written.
-_MOST_STORED_PARAMETERS = 400
 # A limit that start-up has used up still leaves a moment for bounds and formulas: at each run count, and in all.
 _LEAST_SECONDS = 0.05
 _GRACE_SECONDS = 0.4
@@ -58,7 +56,7 @@ class Campaign:
     def __init__(
         self,
         settings: Settings,
-        catalog: "Catalog | None",
+        catalog: Catalog | None,
         watch: Watcher | None = None,
         started: float | None = None,
         afresh: bool = False,
@@ -217,7 +215,7 @@ class Campaign:
         return Ledger(Place(self._places, request, self.warnings.append)).estimate(open_shapes)
 
     def _store(self, result: FindResult, standings: Standings, settings: Settings) -> None:
-        if self.catalog is None or result.request.parameters > _MOST_STORED_PARAMETERS:
+        if self.catalog is None or result.request.parameters > MOST_STORED_PARAMETERS:
             return
         try:
             self.catalog.remember(standings, *effort(result, settings), provenance(result, settings), patience=1.0)
