@@ -126,7 +126,7 @@ def _start_of_working(rows: list[Row], start: int) -> int:
     """Where a summary or another table begins below the runs. It shows by headings of its own, or else it has no row
     that looks like a run, and either follows an empty line or names a statistic."""
     header = rows[start][1]
-    above = _Runs()
+    above = _Runs(rows[start + 1 :])
     for k in range(start + 1, len(rows)):
         line, row = rows[k]
         if above.count >= MOST_HEADER_ROWS and row != header and not above.fits(row):
@@ -148,10 +148,11 @@ def _names_a_statistic(cell: str) -> bool:
 
 
 class _Runs:
-    """What the columns of the runs hold."""
+    """What the columns of the runs hold. They are added one by one, from among all `rows` below the header."""
 
-    def __init__(self) -> None:
+    def __init__(self, rows: list[Row]) -> None:
         self.count = 0
+        self._everywhere = Counter((i, cell) for _, row in rows for i, cell in enumerate(row))
         self._cells: Counter[tuple[int, str]] = Counter()
         self._filled: Counter[int] = Counter()
         self._words: Counter[int] = Counter()
@@ -173,13 +174,23 @@ class _Runs:
         return sum(is_word(cell) and 0 < self._cells[i, cell] < self.count for i, cell in enumerate(row))
 
     def is_statistic(self, row: list[str]) -> bool:
-        return not self._known_words(row) and any(map(_names_a_statistic, row))
+        """A level may be called "total" too. It then comes again in its column, in rows that are filled in as the runs
+        are, and that share other levels with them."""
+        named = [(i, cell) for i, cell in enumerate(row) if _names_a_statistic(cell)]
+        if not named or self._known_words(row):
+            return False
+        recurs = all(self._everywhere[place] > 1 for place in named)
+        shares_a_level = any(self._cells[place] > 1 for place in enumerate(row) if place[1])
+        return not (recurs and shares_a_level and self._is_filled(row))
+
+    def _is_filled(self, row: list[str]) -> bool:
+        """Whether it has a cell wherever they all have one."""
+        always = [i for i, count in self._filled.items() if count == self.count]
+        return all(i < len(row) and row[i] for i in always)
 
     def fits(self, row: list[str]) -> bool:
-        """Whether it has a cell wherever they all have one, and numbers wherever they have numbers."""
-        always = [i for i, count in self._filled.items() if count == self.count]
-        is_filled = all(i < len(row) and row[i] for i in always)
-        return is_filled and not self._words_among_numbers(row) and not self.is_statistic(row)
+        """Whether it is filled in as they are, with numbers wherever they have numbers."""
+        return self._is_filled(row) and not self._words_among_numbers(row) and not self.is_statistic(row)
 
     def may_be_run(self, row: list[str]) -> bool:
         """It may also lack its response, or have a word for it."""

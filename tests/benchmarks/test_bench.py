@@ -159,7 +159,7 @@ def test_find_takes_a_setting(cli):
     assert (memory.effort, memory.settled) == (0, False)
 
 
-def test_a_row_that_is_taken_for_a_header_is_named(cli):
+def test_a_first_row_with_text_for_its_runs_is_no_header(cli):
     Path("cases.csv").write_text("request,runs\n3^4,about 9\n2^3,4\n2^2,4\n")
     outcome = cli("bench cases.csv --max-runs 3")
-    assert "the first 2 rows of the table were read as its header" in outcome.err
+    assert "line 2: runs must be a whole number" in outcome.err

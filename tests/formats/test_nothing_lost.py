@@ -86,3 +86,11 @@ def test_a_full_disk_loses_nothing():
     assert done.stdout.count("2^2 in 400 runs") == 3
     assert [Path(name).read_text() for name in names] == ["results"] * 3
     assert not list(Path().glob(".*.draft"))
+
+
+def test_a_level_that_is_called_total_is_no_working_below_the_runs():
+    runs = [(kind, dose) for kind in ("free", "total") for dose in (10, 20, 30) for _ in range(2)]
+    lines = [f"{kind},{dose},{1.5 + 0.37 * k * k:.2f}" for k, (kind, dose) in enumerate(runs)]
+    Path("assay.csv").write_text("\n".join(["Chlorine,Dose,y", *lines]))
+    result = mepsat.anova("assay.csv", "y")
+    assert (result.runs, [term.name for term in result.terms]) == (12, ["Chlorine", "Dose"])

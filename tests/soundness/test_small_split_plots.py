@@ -46,7 +46,9 @@ def compare(request, plans):
     proofs = standings.proofs + run(request, [BOUND]).proofs
     assert not any(proof.is_refuted_by(truth.front, request) for proof in proofs), request
     if truth.front:
-        assert standings.optimal and standings.best.score == truth.best.score, request
+        assert standings.optimal and standings.best.score.minus_merit == truth.best.score.minus_merit, request
+        if request.ranks_structure:  # otherwise plans of equal efficiency tie, whatever their classes
+            assert standings.best.score == truth.best.score, request
     else:
         assert standings.refutation, request
 
