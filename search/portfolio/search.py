@@ -190,7 +190,8 @@ class Search:
         chore = Chore(take_stock)
         with closing(Helpers(pool.threads, self.cluster, pool.warn)) as pool.helpers:
             Scheduler(pool, shares(pool, table), review).run(1 if self.quick else pool.threads, report)
-        take_stock()
+        if pool.standings.open_regions():  # a finished proof has no place to keep, and no time left to estimate
+            take_stock()
 
 
 def _may_trade(standings: Standings) -> bool:
