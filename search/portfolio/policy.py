@@ -31,6 +31,7 @@ _IMPORT_SECONDS = 0.1  # easy requests end within this, and are spared importing
 # The tree settles a small orthogonal array within this, in many short calls of its kernels. After each, it would have
 # to wait for any other worker to give up the interpreter.
 _TREE_SECONDS = 0.2
+_TINY_TREE_SECONDS = 0.05  # and most requests of up to 12 runs within this
 _RIVAL_PROVER = 15  # times its weight leaves another prover about its usual share beside a proof in sight
 
 
@@ -200,7 +201,9 @@ def shares(pool: Pool, table: Iterable[Row] = SEARCH) -> list[Share]:
     rows = _chosen_rows(pool, table)
     holding = situation(pool)
     if If.OUTERMOST | If.SMALL | If.ARRAY in holding:
-        rows = _with_the_tree_ahead(rows)
+        rows = _with_the_tree_ahead(rows, _TREE_SECONDS)
+    elif If.OUTERMOST | If.TINY in holding and If.TERMS not in holding and pool.threads > 1:
+        rows = _with_the_tree_ahead(rows, _TINY_TREE_SECONDS)
     if If.EARLY in holding and any(If.PROOF_IN_SIGHT in row.when for row in rows):
         rows = list(map(_beside_the_tree, rows))
     listed = [_share(pool, row) for row in rows]
@@ -209,14 +212,14 @@ def shares(pool: Pool, table: Iterable[Row] = SEARCH) -> list[Share]:
     return _with_loading(pool, listed)
 
 
-def _with_the_tree_ahead(rows: list[Row]) -> list[Row]:
-    """If the tree is among them, it is alone at first but for the urgent ones."""
+def _with_the_tree_ahead(rows: list[Row], seconds: float) -> list[Row]:
+    """If the tree is among them, it is alone for so long but for the urgent ones."""
     if not any(row.strategy is exhaustive.EXTENSION for row in rows):
         return rows
     delayed = []
     for row in rows:
         is_ahead = row.weight == FIRST or row.strategy is exhaustive.EXTENSION
-        delayed.append(row if is_ahead else replace(row, delay=row.delay + _TREE_SECONDS))
+        delayed.append(row if is_ahead else replace(row, delay=row.delay + seconds))
     return delayed
 
 
