@@ -103,7 +103,9 @@ def test_theorem_3_3_needs_the_block_condition(name, s, groups, broken):
     ).ok
 
 
-@pytest.mark.parametrize(("levels", "runs"), [("2^23", 24), ("3^13", 27), ("3^31", 64)])
+@pytest.mark.parametrize(
+    ("levels", "runs"), [("2^23", 24), ("3^13", 27), pytest.param("3^31", 64, marks=pytest.mark.long)]
+)
 def test_prescribed_symmetry(levels, runs):
     result = find(levels, runs, max_class=1, engine="cpsat", first=True, workers=1)
     assert "prescribed symmetry" in result.lineage[0]
