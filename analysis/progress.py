@@ -67,6 +67,25 @@ class Estimate(NamedTuple):
         return f"{done} done, about {max(1, round(seconds / length))} {name} left"
 
 
+class Estimated:
+    """For a result whose `estimate` says how far its unfinished work has come."""
+
+    estimate: Estimate | None
+
+    @property
+    def progress(self) -> float | None:
+        """The estimated share of the work that is done."""
+        return self.estimate.share if self.estimate else None
+
+    @property
+    def seconds_left(self) -> float | None:
+        return self.estimate.seconds_left if self.estimate else None
+
+    @property
+    def outlook(self) -> Outlook | None:
+        return self.estimate.outlook if self.estimate else None
+
+
 def progress_keys(estimate: Estimate | None) -> dict[str, float | str | None]:
     """How the JSON of an answer gives its estimate. The share keeps three digits, however small it is."""
     if estimate is None:

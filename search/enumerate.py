@@ -16,7 +16,7 @@ from ..analysis.core.plan import IntArray, Plan
 from ..analysis.display import Shown
 from ..analysis.errors import InputError
 from ..analysis.messages import Message
-from ..analysis.progress import Estimate, Outlook, progress_keys
+from ..analysis.progress import Estimate, Estimated, progress_keys
 from ..analysis.proofs.ranking import ELIGIBLE_SHARE, Candidate, Score
 from ..analysis.proofs.verify import assess, meets
 from ..analysis.requests.naming import name_request
@@ -47,7 +47,7 @@ Watcher = Callable[[int, int, Estimate | None], None]  # it is told how many pla
 
 
 @dataclass(frozen=True, repr=False)
-class EnumerateResult(Shown):
+class EnumerateResult(Shown, Estimated):
     """`complete` says that no class is missing; otherwise `reason` says why some may be. `plans` is None
     if they were only counted."""
 
@@ -59,19 +59,6 @@ class EnumerateResult(Shown):
     reason: str | None = None
     estimate: Estimate | None = None  # of the work, if it is not complete
     warnings: tuple[str, ...] = ()
-
-    @property
-    def progress(self) -> float | None:
-        """The estimated share of an unfinished search that is done."""
-        return self.estimate.share if self.estimate else None
-
-    @property
-    def seconds_left(self) -> float | None:
-        return self.estimate.seconds_left if self.estimate else None
-
-    @property
-    def outlook(self) -> Outlook | None:
-        return self.estimate.outlook if self.estimate else None
 
     def to_dict(self) -> dict[str, Any]:
         content = {

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, Literal, TypedDict, Unpack
 from ...analysis.core.plan import Classes, IntArray
 from ...analysis.display import Shown
 from ...analysis.messages import Message
-from ...analysis.progress import Estimate, Outlook, progress_keys
+from ...analysis.progress import Estimate, Estimated, Outlook, progress_keys
 from ...analysis.proofs.ranking import Candidate, Standings
 from ...analysis.report import CheckResult, describe
 from ...analysis.requests.naming import format_command, name_request
@@ -133,7 +133,7 @@ class Circumstances(TypedDict, total=False):
 
 
 @dataclass(frozen=True, repr=False)
-class FindResult(Shown):
+class FindResult(Shown, Estimated):
     """A verified plan, a proof that there is none, or neither. It is built once, and checks that its claims agree.
 
     `d_upper_bound` limits the D-efficiency of every plan that meets the request; where the engine
@@ -227,15 +227,6 @@ class FindResult(Shown):
         reason = Message("no plan was found, and none was ruled out; a longer {--time-limit} may settle it")
         source = "local" if engine == "local" else "cpsat"
         return cls(request, "unknown", source, reason=reason, open=("existence",), **circumstances)
-
-    @property
-    def progress(self) -> float | None:
-        """The estimated share of the missing proof that is done."""
-        return self.estimate.share if self.estimate else None
-
-    @property
-    def seconds_left(self) -> float | None:
-        return self.estimate.seconds_left if self.estimate else None
 
     @property
     def outlook(self) -> Outlook | None:
