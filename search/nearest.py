@@ -1,6 +1,6 @@
 """What is near a request that has no plan: other run counts, larger groups, and fewer conditions."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 from ..analysis.core.model import contained
@@ -47,7 +47,7 @@ def nearest(campaign: Campaign, request: Request, seconds: float) -> list[Reques
     return resized + relaxed
 
 
-def _first_with_plan(campaign: Campaign, requests: Iterator[Request], seconds: float) -> list[Request]:
+def _first_with_plan(campaign: Campaign, requests: Iterable[Request], seconds: float) -> list[Request]:
     for other in requests:
         improve_hint(campaign, other, seconds)
         if campaign.known(other).front:
@@ -65,7 +65,7 @@ def _first_size(campaign: Campaign, request: Request, counts: range, seconds: fl
 
 def _larger_groups(request: Request) -> Iterator[Request]:
     """Where the sizes of groups fix the run count, the request with one more run in each, then two, and so on."""
-    if bool(request.block_sizes) == bool(request.whole_plot_sizes) or request.replication:
+    if request.replication or not (request.block_sizes or request.whole_plot_sizes):
         return
     if request.block_sizes and request.has_plots:  # whole plots that fill the blocks need not fill larger ones
         return
@@ -102,7 +102,7 @@ def _ways_on(campaign: Campaign, request: Request) -> list[Request]:
 
 def _at_some_size(campaign: Campaign, request: Request) -> list[Request]:
     """The request at its own run count if that has a plan, or else at the next one that has."""
-    if request.runs and _first_with_plan(campaign, iter([request]), NEAREST_SECONDS):
+    if request.runs and _first_with_plan(campaign, [request], NEAREST_SECONDS):
         return [request]
     testable = max(request.fewest_runs, request.runs or 0) + 1
     for seconds in _WAY_ON_SECONDS:

@@ -95,14 +95,14 @@ class RunCountSearch:
     arguments: set[str] = field(default_factory=set)
 
     @property
-    def _open(self) -> list[int]:
+    def open_counts(self) -> list[int]:
         """The counts before the plan, if any, that are still to be searched. Unseen ones are given by their first."""
         return [sized.n for sized in self.waiting] + list(self.unseen[:1])
 
     def undecided(self) -> list[int]:
         """The counts before the plan, if any, that might have one. The last may stand for those after it."""
         if not self.request.has_plots or self.request.whole_plot_sizes:
-            return self._open
+            return self.open_counts
         # Not every size and grouping of a split plot is searched, so only counting rules one out.
         undecided: list[int] = []
         for runs in possible_counts(self.request, stop=self.found.n - 1 if self.found else MAX_RUNS):
@@ -129,7 +129,7 @@ class RunCountSearch:
         if self.found is None and len(self.waiting) > _FEW_SIZES:
             self._glance((campaign.remaining + end) / 2)
         share = _FIRST_TURN
-        while self._open and campaign.remaining - end > _LEAST_SECONDS / 4 and campaign.remaining:
+        while self.open_counts and campaign.remaining - end > _LEAST_SECONDS / 4 and campaign.remaining:
             if self.found and request.has_plots:  # no smaller size will be ruled out, so each gets only a look
                 end = max(end, campaign.remaining - _GLANCE_SECONDS)
             self._take_turns(share, end)
@@ -178,7 +178,7 @@ class RunCountSearch:
             left = self.campaign.remaining - max(0.0, end)
             if left <= _LEAST_SECONDS / 4 or sized not in self.waiting:
                 continue
-            is_alone = self._open == [sized.n]
+            is_alone = self.open_counts == [sized.n]
             turn = left if is_alone else max(left * share, min(left, _LEAST_SECONDS))
             self._note(sized, self.campaign.search(sized, turn, first=True))
 

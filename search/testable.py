@@ -19,7 +19,6 @@ def testable_size(campaign: Campaign, request: Request) -> TestableSize | None:
 
     larger = possible_counts(request, request.n + 1)
     search = RunCountSearch(campaign, request, larger, likely_only=False).run(min(_SECONDS, campaign.remaining))
-    not_ruled_out = [sized.n for sized in search.waiting] + list(search.unseen[:1])
-    if search.found and not not_ruled_out:
+    if search.found and not search.open_counts:
         return TestableSize(search.found.n, has_plan=True)
-    return TestableSize(min(not_ruled_out, default=request.n + 1), has_plan=False)
+    return TestableSize(min(search.open_counts, default=request.n + 1), has_plan=False)
