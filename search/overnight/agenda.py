@@ -16,7 +16,9 @@ from .neighbours import Levels, Size, larger_sizes, smaller_sizes
 from .worklist import Named, Scope, is_plain
 
 GLANCE_SECONDS = 0.15  # in which walks bring most plans within 1% of the best efficiency
-_ALL_GLANCES = 0.6  # seconds; what they have not found by then needs the other engines
+_SHORTEST_WALKS = 0.6  # seconds in a turn; to prepare and store one takes about 0.1
+_ALL_WALKS = 2.5  # seconds; what they have not found by then needs the other engines
+_PROOF_TRIED = 0.6  # seconds, the first look included; the tables end by then, or take far longer
 _FIRST_SEARCH = 1.0  # in less, their setting up takes most of the time
 _GROWTH = 2  # a search takes so many times all earlier turns, as most engines begin again in each
 _LONGEST_SEARCH = 1800.0  # so that a stop loses little
@@ -27,7 +29,7 @@ _FREE_GAP = 0.25  # where no pair is orthogonal, walks soon come near the best p
 _OPEN = 0.01  # even with no gap, its proof is wanted
 _SMALLER_CLASSES = 0.05  # of which the gap says nothing
 _LAG = 10  # a gap may be the bound's fault, but to lag behind a harder case is the plan's
-_NEAR = 0.15  # so that a try at a near proof ranks between the first and the second glance at an ordinary case
+_NEAR = 0.05  # so that a try at a near proof ranks between the first and the second walks for an ordinary case
 _MOST_GAIN = 0.05  # a larger one says no more of the next; another structure counts as this
 _UNPOLISHED = 0.05  # `find` would have to polish it before it answers
 
@@ -191,9 +193,11 @@ class Agenda:
 
     def _next_work(self, case: Case, is_near_a_proof: bool) -> tuple[Work, float]:
         if self._are_default:
-            if case.effort < _ALL_GLANCES and is_near_a_proof:
-                return Work.PROOF, _ALL_GLANCES - GLANCE_SECONDS
-            if case.effort < _ALL_GLANCES or case.has_new_start:
+            if is_near_a_proof and case.effort < _PROOF_TRIED:
+                return Work.PROOF, _PROOF_TRIED - GLANCE_SECONDS
+            if not is_near_a_proof and case.effort < _ALL_WALKS:
+                return Work.WALK, max(_SHORTEST_WALKS, case.effort)
+            if case.has_new_start:
                 return Work.WALK, GLANCE_SECONDS
         return Work.SEARCH, min(max(_FIRST_SEARCH, _GROWTH * case.effort), _LONGEST_SEARCH)
 
