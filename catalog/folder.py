@@ -22,6 +22,8 @@ if TYPE_CHECKING:
 FORMAT = 4
 LOCK_SECONDS = 30.0
 _REPLACE_TRIES = 40  # on Windows a file cannot be replaced while it is being read; 2 s in all
+_OPENINGS = tuple(b'{"format":%d,"entries":[\n' % version for version in range(1, FORMAT + 1))  # of a file
+_CLOSING = b"\n]}\n"
 
 
 class NewerFormat(InputError):
@@ -107,7 +109,7 @@ def _write(path: Path, rows: list[tuple[Json, str]]) -> _File:
     """One record a line, in a fixed order, so that a change shows as one line in a diff."""
     rows = sorted(rows, key=lambda row: row[0]["levels"])
     lines = [line for _, line in rows]
-    content = (f'{{"format":{FORMAT},"entries":[\n' + ",\n".join(lines) + "\n]}\n").encode()
+    content = _OPENINGS[-1] + ",\n".join(lines).encode() + _CLOSING
     draft = path.with_suffix(".draft")
     try:
         with draft.open("wb") as file:
@@ -169,6 +171,19 @@ class Folder:
         for path in paths:
             try:
                 yield from ((path, record) for record in self._file(path).records)
+            except Damaged as error:
+                self._damaged(path, error)
+
+    def lines(self, runs: int) -> Iterator[bytes]:
+        """Each record of a run count as compact JSON, of which nothing has been checked. A file that is laid out as we
+        write it is not parsed, which is ten times as quick."""
+        for path in self.files(runs):
+            try:
+                content = _read_bytes(path)
+                if content.startswith(_OPENINGS) and content.endswith(_CLOSING):
+                    yield from (line.rstrip(b",") for line in content.split(b"\n")[1:-2])
+                else:
+                    yield from (_line(record).encode() for record in self._file(path).records)
             except Damaged as error:
                 self._damaged(path, error)
 

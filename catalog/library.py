@@ -1,5 +1,10 @@
-"""The stored plans as parents of other plans. They are indexed by run count when a search first asks."""
+"""The stored plans as parents of other plans. They are indexed by run count when a search first asks.
 
+A search looks through nine run counts and uses a handful of plans. To parse them all would take a second, and longer
+after each night, so the index is read off the records' text."""
+
+import json
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -7,30 +12,36 @@ from functools import cached_property
 from ..analysis.core.plan import Plan
 from ..analysis.proofs.verify import Assessment, assess
 from .folder import Folder
-from .record import Damaged, Json, check
+from .record import Damaged, check
 
 _TOLERANCE = 1e-5  # efficiencies are stored with six decimals
+_LEVELS = re.compile(rb'"levels":\[(\d{1,9}(?:,\d{1,9})*)\]')
+_EFFICIENCY = re.compile(rb'"d_efficiency":(\d(?:\.\d+)?)')
+_PAIRS = re.compile(rb'"pairs":(\d+)')  # of the plans, and then of the ties
+_NO_PAIRS = b'"pairs":0'
 
 
 @dataclass(frozen=True)
 class Shelved:
     """What a record says of one plan. Nothing here is trusted before `assessment` has been looked at."""
 
+    runs: int
     levels: tuple[int, ...]  # descending
     is_orthogonal: bool
     d_efficiency: float
-    record: Json
+    line: bytes  # the record
     number: int
 
     @cached_property
     def assessment(self) -> Assessment | None:
         """None if the record is damaged."""
         try:
-            check(self.record)
-            found = assess(Plan.from_factors(self.record["plans"][self.number]["factors"]))
-        except (Damaged, ValueError):
+            record = json.loads(self.line)
+            check(record)
+            found = assess(Plan.from_factors(record["plans"][self.number]["factors"]))
+        except (Damaged, ValueError, LookupError, RecursionError):
             return None
-        said = (self.record["runs"], self.levels, self.is_orthogonal)
+        said = (self.runs, self.levels, self.is_orthogonal)
         if (found.plan.runs, found.plan.levels, not found.pairs) != said:
             return None
         if abs(found.d_efficiency - self.d_efficiency) >= _TOLERANCE:
@@ -41,19 +52,26 @@ class Shelved:
 class Library:
     def __init__(self, layers: Sequence[Folder]) -> None:
         self._layers = layers
-        self._shelves: dict[int, list[Shelved]] = {}
+        self._shelves: dict[tuple[int, bool], list[Shelved]] = {}
 
-    def plans(self, runs: int) -> list[Shelved]:
-        if runs not in self._shelves:
-            self._shelves[runs] = list(self._read(runs))
-        return self._shelves[runs]
+    def plans(self, runs: int, orthogonal: bool) -> list[Shelved]:
+        """Those that are orthogonal, or else the others, which are far more and seldom asked for."""
+        if (runs, orthogonal) not in self._shelves:
+            self._shelves[runs, orthogonal] = list(self._read(runs, orthogonal))
+        return self._shelves[runs, orthogonal]
 
-    def _read(self, runs: int) -> Iterator[Shelved]:
+    def _read(self, runs: int, orthogonal: bool) -> Iterator[Shelved]:
         for layer in self._layers:
-            for _, record in layer.records(layer.files(runs)):
-                if record["runs"] != runs:
-                    continue
-                for number, plan in enumerate(record["plans"]):
-                    if isinstance(plan, dict) and isinstance(plan.get("d_efficiency"), float):
-                        is_orthogonal = plan.get("pairs") == 0
-                        yield Shelved(tuple(record["levels"]), is_orthogonal, plan["d_efficiency"], record, number)
+            for line in layer.lines(runs):
+                if not orthogonal or _NO_PAIRS in line:
+                    yield from (plan for plan in _shelved(runs, line) if plan.is_orthogonal == orthogonal)
+
+
+def _shelved(runs: int, line: bytes) -> Iterator[Shelved]:
+    found = _LEVELS.search(line)
+    if found is None:
+        return
+    levels = tuple(map(int, found[1].split(b",")))
+    figures = zip(_EFFICIENCY.findall(line), _PAIRS.findall(line), strict=False)
+    for number, (efficiency, pairs) in enumerate(figures):
+        yield Shelved(runs, levels, pairs == b"0", float(efficiency), line, number)

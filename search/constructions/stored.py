@@ -31,7 +31,7 @@ def _array(shelved: Shelved) -> IntArray:
 
 def stored_parents(library: Library, runs: int) -> list[Parent]:
     """The equally replicated orthogonal plans that are no part of another."""
-    arrays = [s for s in library.plans(runs) if s.is_orthogonal and s.d_efficiency == 1]
+    arrays = [s for s in library.plans(runs, orthogonal=True) if s.d_efficiency == 1]
     widest: list[Shelved] = []
     for shelved in sorted(arrays, key=lambda s: -parameter_count(s.levels)):
         if any(Counter(shelved.levels) <= Counter(other.levels) for other in widest):
@@ -69,7 +69,7 @@ def derived_plans(library: Library, request: Request, orthogonal: bool) -> Itera
     """Of the request's levels and runs; the caller sees to any other condition but equal replication.
     `log_det` is right for orthogonal plans only."""
     wanted = tuple(sorted(request.levels, reverse=True))
-    fitting = [s for s in library.plans(request.n) if s.is_orthogonal == orthogonal and _holds(s.levels, wanted)]
+    fitting = [s for s in library.plans(request.n, orthogonal) if _holds(s.levels, wanted)]
 
     def promise(shelved: Shelved) -> float:
         """What the plan has lost, and a little for each level that must go."""

@@ -169,7 +169,7 @@ def test_format_1_opens_whole_and_merges(cli):
 
 def test_shipped_coverage():
     catalog = Catalog()
-    stored = {(runs, plan.levels) for runs in range(37) for plan in catalog.library.plans(runs)}
+    stored = {(record["runs"], tuple(record["levels"])) for record in catalog.records() if record["plans"]}
     wanted = {(n, levels) for n in range(37) for levels in level_combinations(n, 5, 23 if n <= 24 else 10)}
     assert (len(wanted) > 17_000, wanted - stored) == (True, set())
     assert all(catalog.recall(paper.request).standings.optimal for paper in paper_plans())
