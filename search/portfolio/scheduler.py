@@ -26,8 +26,10 @@ _HIGHEST_PRICE = 4
 # A step that takes longer than this grace, and so many times its estimate, was importing.
 _IMPORT_GRACE = 0.1
 _ESTIMATE_ERROR = 8
-# Seconds of work. Easy requests end before the first review, and the gaps between reviews double up to the longest.
+# Seconds of work. Easy requests end before the first review. Estimates are rough, so after one that is too high the
+# next must not be far off.
 _FIRST_REVIEW = 0.5
+_GAP_SHARE = 0.5  # of the work so far
 _LONGEST_GAP = 8.0
 _IDLE_SECONDS = 0.005
 _WATCH_SECONDS = 0.05  # between looks at the clock, at Ctrl-C and at the progress line
@@ -88,6 +90,7 @@ class _Task:
     target: Target
     steps: Steps
     spent: float = 0.0
+    started: float = 0.0  # its latest turn, by `time.monotonic()`
     running: bool = False
     done: bool = False
 
@@ -101,6 +104,8 @@ class Scheduler:
         self.pool = pool
         self.shares = shares
         self.spent = {share.name: 0.0 for share in shares}
+        # The time over the weight of its moment, so that a new weight neither repays the past nor starves a strategy.
+        self._loads = dict.fromkeys(self.spent, 0.0)
         self._tasks: dict[_Key, _Task] = {}
         self._failed: set[str] = set()
         self._waiting = False
@@ -145,14 +150,14 @@ class Scheduler:
                 del self._tasks[key]
 
     def _in_turn(self, total: float, running: Sequence[_Task]) -> list[int]:
-        """The shares' numbers: the urgent first, then those past their delay, and then the furthest behind."""
-        loads = dict(self.spent)
-        for task in running:
-            loads[task.share.name] += task.spent / 2
+        """The shares' numbers: the urgent first, then those past their delay, and then the furthest behind.
+        Other workers' turns count as far as they have come."""
+        now = time.monotonic()
 
         def rank(number: int) -> tuple[bool, bool, float]:
             share = self.shares[number]
-            return not share.is_urgent, total < share.delay, loads[share.name] / share.weight
+            under_way = sum(now - task.started for task in running if task.share.name == share.name)
+            return not share.is_urgent, total < share.delay, self._loads[share.name] + under_way / share.weight
 
         return sorted(range(len(self.shares)), key=rank)
 
@@ -179,12 +184,15 @@ class Scheduler:
         return None
 
     def _take(self, number: int, key: _Key) -> _Task:
+        share = self.shares[number]
         if key not in self._tasks:
-            share = self.shares[number]
             target = Target(self.pool, key.shape, (number, key.copy), share.strategy.proves)
             self._tasks[key] = _Task(share, target, share.strategy.steps(target))
-        self._tasks[key].running = True
-        return self._tasks[key]
+        task = self._tasks[key]
+        task.share = share  # which a review may have changed
+        task.started = time.monotonic()
+        task.running = True
+        return task
 
     def _free_key(self, share: Share, shapes: list[Shape]) -> _Key | None:
         """Of its task that has had the least time. Further copies are for workers that would otherwise idle."""
@@ -238,6 +246,7 @@ class Scheduler:
             with pool.lock:
                 task.spent += cost * self._price(task)
                 self.spent[task.share.name] += cost
+                self._loads[task.share.name] += cost / task.share.weight
                 pool.spent += cost
                 task.running = False
             self._review_if_due()
@@ -248,12 +257,11 @@ class Scheduler:
         with self.pool.lock:
             if self._review is None or self.pool.spent < self._review_due:
                 return
-            self._review_due += min(self._review_due, _LONGEST_GAP)
+            self._review_due += min(_GAP_SHARE * self._review_due, _LONGEST_GAP)
         self.shares = self._review()
 
     def _turn(self, task: _Task, timed: bool) -> float:
         """Run the task for one slice, and return what that cost: by the clock if `timed`, or else as estimated."""
-        started = time.monotonic()
         length = min(_SLICE, _FIRST_SLICE + sum(self.spent.values()) / 2)
         cost = estimate = 0.0
         while cost < length and not task.done and self._floor(task) is not None and not self.pool.finished:
@@ -263,7 +271,7 @@ class Scheduler:
             estimate += step or 0.0
             cost = estimate
             if timed:  # a step that takes far longer than estimated was importing, for the good of all strategies
-                cost = min(time.monotonic() - started, _IMPORT_GRACE + _ESTIMATE_ERROR * estimate)
+                cost = min(time.monotonic() - task.started, _IMPORT_GRACE + _ESTIMATE_ERROR * estimate)
         return cost
 
     def run(self, workers: int, watch: Callable[[], None]) -> bool:

@@ -13,7 +13,7 @@ _LARGE_RUNS = 24  # past it, only structure leads to an orthogonal plan
 _FEW_FACTORS = 8  # up to here, the search through tables often ends within a second
 _NARROW_FACTORS = 5  # with more, proofs about classes in over 20 runs are rare, and never quick
 _TREE_RUNS = 64  # from here on, only regular fractions come near the least aberration
-_SETTLING_SECONDS = 10.0  # of work, in which the plans mostly settle
+_SETTLING_SECONDS = 8.0  # of work, in which the plans mostly settle
 
 
 class If(Flag):
