@@ -1,6 +1,7 @@
 """What slices cost and a second worker gains: `python -m mepsat.benchmarks.pieces [PART...] [--beside FOLDER]`.
 
-The parts are slices, commands and workers. With `--beside`, counts are also timed with the mepsat in that folder.
+The parts are slices, commands and workers. Each ratio is the median of `--repeats` pairs of runs. With `--beside`,
+counts are also timed with the mepsat in that folder.
 """
 
 import argparse
@@ -13,6 +14,7 @@ import time
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
+from statistics import median
 from typing import Any
 
 from ..api import finding
@@ -56,8 +58,8 @@ def _command(words: list[str], package: str | None = None) -> Answer:
     return answer
 
 
-def _proof_by_command(folder: Path, seconds: float) -> Answer:
-    text, runs = PROOF
+def _proof_by_command(case: tuple[str, int], folder: Path, seconds: float) -> Answer:
+    text, runs = case
     return _command(["find", text, f"--runs={runs}", f"--catalog={folder}", f"--time-limit={seconds}"])
 
 
@@ -77,18 +79,35 @@ def _require_same(first: object, second: object) -> None:
         raise SystemExit(f"the answers differ: {first} and {second}")
 
 
-def in_slices(name: str, job: Job) -> None:
-    whole, seconds, _ = _to_its_end(job, _AMPLE)
-    sliced, in_all, slices = _to_its_end(job, seconds / SLICES)
-    _require_same(whole, sliced)
-    print(f"{name}: {seconds:.1f} s in one go; {slices} slices cost {in_all / seconds:.2f} times as much", flush=True)
+def _median_and_range(ratios: list[float]) -> str:
+    return f"{median(ratios):.2f} ({min(ratios):.2f} to {max(ratios):.2f})"
 
 
-def on_two_workers(name: str, job: Callable[..., Answer]) -> None:
-    alone, seconds, _ = _to_its_end(job, _AMPLE)
-    shared, with_two, _ = _to_its_end(partial(job, workers=2), _AMPLE)
-    _require_same(alone, shared)
-    print(f"{name}: {seconds:.1f} s on one worker; two are {seconds / with_two:.2f} times as fast", flush=True)
+def in_slices(name: str, job: Job, repeats: int) -> None:
+    times = []
+    ratios = []
+    counts = []
+    for _ in range(repeats):
+        whole, seconds, _ = _to_its_end(job, _AMPLE)
+        sliced, in_all, slices = _to_its_end(job, seconds / SLICES)
+        _require_same(whole, sliced)
+        times.append(seconds)
+        ratios.append(in_all / seconds)
+        counts.append(slices)
+    cost = f"{median(counts):g} slices cost {_median_and_range(ratios)} times as much"
+    print(f"{name}: {median(times):.1f} s in one go; {cost}", flush=True)
+
+
+def on_two_workers(name: str, job: Callable[..., Answer], repeats: int) -> None:
+    times = []
+    ratios = []
+    for _ in range(repeats):
+        alone, seconds, _ = _to_its_end(job, _AMPLE)
+        shared, with_two, _ = _to_its_end(partial(job, workers=2), _AMPLE)
+        _require_same(alone, shared)
+        times.append(seconds)
+        ratios.append(seconds / with_two)
+    print(f"{name}: {median(times):.1f} s on one worker; two are {_median_and_range(ratios)} times as fast", flush=True)
 
 
 def beside(package: str) -> None:
@@ -105,17 +124,21 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=["slices", "commands", "workers"])
     parser.add_argument("--beside", metavar="FOLDER")
+    parser.add_argument("--repeats", type=int, default=3, help="since one run's time varies by a fifth")
     arguments = parser.parse_args()
+    repeats = arguments.repeats
     loader.load(ALL_KERNELS)
+    _to_its_end(partial(_proof, PROOF), _AMPLE)  # which loads the engines
     if "slices" in arguments.parts:
-        in_slices("proof", partial(_proof, PROOF))
-        in_slices("count", partial(_count, SHORT_COUNT))
+        in_slices("proof", partial(_proof, PROOF), repeats)
+        in_slices("count", partial(_count, SHORT_COUNT), repeats)
     if "commands" in arguments.parts:
-        in_slices("proof, as commands", _proof_by_command)
+        in_slices("proof, as commands", partial(_proof_by_command, PROOF), repeats)
+        in_slices("long proof, as commands", partial(_proof_by_command, LONG_PROOF), repeats)
     if "workers" in arguments.parts:
-        on_two_workers("proof", partial(_proof, PROOF))
-        on_two_workers("long proof", partial(_proof, LONG_PROOF))
-        on_two_workers("count", partial(_count, COUNT))
+        on_two_workers("proof", partial(_proof, PROOF), repeats)
+        on_two_workers("long proof", partial(_proof, LONG_PROOF), repeats)
+        on_two_workers("count", partial(_count, COUNT), repeats)
     if arguments.beside:
         beside(arguments.beside)
 
