@@ -15,7 +15,7 @@ CHANGE = 4.0  # seconds of work
 
 
 def idle(name):
-    return Strategy(name, lambda target: repeat(0.01))
+    return Strategy(name, lambda target: repeat(0.01), frozenset({"max_class"}))
 
 
 @pytest.mark.parametrize(("before", "after"), [(1, 50), (50, 1)])
