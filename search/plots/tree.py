@@ -31,7 +31,7 @@ _CACHED_LISTS = 256
 
 # Estimated seconds.
 _NODE_COST = 2e-4
-_ENTRY_COST = 3e-8
+_ENTRY_COST = 1.5e-8
 _DETERMINANT_COST = 2e-4
 _OFFER_COST = 1e-3
 
@@ -166,11 +166,13 @@ class _Tree:
         """Whatever column the factor ends up with, one of these has its gain beside the node."""
         problem = self._problem
         columns = self._listed(factor, node.ties)
-        coded = self._coded(factor, columns) * self._scale[factor,]
+        coded = self._coded(factor, columns, self._scale[factor,])
+        contrasts = coded.reshape(-1, problem.runs)  # one product of tall matrices is far quicker than many small ones
         links = np.zeros((len(columns), problem.treatments), dtype=bool)
         for earlier in self._order[: node.depth]:
-            information = coded @ (self._adjusted @ self._codings[earlier][node.array[:, earlier]])
-            links[:, earlier] = (np.abs(information) > _LINKED).any(axis=(1, 2))
+            information = (self._adjusted @ self._codings[earlier][node.array[:, earlier]]).T @ contrasts.T
+            is_linked = (np.abs(information) > _LINKED).any(axis=0)
+            links[np.flatnonzero(is_linked) // coded.shape[1], earlier] = True
         counts = links.sum(axis=1)
         fits = (counts < self._target.max_class) & (counts + node.linked.sum() // 2 <= self._target.max_pairs)
         fits &= ~(links & problem.structure.required[factor, : problem.treatments]).any(axis=1)
@@ -178,8 +180,9 @@ class _Tree:
         yield _NODE_COST + coded.size * _ENTRY_COST
         return _Options(columns[fits], links[fits], log_gains)
 
-    def _coded(self, factor: int, columns: IntArray) -> FloatArray:
-        return self._codings[factor][columns].transpose(0, 2, 1)
+    def _coded(self, factor: int, columns: IntArray, scale: float = 1.0) -> FloatArray:
+        """As [candidate, contrast, run]."""
+        return np.stack([contrast.take(columns) for contrast in scale * self._codings[factor].T], axis=1)
 
     def _follows_twin(self, node: _Node, columns: IntArray) -> BoolArray:
         """Factors of one kind have their columns in ascending order."""

@@ -152,7 +152,10 @@ SEARCH = (
     Row(cpsat.TABLES, If.CPSAT_ALONE | If.TO_THE_END | If.FEW_FACTORS | If.CLASSES_ALLOWED, 8),
     # It gains most in its first hundredths of a second, and ends by itself.
     Row(WHOLE_NUMBERS, If.OUTERMOST | If.CLASSES_ALLOWED, 0.5, 0.05),
-    Row(PLOT_TREE, If.AUTO | If.PLOTS | If.SMALL, 4, 0.02),
+    # Walks soon find the best small split plot, and from then on only its proof is wanted.
+    Row(PLOT_TREE, If.AUTO | If.PLOTS | If.TINY, 40, 0.05),
+    Row(PLOT_TREE, If.AUTO | If.PLOTS | If.SMALL | If.EARLY, 4, 0.02),
+    Row(PLOT_TREE, If.AUTO | If.PLOTS | If.SMALL, 40),
     Row(PLOT_TREE, If.AUTO | If.PLOTS, 0.5, 0.1),
 )
 

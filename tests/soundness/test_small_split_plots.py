@@ -11,6 +11,7 @@ from soundness.test_bounds import run
 from soundness.test_brute_force import SCALE
 from witnesses import NESTED, PAIRS, PLOTS, witness
 
+import mepsat
 from mepsat.analysis.core.plan import FREE, Plan
 from mepsat.analysis.proofs.ranking import Candidate, Standings
 from mepsat.analysis.proofs.verify import assess, meets
@@ -94,3 +95,9 @@ def test_plans_and_proofs_have_sources_that_the_catalogue_stores(request_):
     standings = run(request_, [PLOT_TREE])
     sources = {own.source for own in (*standings.front, *standings.proofs)}
     assert sources and sources <= {"local", "bound"}
+
+
+@pytest.mark.long
+def test_a_split_plot_of_twelve_runs_is_proved_by_the_default_search():
+    result = mepsat.find("3^3", 12, whole_plots=6, hard=["A"], catalog=False, workers=1, time_limit=120)
+    assert (result.optimal, round(result.d_efficiency, 4)) == (True, 0.868)
