@@ -7,7 +7,7 @@ export MEPSAT_CATALOG="${FOLDER:-catalog/data}"
 
 "$mepsat" rediscover --store
 
-# The repaired replacing arrays, the plans that they give, and arrays that are slow to find.
+# The repaired replacing arrays, the plans that they give, and arrays that are slow to find or to rule out.
 set -f
 while read -r request; do
     # shellcheck disable=SC2086
@@ -34,6 +34,8 @@ done <<'END'
 6.3^9.2^3 --runs 36 --max-class 1 --equal-replication --first --time-limit 60
 6.3^8.2^10 --runs 36 --max-class 1 --first --time-limit 60
 6^2.3^8.2 --runs 36 --max-class 1 --equal-replication --first --time-limit 60
+6.4.2^12 --runs 24 --max-class 1 --equal-replication --time-limit 1h
+6.2^15 --runs 24 --max-class 1 --equal-replication --time-limit 1h
 END
 
 # The largest determinants of two-level plans.
