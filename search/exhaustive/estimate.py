@@ -27,6 +27,7 @@ _CALL_SHARE = 1 / 8  # of the kernel's usual budget, so that one call takes no l
 _BLIND_GROWTH = 3  # of the work with each factor to come, where a probe ran out of time before it met a child
 _ENDLESS = 1e15  # seconds; no probe goes on past this
 _MEMORY = 0.6  # the weight of the earlier estimates
+_LEAST_REMEMBERED = 0.25  # seconds of work; before the first lists are made, estimates run up to 100 times too high
 _LEAST_LEFT = 0.1  # of the work so far; a probe that sees next to nothing left must not outweigh all others
 _LISTING_PROBES = 30  # a list may take as long as so many, as the plans below it are far quicker for it
 _CHOICE_SECONDS = 1e-6  # of making columns, for each choice that is not forced
@@ -165,7 +166,7 @@ def with_forecast(tree: Tree, state: TreeState, remember: bool = True) -> TreeSt
         expected = max(least, tree.forecast - tree.spent)
         left = math.pow(expected, _MEMORY) * math.pow(max(least, left), 1 - _MEMORY)
     forecast = tree.spent + left
-    if remember:
+    if remember and tree.spent >= _LEAST_REMEMBERED:
         tree.forecast = forecast
     return state._replace(forecast=forecast)
 

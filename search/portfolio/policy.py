@@ -32,7 +32,9 @@ _IMPORT_SECONDS = 0.1  # easy requests end within this, and are spared importing
 # to wait for any other worker to give up the interpreter.
 _TREE_SECONDS = 0.2
 _TINY_TREE_SECONDS = 0.05  # and most requests of up to 12 runs within this
-_RIVAL_PROVER = 15  # times its weight leaves another prover about its usual share beside a proof in sight
+# Times its weight, for another prover beside a proof in sight. That leaves it about a third of its usual share: it may
+# still be the quicker, but each second that it has failed makes that less likely.
+_RIVAL_PROVER = 5
 
 
 @dataclass(frozen=True)

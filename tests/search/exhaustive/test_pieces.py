@@ -210,7 +210,7 @@ def test_a_search_turns_to_a_proof_that_it_could_end(rule, monkeypatch):
     assert max(weights) > weights[0]
 
 
-def test_a_proof_in_sight_leaves_the_other_provers_their_share():
+def test_a_proof_in_sight_leaves_the_other_provers_a_third_of_their_share():
     pool = new_pool(make_request("{4.3^4.2}", 17), Settings(workers=1), math.inf)
 
     def parts():
@@ -223,7 +223,7 @@ def test_a_proof_in_sight_leaves_the_other_provers_their_share():
     pool.ledger.review(pool.open)
     after = parts()
     assert after["extension"] > 0.6
-    assert all(after[name] >= before[name] for name in ("tables", "cases"))
+    assert all(after[name] >= before[name] / 3 for name in ("tables", "cases"))
 
 
 def test_taking_stock_by_the_clock_changes_no_work(monkeypatch):
