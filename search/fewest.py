@@ -3,6 +3,7 @@
 import math
 from dataclasses import replace
 
+from ..analysis.core.orthogonality import joined_by
 from ..analysis.errors import MAX_RUNS
 from ..analysis.requests.request import Request
 from .nearest import NEAREST_SECONDS, impasse, improve_hint, nearest
@@ -30,13 +31,10 @@ def with_default_structure(request: Request) -> Request:
 def orthogonal_as_possible(request: Request) -> Request:
     """The request with every pair orthogonal, but for those that `--forbid` rules out."""
     request = replace(request, classes=None, max_class=None)
-    classes = [{f} for f in range(request.factors)]
-    for a, b in request.clashes:
-        joined = [members for members in classes if members & {a, b}]
-        classes = [members for members in classes if members not in joined] + [set().union(*joined)]
+    classes = joined_by(request.clashes, request.factors)
     if len(classes) == request.factors:
         return replace(request, max_class=1)
-    return replace(request, classes=tuple(sorted(tuple(sorted(members)) for members in classes)))
+    return replace(request, classes=classes)
 
 
 def with_fewest_runs(campaign: Campaign, request: Request) -> FindResult:

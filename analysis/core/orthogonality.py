@@ -1,5 +1,6 @@
 """Orthogonality, classes and orthogonality through a factor, in integer arithmetic."""
 
+from collections.abc import Iterable, Sequence
 from math import lcm
 from typing import TYPE_CHECKING
 
@@ -48,6 +49,18 @@ def components(adjacency: BoolArray) -> Classes:
     for node, root in enumerate(label.tolist()):
         members.setdefault(root, []).append(node)
     return tuple(map(tuple, members.values()))
+
+
+def joined_by(links: Iterable[Sequence[int]], factors: int) -> Classes:
+    """The sets of factors that chains of links join. A factor in no link stands alone.
+
+    >>> joined_by([(3, 0), (1, 3, 4)], 5)
+    ((0, 1, 3, 4), (2,))
+    """
+    adjacency = np.zeros((factors, factors), dtype=bool)
+    for link in links:
+        adjacency[np.ix_(link, link)] = True
+    return components(adjacency)
 
 
 def classes(plan: Plan) -> Classes:

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...analysis.core.efficiency import log_determinant
 from ...analysis.core.model import Term
-from ...analysis.core.orthogonality import components
+from ...analysis.core.orthogonality import joined_by
 from ...analysis.core.plan import FREE, IntArray
 from ...analysis.requests.request import Request
 from ..space.bounds import obstacle
@@ -51,10 +51,7 @@ def _with_block_factor(target: Target) -> Request:
 
 def _merging_interactions(request: Request, interactions: Sequence[Term]) -> tuple[Request, list[list[int]]]:
     """The factors that interactions link become one, with a level for each of their combinations."""
-    linked = np.eye(request.factors, dtype=bool)
-    for term in interactions:
-        linked[np.ix_(term, term)] = True
-    groups = list(map(list, components(linked)))
+    groups = list(map(list, joined_by(interactions, request.factors)))
     levels = tuple(math.prod(request.levels[f] for f in group) for group in groups)
     fixed = tuple((groups.index([f]), vector) for f, vector in request.replication if [f] in groups)
     return Request(levels, request.n, max_class=1, equal_replication=request.is_even, replication=fixed), groups

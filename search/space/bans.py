@@ -9,6 +9,7 @@ import numpy as np
 
 from ...analysis.core import exact
 from ...analysis.core.model import Term, contained, indicators, term_columns
+from ...analysis.core.orthogonality import joined_by
 from ...analysis.core.plan import IntArray
 from ...analysis.requests.problem import Problem
 from ...analysis.requests.table import Combination
@@ -61,29 +62,20 @@ def _orthogonal_parts(problem: Problem, factors: Term) -> tuple[Term, Term] | No
     return None
 
 
-def _linked(forbid: tuple[Combination, ...]) -> list[set[int]]:
-    """The sets of factors that chains of bans join."""
-    groups: list[set[int]] = []
-    for combination in forbid:
-        factors = {f for f, _ in combination}
-        touched = [group for group in groups if group & factors]
-        groups = [group for group in groups if group not in touched]
-        groups.append(factors.union(*touched))
-    return groups
-
-
 @lru_cache(maxsize=256)
 def _first_inestimable(
     levels: tuple[int, ...], terms: tuple[Term, ...], forbid: tuple[Combination, ...]
 ) -> Term | None:
     """A term whose columns depend on earlier ones even if every allowed run is made. Then they do so in every plan."""
-    for group in _linked(forbid):
+    links = [[f for f, _ in combination] for combination in forbid]
+    for group in map(set, joined_by(links, len(levels))):
+        bans = [combination for combination in forbid if combination[0][0] in group]
         own_terms = [term for term in terms if group.issuperset(term)]
         owners = [term for term in own_terms for _ in range(math.prod(levels[f] - 1 for f in term))]
         shape = [a if f in group else 1 for f, a in enumerate(levels)]
-        if math.prod(shape) > _MOST_COMBINATIONS or len(owners) > _MOST_PARAMETERS:
+        if not bans or math.prod(shape) > _MOST_COMBINATIONS or len(owners) > _MOST_PARAMETERS:
             continue
-        runs = _allowed_runs(shape, [combination for combination in forbid if combination[0][0] in group])
+        runs = _allowed_runs(shape, bans)
         if not len(runs):
             return own_terms[0]
         columns = term_columns(runs, list(map(indicators, levels)), own_terms)
