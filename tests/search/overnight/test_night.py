@@ -186,6 +186,13 @@ def test_the_order_of_work():
     assert order(agenda, [good, poor, small, large]) == [empty, large, small, poor, good]
 
 
+def test_walks_bring_in_the_arrays_that_no_neighbour_holds():
+    """The orthogonal array 4^9 in 32 runs, with a run added, is far beyond a walk."""
+    request = Request((4,) * 9, 33)
+    task = Task(Findings.of(Standings(request)), Work.WALK, 0.6, Settings(workers=1))
+    assert Figures.of(run_task(task).findings.verified()).highest > 0.98
+
+
 def test_turns_grow_and_end_in_searches_of_bounded_length():
     request = Request((3, 3, 3), 11)
     store(request, poor_plan(request), 0.0)
