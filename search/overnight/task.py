@@ -35,9 +35,13 @@ from .enlarge import starts_from
 _WALK = Row(local.TABU, If.LOCAL, 2)
 _FIRST_WALK = replace(_WALK, sets_standard=True)  # the highest efficiency comes early, and later walks leave it
 # Arrays nearby and replacement reach plans that no walk finds, and that no stored neighbour need hold.
-_ARRAYS = (Row(constructions.NEIGHBOURS, If.CLASSES_ALLOWED, 2), Row(constructions.REPLACEMENT, If.ALWAYS, 0.2))
+# A search with a single engine also ends in walks if it has no plan, and that engine must get no other's help.
+_ARRAYS = (
+    Row(constructions.NEIGHBOURS, If.AUTO | If.CLASSES_ALLOWED, 2),
+    Row(constructions.REPLACEMENT, If.AUTO, 0.2),
+)
 # Tables prove most cases of few factors in a thirtieth of a second, and lower the others' bounds.
-# They wait for the walks, since a better plan leaves fewer to list. Only the default settings come here.
+# They wait for the walks, since a better plan leaves fewer to list. Only the default settings run them.
 _ROWS = {
     Work.BOUNDS: (Row(cpsat.TABLES, If.ALWAYS, 1),),
     Work.LOOK: (_FIRST_WALK, Row(cpsat.TABLES, If.FEW_FACTORS, 2, 0.02), Row(cpsat.TABLES, If.ALWAYS, 0.5, 0.02)),

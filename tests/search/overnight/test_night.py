@@ -125,6 +125,14 @@ def test_a_setting_reaches_every_search(cli, tasks):
     assert {(task.work, task.settings.engine) for task in tasks} == {(Work.SEARCH, "cpsat")}
 
 
+@pytest.mark.parametrize("engine", ["cpsat", "local"])
+def test_a_single_engine_that_finds_nothing_gets_no_help_from_constructions(engine):
+    """The orthogonal array 4^9 in 32 runs, with a run added, would be stored as that engine's."""
+    known = Findings.of(Standings(Request((4,) * 9, 33)))
+    report = run_task(Task(known, Work.SEARCH, 1e-6, Settings(engine=engine, workers=1)))
+    assert Figures.of(report.findings.verified()).highest < 0.98
+
+
 @pytest.mark.parametrize("work", [Work.LOOK, Work.SEARCH])
 def test_no_time_is_too_short_to_do_better_than_a_random_plan(work):
     known = Findings.of(Standings(Request((4,) * 10, 31)))
