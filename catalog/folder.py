@@ -87,6 +87,17 @@ def _line(record: Json) -> str:
     return json.dumps(record, separators=(",", ":"))
 
 
+def _lines_as_written(content: bytes, runs: int) -> list[bytes] | None:
+    """None unless the file, and each record in it, begins and ends as we write it."""
+    if not (content.startswith(_OPENINGS) and content.endswith(_CLOSING)):
+        return None
+    lines = [line.removesuffix(b",") for line in content.split(b"\n")[1:-2]]
+    start = b'{"runs":%d,"levels":[' % runs
+    if all(line.startswith(start) and line.endswith(b'"}') for line in lines):
+        return lines
+    return None
+
+
 class _File:
     """The records in a file's bytes. It spares parsing, checking and encoding those that have not changed."""
 
@@ -158,7 +169,7 @@ class Folder:
     def belongs(self, path: Path, record: Json) -> bool:
         return _is_sibling(path, self._path(record["runs"], len(record["levels"])))
 
-    def _damaged(self, path: Path, problem: object) -> None:
+    def name_damage(self, path: Path, problem: object) -> None:
         self.warn(f"catalogue file {path} is damaged and was passed over: {problem}")
 
     def tell(self, entry: Entry) -> None:
@@ -172,20 +183,19 @@ class Folder:
             try:
                 yield from ((path, record) for record in self._file(path).records)
             except Damaged as error:
-                self._damaged(path, error)
+                self.name_damage(path, error)
 
-    def lines(self, runs: int) -> Iterator[bytes]:
-        """Each record of a run count as compact JSON, of which nothing has been checked. A file that is laid out as we
-        write it is not parsed, which is ten times as quick."""
+    def lines(self, runs: int) -> Iterator[tuple[Path, list[bytes]]]:
+        """Each file of a run count, with its records as compact JSON, of which nothing has been checked. A file that
+        is laid out as we write it is not parsed, which is ten times as quick."""
         for path in self.files(runs):
             try:
-                content = _read_bytes(path)
-                if content.startswith(_OPENINGS) and content.endswith(_CLOSING):
-                    yield from (line.rstrip(b",") for line in content.split(b"\n")[1:-2])
-                else:
-                    yield from (_line(record).encode() for record in self._file(path).records)
+                lines = _lines_as_written(_read_bytes(path), runs)
+                if lines is None:
+                    lines = [_line(record).encode() for record in self._file(path).records]
+                yield path, lines
             except Damaged as error:
-                self._damaged(path, error)
+                self.name_damage(path, error)
 
     def intact_records(self, runs: int | None = None) -> Iterator[Json]:
         for path, record in self.records(self.files(runs)):
@@ -194,7 +204,7 @@ class Folder:
                 for result in record["results"]:
                     decode_request(record["runs"], record["levels"], result["request"])
             except Damaged as error:
-                self._damaged(path, f"{record_name(record)}: {error}")
+                self.name_damage(path, f"{record_name(record)}: {error}")
             else:
                 yield record
 
@@ -220,7 +230,7 @@ class Folder:
                     self.tell(entry)
                     yield entry
                 except Damaged as error:
-                    self._damaged(path, f"{record_name(record)}: {error}")
+                    self.name_damage(path, f"{record_name(record)}: {error}")
 
     def locked(self, patience: float = LOCK_SECONDS) -> AbstractContextManager[object]:
         """No other process writes meanwhile. It may be nested. May raise OSError."""
@@ -242,7 +252,7 @@ class Folder:
                 except Damaged as error:
                     if not path.exists():
                         raise
-                    self._damaged(path, error)
+                    self.name_damage(path, error)
         raise AssertionError("unreachable")
 
     def _merge_into(self, path: Path, entry: Entry) -> bool:
@@ -273,7 +283,7 @@ class Folder:
                 try:
                     records = [record for record, _ in self._file(path).rewritable()]
                 except Damaged as error:
-                    self._damaged(path, error)
+                    self.name_damage(path, error)
                     continue
                 if any(record["checksum"] in amended for record in records):
                     records = [amended.get(record["checksum"], record) for record in records]

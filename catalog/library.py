@@ -5,14 +5,14 @@ after each night, so the index is read off the records' text."""
 
 import json
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 from ..analysis.core.plan import Plan
 from ..analysis.proofs.verify import Assessment, assess
 from .folder import Folder
-from .record import Damaged, check
+from .record import Damaged, check, record_name
 
 _TOLERANCE = 1e-5  # efficiencies are stored with six decimals
 _LEVELS = re.compile(rb'"levels":\[(\d{1,9}(?:,\d{1,9})*)\]')
@@ -31,6 +31,7 @@ class Shelved:
     d_efficiency: float
     line: bytes  # the record
     number: int
+    name_damage: Callable[[str], None]  # to the user
 
     @cached_property
     def assessment(self) -> Assessment | None:
@@ -39,7 +40,9 @@ class Shelved:
             record = json.loads(self.line)
             check(record)
             found = assess(Plan.from_factors(record["plans"][self.number]["factors"]))
-        except (Damaged, ValueError, LookupError, RecursionError):
+        except (Damaged, ValueError, LookupError, RecursionError) as error:
+            problem = error if isinstance(error, Damaged) else f"it is malformed ({error})"
+            self.name_damage(f"{record_name({'runs': self.runs, 'levels': self.levels})}: {problem}")
             return None
         said = (self.runs, self.levels, self.is_orthogonal)
         if (found.plan.runs, found.plan.levels, not found.pairs) != said:
@@ -62,16 +65,19 @@ class Library:
 
     def _read(self, runs: int, orthogonal: bool) -> Iterator[Shelved]:
         for layer in self._layers:
-            for line in layer.lines(runs):
-                if not orthogonal or _NO_PAIRS in line:
-                    yield from (plan for plan in _shelved(runs, line) if plan.is_orthogonal == orthogonal)
+            for path, lines in layer.lines(runs):
+                name_damage = partial(layer.name_damage, path)
+                for line in lines:
+                    if not orthogonal or _NO_PAIRS in line:
+                        plans = _shelved(runs, line, name_damage)
+                        yield from (plan for plan in plans if plan.is_orthogonal == orthogonal)
 
 
-def _shelved(runs: int, line: bytes) -> Iterator[Shelved]:
+def _shelved(runs: int, line: bytes, name_damage: Callable[[str], None]) -> Iterator[Shelved]:
     found = _LEVELS.search(line)
     if found is None:
         return
     levels = tuple(map(int, found[1].split(b",")))
     figures = zip(_EFFICIENCY.findall(line), _PAIRS.findall(line), strict=False)
     for number, (efficiency, pairs) in enumerate(figures):
-        yield Shelved(runs, levels, pairs == b"0", float(efficiency), line, number)
+        yield Shelved(runs, levels, pairs == b"0", float(efficiency), line, number, name_damage)

@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 from mepsat.catalog.catalog import SHIPPED, Catalog
-from mepsat.catalog.folder import NewerFormat, read_records
+from mepsat.catalog.folder import Folder, NewerFormat, read_records
 
 RUNS = 12
 FILE = "runs-012/factors-04.json"
@@ -42,6 +42,11 @@ def test_the_index_says_what_the_records_do(runs):
     assert indexed(SHIPPED, runs) == parsed(SHIPPED, runs) != []
 
 
+def test_the_shipped_files_are_indexed_without_parsing(monkeypatch):
+    monkeypatch.delattr(Folder, "_file")
+    assert indexed(SHIPPED, 24)
+
+
 def test_every_released_format_is_indexed():
     folders = {path.parent for path in (Path(__file__).parents[1] / "data").rglob("runs-*")}
     assert len(folders) >= 3
@@ -59,10 +64,36 @@ def test_a_file_that_another_program_has_saved_is_indexed(user_catalog, copied, 
 
 
 @pytest.mark.parametrize("edit", [(b'"d_efficiency":1.0', b'"d_efficiency":0.9'), (b'"factors":["0', b'"factors":[0')])
-def test_a_damaged_record_gives_no_plan_and_spoils_no_other(user_catalog, copied, edit):
+def test_a_damaged_record_is_named_gives_no_plan_and_spoils_no_other(user_catalog, copied, edit):
     copied.write_bytes(copied.read_bytes().replace(*edit, 1))
-    plans = all_plans(Catalog(user_catalog, shipped=False))
-    assert {plan.levels for plan in plans if plan.assessment is None} == {(2, 2, 2, 2)}
+    catalog = Catalog(user_catalog, shipped=False)
+    assert {plan.levels for plan in all_plans(catalog) if plan.assessment is None} == {(2, 2, 2, 2)}
+    [warning] = catalog.warnings
+    assert "factors-04.json is damaged and was passed over: 2^4 in 12 runs" in warning
+
+
+def edit_first_record(path, edit):
+    opening, first, *others = path.read_bytes().split(b"\n")
+    path.write_bytes(b"\n".join([opening, edit(first.removesuffix(b",")) + b",", *others]))
+
+
+@pytest.mark.parametrize("options", [{}, {"indent": 2}])
+def test_a_record_that_an_editor_has_laid_out_anew_is_indexed(user_catalog, copied, options):
+    expected = parsed(user_catalog)
+    edit_first_record(copied, lambda line: json.dumps(json.loads(line), **options).encode())
+    assert indexed(user_catalog) == expected
+
+
+@pytest.mark.parametrize(
+    "edit",
+    [lambda line: b"<<<<<<< HEAD\n" + line, lambda line: b"[" + line + b"]", lambda line: line[:30]],
+    ids=["merge conflict", "list", "cut short"],
+)
+def test_a_file_with_a_line_that_is_no_record_is_named(user_catalog, copied, edit):
+    edit_first_record(copied, edit)
+    catalog = Catalog(user_catalog, shipped=False)
+    assert all_plans(catalog) == []
+    assert "factors-04.json is damaged" in catalog.warnings[0]
 
 
 def test_a_file_that_is_cut_short_or_newer_is_named(user_catalog, copied):
