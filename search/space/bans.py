@@ -70,10 +70,12 @@ def _first_inestimable(
     links = [[f for f, _ in combination] for combination in forbid]
     for group in map(set, joined_by(links, len(levels))):
         bans = [combination for combination in forbid if combination[0][0] in group]
+        if not bans:
+            continue
         own_terms = [term for term in terms if group.issuperset(term)]
         owners = [term for term in own_terms for _ in range(math.prod(levels[f] - 1 for f in term))]
         shape = [a if f in group else 1 for f, a in enumerate(levels)]
-        if not bans or math.prod(shape) > _MOST_COMBINATIONS or len(owners) > _MOST_PARAMETERS:
+        if math.prod(shape) > _MOST_COMBINATIONS or len(owners) > _MOST_PARAMETERS:
             continue
         runs = _allowed_runs(shape, bans)
         if not len(runs):
