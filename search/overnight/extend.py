@@ -103,6 +103,12 @@ class Extension:
                 return
             yield runs
 
+    def _name_cases_with_too_few_runs(self) -> None:
+        """They need no work and are never stored, so no table would show them."""
+        for request in self.scope.others():
+            if request.n < request.fewest_runs:
+                self.catalog.warn(f"{headline(request)} has no plan, as it needs at least {request.fewest_runs} runs")
+
     def _trace_origins(self) -> None:
         for runs in self._run_counts():
             traced, untraced = trace_origins(self.catalog, runs)
@@ -318,6 +324,7 @@ class Extension:
             self.catalog.user.root.mkdir(parents=True, exist_ok=True)
             summary.open = self._agenda.count_open()
             self._log(f"start: {summary.open} of {summary.cases} cases are open in {self.scope}")
+            self._name_cases_with_too_few_runs()
             self._trace_origins()
             if scheduler is None:  # compile once for all workers, and not at the time limit's expense
                 self._local_workers = workers

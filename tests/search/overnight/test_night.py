@@ -75,6 +75,7 @@ def test_named_cases_end_with_what_changed_and_changes_says_it_again(cli, user_c
     cases = name_cases("2^2.3,7,", "3.2^2,7,", "2^3,6,--max-class 1 --equal-replication", "4^2,5,", "2^3,8,--blocks 2")
     summary = cli(f"{EXTEND} {cases} --json").json
     assert [summary[key] for key in ("cases", "open", "new", "improved", "proved")] == [4, 0, 1, 1, 3]
+    assert summary["warnings"] == ["4^2 in 5 runs has no plan, as it needs at least 7 runs"]
     assert [change["after"]["status"] for change in summary["changes"]] == ["infeasible", "optimal", "optimal"]
     change = summary["changes"][1]
     best = Catalog().recall(poor).standings.best.assessment.d_efficiency
