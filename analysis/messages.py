@@ -114,3 +114,11 @@ def joined(separator: str, texts: Iterable[str]) -> Message:
     for text in texts:
         pieces += [separator, text]
     return Message.of(*pieces[1:])
+
+
+def counted(count: int, noun: str) -> str:
+    """
+    >>> [counted(count, "pair") for count in range(3)]
+    ['no pairs', '1 pair', '2 pairs']
+    """
+    return f"1 {noun}" if count == 1 else f"{count or 'no'} {noun}s"

@@ -9,6 +9,7 @@ from datetime import datetime
 from pathlib import Path
 
 from ..analysis.errors import InputError
+from ..analysis.messages import counted
 from ..analysis.requests.naming import name_request
 from ..analysis.requests.notation import format_structure
 from ..analysis.requests.request import Request
@@ -58,7 +59,7 @@ class Side:
         if self.structure is None:
             return "no plan"
         verdict = "optimal" if self.status == "optimal" else f"bound {self.bound:.4f}"
-        return f"{self.structure}, {self.pairs} pairs, {self.efficiency:.4f}, {verdict}"
+        return f"{self.structure}, {counted(self.pairs or 0, 'pair')}, {self.efficiency:.4f}, {verdict}"
 
 
 @dataclass(frozen=True)

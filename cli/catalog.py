@@ -15,6 +15,7 @@ import click
 from click.core import ParameterSource
 
 from ..analysis.errors import MAX_FACTORS, InputError
+from ..analysis.messages import counted
 from ..analysis.requests.notation import parse_notation
 from ..analysis.requests.options import make_request
 from ..catalog.catalog import Catalog
@@ -127,7 +128,7 @@ def _record_lines(record: Json, rows: list[Listed]) -> Iterator[str]:
     for plan in record["plans"]:
         search = record["searches"][plan["search"]]
         figures = f"D {plan['d_efficiency']:.4f}, A {plan['a_efficiency']:.4f}"
-        yield f"\nClasses {plan['classes']}, {plan['pairs']} non-orthogonal pairs, {figures}"
+        yield f"\nClasses {plan['classes']}, {counted(plan['pairs'], 'non-orthogonal pair')}, {figures}"
         yield "; ".join([f"From {plan['source']} on {search['date']}, seed {search['seed']}", *plan.get("lineage", ())])
         yield from (f"  {factor}" for factor in plan["factors"])
 

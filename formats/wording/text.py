@@ -9,7 +9,7 @@ import numpy as np
 from ...analysis.core.contrasts import Contrast
 from ...analysis.core.groupings import group_of
 from ...analysis.core.plan import IntArray
-from ...analysis.messages import Message
+from ...analysis.messages import Message, counted
 from ...analysis.report import CheckResult
 
 Rows = list[tuple[str, str]]  # headings with their texts; a row without a heading continues the one above
@@ -65,10 +65,6 @@ def _padded(name: str, labels: Sequence[str], levels: IntArray) -> list[str]:
     return [title, *np.array(padded, dtype=object)[levels]]
 
 
-def _counted(count: int, noun: str) -> str:
-    return f"1 {noun}" if count == 1 else f"{count or 'no'} {noun}s"
-
-
 def _under(heading: str, texts: Sequence[str]) -> Rows:
     return [("" if index else heading, text) for index, text in enumerate(texts)]
 
@@ -99,7 +95,7 @@ def _aliasing(analysis: CheckResult) -> Rows:
         grade = f"resolution above {len(pattern)}"
     else:
         grade = "no words"
-    summary = f"{lengths}; {grade}; {_counted(analysis.repeated_runs, 'repeated run')}"
+    summary = f"{lengths}; {grade}; {counted(analysis.repeated_runs, 'repeated run')}"
     rows = _under("Aliasing", [summary, _meaning(analysis)]) + _absorbed(analysis.block_word_lengths[:factors])
     if generators := analysis.generators:
         listed = ", ".join(generators[:_MOST_LISTED])
@@ -200,7 +196,7 @@ def _classes(analysis: CheckResult) -> str:
     names = analysis.term_names
     if analysis.non_orthogonal_pairs:
         classes = ["{" + ", ".join(names[t] for t in members) + "}" for members in analysis.term_classes]
-        text = f"{' '.join(classes)}; {_counted(analysis.non_orthogonal_pairs, 'non-orthogonal pair')}"
+        text = f"{' '.join(classes)}; {counted(analysis.non_orthogonal_pairs, 'non-orthogonal pair')}"
     else:
         text = f"every pair of {'terms' if model.interactions else 'factors'} is orthogonal"
     if model.blocks:
