@@ -26,12 +26,13 @@ _POLISHING = 2.0  # at most, as it ends by itself
 
 # A case's promise is in units of efficiency. Its gap counts once, as does its last turn's gain.
 _FREE_GAP = 0.25  # where no pair is orthogonal, walks soon come near the best plan, and the gap is mostly the bound's
+_MOST_GAP = 0.03  # of a larger one the rest is mostly the bound's, and hard cases would crowd out all others
 _OPEN = 0.01  # even with no gap, its proof is wanted
-_SMALLER_CLASSES = 0.05  # of which the gap says nothing
+_SMALLER_CLASSES = 0.02  # of which the gap says nothing
 _LAG = 10  # a gap may be the bound's fault, but to lag behind a harder case is the plan's
-_NEAR = 0.05  # so that a try at a near proof ranks between the first and the second walks for an ordinary case
-_MOST_GAIN = 0.05  # a larger one says no more of the next; another structure counts as this
-_UNPOLISHED = 0.05  # `find` would have to polish it before it answers
+_NEAR = 0.03  # so that a try at a near proof ranks above an ordinary case's first walks, and a search beside them
+_MOST_GAIN = 0.02  # a larger one says no more of the next; another structure counts as this
+_UNPOLISHED = 0.04  # `find` would have to polish it before it answers
 
 
 class Work(Enum):
@@ -79,6 +80,7 @@ def _room(figures: Figures) -> float:
     room = figures.gap
     if len(figures.classes) == 1 and figures.pairs == math.comb(len(figures.classes[0]), 2):
         room *= _FREE_GAP
+    room = min(room, _MOST_GAP)
     if figures.may_get_smaller_classes:
         room += _SMALLER_CLASSES
     return room
