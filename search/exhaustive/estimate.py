@@ -27,7 +27,6 @@ _CALL_SHARE = 1 / 8  # of the kernel's usual budget, so that one call takes no l
 _BLIND_GROWTH = 3  # of the work with each factor to come, where a probe ran out of time before it met a child
 _ENDLESS = 1e15  # seconds; no probe goes on past this
 _MEMORY = 0.6  # the weight of the earlier estimates
-_LEAST_REMEMBERED = 0.25  # seconds of work; before the first lists are made, estimates run up to 100 times too high
 _LEAST_LEFT = 0.1  # of the work so far; a probe that sees next to nothing left must not outweigh all others
 _LISTING_PROBES = 30  # a list may take as long as so many, as the plans below it are far quicker for it
 _CHOICE_SECONDS = 1e-6  # of making columns, for each choice that is not forced
@@ -135,6 +134,10 @@ def _probe_all(shared: Shared, draws: Weighted, budget: float, rng: np.random.Ge
     return growth * seconds, [(growth * weight, child) for weight, child in children]
 
 
+def _probing_budget(work: float) -> float:
+    return min(_MOST_PROBING, max(_LEAST_PROBING, _PROBING_SHARE * work))
+
+
 def _probed_seconds(shared: Shared, pieces: Sequence[Piece]) -> float:
     """One random estimate, which changes nothing in the tree."""
     effort = Effort(shared.stages)
@@ -143,7 +146,7 @@ def _probed_seconds(shared: Shared, pieces: Sequence[Piece]) -> float:
     apart = replace(shared, effort=effort, leaf=lambda _: 0.0)
     rng = np.random.default_rng(sum(effort.nodes))
     sizes = range(shared.stages.start, shared.stages.problem.factors)
-    budget = min(_MOST_PROBING, max(_LEAST_PROBING, _PROBING_SHARE * shared.effort.seconds_here))
+    budget = _probing_budget(shared.effort.seconds_here)
 
     total = 0.0
     plans: Weighted = []
@@ -163,11 +166,14 @@ def with_forecast(tree: Tree, state: TreeState, remember: bool = True) -> TreeSt
     left = _probed_seconds(tree.shared, state.pieces)
     if state.pieces and tree.forecast:
         least = _LEAST_LEFT * tree.spent
-        expected = max(least, tree.forecast - tree.spent)
-        left = math.pow(expected, _MEMORY) * math.pow(max(least, left), 1 - _MEMORY)
+        expected = tree.forecast - tree.spent
+        weight = 1 - _MEMORY
+        if expected > least:  # a search that has just been resumed probes briefly, and knows less than its forecast
+            weight *= min(1.0, _probing_budget(tree.effort.seconds_here) / _probing_budget(tree.spent))
+        left = math.pow(max(least, expected), 1 - weight) * math.pow(max(least, left), weight)
     forecast = tree.spent + left
-    if remember and tree.spent >= _LEAST_REMEMBERED:
-        tree.forecast = forecast
+    if remember:
+        tree.remember(forecast)
     return state._replace(forecast=forecast)
 
 

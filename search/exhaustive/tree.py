@@ -25,6 +25,7 @@ WAIT_SECONDS = 0.002  # for another thread to put its work back
 _PAUSE_SECONDS = 5.0  # for the steps under way to end; they take milliseconds, unless one has failed
 _PARCEL_PIECES = 256  # at most, so that the open pieces stay few
 _GATHERING_SECONDS = 0.05  # at most, as it is one step
+_LEAST_REMEMBERED = 0.25  # seconds of work; before the first lists are made, forecasts run up to 100 times too high
 
 Leaf = Callable[[IntArray], float]
 Parcel = list[Piece]  # the work of one job
@@ -65,7 +66,7 @@ class Tree:
         tree.goal.narrow_to(Region(*state.shape, state.floor))
         tree.stages.layout.caps[:] = state.caps
         tree.effort.add(state.totals.since(tree.effort.totals()))
-        tree.forecast = state.forecast
+        tree.remember(state.forecast)
         tree._stack = tree._expansions(state.pieces)
         return tree
 
@@ -197,6 +198,11 @@ class Tree:
             self._busy -= 1
 
     # What is left.
+
+    def remember(self, forecast: float) -> None:
+        """Later estimates of the work in all draw on this one, unless it came too early."""
+        if self.spent >= _LEAST_REMEMBERED:
+            self.forecast = forecast
 
     @contextmanager
     def paused(self) -> Iterator[TreeState]:
