@@ -81,6 +81,7 @@ class Campaign:
         self._known: dict[Request, Standings] = {}
         self._timings: dict[Request, Timing] = {}
         self._estimates: dict[Request, Estimate] = {}
+        self._efforts: dict[Request, float] = {}
         self._settled: set[Request] = set()
 
     @property
@@ -101,6 +102,7 @@ class Campaign:
         if request not in self._known:
             memory = self.catalog.recall(request) if self.catalog and self._reads else None
             self._known[request] = memory.standings if memory else Standings(request)
+            self._efforts[request] = memory.effort if memory else 0.0
             if memory and memory.settled and not self._goes_on(request):
                 self._settled.add(request)
         return self._known[request]
@@ -145,14 +147,17 @@ class Campaign:
         settings = self.settings if first is None else replace(self.settings, first=first)
         polish_only = self._is_searched(request)
         has_to_load = seconds is None and not (quick or polish_only or _is_tree_loaded())
-        goes_on = has_to_load and is_slice(self._places, self.known(request), settings)
+        earlier = self._efforts[request]
+        goes_on = has_to_load and is_slice(self._places, self.known(request), settings, earlier)
         if goes_on:
             self._load_for_slice()
         available = self.remaining - _reporting_seconds(request)
         if seconds is not None:
             available = min(available, seconds)
         deadline = time.monotonic() + max(_LEAST_SECONDS, available)
-        search = Search(settings, deadline, self._library, self.watch, quick, polish_only, self._places, self._cluster)
+        search = Search(
+            settings, deadline, self._library, self.watch, quick, polish_only, self._places, self._cluster, earlier
+        )
         result, standings = search.run(self.known(request))
         self._known[request] = standings
         self._timings[request] = result.timing

@@ -72,6 +72,7 @@ class Search:
     polish_only: bool = False
     places: Path | None = None
     cluster: Workers | None = None
+    effort: float = 0.0  # worker-seconds of the longest earlier search with all engines
 
     def run(self, known: Standings) -> tuple[FindResult, Standings]:
         """Go on from verified plans and proofs until the request is settled or the time is up."""
@@ -107,7 +108,7 @@ class Search:
             return ()
         if self.quick:
             return QUICK
-        return SLICE if is_slice(self.places, known, self.settings) else SEARCH
+        return SLICE if is_slice(self.places, known, self.settings, self.effort) else SEARCH
 
     def _afterwards(self, main: Pool) -> list[Pool]:
         """The phases that follow a search with a plan: a look at larger classes, and then polishing."""

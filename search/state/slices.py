@@ -10,8 +10,13 @@ from .reach import is_within_reach
 from .settings import Settings
 
 LEAST_SLICE = 1.5  # seconds of search, or the limit if that is less, after loading the kernels, which takes about one
-_LONGEST_SLICE = 3.0  # seconds; in a longer search, other strategies get past their imports and their first steps
-_MOST_RUNS = 36  # with more, a proof is too unlikely to be given a slice on trust
+# Seconds. In a longer search, the other strategies' imports and first steps cost under a tenth of the time.
+_LONGEST_SLICE = 15.0
+_BRIEF = 3.0  # seconds, in which the other strategies hardly get past their imports and first steps
+_LEAST_EFFORT = 0.5  # of a longer slice's time, that all engines have had before; they would mostly repeat that work
+# With more runs, a proof is too unlikely to be given a slice on trust: a brief one, and a longer one.
+_MOST_RUNS = 36
+_MOST_RUNS_IF_LONGER = 20
 
 
 def _could_be_slice(standings: Standings, settings: Settings) -> bool:
@@ -25,9 +30,12 @@ def _place(places: Path, standings: Standings) -> Place:
     return Place(places, standings.request, None)
 
 
-def is_slice(places: Path | None, standings: Standings, settings: Settings) -> bool:
-    """Whether the search is short, and the stored proof is near or was promised a slice."""
+def is_slice(places: Path | None, standings: Standings, settings: Settings, effort: float) -> bool:
+    """Whether the search is short, and the stored proof is near or was promised a slice. `effort` is that of the
+    longest earlier search with all engines."""
     if places is None or not _could_be_slice(standings, settings):
+        return False
+    if settings.seconds > _BRIEF and effort < _LEAST_EFFORT * settings.seconds * settings.threads:
         return False
     place = _place(places, standings)
     shapes = [region.shape for region in standings.open_regions()]
@@ -37,7 +45,8 @@ def is_slice(places: Path | None, standings: Standings, settings: Settings) -> b
 def ask_for_slice(places: Path | None, standings: Standings, settings: Settings, estimate: Estimate | None) -> None:
     """After a short command in which the proof got too little time to tell whether it is near."""
     is_unknown = estimate is None or estimate.is_early
-    is_wanted = is_unknown and not settings.first and standings.request.n <= _MOST_RUNS
+    most_runs = _MOST_RUNS if settings.seconds <= _BRIEF else _MOST_RUNS_IF_LONGER
+    is_wanted = is_unknown and not settings.first and standings.request.n <= most_runs
     is_open = not (standings.refutation or standings.optimal)
     if places and is_open and is_wanted and _could_be_slice(standings, settings):
         _place(places, standings).give_turn()

@@ -33,6 +33,7 @@ from mepsat.search.portfolio.search import Search, new_pool
 from mepsat.search.state import checkpoint, helpers, interrupt, ledger
 from mepsat.search.state.place import Place
 from mepsat.search.state.settings import STRATEGIES, Settings
+from mepsat.search.state.slices import is_slice
 
 ARRAY = {"max_class": 1, "equal_replication": True}
 COUNTS = [
@@ -226,6 +227,14 @@ def test_a_proof_in_sight_leaves_the_other_provers_a_third_of_their_share():
     assert all(after[name] >= before[name] / 3 for name in ("tables", "cases"))
 
 
+@pytest.mark.parametrize(("spent", "kept"), [(0.01, 0.0), (5.0, 4000.0)])
+def test_a_resumed_tree_forgets_a_forecast_that_came_too_early(spent, kept, monkeypatch):
+    problem = Problem(make_request("{4.3^3}", 13))
+    state = Tree(problem, Region(4, 6, 0), pytest.fail).state()._replace(forecast=4000.0)
+    monkeypatch.setattr(Tree, "spent", spent)
+    assert Tree.resumed(problem, state, pytest.fail).forecast == kept
+
+
 def test_taking_stock_by_the_clock_changes_no_work(monkeypatch):
     monkeypatch.setattr(scheduler, "_FIRST_REVIEW", 0.02)
     works = set()
@@ -235,6 +244,16 @@ def test_taking_stock_by_the_clock_changes_no_work(monkeypatch):
         result = mepsat.find("{4.3^3}", 13, forbid="A=0,B=0", workers=1, time_limit=600, catalog=False)
         works.add((result.optimal, result.timing.work))
     assert len(works) == 1
+
+
+@pytest.mark.parametrize(
+    ("limit", "earlier", "left", "expected"),
+    [(2, 0, 30, True), (10, 8, 30, True), (10, 1, 30, False), (10, 8, 3000, False), (60, 60, 30, False)],
+)
+def test_a_search_is_a_slice_once_the_other_engines_have_had_their_turn(limit, earlier, left, expected, tmp_path):
+    standings = Standings(make_request("{5.3^5}", 17))
+    Place(tmp_path, standings.request, pytest.fail).store(standings.whole.shape, Estimate(1.0, left), [], ())
+    assert is_slice(tmp_path, standings, Settings(workers=1, time_limit=limit), earlier) == expected
 
 
 def test_a_limit_that_loading_uses_up_is_put_back_when_the_command_is_repeated(stop, user_catalog, monkeypatch):
