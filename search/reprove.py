@@ -2,10 +2,11 @@
 
 import math
 import time
+from collections.abc import Iterable
 from dataclasses import replace
 
 from ..analysis.errors import InputError
-from ..analysis.proofs.ranking import Candidate, Region, most_pairs
+from ..analysis.proofs.ranking import Candidate, Proof, Region, most_pairs
 from ..analysis.proofs.verify import assess
 from ..analysis.requests.naming import name_request
 from ..analysis.requests.request import Request
@@ -16,27 +17,40 @@ from ..certificates.proving import TOO_MANY_TABLES, Prover
 from ..certificates.record import Record
 from ..certificates.solving import require_extra
 from .compiled import loader
-from .portfolio.policy import ALL_KERNELS, shares
-from .portfolio.scheduler import Scheduler
+from .portfolio.policy import ALL_KERNELS, BOUND, shares
+from .portfolio.scheduler import Scheduler, Share
 from .portfolio.search import Search, new_pool
 from .state.settings import Settings
 
 _SECOND_SHARE = 0.5  # of the time limit, as what that prover settles at all it mostly settles at once
+_NAMED_WEIGHT = 80.0  # four times that of all other strategies, which look for a plan that refutes a proof
 
 
 class _Disproved(Exception):
     pass
 
 
-def _again(result: Result, settings: Settings) -> bool:
+def _favouring(listed: list[Share], proofs: Iterable[Proof]) -> list[Share]:
+    """The bounds, and the strategies whose arguments the proofs name, start at once and get most of the time."""
+    named = {argument for proof in proofs for argument in proof.arguments}
+    favoured = []
+    for share in listed:
+        argument = share.strategy.proves
+        is_named = share.strategy is BOUND or (argument is not None and argument.name in named)
+        favoured.append(replace(share, weight=max(share.weight, _NAMED_WEIGHT), delay=0.0) if is_named else share)
+    return favoured
+
+
+def _again(result: Result, settings: Settings) -> int:
+    """How many of its proofs were repeated."""
     claims = [proof.region for proof in result.proofs]
     pool = new_pool(result.request, settings, time.monotonic() + settings.seconds, claims)
-    if Scheduler(pool, shares(pool)).run(pool.threads, lambda: None):
+    if Scheduler(pool, _favouring(shares(pool), result.proofs)).run(pool.threads, lambda: None):
         raise KeyboardInterrupt
     if any(claim.holds(found.score) for claim in claims for found in pool.standings.front):
         name = name_request(result.request)
         raise _Disproved(f"a proof for {name} is wrong: a search found a plan that it rules out")
-    return not pool.open
+    return sum(pool.standings.proof_of(claim) is not None for claim in claims)
 
 
 def _tie_again(entry: Entry, result: Result, settings: Settings) -> bool:
@@ -79,16 +93,15 @@ def reprove(seconds: float, entry: Entry) -> Tally:
     settings = Settings(time_limit=seconds, workers=1)
     for result in entry.results:
         try:
-            is_repeated = _again(result, settings)
-            tally.is_open |= not (_tie_again(entry, result, settings) and is_repeated)
+            repeated = _again(result, settings)
+            tally.is_open |= not (_tie_again(entry, result, settings) and repeated == len(result.proofs))
             share = _SECOND_SHARE * seconds / max(1, len(result.proofs))
             opinions = [second_opinion(result.request, proof.region, share) for proof in result.proofs]
         except _Disproved as error:
             tally.problems.append(str(error))
             continue
         tally.proofs += len(opinions)
-        if is_repeated:
-            tally.repeated += len(opinions)
+        tally.repeated += repeated
         tally.stated += len(opinions) - opinions.count(None)
         tally.confirmed += opinions.count(True)
     return tally
