@@ -196,7 +196,7 @@ class _Collection:
         self.estimate = None
         if saved.tree.pieces and tree.spent > self._spent_before:
             pace = (time.monotonic() - self._began) / (tree.spent - self._spent_before)
-            self.estimate = Estimate(tree.spent, max(0.0, tree.forecast - tree.spent), pace)
+            self.estimate = Estimate(tree.spent, max(0.0, saved.tree.forecast - tree.spent), pace)
 
     def search(self, settings: Settings, cluster: Workers | None, watch: Watcher | None) -> None:
         threads = settings.threads

@@ -280,6 +280,13 @@ def test_a_count_with_a_checkpoint_gets_its_time_after_loading(stop):
     assert result.reason == "it was interrupted"
 
 
+def test_a_count_that_has_hardly_begun_is_not_nearly_done(stop):
+    stop(5)
+    result = enumerate_plans(make_request("2^9", 24, **ARRAY), Settings(workers=1, time_limit=60), True)
+    assert result.seconds_left > 0
+    assert result.progress < 0.5
+
+
 def flipped(content, at):
     return content[:at] + bytes([content[at] ^ 1]) + content[at:][1:]
 
