@@ -25,6 +25,12 @@ def _could_be_slice(standings: Standings, settings: Settings) -> bool:
     return has_tree and settings.seconds <= _LONGEST_SLICE and not request.has_plots and is_within_reach(request)
 
 
+def _deserves_trust(standings: Standings, settings: Settings) -> bool:
+    """Whether a proof is likely enough for a slice before it is known to be near."""
+    most_runs = _MOST_RUNS if settings.seconds <= _BRIEF else _MOST_RUNS_IF_LONGER
+    return standings.request.n <= most_runs
+
+
 def _place(places: Path, standings: Standings) -> Place:
     """It leaves a bad checkpoint for the search to name."""
     return Place(places, standings.request, None)
@@ -38,15 +44,16 @@ def is_slice(places: Path | None, standings: Standings, settings: Settings, effo
     if settings.seconds > _BRIEF and effort < _LEAST_EFFORT * settings.seconds * settings.threads:
         return False
     place = _place(places, standings)
+    if place.has_turn() and _deserves_trust(standings, settings):
+        return True
     shapes = [region.shape for region in standings.open_regions()]
-    return place.has_turn() or is_near(Ledger(place).estimate(shapes), settings)
+    return is_near(Ledger(place).estimate(shapes), settings)
 
 
 def ask_for_slice(places: Path | None, standings: Standings, settings: Settings, estimate: Estimate | None) -> None:
     """After a short command in which the proof got too little time to tell whether it is near."""
     is_unknown = estimate is None or estimate.is_early
-    most_runs = _MOST_RUNS if settings.seconds <= _BRIEF else _MOST_RUNS_IF_LONGER
-    is_wanted = is_unknown and not settings.first and standings.request.n <= most_runs
+    is_wanted = is_unknown and not settings.first and _deserves_trust(standings, settings)
     is_open = not (standings.refutation or standings.optimal)
     if places and is_open and is_wanted and _could_be_slice(standings, settings):
         _place(places, standings).give_turn()

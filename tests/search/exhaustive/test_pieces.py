@@ -33,7 +33,7 @@ from mepsat.search.portfolio.search import Search, new_pool
 from mepsat.search.state import checkpoint, helpers, interrupt, ledger
 from mepsat.search.state.place import Place
 from mepsat.search.state.settings import STRATEGIES, Settings
-from mepsat.search.state.slices import is_slice
+from mepsat.search.state.slices import ask_for_slice, is_slice
 
 ARRAY = {"max_class": 1, "equal_replication": True}
 COUNTS = [
@@ -254,6 +254,13 @@ def test_a_search_is_a_slice_once_the_other_engines_have_had_their_turn(limit, e
     standings = Standings(make_request("{5.3^5}", 17))
     Place(tmp_path, standings.request, pytest.fail).store(standings.whole.shape, Estimate(1.0, left), [], ())
     assert is_slice(tmp_path, standings, Settings(workers=1, time_limit=limit), earlier) == expected
+
+
+@pytest.mark.parametrize(("runs", "limit", "expected"), [(17, 2, True), (17, 10, True), (33, 2, True), (33, 10, False)])
+def test_a_turn_that_a_brief_search_left_takes_no_longer_one_in_many_runs(runs, limit, expected, tmp_path):
+    standings = Standings(make_request("{5.3^5}", runs))
+    ask_for_slice(tmp_path, standings, Settings(workers=1, time_limit=2), None)
+    assert is_slice(tmp_path, standings, Settings(workers=1, time_limit=limit), effort=30) == expected
 
 
 def test_a_limit_that_loading_uses_up_is_put_back_when_the_command_is_repeated(stop, user_catalog, monkeypatch):
