@@ -72,7 +72,7 @@ class Search:
     polish_only: bool = False
     places: Path | None = None
     cluster: Workers | None = None
-    effort: float = 0.0  # worker-seconds of the longest earlier search with all engines
+    effort: float = 0.0  # worker-seconds that the catalogue has recorded for the request
 
     def run(self, known: Standings) -> tuple[FindResult, Standings]:
         """Go on from verified plans and proofs until the request is settled or the time is up."""

@@ -14,6 +14,7 @@ LEAST_SLICE = 1.5  # seconds of search, or the limit if that is less, after load
 _LONGEST_SLICE = 15.0
 _BRIEF = 3.0  # seconds, in which the other strategies hardly get past their imports and first steps
 _LEAST_EFFORT = 0.5  # of a longer slice's time, that all engines have had before; they would mostly repeat that work
+_MOST_SLICES = 20  # of the longer ones; an estimate that runs low can call a proof near for hundreds
 # With more runs, a proof is too unlikely to be given a slice on trust: a brief one, and a longer one.
 _MOST_RUNS = 36
 _MOST_RUNS_IF_LONGER = 20
@@ -23,6 +24,13 @@ def _could_be_slice(standings: Standings, settings: Settings) -> bool:
     request = standings.request
     has_tree = settings.engine == "auto" and settings.model != "plain" and "extension" not in settings.without
     return has_tree and settings.seconds <= _LONGEST_SLICE and not request.has_plots and is_within_reach(request)
+
+
+def _may_others_wait(settings: Settings, effort: float, estimate: Estimate | None) -> bool:
+    """Whether the other engines have had their turn with these settings, and the proof has not had too many since."""
+    work = settings.seconds * settings.threads
+    is_overdue = estimate is not None and estimate.spent > _MOST_SLICES * work
+    return settings.is_unrestricted and effort >= _LEAST_EFFORT * work and not is_overdue
 
 
 def _deserves_trust(standings: Standings, settings: Settings) -> bool:
@@ -37,17 +45,15 @@ def _place(places: Path, standings: Standings) -> Place:
 
 
 def is_slice(places: Path | None, standings: Standings, settings: Settings, effort: float) -> bool:
-    """Whether the search is short, and the stored proof is near or was promised a slice. `effort` is that of the
-    longest earlier search with all engines."""
+    """Whether the search is short, and the stored proof is near or was promised a slice. `effort` is what the
+    catalogue has recorded for the request."""
     if places is None or not _could_be_slice(standings, settings):
         return False
-    if settings.seconds > _BRIEF and effort < _LEAST_EFFORT * settings.seconds * settings.threads:
-        return False
     place = _place(places, standings)
-    if place.has_turn() and _deserves_trust(standings, settings):
-        return True
-    shapes = [region.shape for region in standings.open_regions()]
-    return is_near(Ledger(place).estimate(shapes), settings)
+    estimate = Ledger(place).estimate([region.shape for region in standings.open_regions()])
+    if settings.seconds > _BRIEF and not _may_others_wait(settings, effort, estimate):
+        return False
+    return is_near(estimate, settings) or (place.has_turn() and _deserves_trust(standings, settings))
 
 
 def ask_for_slice(places: Path | None, standings: Standings, settings: Settings, estimate: Estimate | None) -> None:

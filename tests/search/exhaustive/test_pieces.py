@@ -256,6 +256,22 @@ def test_a_search_is_a_slice_once_the_other_engines_have_had_their_turn(limit, e
     assert is_slice(tmp_path, standings, Settings(workers=1, time_limit=limit), earlier) == expected
 
 
+@pytest.mark.parametrize(
+    ("changes", "spent", "expected"),
+    [
+        ({}, 150, True),
+        ({}, 250, False),
+        ({"first": True}, 1, False),
+        ({"params": (("linearization_level", "2"),)}, 1, False),
+        ({"shares": (("anneal", 10.0),)}, 1, False),
+    ],
+)
+def test_the_other_engines_wait_neither_for_ever_nor_with_new_settings(changes, spent, expected, tmp_path):
+    standings = Standings(make_request("{5.3^5}", 17))
+    Place(tmp_path, standings.request, pytest.fail).store(standings.whole.shape, Estimate(spent, 30), [], ())
+    assert is_slice(tmp_path, standings, Settings(workers=1, **changes), effort=8) == expected
+
+
 @pytest.mark.parametrize(("runs", "limit", "expected"), [(17, 2, True), (17, 10, True), (33, 2, True), (33, 10, False)])
 def test_a_turn_that_a_brief_search_left_takes_no_longer_one_in_many_runs(runs, limit, expected, tmp_path):
     standings = Standings(make_request("{5.3^5}", runs))
