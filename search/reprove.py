@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from dataclasses import replace
 
 from ..analysis.errors import InputError
+from ..analysis.proofs.arguments import first_name
 from ..analysis.proofs.ranking import Candidate, Proof, Region, most_pairs
 from ..analysis.proofs.verify import assess
 from ..analysis.requests.naming import name_request
@@ -32,11 +33,11 @@ class _Disproved(Exception):
 
 def _favouring(listed: list[Share], proofs: Iterable[Proof]) -> list[Share]:
     """The bounds, and the strategies whose arguments the proofs name, start at once and get most of the time."""
-    named = {argument for proof in proofs for argument in proof.arguments}
+    named = {first_name(argument) for proof in proofs for argument in proof.arguments}
     favoured = []
     for share in listed:
         argument = share.strategy.proves
-        is_named = share.strategy is BOUND or (argument is not None and argument.name in named)
+        is_named = share.strategy is BOUND or (argument is not None and first_name(argument.name) in named)
         favoured.append(replace(share, weight=max(share.weight, _NAMED_WEIGHT), delay=0.0) if is_named else share)
     return favoured
 

@@ -198,14 +198,22 @@ _WORDINGS = {
 }
 
 
+def first_name(name: str) -> str:
+    """The name that an argument had before it was mended.
+
+    >>> first_name("tree-2"), first_name("two-level")
+    ('tree', 'two-level')
+    """
+    return name.rstrip("0123456789").removesuffix("-")
+
+
 def describe(name: str) -> str:
     """An argument in a few plain words. A mended one reads as the first of its name does.
 
     >>> describe("tree"), describe("tree-2"), describe("new")
     ('exhaustive search', 'exhaustive search', 'new')
     """
-    first_name = name.rstrip("0123456789").removesuffix("-")
-    return _WORDINGS.get(name) or _WORDINGS.get(first_name, name)
+    return _WORDINGS.get(name) or _WORDINGS.get(first_name(name), name)
 
 
 def could_rest_on(recorded: Iterable[str]) -> set[str]:

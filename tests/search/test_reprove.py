@@ -20,6 +20,13 @@ def test_the_arguments_that_a_proof_names_go_first():
     assert favoured["tables"].weight > favoured["anneal"].weight > favoured["extension"].weight
 
 
+def test_a_proof_by_an_earlier_version_of_an_argument_favours_the_present_one():
+    pool = new_pool(Request((5, 4, 4, 3, 3, 2, 2), 23), Settings(workers=1), math.inf)
+    proof = Proof(Region(7, 21, 1), "bound", "", "tree", frozenset({"patterns"}))
+    weights = {share.name: share.weight for share in reprove._favouring(shares(pool), [proof])}
+    assert weights["extension"] == weights["patterns"] > weights["anneal"]
+
+
 def test_each_proof_that_is_repeated_counts_although_another_is_not():
     """In 13 runs counting leaves no orthogonal pair, but only a search bounds the efficiency."""
     request = Request((4, 3, 3, 2, 2), 13)
