@@ -13,7 +13,7 @@ from typing import NamedTuple
 from ..api.certifying import certify
 from ..certificates.record import Record
 
-CASE = ("3^8.2", 18)  # in any proportional frequencies
+CASE = ("3^7.2^2", 18)  # in any proportional frequencies
 WARM_UP = ("10.2^3", 20)  # which loads the engines
 SLICES = 5  # each has this share of the time that one go took
 MOST_SLICES = 100
