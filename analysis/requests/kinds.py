@@ -4,13 +4,13 @@ import math
 import re
 from collections.abc import Iterable, Mapping
 from fractions import Fraction
-from itertools import groupby
 from typing import TYPE_CHECKING, Any
 
 from ..core.model import Term, hierarchy
 from ..core.plan import FREE, Classes
-from ..errors import MAX_RUNS, InputError
+from ..errors import InputError
 from ..messages import Message, mention
+from .numbers import format_sizes, group_sizes, positive, whole
 from .words import factor_index, format_settings, format_term, parse_interactions, parse_settings, quote, split_names
 
 if TYPE_CHECKING:
@@ -22,8 +22,6 @@ Renumbering = Mapping[int, int]  # from old to new numbers
 _NUMERALS = ["I", "II", "III", "IV", "V", "VI", "VII", "VIII", "IX", "X", "XI", "XII"]
 _HIGHEST_ORDER = 9  # of an interaction, which brings 2^9 terms and so nearly the most parameters that a model may have
 _RATIO = re.compile(r"\s*([0-9]{1,30}/0*[1-9][0-9]{0,30}|[0-9]{0,30}\.?[0-9]{1,30}\.?([eE][-+]?[0-9]{1,2})?)\s*")
-_TIMES = re.compile("[xX*\N{MULTIPLICATION SIGN}]")
-_MOST_SPELT_OUT = 6  # equal sizes in a row; more are hard to count by eye
 _BLOCK_WORDS = ("Block", "Blocks")
 
 
@@ -44,19 +42,6 @@ def as_list(given: Any) -> list[Any]:
     if given is None or given is False:
         return []
     return [given] if isinstance(given, str | Mapping) else list(given)
-
-
-def _whole(given: Any, flag: str) -> int:
-    if not re.fullmatch(r"\s*[0-9]{1,9}\s*", str(given)):
-        raise InputError(Message("{option}: {given!r} is not a whole number", option=mention(flag), given=given))
-    return int(given)
-
-
-def positive(given: Any, flag: str) -> int:
-    if not re.fullmatch(r"\s*0*[1-9][0-9]{0,30}\s*", str(given)):
-        template = "{option} must be a whole number of at least 1, not {given!r}"
-        raise InputError(Message(template, option=mention(flag), given=given))
-    return int(given)
 
 
 def _commas(numbers: Iterable[int]) -> str:
@@ -156,50 +141,6 @@ class Ratio(Kind):
         return Fraction(stored)
 
 
-def _group_sizes(given: Any, flag: str) -> "Vector | None":
-    """None if a number of groups was given instead.
-
-    >>> _group_sizes("3x5,4", "--blocks")
-    (5, 5, 5, 4)
-    """
-    if isinstance(given, str):
-        given = given.split(",") if "," in given or _TIMES.search(given) else None
-    if not isinstance(given, Iterable):
-        return None
-    sizes: list[int] = []
-    for part in given:
-        count, size = _repeated_size(str(part), flag)
-        if len(sizes) + count > MAX_RUNS:
-            template = "{option}: so many groups are past the limit of {most:,} runs"
-            raise InputError(Message(template, option=mention(flag), most=MAX_RUNS))
-        sizes += [size] * count
-    return tuple(sizes)
-
-
-def _repeated_size(text: str, flag: str) -> tuple[int, int]:
-    """How many groups, and their size."""
-    numbers = _TIMES.split(text)
-    if len(numbers) == 1:
-        return 1, _whole(text, flag)
-    if len(numbers) > 2 or not all(re.fullmatch(r"\s*0*[1-9][0-9]{0,8}\s*", number) for number in numbers):
-        template = "{option} {text!r}: write the number of groups and then their size, as in 18x5"
-        raise InputError(Message(template, option=mention(flag), text=text))
-    return int(numbers[0]), int(numbers[1])
-
-
-def format_sizes(sizes: Iterable[int]) -> str:
-    """As an option takes them.
-
-    >>> format_sizes([5] * 18 + [4, 4])
-    '18x5,4,4'
-    """
-    parts = []
-    for size, same in groupby(sizes):
-        count = len(list(same))
-        parts += [f"{count}x{size}"] if count > _MOST_SPELT_OUT else [str(size)] * count
-    return ",".join(parts)
-
-
 class GroupCount(Kind):
     """One flag gives either this or `GroupSizes`. With sizes, the count is `unset`."""
 
@@ -209,14 +150,14 @@ class GroupCount(Kind):
         self._unset = unset
 
     def read(self, request: "Fields", given: Any, current: int, flag: str) -> int:
-        return positive(given, flag) if _group_sizes(given, flag) is None else self._unset
+        return positive(given, flag) if group_sizes(given, flag) is None else self._unset
 
 
 class GroupSizes(Kind):
     schema = _list_schema(_whole_schema(1))
 
     def read(self, request: "Fields", given: Any, current: "Vector", flag: str) -> "Vector":
-        return _group_sizes(given, flag) or ()
+        return group_sizes(given, flag) or ()
 
     def write(self, request: "Fields", value: "Vector") -> list[str]:
         return [format_sizes(value)]
@@ -279,7 +220,7 @@ class Replications(Kind):
         pairs = set(current)
         for item in as_list(given):
             for name, counts in self._named_counts(item, flag):
-                vector = tuple(_whole(count, flag) for count in counts)
+                vector = tuple(whole(count, flag) for count in counts)
                 pairs.add((factor_index(request, name, flag), vector))
         return tuple(sorted(pairs))
 
@@ -319,7 +260,7 @@ class Partials(Kind):
             if len(parts) not in (2, 3):
                 template = "{option} {item!r}: write it as A:B or A:B:K"
                 raise InputError(Message(template, option=mention(flag), item=item))
-            count = _whole(parts[2], flag) if len(parts) == 3 else 1
+            count = whole(parts[2], flag) if len(parts) == 3 else 1
             conditions.add((factor_index(request, parts[0], flag), factor_index(request, parts[1], flag), count))
         return tuple(sorted(conditions))
 
@@ -388,7 +329,7 @@ class Runs(Kind):
 
     def read(self, request: "Fields", given: Any, current: "tuple[Vector, ...]", flag: str) -> "tuple[Vector, ...]":
         def level(text: str) -> int:
-            return FREE if text.strip() == "?" else _whole(text, flag)
+            return FREE if text.strip() == "?" else whole(text, flag)
 
         runs = tuple(tuple(map(level, run.split(","))) for run in str(given).split("/"))
         if current and runs != current:

@@ -10,9 +10,10 @@ from typing import Any
 from ..errors import InputError
 from ..messages import Message, mention
 from ..options import Option, Takes
-from .kinds import as_list, positive
+from .kinds import as_list
 from .naming import option_texts
 from .notation import format_levels, is_notation, parse_classes, parse_notation
+from .numbers import positive
 from .request import Request
 from .table import KEEP_FILE, REQUEST_OPTIONS, ROWS
 from .words import parse_factor

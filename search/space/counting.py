@@ -11,7 +11,7 @@ from itertools import chain, combinations, combinations_with_replacement, produc
 from ...analysis.core.model import Term
 from ...analysis.core.plan import balanced
 from ...analysis.messages import Message
-from ...analysis.requests.kinds import format_sizes
+from ...analysis.requests.numbers import format_sizes
 from ...analysis.requests.problem import Problem
 from ...analysis.requests.request import Request
 from .replications import allowed_vectors, divisors
