@@ -37,8 +37,11 @@ def _favouring(listed: list[Share], proofs: Iterable[Proof]) -> list[Share]:
     favoured = []
     for share in listed:
         argument = share.strategy.proves
-        is_named = share.strategy is BOUND or (argument is not None and first_name(argument.name) in named)
-        favoured.append(replace(share, weight=max(share.weight, _NAMED_WEIGHT), delay=0.0) if is_named else share)
+        is_named = argument is not None and first_name(argument.name) in named
+        if is_named or share.strategy is BOUND:
+            favoured.append(replace(share, weight=max(share.weight, _NAMED_WEIGHT), delay=0.0))
+        else:
+            favoured.append(share)
     return favoured
 
 
@@ -95,7 +98,8 @@ def reprove(seconds: float, entry: Entry) -> Tally:
     for result in entry.results:
         try:
             repeated = _again(result, settings)
-            tally.is_open |= not (_tie_again(entry, result, settings) and repeated == len(result.proofs))
+            is_tie_repeated = _tie_again(entry, result, settings)
+            tally.is_open |= repeated < len(result.proofs) or not is_tie_repeated
             share = _SECOND_SHARE * seconds / max(1, len(result.proofs))
             opinions = [second_opinion(result.request, proof.region, share) for proof in result.proofs]
         except _Disproved as error:

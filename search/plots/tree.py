@@ -171,8 +171,8 @@ class _Tree:
         links = np.zeros((len(columns), problem.treatments), dtype=bool)
         for earlier in self._order[: node.depth]:
             information = (self._adjusted @ self._codings[earlier][node.array[:, earlier]]).T @ contrasts.T
-            is_linked = (np.abs(information) > _LINKED).any(axis=0)
-            links[np.flatnonzero(is_linked) // coded.shape[1], earlier] = True
+            by_contrast = np.asarray((np.abs(information) > _LINKED).any(axis=0))
+            links[:, earlier] = by_contrast.reshape(coded.shape[:2]).any(axis=1)
         counts = links.sum(axis=1)
         fits = (counts < self._target.max_class) & (counts + node.linked.sum() // 2 <= self._target.max_pairs)
         fits &= ~(links & problem.structure.required[factor, : problem.treatments]).any(axis=1)

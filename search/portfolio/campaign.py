@@ -147,8 +147,8 @@ class Campaign:
         settings = self.settings if first is None else replace(self.settings, first=first)
         polish_only = self._is_searched(request)
         has_to_load = seconds is None and not (quick or polish_only or _is_tree_loaded())
-        earlier = self._efforts[request]
-        goes_on = has_to_load and is_slice(self._places, self.known(request), settings, earlier)
+        earlier_effort = self._efforts[request]
+        goes_on = has_to_load and is_slice(self._places, self.known(request), settings, earlier_effort)
         if goes_on:
             self._load_for_slice()
         available = self.remaining - _reporting_seconds(request)
@@ -156,7 +156,15 @@ class Campaign:
             available = min(available, seconds)
         deadline = time.monotonic() + max(_LEAST_SECONDS, available)
         search = Search(
-            settings, deadline, self._library, self.watch, quick, polish_only, self._places, self._cluster, earlier
+            settings,
+            deadline,
+            library=self._library,
+            watch=self.watch,
+            quick=quick,
+            polish_only=polish_only,
+            places=self._places,
+            cluster=self._cluster,
+            effort=earlier_effort,
         )
         result, standings = search.run(self.known(request))
         self._known[request] = standings
